@@ -1,0 +1,124 @@
+"""From expected occupancy to the distribution of the census, and from that to beds."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.parameters.schema import Risk
+
+RULE_UTILIZATION = 0.85
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(31)
+_NODES, _WEIGHTS = _NODES[np.abs(_NODES) < 5], _WEIGHTS[np.abs(_NODES) < 5]
+
+
+def round_up(beds: float) -> int:
+    """Whole beds, forgiving floating-point dust."""
+    return math.ceil(beds - 1e-9)
+
+
+def average_beds(mean_occupancy: float) -> float:
+    """B_average = ρ̄ + √ρ̄, unrounded."""
+    return mean_occupancy + math.sqrt(mean_occupancy)
+
+
+def rule_85_beds(mean_occupancy: float) -> int:
+    """The 85% rule, ⌈ρ̄ / 0.85⌉."""
+    return round_up(mean_occupancy / RULE_UTILIZATION)
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The census over a run of days.
+
+    Each day it is Poisson with mean `expected` (ρ_t), or negative binomial when `dispersion`
+    (variance over mean) is above 1. `level_sd`, a number or one a day, is the standard deviation
+    of the logarithm of that mean where the mean itself is uncertain.
+    """
+
+    expected: np.ndarray
+    dispersion: float = 1.0
+    level_sd: np.ndarray | float = 0.0
+
+    @property
+    def mean(self) -> float:
+        """Mean occupancy, ρ̄."""
+        return float(np.mean(self.expected))
+
+    @cached_property
+    def _means(self) -> tuple[np.ndarray, np.ndarray]:
+        """The means that the census may have, and their probabilities."""
+        expected = np.maximum(np.asarray(self.expected, dtype=float), 1e-12)
+        sd = np.broadcast_to(self.level_sd, expected.shape)[:, None]
+        if not sd.any():
+            return expected, np.full(len(expected), 1 / len(expected))
+        means = (expected[:, None] * np.exp(sd * _NODES - sd**2 / 2)).ravel()
+        weights = np.tile(_WEIGHTS, len(expected))
+        # Means within 0.03 standard deviations of the census are merged into their average.
+        _, cell = np.unique(np.floor(np.sqrt(means) * 64), return_inverse=True)
+        mass = np.bincount(cell, weights)
+        return np.bincount(cell, weights * means) / mass, mass / mass.sum()
+
+    def overflow_risk(self, beds: int) -> float:
+        """P(census > beds), averaged over the days."""
+        means, weights = self._means
+        if self.dispersion <= 1 + 1e-6:
+            return float(special.pdtrc(beds, means) @ weights)
+        size = means / (self.dispersion - 1)
+        return float(special.betainc(beds + 1, size, 1 - 1 / self.dispersion) @ weights)
+
+    def quantile(self, alpha: float) -> int:
+        """The least count that the census exceeds on at most a share `alpha` of days."""
+        low, high = -1, round_up(2 * self.mean) + 1
+        while self.overflow_risk(high) > alpha:
+            low, high = high, 2 * high
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self.overflow_risk(middle) > alpha else (low, middle)
+        return high
+
+    def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
+        """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day."""
+        if over == "worst_day":
+            sd = np.broadcast_to(self.level_sd, np.shape(self.expected))
+            reach = np.sqrt(self.dispersion * self.expected + (sd * self.expected) ** 2)
+            worst = np.argsort(self.expected - special.ndtri(alpha) * reach)[-5:]
+            return max(self.on(np.array([day])).beds(alpha, gamma) for day in worst)
+        return round_up(self.quantile(alpha) / gamma)
+
+    @cached_property
+    def tail(self) -> np.ndarray:
+        """P(census > k) for k = 0, 1, … until it is negligible."""
+        return np.array([self.overflow_risk(k) for k in range(self.quantile(1e-9) + 1)])
+
+    def shortfall(self, beds: int) -> float:
+        """Mean number of patients without a bed, E[max(census − beds, 0)]."""
+        return float(self.tail[beds:].sum())
+
+    def on(self, days: np.ndarray) -> "Demand":
+        """The same demand on the days that a mask or an array of positions picks."""
+        sd = np.broadcast_to(self.level_sd, np.shape(self.expected))
+        return Demand(self.expected[days], self.dispersion, sd[days])
+
+    def scaled(self, factor: float) -> "Demand":
+        """The same demand at `factor` times the level."""
+        return replace(self, expected=self.expected * factor)
+
+
+def capacity_table(demand: Demand, risk: Risk, mean_occupancy: float | None = None) -> pd.DataFrame:
+    """Beds under each strategy: `strategy`, `alpha`, `gamma`, `beds` and `unrounded`.
+
+    `mean_occupancy` is the ρ̄ of the two average-based rules, if it is not the demand's own.
+    """
+    mean = demand.mean if mean_occupancy is None else mean_occupancy
+    rows = [
+        ("average", np.nan, np.nan, round_up(average_beds(mean)), average_beds(mean)),
+        ("rule_85", np.nan, np.nan, rule_85_beds(mean), mean / RULE_UTILIZATION),
+    ]
+    for gamma in dict.fromkeys(risk.gamma):
+        for alpha in dict.fromkeys(risk.alpha):
+            rows.append(("overflow", alpha, gamma, demand.beds(alpha, gamma, risk.over), np.nan))
+    return pd.DataFrame(rows, columns=["strategy", "alpha", "gamma", "beds", "unrounded"])

@@ -1,0 +1,45 @@
+"""The shapes in which stays travel from the reader to the model.
+
+A frame of stays has one row a stay:
+
+    site        str       where it is counted
+    admitted    datetime  local wall-clock time; a bare date is its 00:00
+    discharged  datetime  likewise; NaT for an open stay
+    los         float     days in the unit; for an open stay, days up to `Window.as_of`
+
+Before transfers are given back it also has:
+
+    patient     Int64     a serial number in place of the hospital's id; NA without ids
+    origin      str       the site that should have had the patient; None when not given
+    reason      str       the transfer reason as written; None when not given
+"""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+
+@dataclass(frozen=True)
+class Window:
+    """The dates, both inclusive, for which an extract holds all of a site's admissions.
+
+    Stays admitted outside them, or in a gap, count in the census and in nothing else.
+    """
+
+    start: date
+    end: date
+    as_of: datetime
+    """When the extract was taken: open stays are censored here."""
+    starts_full: bool = False
+    """Patients already in a bed at `start` are in the extract, so no warm-up is needed."""
+    completed_only: bool = False
+    """Stays still open at `as_of` are missing; `end` has been moved back to allow for that."""
+    closed: bool = False
+    """The site stopped admitting long before the rest of the extract ends."""
+    gaps: tuple[tuple[date, date], ...] = ()
+    """Runs of dates, both inclusive, that are missing from the extract."""
+
+    @property
+    def days(self) -> int:
+        """The number of dates with data."""
+        missing = sum((last - first).days + 1 for first, last in self.gaps)
+        return (self.end - self.start).days + 1 - missing

@@ -1,0 +1,1 @@
+"""Sentences, tables and charts, computed from the results of a run."""
