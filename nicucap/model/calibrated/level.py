@@ -1,0 +1,149 @@
+"""Where a rate goes after the data end, and how unsure that is.
+
+The logarithm of the rate is a constant plus any mix of a random walk, a straight trend, a yearly
+cycle, passing waves and one sudden shift. Each mix is a Gaussian process; the forecast averages
+them by how well each explains the past. A long steady history thus earns a narrow forecast, a
+wandering one a wide forecast, and a short one keeps the priors below.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicucap.model.calibrated.smooth import YEAR, Smooth
+
+# Standard deviations on the log scale (a year, for drift and trend), with their prior weights.
+DRIFT = {0.0: 0.40, 0.02: 0.25, 0.04: 0.20, 0.08: 0.11, 0.16: 0.035, 0.32: 0.005}
+TREND = {0.0: 0.70, 0.04: 0.26, 0.12: 0.04}
+CYCLE = {0.0: 0.70, 0.05: 0.25, 0.15: 0.05}
+WAVES = {0.0: 0.90, 0.06: 0.08, 0.18: 0.02}
+WAVE_DAYS = 45
+SHIFT_SD = 0.3
+SHIFTS_A_YEAR = 0.03
+MOST_BLOCKS = 60
+MOST_DAYS = 3653
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """The forecast, a value a day, and what the past showed. Spreads are on the log scale."""
+
+    rate: np.ndarray
+    sd: np.ndarray
+    estimation_sd: float
+    """Of the underlying level on the last day of data."""
+    drift_sd: float
+    """Of the random walk over a year."""
+    wave_sd: float
+    trend: float
+    """Growth a year."""
+    trend_sd: float
+    shift_probability: float
+    shift_day: int
+    shift_factor: float
+
+
+def _kernels(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Unit covariances of drift, trend, cycle and waves, for times in years from the last day."""
+    a, b = a[:, None], b[None, :]
+    apart = np.abs(a - b)
+    return np.array(
+        [
+            (np.abs(a) + np.abs(b) - apart) / 2,
+            a * b,
+            np.cos(2 * np.pi * apart) + 0.16 * np.cos(4 * np.pi * apart),
+            np.exp(-apart * YEAR / WAVE_DAYS),
+        ]
+    )
+
+
+def _blocks(
+    counts: np.ndarray, exposure: np.ndarray, smooth: Smooth
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Time, log rate and its sampling variance in blocks of whole weeks, the latest first.
+
+    The logarithm is linearized about the smooth rate, so a block without a count is no trouble.
+    """
+    age = np.arange(len(counts))[::-1]
+    mean = smooth.rate * exposure
+    used = (mean > 0) & (age < age[mean > 0].min() + MOST_DAYS)
+    length = 7 * math.ceil(min(len(counts), MOST_DAYS) / 7 / MOST_BLOCKS)
+    _, block = np.unique(age[used] // length, return_inverse=True)
+    residual, mean = (counts - mean)[used], mean[used]
+    dispersion = max(1.0, (residual**2).sum() / mean.sum())
+    size = np.bincount(block, mean)
+    time = -np.bincount(block, mean * age[used]) / size / YEAR
+    log_rate = np.bincount(block, mean * np.log(smooth.level[used]) + residual) / size
+    return time, log_rate, dispersion / size
+
+
+def forecast_level(
+    counts: np.ndarray, exposure: np.ndarray, smooth: Smooth, days: int, mobility: float = 1.0
+) -> Level:
+    """The rate, without its weekly cycle, on each of the `days` days after the data.
+
+    `mobility` scales the priors, for a series that moves less than admissions do.
+    """
+    time, log_rate, noise = _blocks(counts, exposure, smooth)
+    centre = np.average(log_rate, weights=1 / noise)
+    observed = log_rate - centre
+    priors = (DRIFT, TREND, CYCLE, WAVES)
+    variances = (mobility * np.array(list(itertools.product(*priors)))) ** 2
+    log_prior = np.log(list(itertools.product(*(p.values() for p in priors)))).sum(1)
+    covariance = 1 + np.tensordot(variances, _kernels(time, time), 1) + np.diag(noise)
+    precision = np.linalg.inv(covariance)
+
+    # Targets: the rate on a grid of later days, then today's underlying level, then the trend.
+    grid = np.linspace(1, days, days // 14 + 2) / YEAR
+    cross = np.concatenate(
+        [
+            1 + np.tensordot(variances, _kernels(grid, time), 1),
+            np.ones((len(variances), 1, len(time))),
+            variances[:, 1, None, None] * time,
+        ],
+        axis=1,
+    )
+    own = 1 + variances @ np.diagonal(_kernels(grid, grid), axis1=1, axis2=2)
+    own = np.column_stack([own, np.ones(len(variances)), variances[:, 1]])
+    gain = cross @ precision
+    mean, variance = gain @ observed, own - (gain * cross).sum(2)
+
+    # A shift sets the blocks before it apart: a rank-one update. Column 0 is "no shift".
+    earlier = np.tril(np.ones((len(time), len(time))))
+    earlier[:, 0] = 0
+    weighted = precision @ earlier
+    size_variance = 1 / (SHIFT_SD**-2 + (weighted * earlier).sum(1))
+    size = size_variance * (observed @ weighted)
+    pull = gain @ earlier
+    means = mean[..., None] - pull * size[:, None]
+    spreads = variance[..., None] + pull**2 * size_variance[:, None]
+    log_weight = (
+        log_prior - np.linalg.slogdet(covariance)[1] / 2 - (precision @ observed) @ observed / 2
+    )[:, None] + (
+        np.log(np.append(1, -np.diff(time) * SHIFTS_A_YEAR))
+        + np.log(size_variance / SHIFT_SD**2) / 2
+        + size**2 / size_variance / 2
+    )
+    weight = np.exp(log_weight - log_weight.max())
+    weight /= weight.sum()
+
+    mean = np.einsum("mts,ms->t", means, weight)
+    sd = np.sqrt(np.maximum(np.einsum("mts,ms->t", spreads + means**2, weight) - mean**2, 0))
+    drift, _, _, waves = np.sqrt(weight.sum(1) @ variances)
+    by_shift = weight.sum(0)
+    shift = int(np.argmax(np.append(0, by_shift[1:])))
+    later = np.arange(1, days + 1) / YEAR
+    return Level(
+        rate=np.exp(centre + np.interp(later, grid, mean[:-2])),
+        sd=np.interp(later, grid, sd[:-2]),
+        estimation_sd=float(sd[-2]),
+        drift_sd=float(drift),
+        wave_sd=float(waves),
+        trend=float(mean[-1]),
+        trend_sd=float(sd[-1]),
+        shift_probability=float(1 - by_shift[0]),
+        shift_day=len(counts) - 1 + round(YEAR * time[max(shift - 1, 0) : shift + 1].mean()),
+        shift_factor=float(np.exp(-np.average(size[:, shift], weights=weight[:, shift] + 1e-300))),
+    )

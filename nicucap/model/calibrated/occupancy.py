@@ -1,0 +1,147 @@
+"""Expected occupancy from the rates and the curve of nights, and the variation about it."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.model.calibrated.nights import (
+    completed_nights,
+    fit_nights,
+    independent_days,
+    stretched,
+)
+from nicucap.model.calibrated.rates import fit_rates
+from nicucap.model.demand import Demand, capacity_table
+from nicucap.model.history import History
+from nicucap.parameters.schema import Risk
+
+RANGE = 0.8
+RANGE_Z = float(special.ndtri((1 + RANGE) / 2))
+STRETCH_STEP = 0.05
+LEAD_IN_DAYS = 28
+
+
+def convolve(
+    admission_rate: np.ndarray, mean_nights: np.ndarray, curve: np.ndarray, full: bool = True
+) -> np.ndarray:
+    """ρ_t = Σ_u λ_{t−u} P(nights > u | admitted t−u), each day's curve stretched to its mean.
+
+    If `full`, the first weeks' rates are taken to have held before the first day too.
+    """
+    days = len(admission_rate)
+    if curve.sum() == 0:
+        return np.zeros(days)
+    factor = mean_nights / curve.sum()
+    load = admission_rate * factor
+    # Each day's load is shared between the two nearest stretches on a grid, which keeps its nights.
+    position = np.log(factor) / STRETCH_STEP
+    expected = np.zeros(days)
+    for step in range(int(np.floor(position.min())), int(np.ceil(position.max())) + 1):
+        stretch = np.exp(step * STRETCH_STEP)
+        admitted = load * np.maximum(1 - np.abs(position - step), 0) / stretch
+        staying = stretched(curve, stretch, int(len(curve) * stretch) + 1)
+        expected += np.convolve(admitted, staying[:days])[:days]
+        if full:
+            left_over = staying[::-1].cumsum()[::-1][1 : days + 1]
+            expected[: len(left_over)] += admitted[:LEAD_IN_DAYS].mean() * left_over
+    return expected
+
+
+def clustering(history: History, rates: pd.DataFrame) -> float:
+    """Variance over mean of the census that comes of patients arriving together, as twins do.
+
+    For each lag u, it sets the spread of the number from one day's admissions who stay more than
+    u nights against a Poisson count's. This uses every day afresh, so it is far more precise
+    than the variance of the census itself.
+    """
+    nights = np.rint(completed_nights(history)).astype(int)
+    if not nights.any():
+        return 1.0
+    days, day = len(history.dates), history.cohort["day"].to_numpy()
+    rate = rates["admission_rate"].to_numpy()[:days] * history.observed
+    staying = (len(nights) - np.bincount(nights).cumsum()) / len(nights)
+    # Σ_u (count_u − rate·staying_u)², expanded so that no days × lags table is needed.
+    order = np.lexsort((-nights, day))
+    rank = np.arange(len(day)) - np.searchsorted(day[order], day[order])
+    squares = (2 * rank + 1) @ nights[order]
+    overlap = rate[day] @ np.append(0, staying.cumsum())[nights]
+    return float((squares - 2 * overlap + (rate @ rate) * (staying @ staying)) / nights.sum())
+
+
+def census_dispersion(occupancy: pd.DataFrame, curve: np.ndarray) -> tuple[float, float]:
+    """Variance over mean of the census about the model, and its relative standard error."""
+    settled = occupancy[occupancy["settled"]]
+    residual = settled["census"] - settled["expected"]
+    mean = max(settled["expected"].mean(), 1e-9)
+    # The squares of a Poisson count are correlated through a Gaussian part and a skew part.
+    variance = 2 / independent_days(curve, len(settled), 2)
+    variance += 1 / mean / independent_days(curve, len(settled))
+    return float((residual**2).mean() / mean), float(np.sqrt(variance))
+
+
+def model_occupancy(
+    history: History, rates: pd.DataFrame, patterns: pd.DataFrame, nights: pd.DataFrame
+) -> pd.DataFrame:
+    """The rates, with the occupancy that follows from them.
+
+    `demand` is ρ_t. `expected` leaves out the patients that the extract can't hold (admitted
+    before an empty start or in a gap), so it is the one to set against `census`. `dispersion` is
+    variance over mean, never below Poisson's 1.
+    """
+    curve, days = nights["staying"].to_numpy(), len(history.dates)
+    rate, mean_nights = rates["admission_rate"].to_numpy(), rates["mean_nights"].to_numpy()
+    recorded = np.append(history.observed, np.ones(len(rates) - days))
+    past = rates["period"] == "history"
+    demand = convolve(rate, mean_nights, curve)
+    expected = convolve(rate * recorded, mean_nights, curve, history.window.starts_full)
+    occupancy = rates.assign(
+        demand=demand,
+        expected=np.where(past, expected, demand),
+        census=history.daily["census"],
+        settled=history.daily["settled"].reindex(rates.index, fill_value=False),
+    )
+
+    clustered = max(1.0, clustering(history, rates))
+    seen, error = census_dispersion(occupancy, curve)
+    dispersion = seen if seen > clustered * (1 + 2.5 * error) else clustered
+    in_level_sd = demand[~past].mean() * (patterns["wave_sd"] ** 2).sum()
+    occupancy["dispersion"] = np.where(past, dispersion, max(clustered, dispersion - in_level_sd))
+    return occupancy
+
+
+def demand_in(occupancy: pd.DataFrame, period: str) -> Demand:
+    """The census over the settled days of `history`, or over the twelve months `ahead`."""
+    days = occupancy[occupancy["settled"] if period == "history" else occupancy["period"] == period]
+    return Demand(
+        days["demand"].to_numpy(), float(days["dispersion"].iloc[0]), days["level_sd"].to_numpy()
+    )
+
+
+def estimation_sd(history: History, patterns: pd.DataFrame, period: str) -> float:
+    """The standard error of the logarithm of a period's mean occupancy."""
+    if period == "ahead":
+        return float(np.sqrt((patterns["estimation_sd"] ** 2).sum()))
+    nights = completed_nights(history)
+    by_day = np.bincount(history.cohort["day"], nights, len(history.dates))[history.observed]
+    return float(by_day.std() / np.sqrt(len(by_day)) / by_day.mean()) if nights.any() else 0.0
+
+
+def calibrated_capacity(
+    history: History, occupancy: pd.DataFrame, patterns: pd.DataFrame, risk: Risk
+) -> pd.DataFrame:
+    """Beds for `history` and `ahead`; `beds_low` to `beds_high` is the 80% estimation range."""
+    tables = []
+    for period in ("history", "ahead"):
+        demand = demand_in(occupancy, period)
+        reach = np.exp(RANGE_Z * estimation_sd(history, patterns, period))
+        table = capacity_table(demand, risk)
+        table["beds_low"] = capacity_table(demand.scaled(1 / reach), risk)["beds"]
+        table["beds_high"] = capacity_table(demand.scaled(reach), risk)["beds"]
+        table.insert(0, "period", period)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def calibrated_occupancy(history: History) -> pd.DataFrame:
+    """`model_occupancy`, fitted from scratch."""
+    return model_occupancy(history, *fit_rates(history), fit_nights(history))
