@@ -1,0 +1,1 @@
+"""From executed notebooks to report.html, report.pdf and results.xlsx."""
