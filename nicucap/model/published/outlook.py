@@ -1,0 +1,93 @@
+"""Eq. 3: a site's yearly admissions, from the network's recent years and projected births."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.history import History
+from nicucap.parameters.schema import Projection
+
+DAYS_A_YEAR = 365
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What a projection starts from.
+
+    `network_admissions` (A_base) and `share` (s_m) are means over `baseline_years` (Y_h^ω);
+    `mean_stay` is weighted by admissions over `reference_years` (Y_h^ν).
+    """
+
+    reference_years: tuple[int, ...]
+    baseline_years: tuple[int, ...]
+    network_admissions: float
+    share: float
+    mean_stay: float
+
+
+def yearly_table(histories: Mapping[str, History]) -> pd.DataFrame:
+    """A row a site and year of admission: `site`, `year`, `admissions`, `mean_stay`, `days`.
+
+    `days` are those with data; the year is `complete` if it has them all.
+    """
+    tables = []
+    for site, history in histories.items():
+        daily = history.daily[history.observed]
+        years = daily.assign(bed_days=daily["admissions"] * daily["mean_los"], days=1).groupby(
+            daily["date"].dt.year.rename("year")
+        )
+        totals = years[["admissions", "bed_days", "days"]].sum().reset_index()
+        leap = pd.to_datetime(totals["year"], format="%Y").dt.is_leap_year
+        columns = {
+            "site": site,
+            "year": totals["year"].astype(int),
+            "admissions": totals["admissions"].astype(int),
+            "mean_stay": totals["bed_days"] / totals["admissions"],
+            "days": totals["days"],
+            "complete": totals["days"] == DAYS_A_YEAR + leap,
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def baseline(
+    yearly: pd.DataFrame, site: str, reference_years: Sequence[int], recent_years: int
+) -> Baseline:
+    """The site's baseline. Its network is the sites that are complete in all its baseline years."""
+    complete = yearly[yearly["complete"]]
+    recent = sorted(reference_years)[-recent_years:]
+    counts = complete.pivot(index="year", columns="site", values="admissions").loc[recent]
+    network = counts.dropna(axis="columns").sum(axis="columns")
+    own = complete[(complete["site"] == site) & complete["year"].isin(reference_years)]
+    return Baseline(
+        reference_years=tuple(sorted(reference_years)),
+        baseline_years=tuple(recent),
+        network_admissions=float(network.mean()),
+        share=float((counts[site] / network).fillna(0).mean()),
+        mean_stay=float(
+            (own["admissions"] * own["mean_stay"]).sum() / (own["admissions"].sum() or 1)
+        ),
+    )
+
+
+def growth(
+    years: np.ndarray, births: pd.DataFrame, projection: Projection
+) -> tuple[np.ndarray, list[str]]:
+    """(K_y / K_y0)^η × ψ^(y − y0) for each year, and what had to be assumed about births."""
+    drift = projection.drift ** (years - years[0])
+    flat = "held flat" if projection.drift == 1 else "changed by the stated drift alone"
+    if births.empty:
+        return drift, [f"No births were given, so admissions are {flat}."]
+    births = births.sort_values("year")
+    first, last = births["year"].iloc[[0, -1]]
+    if last < years[0] or first > years[-1]:
+        return drift, [f"The births given do not cover these years, so admissions are {flat}."]
+    notes = []
+    if first > years[0]:
+        notes.append(f"The births given begin in {first}; earlier years take that year's figure.")
+    if last < years[-1]:
+        notes.append(f"The births given end in {last}; later years take that year's figure.")
+    born = np.interp(years, births["year"].to_numpy(float), births["births"].to_numpy(float))
+    return (born / born[0]) ** projection.elasticity * drift, notes

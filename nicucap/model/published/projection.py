@@ -1,0 +1,182 @@
+"""Beds in the years ahead, from resampled reference years; and the same tried on past years."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from nicucap.errors import InputError
+from nicucap.model.demand import Demand, average_beds, round_up, rule_85_beds
+from nicucap.model.history import History
+from nicucap.model.published.occupancy import convolve, still_in
+from nicucap.model.published.outlook import DAYS_A_YEAR, Baseline, baseline, growth
+from nicucap.model.published.stay_fit import StayModel
+from nicucap.parameters.schema import Projection, Risk
+
+YEARS_AHEAD = 5
+_COLUMNS = ["year", "strategy", "alpha", "gamma", "admissions", "unrounded"]
+_SUMMARY = ["median", "q25", "q75", "mean", "sd"]
+
+
+@dataclass(frozen=True, eq=False)
+class Projected:
+    """Beds by year and strategy. If there can be none, `table` is empty and `notes` say why.
+
+    `table`: `year`, `strategy`, `alpha`, `gamma`, `admissions` (Â_m,y), `unrounded` (B_average),
+    and the resamples' `median`, `q25`, `q75`, `mean` and `sd`.
+    """
+
+    table: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=_COLUMNS + _SUMMARY, dtype=float).astype(
+            {"year": int, "strategy": str}
+        )
+    )
+    baseline: Baseline | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _draws(site: str, seed: int, years: int, resamples: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct (h, h′) pairs drawn, as positions, and which of them each resample has."""
+    name = int.from_bytes(hashlib.sha256(site.encode()).digest()[:8], "big")
+    drawn = np.random.default_rng([seed, name]).integers(years, size=(resamples, 2))
+    pairs, which = np.unique(drawn, axis=0, return_inverse=True)
+    return pairs, which.ravel()
+
+
+def _unit_loads(
+    daily: pd.DataFrame, stay: StayModel, years: tuple[int, ...], pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each pair's occupancy per yearly admission: from the year itself, and from those before."""
+    dates = daily["date"].dt
+    common = daily[(dates.month != 2) | (dates.day != 29)]
+    patterns = [common[common["date"].dt.year == year] for year in years]
+    rates = [pattern["admission_rate"].to_numpy() for pattern in patterns]
+    profiles = [r / r.sum() if r.any() else np.full(DAYS_A_YEAR, 1 / DAYS_A_YEAR) for r in rates]
+    curves = [
+        still_in(stay, p["mean_stay"].to_numpy(), p["stay_variance"].to_numpy(), stay.max_stay)
+        for p in patterns
+    ]
+    loads = np.array([convolve(profiles[arrivals], curves[stays]) for arrivals, stays in pairs])
+    loads = np.pad(loads, [(0, 0), (0, -loads.shape[1] % DAYS_A_YEAR)])
+    by_year = loads.reshape(len(pairs), -1, DAYS_A_YEAR)
+    return by_year[:, 0], by_year[:, 1:].sum(axis=1)
+
+
+def _summary(beds: np.ndarray) -> list[float]:
+    return [*np.quantile(beds, [0.5, 0.25, 0.75]), beds.mean(), beds.std(ddof=1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Projector:
+    """Projects one site.
+
+    `daily` is from `smooth`, `yearly` is `yearly_table` of the whole network, and `births` has
+    `year` and `births` (no rows if none are given). The resamples depend on `seed` and the
+    site's name alone.
+    """
+
+    site: str
+    history: History
+    daily: pd.DataFrame
+    stay: StayModel
+    yearly: pd.DataFrame
+    births: pd.DataFrame
+    projection: Projection
+    risk: Risk
+    seed: int
+
+    def forward(self) -> Projected:
+        """From the year after the network's last complete one, up to the horizon.
+
+        The horizon is by default the last year of births, or else five years after the data end.
+        """
+        if self.history.window.closed:
+            return Projected(notes=["The site has stopped admitting, so it is not projected."])
+        if not self._complete_years():
+            return Projected(notes=["The projection needs a complete calendar year of data."])
+        references = self._references(self._complete_years())
+        if not references:
+            return Projected(notes=["None of projection.reference_years is complete at this site."])
+        first = int(self.yearly.loc[self.yearly["complete"], "year"].max()) + 1
+        data_end = int(self.yearly["year"].max())
+        last_births = int(max(self.births["year"], default=0))
+        default = last_births if last_births > data_end else data_end + YEARS_AHEAD
+        horizon = self.projection.horizon or default
+        if horizon < first:
+            raise InputError(
+                f"projection.horizon is {horizon}, but the data already cover that year. "
+                f"Set it to {first} or later, or leave it out."
+            )
+        projected = self._project(references, np.arange(first, horizon + 1))
+        if unused := sorted(set(self.projection.reference_years) - set(references)):
+            years = ", ".join(map(str, unused))
+            projected.notes.append(
+                f"Not complete at this site, so not used as references: {years}."
+            )
+        return projected
+
+    def validation(self) -> Projected:
+        """The site's last complete years, projected from those before and set beside the census.
+
+        Adds `observed_admissions`, `observed` (the beds that the strategy gives on that year's
+        census) and `days_over` (the share of days when the census exceeded γ × `median`).
+        """
+        complete, held = self._complete_years(), self.projection.validation_years
+        if held == 0:
+            return Projected(notes=["The validation is switched off."])
+        later = complete[1:][-held:]
+        references = self._references(complete[: len(complete) - len(later)])
+        if not later or not references:
+            needs = "a complete calendar year to project from, and a later one to compare with"
+            return Projected(notes=[f"The validation needs {needs}."])
+        projected = self._project(references, np.arange(later[0], later[-1] + 1))
+        table = projected.table[projected.table["year"].isin(later)].reset_index(drop=True)
+        seen = pd.DataFrame([self._observed(row) for _, row in table.iterrows()])
+        return replace(projected, table=table.join(seen))
+
+    def _complete_years(self) -> list[int]:
+        own = self.yearly[(self.yearly["site"] == self.site) & self.yearly["complete"]]
+        return sorted(own["year"].tolist())
+
+    def _references(self, years: list[int]) -> list[int]:
+        return [year for year in years if year in (self.projection.reference_years or years)]
+
+    def _project(self, references: list[int], years: np.ndarray) -> Projected:
+        base = baseline(self.yearly, self.site, references, self.projection.baseline_years)
+        factors, notes = growth(years, self.births, self.projection)
+        admissions = base.network_admissions * base.share * factors
+        pairs, which = _draws(self.site, self.seed, len(references), self.projection.resamples)
+        own, carried = _unit_loads(self.daily, self.stay, base.reference_years, pairs)
+        rows = []
+        for year, now, before in zip(years, admissions, [admissions[0], *admissions], strict=False):
+            load = now / DAYS_A_YEAR * base.mean_stay
+            for strategy, beds, unrounded in [
+                ("average", round_up(average_beds(load)), average_beds(load)),
+                ("rule_85", rule_85_beds(load), np.nan),
+            ]:
+                rows.append([year, strategy, np.nan, np.nan, now, unrounded, *[beds] * 4, 0.0])
+            demands = [Demand(expected) for expected in now * own + before * carried]
+            for gamma in dict.fromkeys(self.risk.gamma):
+                for alpha in dict.fromkeys(self.risk.alpha):
+                    needed = np.array([d.beds(alpha, gamma, self.risk.over) for d in demands])
+                    summary = _summary(needed[which])
+                    rows.append([year, "overflow", alpha, gamma, now, np.nan, *summary])
+        return Projected(pd.DataFrame(rows, columns=_COLUMNS + _SUMMARY), base, notes)
+
+    def _observed(self, row: pd.Series) -> dict[str, float]:
+        year = self.history.daily[self.history.dates.year == row["year"]]
+        census = year.loc[year["settled"] | ~year["settled"].any(), "census"].to_numpy()
+        gamma = 1.0
+        if row["strategy"] == "overflow":
+            gamma = row["gamma"]
+            beds = round_up(np.quantile(census, 1 - row["alpha"], method="inverted_cdf") / gamma)
+        elif row["strategy"] == "average":
+            beds = round_up(average_beds(census.mean()))
+        else:
+            beds = rule_85_beds(census.mean())
+        return {
+            "observed_admissions": int(year["admissions"].sum()),
+            "observed": beds,
+            "days_over": (census > gamma * row["median"] + 1e-9).mean(),
+        }
