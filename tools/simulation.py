@@ -107,7 +107,7 @@ class Unit:
             {
                 "site": "Simulated",
                 "admitted": start + pd.to_timedelta(admitted, "D"),
-                "discharged": start + pd.to_timedelta(np.where(is_open, np.nan, discharged), "D"),
+                "discharged": (start + pd.to_timedelta(discharged, "D")).where(~is_open),
                 "los": np.minimum(discharged, days) - admitted,
             }
         )

@@ -15,13 +15,13 @@ import numpy as np
 from nicucap.model.calibrated.smooth import YEAR, Smooth
 
 # Standard deviations on the log scale (a year, for drift and trend), with their prior weights.
-DRIFT = {0.0: 0.40, 0.02: 0.25, 0.04: 0.20, 0.08: 0.11, 0.16: 0.035, 0.32: 0.005}
-TREND = {0.0: 0.70, 0.04: 0.26, 0.12: 0.04}
-CYCLE = {0.0: 0.70, 0.05: 0.25, 0.15: 0.05}
-WAVES = {0.0: 0.90, 0.06: 0.08, 0.18: 0.02}
+DRIFT = {0.0: 0.55, 0.02: 0.20, 0.04: 0.15, 0.08: 0.08, 0.16: 0.018, 0.32: 0.002}
+TREND = {0.0: 0.80, 0.04: 0.18, 0.12: 0.02}
+CYCLE = {0.0: 0.80, 0.05: 0.16, 0.15: 0.04}
+WAVES = {0.0: 0.95, 0.06: 0.04, 0.18: 0.01}
 WAVE_DAYS = 45
 SHIFT_SD = 0.3
-SHIFTS_A_YEAR = 0.03
+SHIFTS_A_YEAR = 0.02
 MOST_BLOCKS = 60
 MOST_DAYS = 3653
 

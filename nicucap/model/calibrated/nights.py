@@ -43,6 +43,13 @@ def fit_nights(history: History) -> pd.DataFrame:
     return pd.DataFrame({"nights": np.arange(len(curve)), "staying": curve})
 
 
+def unseen_share(history: History) -> float:
+    """The share of the mean stay that lies beyond the longest stay seen, and so is a guess."""
+    curve = fit_nights(history)["staying"].to_numpy()
+    longest = int(max(_nights(history)[0].max(), 0))
+    return float(curve[longest + 1 :].sum() / curve.sum()) if curve.any() else 0.0
+
+
 def stretched(curve: np.ndarray, factor: float, length: int) -> np.ndarray:
     """The first `length` points of the curve when every stay is `factor` times as long."""
     nights_so_far = np.append(0, curve.cumsum())

@@ -52,7 +52,7 @@ def clustering(history: History, rates: pd.DataFrame) -> float:
 
     For each lag u, it sets the spread of the number from one day's admissions who stay more than
     u nights against a Poisson count's. This uses every day afresh, so it is far more precise
-    than the variance of the census itself.
+    than the variance of the census itself. An excess that chance explains is ignored.
     """
     nights = np.rint(completed_nights(history)).astype(int)
     if not nights.any():
@@ -65,7 +65,8 @@ def clustering(history: History, rates: pd.DataFrame) -> float:
     rank = np.arange(len(day)) - np.searchsorted(day[order], day[order])
     squares = (2 * rank + 1) @ nights[order]
     overlap = rate[day] @ np.append(0, staying.cumsum())[nights]
-    return float((squares - 2 * overlap + (rate @ rate) * (staying @ staying)) / nights.sum())
+    ratio = (squares - 2 * overlap + (rate @ rate) * (staying @ staying)) / nights.sum()
+    return float(ratio) if ratio > 1 + np.sqrt(2 / history.window.days) else 1.0
 
 
 def census_dispersion(occupancy: pd.DataFrame, curve: np.ndarray) -> tuple[float, float]:
@@ -101,7 +102,7 @@ def model_occupancy(
         settled=history.daily["settled"].reindex(rates.index, fill_value=False),
     )
 
-    clustered = max(1.0, clustering(history, rates))
+    clustered = clustering(history, rates)
     seen, error = census_dispersion(occupancy, curve)
     dispersion = seen if seen > clustered * (1 + 2.5 * error) else clustered
     in_level_sd = demand[~past].mean() * (patterns["wave_sd"] ** 2).sum()

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.calibrated.level import Level, forecast_level
-from nicucap.model.calibrated.nights import completed_nights
+from nicucap.model.calibrated.nights import completed_nights, unseen_share
 from nicucap.model.calibrated.smooth import Smooth, fit_smooth
 from nicucap.model.history import History
 
 LONG_STAY_QUANTILE = 0.98
 STAY_MOBILITY = 0.5
+UNSEEN_TAIL_ERROR = 0.5
 
 
 def _fit_series(
@@ -71,6 +72,7 @@ def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
     closed = max((~history.cohort["open"]).sum(), 1)
     whole_spread = nights.var() / nights.mean() ** 2 if nights.any() else 0.0
     tail_variance = max(whole_spread / closed - spread / len(nights), 0.0)
+    tail_variance += (UNSEEN_TAIL_ERROR * unseen_share(history)) ** 2
     later_sd = np.sqrt(admission_level.sd**2 + stay_level.sd**2 + tail_variance)
 
     period = np.where(dates >= ahead_from, "ahead", "between").astype(object)
