@@ -1,0 +1,113 @@
+"""A YAML file as mappings, lists and text.
+
+No value is given a type here, so 007, NO and 1e3 stay as typed until the schema says what they are.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from nicucap.errors import InputError
+from nicucap.parameters.text import blocks, detect_encoding, error_handler, tidy
+
+MAX_BYTES = 256_000
+MAX_VALUES = 50_000
+MAX_CHARACTERS = 2_000_000
+MAX_DEPTH = 20
+
+_EMPTY = ("", "~", "null", "Null", "NULL")
+_HINTS = {
+    "'\\t'": "Indent with spaces, not tabs.",
+    "escape": "Put a Windows path in single quotes, or write it with forward slashes.",
+    "mapping values": "Check the indentation, and put quotes round text that holds a colon.",
+    "alias": "Put quotes round text that starts with *.",
+    "another document": "Remove the --- line.",
+}
+
+
+class _Builder:
+    """Expands a tree of nodes, aliases included, within the limits."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.values = 0
+        self.characters = 0
+
+    def fault(self, node: yaml.Node, text: str) -> InputError:
+        return InputError(f"{self.name}, line {node.start_mark.line + 1}: {text}")
+
+    def build(self, node: yaml.Node, depth: int = 0) -> Any:
+        self.values += 1
+        self.characters += len(node.value)
+        if self.values > MAX_VALUES or self.characters > MAX_CHARACTERS or depth > MAX_DEPTH:
+            raise InputError(
+                f"{self.name} expands past the limit of {MAX_VALUES:,} values, "
+                f"{MAX_CHARACTERS:,} characters or {MAX_DEPTH} levels. "
+                "Remove the aliases (*name) that repeat each other."
+            )
+        if isinstance(node, yaml.MappingNode):
+            return self.mapping(node, depth + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.build(item, depth + 1) for item in node.value]
+        return node.value.strip()
+
+    def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            if not isinstance(key_node, yaml.ScalarNode):
+                raise self.fault(key_node, "a key must be text. Put quotes round it.")
+            key, value = tidy(self.build(key_node, depth)), self.build(value_node, depth)
+            if key == "<<":
+                for other in value if isinstance(value, list) else [value]:
+                    if not isinstance(other, dict):
+                        raise self.fault(key_node, "<< must be followed by a group of keys.")
+                    merged = other | merged
+            elif key in own:
+                raise self.fault(key_node, f"`{key}` is given twice. Keep one of them.")
+            else:
+                empty = value in _EMPTY and not getattr(value_node, "style", None)
+                own[key] = None if empty else value
+        return merged | own
+
+
+def _read_text(path: Path) -> str:
+    data = next(blocks(path), b"")
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"{path.name} is over the limit of {MAX_BYTES // 1000} kB for a parameter file. "
+            "If it is the extract, give it with --admissions."
+        )
+    encoding = detect_encoding(path)
+    text = data.decode(encoding, error_handler(encoding))
+    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\x00")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The file's top-level mapping. A key without a value has None."""
+    try:
+        root = yaml.compose(_read_text(path), Loader=yaml.BaseLoader)
+    except yaml.MarkedYAMLError as error:
+        problem = f"{error.problem}"
+        hint = next(
+            (hint for sign, hint in _HINTS.items() if sign in problem),
+            "Check the indentation, quotes and brackets there and on the line before.",
+        )
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{path.name}{line} is not valid YAML: {problem}. {hint}") from None
+    except RecursionError:
+        raise InputError(
+            f"{path.name} is nested past the limit of {MAX_DEPTH} levels. Check its brackets."
+        ) from None
+    except (yaml.YAMLError, ValueError):
+        root = yaml.ScalarNode("", "not text")
+    document = _Builder(path.name).build(root) if root else ""
+    if document == "":
+        return {}
+    if not isinstance(document, dict):
+        raise InputError(
+            f"{path.name} is not a parameter file, which has lines such as `admissions: stays.csv` "
+            "(with a space after the colon). If it is the extract, give it with --admissions."
+        )
+    return document

@@ -1,0 +1,155 @@
+"""Read a parameter file, and find the files that it names."""
+
+import glob
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from nicucap.errors import InputError
+from nicucap.parameters.document import read_document
+from nicucap.parameters.explain import Location, explain, keys_at
+from nicucap.parameters.schema import Parameters
+from nicucap.parameters.text import nearest, parse_count
+
+FORMAT_VERSION = 1
+BIRTHS_KEYS = ("births", "births_low", "births_high")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
+
+
+def _check_version(stated: Any, name: str) -> None:
+    if stated is None or stated == str(FORMAT_VERSION):
+        return
+    if isinstance(stated, str) and re.fullmatch(r"[1-9]\d{0,5}", stated):
+        raise InputError(
+            f"{name} has format_version {stated}, but this nicucap reads only version "
+            f"{FORMAT_VERSION}. Upgrade nicucap to use this file."
+        )
+    raise InputError(f"{name}: `format_version` must be {FORMAT_VERSION}. Correct or remove it.")
+
+
+def _without_blanks(value: Any, location: Location = ()) -> Any:
+    """A known key left without a value takes its default."""
+    if isinstance(value, list):
+        return [_without_blanks(item, location) for item in value]
+    if not isinstance(value, dict):
+        return value
+    known = keys_at(location)
+    return {
+        key: _without_blanks(item, (*location, key))
+        for key, item in value.items()
+        if item is not None or key not in known
+    }
+
+
+def _inline_births(table: Any, where: str) -> dict[int, float]:
+    if not isinstance(table, dict) or not table:
+        raise InputError(f"{where} must be a file's name, or lines such as `2024: 15200`.")
+    births = {}
+    for year, written in table.items():
+        if not re.fullmatch(r"(19|20|21)\d\d", year):
+            raise InputError(
+                f"{where} has {year} where a year should be. Write one `2024: 15200` to a line."
+            )
+        if written is not None:
+            count = parse_count(written) if isinstance(written, str) else None
+            if not count:
+                raise InputError(f"{where} for {year} is {written}. Give a number above zero.")
+            births[int(year)] = count
+    return births
+
+
+def _absolute(path: Path, folder: Path) -> Path:
+    found = folder / os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises on ~nobody)
+    if "\\" in str(path) and not os.path.lexists(found):
+        found = folder / str(path).replace("\\", "/")
+    return Path(os.path.abspath(found))  # noqa: PTH100 (a link keeps its own name)
+
+
+def _missing(path: Path, key: str) -> InputError:
+    beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
+    close = nearest(path.name, beside)
+    hint = f"Did you mean {close}?" if close else "Check its name and folder."
+    return InputError(f"The {key} file {path} does not exist. {hint}")
+
+
+def _one_file(path: Path, folder: Path, key: str) -> Path:
+    found = _absolute(path, folder)
+    if not found.is_file():
+        raise _missing(found, key)
+    return found
+
+
+def _extract_files(path: Path, folder: Path) -> list[Path]:
+    """The file itself, a folder's tables, or a pattern's matches."""
+    found = _absolute(path, folder)
+    if os.path.isfile(found):  # noqa: PTH113 (Path.is_file raises on a pattern under Windows)
+        return [found]
+    if os.path.isdir(found):  # noqa: PTH112
+        files = [file for file in found.iterdir() if file.suffix.lower() in TABLE_SUFFIXES]
+    elif re.search(r"[*?[]", str(path)):
+        pattern = _absolute(path, Path(glob.escape(str(folder))))
+        files = [Path(name) for name in glob.glob(str(pattern), recursive=True)]  # noqa: PTH207
+    else:
+        raise _missing(found, "admissions")
+    files = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
+    if not files:
+        raise InputError(
+            f"No CSV, Excel or Parquet file was found at {found}. Check the folder or pattern."
+        )
+    return sorted(files)
+
+
+def _with_files(params: Parameters, folder: Path, admissions: Sequence[Path]) -> Parameters:
+    update: dict[str, Any] = {
+        key: _one_file(source, folder, key)
+        for key in BIRTHS_KEYS
+        if isinstance(source := getattr(params, key), Path)
+    }
+    named, base = (admissions, Path.cwd()) if admissions else (params.admissions, folder)
+    files = [file for path in named for file in _extract_files(Path(path), base)]
+    extract = [file for file in dict.fromkeys(files) if file not in update.values()]
+    update["admissions"] = tuple(extract or files)
+    if params.report.logo:
+        logo = _one_file(params.report.logo, folder, "logo")
+        update["report"] = params.report.model_copy(update={"logo": logo})
+    return params.model_copy(update=update)
+
+
+def _validated(path: Path) -> Parameters:
+    document = read_document(path)
+    _check_version(document.pop("format_version", None), path.name)
+    document = _without_blanks(document)
+    for key in BIRTHS_KEYS:
+        if not isinstance(document.get(key, ""), str):
+            document[key] = _inline_births(document[key], f"{path.name}: `{key}`")
+    try:
+        return Parameters.model_validate(document)
+    except ValidationError as error:
+        raise InputError(explain(error, path.name)) from None
+
+
+def load_parameters(path: Path | None, admissions: Sequence[Path] = ()) -> Parameters:
+    """The parameters in a file, or the defaults, with every path absolute and checked.
+
+    Paths in the file are relative to it. `admissions` replaces the file's own, and is relative to
+    the working folder. Folders and patterns are expanded.
+    """
+    try:
+        if path is None:
+            return _with_files(Parameters(), Path.cwd(), admissions)
+        path = _one_file(Path(path), Path.cwd(), "parameter")
+        return _with_files(_validated(path), path.parent, admissions)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename} can't be opened ({error.strerror}). Check its name and permissions."
+        ) from None
+
+
+def input_files(params: Parameters) -> list[Path]:
+    """The extract's files, then the births tables."""
+    births = [source for key in BIRTHS_KEYS if isinstance(source := getattr(params, key), Path)]
+    return list(dict.fromkeys([*params.admissions, *births]))

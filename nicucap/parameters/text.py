@@ -1,0 +1,137 @@
+"""Text as people save and type it: encodings, names and counts."""
+
+import codecs
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from nicucap.errors import InputError
+
+BLOCK_BYTES = 1 << 20
+STRAY_BYTES = "nicucap-stray-bytes"
+"""A decoding error handler for UTF-8 files into which Windows text has been pasted."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LATIN_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
+_PUNCTUATION = "\xa0‘’“”–—…°£€©®±·´«»§"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+
+
+def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_windows_text)
+
+
+def blocks(path: Path) -> Iterator[bytes]:
+    """A file's bytes, a megabyte at a time."""
+    try:
+        with path.open("rb") as file:
+            while block := file.read(BLOCK_BYTES):
+                yield block
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} can't be opened ({error.strerror}). Check that it is a file you may read, "
+            "and close any program that is using it."
+        ) from None
+
+
+def _oddness(word: str) -> int:
+    symbols = sum(not (letter.isalpha() or letter in _PUNCTUATION) for letter in word)
+    capitals = sum(
+        a.islower() and b.isupper() and not b.isascii()
+        for a, b in zip(word, word[1:], strict=False)
+    )
+    return symbols + capitals
+
+
+def _code_page(words: set[bytes]) -> str:
+    sample = b" ".join(sorted(words))
+    if sum(byte > 127 for byte in sample) > 0.6 * len(sample):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(sample, cp_isolation=_OTHER_PAGES).best():
+            return best.encoding
+    return min(
+        _LATIN_PAGES, key=lambda page: sum(_oddness(w.decode(page, "replace")) for w in words)
+    )
+
+
+def detect_encoding(path: Path, stated: str | None = None) -> str:
+    """The encoding that a file marks, else the stated one, else the one that its bytes suggest."""
+    head = next(blocks(path), b"")[:4096]
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if stated:
+        return stated
+    if head.count(0) > len(head) / 8:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    for block in blocks(path):
+        try:
+            decoder.decode(block)
+        except UnicodeDecodeError:
+            text = block.decode("utf-8", "replace")
+            broken = text.count("\ufffd")
+            if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * broken:
+                return "utf-8"
+            return _code_page({word for word in _WORD.findall(block) if not word.isascii()})
+    return "utf-8"
+
+
+def error_handler(encoding: str) -> str:
+    """How to decode the bytes that don't belong to an encoding."""
+    return STRAY_BYTES if encoding == "utf-8" else "replace"
+
+
+def tidy(text: str) -> str:
+    """Text with single spaces, composed accents and nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def name_key(name: str) -> str:
+    """What is left of a name when case, spaces and the style of dashes and quotes are ignored."""
+    plain = unicodedata.normalize("NFKC", tidy(name)).casefold().replace(" ", "")
+    return plain.translate(str.maketrans("‘’‐‑–—", "''----"))
+
+
+def nearest(name: str, choices: Iterable[str]) -> str | None:
+    """The choice that `name` is most likely a slip for."""
+    keyed = {name_key(choice): choice for choice in choices}
+    key = name_key(name)
+    close = difflib.get_close_matches(key, keyed, n=1, cutoff=0.6)
+    close = close or [other for other in keyed if len(key) > 2 and key in other]
+    return keyed[close[0]] if close else None
+
+
+def listing(names: Iterable[str], most: int = 20) -> str:
+    """Names for a message, cut short if there are many."""
+    every = [name[:60] for name in names]
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
+
+
+def parse_count(text: str) -> float | None:
+    """A count of people, in which 15,234, 15.234, 15 234 and 15'234 are all the same."""
+    text = tidy(text)
+    grouped = re.fullmatch(r"([1-9]\d{0,2}([,. '’])(?:\d{2,3}\2)*\d{3})(?:(?!\2)[.,](\d+))?", text)
+    if grouped:
+        return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+    if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d)?", text):
+        return float(text.replace(",", "."))
+    return None

@@ -1,0 +1,1 @@
+"""From the files that a hospital sends to a frame of stays."""
