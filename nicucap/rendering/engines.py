@@ -1,0 +1,106 @@
+"""report.qmd to HTML and PDF, by Quarto or by Pandoc and Typst."""
+
+import os
+import re
+import shutil
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+
+from nicucap.errors import InputError
+from nicucap.fonts import fallback_files, font_files
+
+_PANDOC_OPTIONS = (
+    "report.qmd",
+    "--from=markdown-smart-raw_html-raw_tex-raw_attribute",
+    "--lua-filter=crossref.lua",
+    "--lua-filter=layout.lua",
+    "--wrap=none",
+)
+_HTML_OPTIONS = ("--template=page.html", "--css=theme.css", "--embed-resources", "--mathml")
+_TROUBLE = re.compile(r"Unable to resolve crossref.*|Could not (convert TeX math|fetch resource).*")
+
+
+def run_pandoc(build: Path, formats: list[str], system_fonts: bool) -> list[str]:
+    """Render the formats side by side. Returns warnings."""
+
+    def render(format: str) -> str:
+        pandoc = [_pandoc(), *_PANDOC_OPTIONS]
+        if format == "html":
+            return _run("Pandoc", [*pandoc, *_HTML_OPTIONS, "--output=report.html"], build)
+        log = _run("Pandoc", [*pandoc, "--template=page.typ", "--output=report.typ"], build)
+        _typeset(build, system_fonts)
+        return log
+
+    with ThreadPoolExecutor() as pool:
+        return _warnings("\n".join(pool.map(render, formats)))
+
+
+def run_quarto(build: Path, formats: list[str]) -> list[str]:
+    """Render the formats in one call, since two Quartos cannot share a folder. Returns warnings."""
+    command = [shutil.which("quarto") or "quarto", "render", "report.qmd"]
+    if len(formats) == 1:
+        command += ["--to", "typst" if formats == ["pdf"] else "html"]
+    log = _run("Quarto", command, build, " --renderer pandoc renders without Quarto.")
+    shutil.rmtree(build / ".quarto", ignore_errors=True)
+    return _warnings(log)
+
+
+def copy_fonts(build: Path) -> None:
+    """Put the report's fonts where Typst is told to look."""
+    (build / "fonts").mkdir(exist_ok=True)
+    for path in [*font_files(), *fallback_files()]:
+        shutil.copyfile(path, build / "fonts" / path.name)
+
+
+def _pandoc() -> str:
+    spec = find_spec("pypandoc")
+    bundled = str(Path(spec.origin).parent / "files") if spec and spec.origin else ""
+    found = shutil.which("pandoc", path=bundled) or shutil.which("pandoc")
+    if found is None:
+        raise InputError("Pandoc was not found. Install it with `pip install pypandoc-binary`.")
+    return found
+
+
+def _typeset(build: Path, system_fonts: bool) -> None:
+    import typst
+
+    try:
+        pdf = typst.compile(
+            str(build / "report.typ"),
+            root=str(build),
+            font_paths=[str(build / "fonts")],
+            ignore_system_fonts=not system_fonts,
+        )
+    except typst.TypstError as error:
+        raise _failure("Typst", getattr(error, "diagnostic", "") or str(error)) from None
+    (build / "report.pdf").write_bytes(pdf)
+
+
+def _run(program: str, command: list[str], build: Path, remedy: str = "") -> str:
+    done = subprocess.run(
+        command,
+        cwd=build,
+        env=os.environ | {"NO_COLOR": "1"},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+    )
+    log = re.sub(r"\x1b\[[0-9;]*m", "", done.stdout + done.stderr)
+    if done.returncode:
+        raise _failure(program, log, remedy)
+    return log
+
+
+def _failure(program: str, log: str, remedy: str = "") -> InputError:
+    last = "\n".join(log.partition("Stack trace:")[0].strip().splitlines()[-15:])
+    return InputError(
+        f"{program} could not render the report:\n{last}\n"
+        f"Check any edit to the files in reports/, and any formula in a notebook.{remedy}"
+    )
+
+
+def _warnings(log: str) -> list[str]:
+    return list(dict.fromkeys(match[0].rstrip(": ") for match in _TROUBLE.finditer(log)))

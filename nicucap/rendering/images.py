@@ -1,0 +1,84 @@
+"""Images written into the build folder, stripped of metadata and of links to anything outside."""
+
+import io
+import re
+from hashlib import sha256
+from pathlib import Path
+from xml.etree import ElementTree
+
+TEXT_WIDTH_INCHES = 6.9
+FOLDER = "figures"
+
+_SVG = "http://www.w3.org/2000/svg"
+_XLINK = "http://www.w3.org/1999/xlink"
+_DROPPED = {f"{{{_SVG}}}{tag}" for tag in ("script", "metadata", "foreignObject", "title", "desc")}
+_PER_INCH = {"": 96, "px": 96, "pt": 72, "in": 1, "mm": 25.4, "cm": 2.54}
+
+
+def save_chart(svg: str, build: Path) -> tuple[str, float]:
+    """Write a `Chart`'s SVG. Returns its relative path and its width in inches."""
+    width = re.search(r' width="([^"]*)"', svg)
+    return _write(svg.encode(), "svg", build), _inches(width[1] if width else "")
+
+
+def save_image(data: bytes, build: Path, pixels: float | None = None) -> tuple[str, float]:
+    """As `save_chart`, for any image, shown `pixels` wide. Raises ValueError if it is none."""
+    if data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<"):
+        cleaned, inches = _clean_svg(data)
+        return _write(cleaned, "svg", build), inches
+    from PIL import Image, ImageOps
+
+    try:
+        with Image.open(io.BytesIO(data)) as source:
+            photo = source.format == "JPEG"
+            image = ImageOps.exif_transpose(source).convert("RGB" if photo else "RGBA")
+    except (OSError, Image.DecompressionBombError) as error:
+        raise ValueError("not an image") from error
+    inches = min((pixels or image.width) / 96, TEXT_WIDTH_INCHES)
+    image.thumbnail((2400, 3200))
+    image.info.clear()
+    written = io.BytesIO()
+    image.save(written, "JPEG" if photo else "PNG", quality=92)
+    tallest = 8.5 * image.width / image.height
+    return _write(written.getvalue(), "jpg" if photo else "png", build), min(inches, tallest)
+
+
+def _clean_svg(data: bytes) -> tuple[bytes, float]:
+    try:
+        root = ElementTree.fromstring(data.strip())
+    except ElementTree.ParseError as error:
+        raise ValueError("not an image") from error
+    for element in root.iter():
+        if not element.tag.startswith("{"):
+            element.tag = f"{{{_SVG}}}{element.tag}"
+    if root.tag != f"{{{_SVG}}}svg":
+        raise ValueError("not an image")
+    for element in root.iter():
+        element[:] = [e for e in element if e.tag.startswith(f"{{{_SVG}") and e.tag not in _DROPPED]
+        element.attrib = {k: v for k, v in element.attrib.items() if _self_contained(k, v)}
+        if element.tag.endswith("}style") and element.text:
+            element.text = re.sub(
+                r"@import[^;]*;?|url\((?![\"']?(#|data:))[^)]*\)", "", element.text
+            )
+    ElementTree.register_namespace("", _SVG)
+    ElementTree.register_namespace("xlink", _XLINK)
+    return ElementTree.tostring(root), _inches(root.get("width", ""))
+
+
+def _self_contained(name: str, value: str) -> bool:
+    if name in ("href", f"{{{_XLINK}}}href"):
+        return value.startswith(("#", "data:image/"))
+    return not name.startswith(("{", "on"))
+
+
+def _inches(width: str) -> float:
+    length = re.fullmatch(r"(\d*\.?\d+)(|px|pt|in|mm|cm)", width.strip())
+    inches = float(length[1]) / _PER_INCH[length[2]] if length else TEXT_WIDTH_INCHES
+    return min(inches, TEXT_WIDTH_INCHES)
+
+
+def _write(data: bytes, suffix: str, build: Path) -> str:
+    name = f"{FOLDER}/{sha256(data).hexdigest()[:16]}.{suffix}"
+    (build / FOLDER).mkdir(exist_ok=True)
+    (build / name).write_bytes(data)
+    return name

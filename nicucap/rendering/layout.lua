@@ -1,0 +1,152 @@
+-- For both renderers, after cross-references: hands the assembler's divs to the theme, as
+-- functions of page.typ or as elements that theme.css styles, and keeps text as text.
+
+local typst = FORMAT == "typst"
+local LONGEST_WORD = 24
+
+local function braces(text)
+  return (text:gsub("｛", "{"):gsub("｝", "}"))
+end
+
+local function with_braces(element)
+  element.text = braces(element.text)
+  return element
+end
+
+local function call(opening, blocks)
+  return pandoc.Blocks({ pandoc.RawBlock("typst", "#" .. opening .. "[") })
+    .. blocks .. { pandoc.RawBlock("typst", "]") }
+end
+
+-- Pandoc leaves some of Typst's markup unescaped, such as a list marker that opens a cell.
+local function typst_word(word)
+  local text = braces(word.text)
+  if utf8.len(text) > LONGEST_WORD then
+    text = text:gsub("[0-9A-Za-z_][0-9A-Za-z_][0-9A-Za-z_][0-9A-Za-z_]", "%0\u{200b}")
+  elseif not (text:find("[!-$&'*+/<-@[-`{-~-]") or text:find("^%d*[.(;]%D") or text:find("^%d*%.$")
+      or text:find("^[(;]") or text:find("..", 1, true)) then
+    return nil
+  end
+  return pandoc.RawInline("typst", (text:gsub("[!-/:-@[-`{-~]", "\\%0")))
+end
+
+local function typst_table(div)
+  local shares, indents = {}, {}
+  for share in div.attributes.shares:gmatch("%S+") do table.insert(shares, tonumber(share)) end
+  local content = div.content:walk({
+    Table = function(element)
+      local specs = element.colspecs
+      for i, spec in ipairs(specs) do
+        spec[2] = shares[i]
+        local after_numbers = i > 1 and specs[i - 1][1] == "AlignRight" and spec[1] ~= "AlignRight"
+        indents[i] = after_numbers and "1em," or "0em,"
+      end
+      element.colspecs = specs
+      element.classes = { "typst:no-figure" }
+      return element
+    end,
+  })
+  return call(("fitted(size: %spt, long: %s, indents: (%s))"):format(
+    div.attributes.points, div.classes:includes("long"), table.concat(indents)), content)
+end
+
+local function typst_div(div)
+  local class = div.classes[1]
+  if div.identifier == "contents" then return pandoc.RawBlock("typst", "#contents()") end
+  if div.identifier == "summary" then return call("first-page", div.content) end
+  if class == "fitted" then return typst_table(div) end
+  if class == "notice" then return call(('notice("%s")'):format(div.classes[2]), div.content) end
+  if class == "caption" then return call("caption-text", div.content) end
+  if class == "aside" or class == "picture" or class == "appendices" then
+    return call(class, div.content)
+  end
+  if div.identifier == "" then return div.content end
+end
+
+local function typst_span(span)
+  if span.classes:includes("number") then
+    return pandoc.RawInline("typst", ('#section-number("%s");'):format(pandoc.utils.stringify(span)))
+  end
+end
+
+local function html_table(div)
+  local share = 0
+  for part in div.attributes.shares:gmatch("%S+") do share = share + tonumber(part) end
+  local region = { class = "scroll", tabindex = "0", role = "region" }
+  region["aria-label"] = braces(div.attributes.name)
+  local content = div.content:walk({
+    Table = function(element)
+      local specs = element.colspecs
+      for _, spec in ipairs(specs) do spec[2] = nil end
+      element.colspecs = specs
+      element.attributes.style = ("min-width:%.0f%%"):format(share * 100)
+      for _, body in ipairs(element.bodies) do body.row_head_columns = 1 end
+      return pandoc.Div({ element }, region)
+    end,
+  })
+  return pandoc.Div(content, { class = "fitted" })
+end
+
+local function html_div(div)
+  if div.classes:includes("fitted") then return html_table(div) end
+  if div.classes:includes("printout") then div.attributes.tabindex = "0" end
+  div.attributes.alt = nil
+  return div
+end
+
+local function html_caption(line)
+  local words = line.content
+  if #words > 4 and words[2].text == "\u{a0}" and words[4].text == ":" then
+    local label = pandoc.Span({ words:remove(1), words:remove(1), words:remove(1) }, { class = "label" })
+    words[1] = label
+    return pandoc.Plain(words)
+  end
+end
+
+local function html_image(image)
+  image.attributes.alt = braces(image.attributes.alt or "")
+  return image
+end
+
+local function html_maths(maths)
+  if maths.mathtype == "DisplayMath" then
+    return pandoc.Span({ maths }, { class = "formula", tabindex = "0" })
+  end
+end
+
+local function html_contents(document)
+  local chapters = {}
+  document.blocks:walk({
+    Header = function(header)
+      if header.level == 1 then
+        local words = header.content:walk({ Link = function(link) return link.content end })
+        table.insert(chapters, { pandoc.Plain({ pandoc.Link(words, "#" .. header.identifier) }) })
+      end
+    end,
+  })
+  return document:walk({
+    Div = function(div)
+      if div.identifier ~= "contents" then return nil end
+      return {
+        pandoc.RawBlock("html", '<nav id="contents" aria-label="Contents"><p>Contents</p>'),
+        pandoc.BulletList(chapters),
+        pandoc.RawBlock("html", "</nav>"),
+      }
+    end,
+  })
+end
+
+local function only_local(image)
+  if not image.src:find("^figures/") then return {} end
+  return html_image(image)
+end
+
+local common = { Code = with_braces, CodeBlock = with_braces, Image = only_local }
+if typst then
+  common.RawInline, common.Span, common.Div = with_braces, typst_span, typst_div
+  return { common, { Str = typst_word } }
+end
+common.Div, common.Plain, common.Math = html_div, html_caption, html_maths
+common.Str = function(word) return word.text:find("\xef\xbd") and with_braces(word) or nil end
+common.Pandoc = html_contents
+return { common }

@@ -1,0 +1,197 @@
+"""An analyst's Markdown, read as Jupyter reads it and written out again with nothing active in it."""
+
+import re
+from collections.abc import Callable, Mapping
+from urllib.parse import quote, unquote
+
+from markdown_it import MarkdownIt
+from markdown_it.tree import SyntaxTreeNode as Node
+from mdit_py_plugins.amsmath import amsmath_plugin
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from nicucap.rendering import text
+from nicucap.rendering.context import Context
+from nicucap.rendering.foreign import read_html, tabulate
+from nicucap.rendering.items import Item, Prose, Section, Tabulation
+
+_PARSER = (
+    MarkdownIt("commonmark")
+    .enable(["table", "strikethrough"])
+    .use(dollarmath_plugin, allow_space=False, allow_digits=False, double_inline=True)
+    .use(amsmath_plugin)
+)
+_PARSER.validateLink = lambda url: True  # type: ignore[method-assign]
+
+_CALLOUT = re.compile(r"^:{3,} *\{?\.callout-(\w+)(.*)\n((?s:.*?))^:{3,} *$", flags=re.M)
+_CROSS_REFERENCE = re.compile(r"(?<![\w@])@((?:tbl|fig|sec)-[\w-]*\w)")
+_HEADING_LABEL = re.compile(r"\s*\{#(sec-[\w-]+)\}$")
+_WRAPPERS = {"strong": "**", "em": "*", "s": "~~"}
+
+
+def read_markdown(
+    source: str,
+    context: Context,
+    attachments: Mapping[str, str] | None = None,
+    reword: Callable[[str], str] = str,
+) -> list[Item]:
+    """The pieces of a Markdown text. `attachments` maps pasted images' names to data addresses."""
+    writer = _Writer(context, attachments or {}, reword)
+    items: list[Item] = []
+    start = 0
+    for callout in _CALLOUT.finditer(source):
+        items += writer.read(source[start : callout.start()]) + writer.callout(*callout.groups())
+        start = callout.end()
+    return items + writer.read(source[start:])
+
+
+class _Writer:
+    def __init__(
+        self, context: Context, attachments: Mapping[str, str], reword: Callable[[str], str]
+    ) -> None:
+        self.context = context
+        self.attachments = attachments
+        self.reword = reword
+        self.displaced: list[Item] = []
+        """Images and tables met inside a paragraph or a list, which follow it."""
+
+    def read(self, source: str) -> list[Item]:
+        items: list[Item] = []
+        for node in Node(_PARSER.parse(source)).children:
+            if node.type == "heading":
+                items += self._heading(node)
+            elif markup := self._block(node).strip():
+                items.append(Prose(markup))
+            items += self.displaced
+            self.displaced = []
+        return items
+
+    def callout(self, kind: str, options: str, body: str) -> list[Item]:
+        items = self.read(body)
+        named = re.search(r'title="([^"]*)"', options)
+        title = self._clean(named[1]) if named else kind.capitalize()
+        if items and isinstance(first := items[0], Section):
+            title, items = first.text, items[1:]
+        markup = "\n\n".join(item.markup for item in items if isinstance(item, Prose))
+        notice = text.notice("note" if kind in ("note", "tip") else "warning", title, markup)
+        return [Prose(notice), *(item for item in items if not isinstance(item, Prose))]
+
+    def _clean(self, words: str) -> str:
+        return self.reword(self.context.screen.scrub(words))
+
+    def _heading(self, node: Node) -> list[Item]:
+        last = node.children[0].children[-1:]
+        label = _HEADING_LABEL.search(last[0].content) if last and last[0].type == "text" else None
+        if label and last[0].token:
+            last[0].token.content = last[0].content[: label.start()]
+        markup = self._inline(node).replace("\\\n", " ").strip()
+        name = label[1] if label else None
+        return [Section(int(node.tag[1]), self._plain(node), markup, name)] if markup else []
+
+    def _block(self, node: Node) -> str:
+        match node.type:
+            case "paragraph":
+                return self._inline(node).strip().removesuffix("\\")
+            case "heading":
+                return text.strong(self._plain(node))
+            case "bullet_list" | "ordered_list":
+                return self._list(node)
+            case "blockquote":
+                return "\n".join(f"> {line}" for line in self._blocks(node, "\n\n").split("\n"))
+            case "fence" | "code_block":
+                return text.verbatim(self.context.screen.scrub(node.content))
+            case "math_block" | "math_block_label" | "amsmath":
+                return self._maths(node.content, "$$")
+            case "table":
+                self.displaced.append(self._table(node))
+            case "html_block":
+                self.displaced += read_html(node.content, self.context)
+        return ""
+
+    def _blocks(self, node: Node, gap: str) -> str:
+        return gap.join(filter(None, map(self._block, node.children)))
+
+    def _list(self, node: Node) -> str:
+        lines = []
+        for number, item in enumerate(node.children, int(node.attrs.get("start", 1))):
+            marker = f"{number}. ".ljust(4) if node.type == "ordered_list" else "-   "
+            simple = all(child.type.endswith("_list") for child in item.children[1:])
+            body = self._blocks(item, "\n" if simple else "\n\n")
+            lines.append(marker + body.replace("\n", "\n" + " " * len(marker)))
+        return "\n".join(lines)
+
+    def _table(self, node: Node) -> Item:
+        rows = [row.children for group in node.children for row in group.children]
+        headers, *cells = [[self._plain(cell) for cell in row] for row in rows]
+        grid = tabulate(headers, cells, self.context, as_typed=True)
+        if grid is None:
+            return self.context.withhold()
+        markup = {
+            self._plain(cell): self._inline(cell).replace("\\\n", " ")
+            for row in rows
+            for cell in row
+        }
+        return Tabulation(grid, markup=markup)
+
+    def _plain(self, node: Node) -> str:
+        leaves = [leaf for leaf in node.walk() if not leaf.children and leaf.token]
+        return self._clean("".join(n.content for n in leaves if n.type != "html_inline")).strip()
+
+    def _inline(self, node: Node) -> str:
+        written, hidden = [], False
+        for child in node.children:
+            tag = child.content.lower() if child.type == "html_inline" else ""
+            if edge := re.match(r"<(/?)(script|style)\b", tag):
+                hidden = not edge[1]
+            elif not hidden:
+                written.append(self._span(child))
+        return "".join(written)
+
+    def _span(self, node: Node) -> str:
+        match node.type:
+            case "text":
+                pieces = _CROSS_REFERENCE.split(self.context.screen.scrub(node.content))
+                return "".join(
+                    text.reference(piece, "%s") if place % 2 else text.escape(self.reword(piece))
+                    for place, piece in enumerate(pieces)
+                )
+            case "softbreak":
+                return " "
+            case "hardbreak":
+                return "\\\n"
+            case "strong" | "em" | "s":
+                inner = self._inline(node).strip()
+                return inner and _WRAPPERS[node.type] + inner + _WRAPPERS[node.type]
+            case "code_inline":
+                return text.code(self.context.screen.scrub(node.content))
+            case "math_inline" | "math_inline_double":
+                return self._maths(node.content, "$$" if node.type.endswith("double") else "$")
+            case "link":
+                return self._link(str(node.attrs["href"]), self._inline(node))
+            case "image":
+                source = str(node.attrs["src"])
+                pasted = self.attachments.get(unquote(source).removeprefix("attachment:"))
+                alt = self._plain(node) or "Image"
+                self.displaced += self.context.linked_picture(pasted or source, alt)
+                return ""
+            case "html_inline":
+                self.displaced += read_html(node.content, self.context)
+                return "\\\n" if re.match(r"<br\b", node.content, flags=re.I) else ""
+        return self._inline(node)
+
+    def _link(self, target: str, markup: str) -> str:
+        if text.REFERENCE.search(markup) or "\n" in markup:
+            return markup
+        if target.startswith("#"):
+            label = "sec-" + text.slug(unquote(target)).removeprefix("sec-")
+            return text.reference(label, markup)
+        if re.match(r"https?://|mailto:", target, flags=re.I):
+            return f"[{markup or text.escape(target)}]({quote(target, safe='%/:?#&=@+,;~')})"
+        return markup
+
+    def _maths(self, tex: str, fence: str) -> str:
+        tex = " ".join(re.sub(r"(?<!\\)%.*", "", text.printable(tex)).split())
+        bare = re.sub(r"\\.", "", tex)
+        if not tex or bare.count("{") != bare.count("}") or "$" in bare or bare.endswith("\\"):
+            self.context.warn("a formula is incomplete, so it is shown as it was typed.")
+            return text.code(tex)
+        return fence + re.sub(r"\{(?=\{)", "{ ", tex) + fence

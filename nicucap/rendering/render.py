@@ -1,0 +1,138 @@
+"""The whole of rendering, from executed notebooks to the files that are shared."""
+
+import shutil
+import unicodedata
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nicucap.errors import InputError
+from nicucap.parameters.schema import Parameters
+from nicucap.rendering import engines, text, typeface
+from nicucap.rendering.choose import choose_renderer
+from nicucap.rendering.context import Context
+from nicucap.rendering.document import lay_out, write_qmd
+from nicucap.rendering.images import save_image
+from nicucap.rendering.parts import Executed, collect
+from nicucap.rendering.provenance import prepared_on, provenance
+from nicucap.rendering.sharing import Screen
+from nicucap.rendering.workbook import write_workbook
+
+__all__ = ["Executed", "Rendered", "render_report"]
+
+_THEME_FILES = ("_quarto.yml", "frame.md", "page.html", "page.typ", "theme.css")
+_FILTERS = ("crossref.lua", "layout.lua")
+
+
+@dataclass(frozen=True)
+class Rendered:
+    """The files to share, and what the analyst should know about them."""
+
+    files: list[Path]
+    warnings: list[str]
+
+
+def render_report(
+    notebooks: Sequence[Executed],
+    params: Parameters,
+    record: dict[str, Any],
+    theme: Path,
+    build: Path,
+    formats: Sequence[str],
+    renderer: str,
+) -> Rendered:
+    """Write report.qmd, results.xlsx and the report in each of `formats` into the folder `build`.
+
+    `notebooks` are in the order they ran, `record` is the content of run.json, and `theme` is the
+    reports/ folder in use.
+    """
+    renderer = choose_renderer(renderer)
+    wanted = [format for format in ("html", "pdf") if format in formats]
+    theme, build = theme.absolute(), build.absolute()
+    _copy_theme(theme, build)
+    screen = Screen(params, [theme, build, *(notebook.path.parent for notebook in notebooks)])
+    folders = (theme.parent / "notebooks", theme)
+    context = Context("frame.md", build, screen, [], set(), folders)
+
+    parts = collect(notebooks, params.words, context)
+    parts["provenance"] = provenance(record, renderer, screen)
+    frame = (theme / "frame.md").read_text(encoding="utf-8-sig", errors="replace")
+    entries = lay_out(frame, parts, params.words, context)
+    titles = {key: screen.scrub(words) for key, words in _titles(params, record).items() if words}
+    synthetic = bool(record.get("synthetic"))
+    fields: dict[str, str | bool] = {key: text.escape(words) for key, words in titles.items()}
+    fields |= {"paper": params.report.paper, "synthetic": synthetic, **_logo(params, build)}
+    source = write_qmd(entries, fields, context.warnings)
+    (build / "report.qmd").write_text(source, encoding="utf-8", newline="\n")
+
+    undrawable = typeface.undrawable(source)
+    if "pdf" in wanted:
+        engines.copy_fonts(build)
+    with ThreadPoolExecutor(1) as pool:
+        job = pool.submit(_render, renderer, build, wanted, system_fonts=bool(undrawable))
+        byline = " · ".join(words for key, words in titles.items() if key != "title")
+        write_workbook(build / "results.xlsx", entries, titles["title"], byline, synthetic)
+        faces = typeface.font_faces(source) if "html" in wanted else ""
+        warnings = context.warnings + job.result()
+    if "html" in wanted:
+        page = (build / "report.html").read_bytes()
+        style = f"<style>\n{faces}\n</style>\n</head>".encode()
+        (build / "report.html").write_bytes(page.replace(b"</head>", style, 1))
+    shutil.rmtree(build / "fonts", ignore_errors=True)
+    if wanted and (absent := undrawable | context.undrawn):
+        warnings.append(_glyph_warning(absent))
+    files = [build / f"report.{format}" for format in wanted]
+    return Rendered([*files, build / "results.xlsx"], warnings)
+
+
+def _render(renderer: str, build: Path, formats: list[str], system_fonts: bool) -> list[str]:
+    if formats and renderer == "quarto":
+        return engines.run_quarto(build, formats)
+    return engines.run_pandoc(build, formats, system_fonts)
+
+
+def _copy_theme(theme: Path, build: Path) -> None:
+    """Copy the theme's files, but not its folders, among which is the output of earlier runs."""
+    if absent := [name for name in _THEME_FILES if not (theme / name).is_file()]:
+        raise InputError(
+            f"The report theme in {theme} lacks {', '.join(absent)}. "
+            "Run `nicucap init` on the workspace to put back what is missing."
+        )
+    build.mkdir(parents=True, exist_ok=True)
+    for path in [*theme.iterdir(), *(Path(__file__).with_name(name) for name in _FILTERS)]:
+        if path.is_file() and path.stem not in ("report", "results", "run"):
+            shutil.copyfile(path, build / path.name)
+
+
+def _titles(params: Parameters, record: dict[str, Any]) -> dict[str, str]:
+    report, day = params.report, prepared_on(record)
+    return {
+        "title": (report.title or "").strip()
+        or text.capital(f"{params.words.bed} capacity report"),
+        "organization": (report.organization or "").strip(),
+        "period": (report.period or "").strip(),
+        "prepared": day and f"Prepared {day}",
+    }
+
+
+def _logo(params: Parameters, build: Path) -> dict[str, str]:
+    if (path := params.report.logo) is None:
+        return {}
+    try:
+        return {"emblem": save_image(path.read_bytes(), build)[0]}
+    except (OSError, ValueError):
+        raise InputError(
+            f"The logo {path.name} is missing or is not an image. "
+            "Point report.logo at a PNG, JPEG or SVG file."
+        ) from None
+
+
+def _glyph_warning(characters: set[str]) -> str:
+    named = [f"U+{ord(c):04X} {unicodedata.name(c, '')}".strip() for c in sorted(characters)]
+    more = f" and {len(named) - 5} more" if len(named) > 5 else ""
+    return (
+        f"The report's fonts have no glyph for {', '.join(named[:5])}{more}. "
+        "These may print as empty boxes: check the charts and the PDF, or spell them another way."
+    )
