@@ -13,12 +13,12 @@ from nicucap.records import Window
 STAY_COLUMNS = ["site", "admitted", "discharged", "los"]
 NOWHERE = -1
 
-_CLAUSE_END = re.compile(r"[,;:.()/|]|\s[-–—]+\s|\bbut\b")
+_CLAUSE_END = re.compile(r"[,;.()/|]|:(?!\s*no\s*$)|\s[-–—]+\s|\bbut\b")
 _DENIED_BEFORE = re.compile(
     r"\b(non|(not|never|isn t|wasn t|unrelated|other than|rather than)"
     r"(?! (enough|sufficient|have|any)\b)( \w+){0,3}|lung|vital|mental|feeding|bladder) $"
 )
-_DENIED_AFTER = re.compile(r" (not|unrelated|ok|okay|sores?)\b(?! (available|free|enough)\b)")
+_DENIED_AFTER = re.compile(r" (no$|not|unrelated|ok|okay|sores?)\b(?! (available|free|enough)\b)")
 _NO_TROUBLE = re.compile(r" (issue|problem|concern|constraint|pressure|shortage|reason)s?\b")
 _AFTER_FULL = re.compile(
     r"$| (unit|ward|[np]?icu|nursery|census|house|occupancy|capacity|beds?|cots?"
@@ -45,6 +45,17 @@ def _words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", text.casefold()))
 
 
+def _is_denied(before: str, phrase: str, after: str) -> bool:
+    """Whether the words around a phrase negate it or give it a clinical sense."""
+    if _DENIED_BEFORE.search(before) or _DENIED_AFTER.match(after):
+        return True
+    if phrase == "full" and not _AFTER_FULL.match(after):
+        return True
+    if re.search(r"\b(no|without)\b", before + phrase) and _NO_TROUBLE.match(after):
+        return True
+    return phrase != "capacity" and before.split()[-1:] == ["no"]
+
+
 def is_capacity_reason(reason: str, phrases: Sequence[str]) -> bool:
     """Whether a reason holds one of the phrases as whole words, and means it.
 
@@ -56,15 +67,7 @@ def is_capacity_reason(reason: str, phrases: Sequence[str]) -> bool:
     for clause in map(_words, _CLAUSE_END.split(reason.casefold())):
         for phrase in wanted:
             for found in re.finditer(rf"\b{re.escape(phrase)}s?\b", clause):
-                before, after = clause[: found.start()], clause[found.end() :]
-                if not (
-                    _DENIED_BEFORE.search(before)
-                    or _DENIED_AFTER.match(after)
-                    or (
-                        re.search(r"\b(no|without)\b", before + phrase) and _NO_TROUBLE.match(after)
-                    )
-                    or (phrase == "full" and not _AFTER_FULL.match(after))
-                ):
+                if not _is_denied(clause[: found.start()], phrase, clause[found.end() :]):
                     return True
     return False
 

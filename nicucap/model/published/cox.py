@@ -2,8 +2,8 @@
 
 Each midnight, patients are compared with others at the same site, on the same weekday and on the
 same night of their stay. So all count once in their own census, and weekend habits cancel.
-Occupancy is measured from its mean over the 13 weeks before: a lasting change in stay moves
-census and discharges together, and must not pass for an effect of crowding.
+Occupancy is measured from its mean over the four weeks before: a slow or seasonal change in stay
+moves census and discharges together, and must not pass for an effect of crowding.
 
 The partial likelihood (Efron's ties) is summed over counts, not patient-days; the tests hold it
 to lifelines.
@@ -18,7 +18,7 @@ from scipy import special
 from nicucap.model.history import History, day_numbers
 
 NIGHTS_FOLLOWED = 90
-USUAL_DAYS = 91
+USUAL_DAYS = 28
 LEAST_USUAL_DAYS = 14
 LEAST_DISCHARGES = 50
 STEP = 0.1

@@ -87,7 +87,7 @@ def _robustness_weights(residual: np.ndarray) -> np.ndarray:
     limit = 6 * np.median(size)
     if limit == 0:
         return np.ones_like(size)
-    ratio = size / limit
+    ratio = np.minimum(size, limit) / limit
     return np.where(ratio <= 0.001, 1, np.where(ratio <= 0.999, (1 - ratio * ratio) ** 2, 0))
 
 

@@ -69,27 +69,19 @@ def published_demand(history: History, stl: Stl, stay_fit: StayFit) -> Demand:
     return settled_demand(history, expected_occupancy(history, smooth(history, stl).daily, stay))
 
 
-def _sensitivity(
-    history: History,
-    daily: pd.DataFrame,
-    stay: StayModel,
-    risk: Risk,
-    factor: str,
-    multipliers: tuple[float, ...],
+def _changes(
+    history: History, risk: Risk, factor: str, occupancies: dict[float, np.ndarray]
 ) -> pd.DataFrame:
-    tables = {}
-    for multiplier in sorted({1.0, *multipliers}):
-        expected = expected_occupancy(history, daily, stay, **{factor: multiplier})
+    """Beds under each multiplier's ρ_t, and their change from those at 1."""
+    tables = []
+    for multiplier, expected in sorted(occupancies.items()):
         load = mean_occupancy(history) * (1 if factor == "variance" else multiplier)
         table = capacity_table(settled_demand(history, expected), risk, load)
-        tables[float(multiplier)] = table.drop(columns="unrounded")
-    baseline = tables[1.0]["beds"].where(lambda beds: beds > 0)
-    changed = {
-        (factor, multiplier): table.assign(change=table["beds"] / baseline - 1)
-        for multiplier, table in tables.items()
-    }
-    stacked = pd.concat(changed, names=["factor", "multiplier", None])
-    return stacked.reset_index(["factor", "multiplier"]).reset_index(drop=True)
+        tables.append(table.assign(factor=factor, multiplier=float(multiplier)))
+    stacked = pd.concat(tables)[["factor", "multiplier", "strategy", "alpha", "gamma", "beds"]]
+    beds = stacked["beds"]
+    baseline = np.tile(beds[stacked["multiplier"] == 1].replace(0, np.nan), len(tables))
+    return stacked.assign(change=beds / baseline - 1).reset_index(drop=True)
 
 
 def sensitivity(
@@ -100,9 +92,14 @@ def sensitivity(
     Columns: `factor` ("admissions", "mean_stay"), `multiplier` (1 included), `strategy`, `alpha`,
     `gamma`, `beds`, and `change`, a fraction of the beds at 1.
     """
+    stays = {
+        m: expected_occupancy(history, daily, stay, mean_stay=m)
+        for m in {1, *multipliers.mean_stay}
+    }
+    admissions = {m: m * stays[1] for m in {1, *multipliers.admissions}}
     tables = [
-        _sensitivity(history, daily, stay, risk, factor, getattr(multipliers, factor))
-        for factor in ("admissions", "mean_stay")
+        _changes(history, risk, "admissions", admissions),
+        _changes(history, risk, "mean_stay", stays),
     ]
     return pd.concat(tables, ignore_index=True)
 
@@ -116,5 +113,9 @@ def variance_sensitivity(
     baseline. At β = 0 every stay equals the mean.
     """
     lognormal = stay_model(history, stay_fit, "lognormal")
-    table = _sensitivity(history, daily, lognormal, risk, "variance", multipliers.variance)
+    occupancies = {
+        beta: expected_occupancy(history, daily, lognormal, variance=beta)
+        for beta in {1, *multipliers.variance}
+    }
+    table = _changes(history, risk, "variance", occupancies)
     return table[table["strategy"] == "overflow"].reset_index(drop=True)

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nicucap.errors import InputError
-from nicucap.model.demand import Demand, average_beds, round_up, rule_85_beds
+from nicucap.model.demand import average_beds, round_up, rule_85_beds
 from nicucap.model.history import History
 from nicucap.model.published.occupancy import convolve, still_in
 from nicucap.model.published.outlook import DAYS_A_YEAR, Baseline, baseline, growth
@@ -19,6 +20,11 @@ _COLUMNS = ["year", "strategy", "alpha", "gamma", "admissions", "unrounded"]
 _SUMMARY = ["median", "q25", "q75", "mean", "sd"]
 
 
+def _no_rows() -> pd.DataFrame:
+    table = pd.DataFrame(columns=_COLUMNS + _SUMMARY, dtype=float)
+    return table.astype({"year": int, "strategy": str})
+
+
 @dataclass(frozen=True, eq=False)
 class Projected:
     """Beds by year and strategy. If there can be none, `table` is empty and `notes` say why.
@@ -27,11 +33,7 @@ class Projected:
     and the resamples' `median`, `q25`, `q75`, `mean` and `sd`.
     """
 
-    table: pd.DataFrame = field(
-        default_factory=lambda: pd.DataFrame(columns=_COLUMNS + _SUMMARY, dtype=float).astype(
-            {"year": int, "strategy": str}
-        )
-    )
+    table: pd.DataFrame = field(default_factory=_no_rows)
     baseline: Baseline | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -61,6 +63,26 @@ def _unit_loads(
     loads = np.pad(loads, [(0, 0), (0, -loads.shape[1] % DAYS_A_YEAR)])
     by_year = loads.reshape(len(pairs), -1, DAYS_A_YEAR)
     return by_year[:, 0], by_year[:, 1:].sum(axis=1)
+
+
+def census_quantiles(expected: np.ndarray, alpha: float) -> np.ndarray:
+    """`Demand(row).quantile(alpha)` for every row at once, stepping from a normal guess."""
+    expected = np.maximum(expected, 1e-12)
+    log_expected, mean = np.log(expected), expected.mean(axis=1)
+    count = np.rint(mean - special.ndtri(alpha) * np.sqrt(mean + expected.var(axis=1))).astype(int)
+    risk = special.pdtrc(count[:, None], expected).mean(axis=1)
+
+    def chance_of_count() -> np.ndarray:
+        k = count[:, None]
+        return np.exp(k * log_expected - expected - special.gammaln(k + 1)).mean(axis=1)
+
+    while (too_few := risk > alpha).any():
+        count += too_few
+        risk -= too_few * chance_of_count()
+    while (too_many := (one_fewer := risk + chance_of_count()) <= alpha).any():
+        count -= too_many
+        risk = np.where(too_many, one_fewer, risk)
+    return count
 
 
 def _summary(beds: np.ndarray) -> list[float]:
@@ -156,11 +178,13 @@ class Projector:
                 ("rule_85", rule_85_beds(load), np.nan),
             ]:
                 rows.append([year, strategy, np.nan, np.nan, now, unrounded, *[beds] * 4, 0.0])
-            demands = [Demand(expected) for expected in now * own + before * carried]
+            expected = now * own + before * carried
+            if self.risk.over == "worst_day":
+                expected = expected.max(axis=1, keepdims=True)
+            census = {alpha: census_quantiles(expected, alpha) for alpha in self.risk.alpha}
             for gamma in dict.fromkeys(self.risk.gamma):
-                for alpha in dict.fromkeys(self.risk.alpha):
-                    needed = np.array([d.beds(alpha, gamma, self.risk.over) for d in demands])
-                    summary = _summary(needed[which])
+                for alpha, counts in census.items():
+                    summary = _summary(np.array([round_up(n / gamma) for n in counts])[which])
                     rows.append([year, "overflow", alpha, gamma, now, np.nan, *summary])
         return Projected(pd.DataFrame(rows, columns=_COLUMNS + _SUMMARY), base, notes)
 
