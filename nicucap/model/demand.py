@@ -89,6 +89,10 @@ class Demand:
             return max(self.on(np.array([day])).beds(alpha, gamma) for day in worst)
         return round_up(self.quantile(alpha) / gamma)
 
+    def recommended(self, risk: Risk) -> int:
+        """B_α at the first α and γ that `risk` lists."""
+        return self.beds(risk.alpha[0], risk.gamma[0], risk.over)
+
     @cached_property
     def tail(self) -> np.ndarray:
         """P(census > k) for k = 0, 1, … until it is negligible."""

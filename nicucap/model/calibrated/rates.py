@@ -41,7 +41,8 @@ def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     The rates have `date`, `period` (`history`, then `ahead` for twelve months after the data end;
     `between` covers days that an extract of completed stays can't speak for), `admission_rate`
-    (λ_t), `mean_nights` (μ_t) and `level_sd` (of log λ_t μ_t; zero in `history`).
+    (λ_t), `mean_nights` (μ_t), `level_sd` (of log λ_t μ_t; zero in `history`) and `drift_sd` (the
+    part of it that is change still to come, not error in today's level).
 
     The patterns have a row for `admissions` and one for `stay`: the smoothness chosen on held-out
     blocks, and the spreads, trend and shift behind the forecast.
@@ -93,4 +94,6 @@ def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
         ]
     )
     patterns.loc[1, "estimation_sd"] = np.sqrt(stay_level.estimation_sd**2 + tail_variance)
+    drift_variance = rates["level_sd"] ** 2 - (patterns["estimation_sd"] ** 2).sum()
+    rates["drift_sd"] = np.sqrt(drift_variance.clip(lower=0))
     return rates, patterns

@@ -1,0 +1,132 @@
+"""Reasons to trust a site's figure less, and the backtest's verdict on it."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.model.calibrated.nights import unseen_share
+from nicucap.model.calibrated.occupancy import census_dispersion, demand_in
+from nicucap.model.calibrated.smooth import DAYS_FOR_YEARLY_CYCLE
+from nicucap.model.history import History
+
+MATERIAL = 0.1
+"""A difference in level that is worth a warning."""
+VARIABLE = 1.15
+LEAST_DAYS_TO_PASS = 330
+LEAST_VISITS_TO_CEILING = 5
+
+
+@dataclass(frozen=True)
+class Shift:
+    """A sudden change in `series` ("admissions" or "stay") by `factor`, about `when`."""
+
+    series: str
+    when: date
+    factor: float
+
+
+@dataclass(frozen=True)
+class Checks:
+    """Each field is None, empty or false unless it calls for a warning."""
+
+    short_history: int | None = None
+    """Days of data, if too few to learn a yearly cycle."""
+    unseen_stay: float | None = None
+    """Share of the mean stay that lies beyond the longest stay seen."""
+    shifts: tuple[Shift, ...] = ()
+    level_change: float | None = None
+    """Mean occupancy ahead over that of the past, where no sudden shift explains it."""
+    trend: float | None = None
+    """Steady growth of occupancy a year."""
+    dispersion: float | None = None
+    capped_at: int | None = None
+    """The highest census, if it looks like a ceiling."""
+    completed_only: bool = False
+    gaps: tuple[tuple[date, date], ...] = ()
+    ended: date | None = None
+    """The last date with data, if the site seems to have stopped admitting."""
+    misfits: tuple[tuple[str, float], ...] = ()
+    """Each method whose mean occupancy is far from the census, with their ratio."""
+
+
+def _ceiling(occupancy: pd.DataFrame, curve: np.ndarray) -> int | None:
+    """The highest census, if the census varies too little or keeps stopping at it."""
+    census = occupancy.loc[occupancy["settled"], "census"].to_numpy()
+    top = int(census.max())
+    ratio, error = census_dispersion(occupancy, curve)
+    # One degree of freedom goes to the level, which a short window can't tell from chance.
+    freedom = 2 / error**2 - 1
+    steady = freedom > 1 and ratio < 0.85 and special.chdtr(freedom, (freedom + 1) * ratio) < 0.01
+    visits = (np.diff((census == top).astype(int), prepend=0) == 1).sum()
+    unreached = demand_in(occupancy, "history").overflow_risk(top)
+    return (
+        top
+        if top and (steady or (visits >= LEAST_VISITS_TO_CEILING and unreached > 0.02))
+        else None
+    )
+
+
+def check_site(
+    history: History,
+    occupancy: pd.DataFrame,
+    patterns: pd.DataFrame,
+    nights: pd.DataFrame,
+    published: np.ndarray,
+) -> Checks:
+    """Look for what the model can't be trusted on. `published` is that method's ρ_t."""
+    window, past = history.window, occupancy[occupancy["period"] == "history"]
+    shifts = tuple(
+        Shift(row.series, row.shift_date.date(), row.shift_factor)
+        for row in patterns.itertuples()
+        if row.shift_probability > 0.8 and abs(row.shift_factor - 1) > MATERIAL
+    )
+    then, ahead = demand_in(occupancy, "history"), demand_in(occupancy, "ahead")
+    change = ahead.mean / then.mean if then.mean else 1.0
+    trend = patterns.loc[patterns["trend"].abs() > 2 * patterns["trend_sd"], "trend"].sum()
+    settled = past["settled"].to_numpy()
+    census = past["census"][settled].mean()
+    means = {"calibrated": past["expected"][settled].mean(), "published": published[settled].mean()}
+    unseen = unseen_share(history)
+    return Checks(
+        short_history=window.days if window.days < DAYS_FOR_YEARLY_CYCLE else None,
+        unseen_stay=unseen if unseen > MATERIAL / 2 else None,
+        shifts=shifts,
+        level_change=change if abs(change - 1) > MATERIAL and not shifts else None,
+        trend=float(np.expm1(trend)) if abs(trend) > 0.01 else None,
+        dispersion=then.dispersion if then.dispersion > VARIABLE else None,
+        capped_at=_ceiling(occupancy, nights["staying"].to_numpy()),
+        completed_only=window.completed_only,
+        gaps=window.gaps,
+        ended=window.end if window.closed else None,
+        misfits=tuple(
+            (method, float(mean / census))
+            for method, mean in means.items()
+            if census > 0 and abs(mean / census - 1) > MATERIAL
+        ),
+    )
+
+
+def verdict(scores: pd.DataFrame, method: str, alpha: float) -> str:
+    """What `score_backtest` says of a method: one of the words below.
+
+    `untested`; `short` (exceeded more than chance allows); `brief` (under a year of later days);
+    `unclear` (over twice the promise, yet within chance); `generous` (exceeded less than chance
+    allows, and less than half the promise); `supported`.
+    """
+    rows = scores[(scores["method"] == method) & (scores["alpha"] == alpha)]
+    if rows.empty:
+        return "untested"
+    score = rows.iloc[0]
+    if score["realized"] > max(score["chance_high"], alpha):
+        return "short"
+    if score["days"] < LEAST_DAYS_TO_PASS:
+        return "brief"
+    if score["realized"] > 2 * alpha:
+        return "unclear"
+    # Whole beds make a correct plan somewhat safer than its promise, hence the half.
+    if (score["realized"] + 1 / score["days"]) < score["chance_low"] / 2:
+        return "generous"
+    return "supported"

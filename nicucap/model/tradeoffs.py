@@ -1,0 +1,66 @@
+"""What one more bed buys, when in the year the risk falls, and what surge beds could stand in for."""
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.demand import Demand, rule_85_beds
+
+SURGE_SHARES = (0.05, 0.1, 0.2)
+
+
+def bed_curve(demand: Demand, *marked: int | None) -> pd.DataFrame:
+    """For each number of `beds`: `days_short` and patient-days `without` a bed in a year, and
+    `utilization` (the share of those beds in use). It spans the 85% rule and the `marked` counts.
+    """
+    counts = [rule_85_beds(demand.mean), *(beds for beds in marked if beds is not None)]
+    first = max(min(demand.quantile(0.7), *counts) - 1, 0)
+    beds = np.arange(first, max(demand.quantile(0.002), *counts) + 2)
+    without = np.array([demand.shortfall(count) for count in beds])
+    return pd.DataFrame(
+        {
+            "beds": beds,
+            "days_short": [365 * demand.overflow_risk(count) for count in beds],
+            "without": 365 * without,
+            "utilization": (demand.mean - without) / np.where(beds > 0, beds, np.nan),
+        }
+    )
+
+
+def monthly_risk(demand: Demand, dates: pd.Series, beds: int) -> pd.DataFrame:
+    """By calendar `month`: mean `occupancy`, and the `risk` on a day of more patients than `beds`.
+
+    Every month gets the same uncertainty, or the furthest would always look the riskiest.
+    """
+    even = Demand(demand.expected, demand.dispersion, np.sqrt(np.mean(np.square(demand.level_sd))))
+    month = dates.dt.month.to_numpy()
+    months = {number: even.on(month == number) for number in np.unique(month)}
+    rows = [(number, days.mean, days.overflow_risk(beds)) for number, days in months.items()]
+    return pd.DataFrame(rows, columns=["month", "occupancy", "risk"])
+
+
+def surge_options(demand: Demand, needed: int, today: int | None = None) -> pd.DataFrame:
+    """Ways to reach `needed` beds with some opened only on the days that they are wanted.
+
+    Columns: `permanent`, `surge`, `days_open` and `bed_days` (of surge beds, in a year), and the
+    `utilization` of the permanent beds.
+    """
+    options = {
+        needed - max(round(share * needed), step) for step, share in enumerate(SURGE_SHARES, 1)
+    }
+    if today is not None and today < needed:
+        options.add(today)
+    rows = [
+        (
+            beds,
+            needed - beds,
+            365 * demand.overflow_risk(beds),
+            365 * (demand.shortfall(beds) - demand.shortfall(needed)),
+            (demand.mean - demand.shortfall(beds)) / beds,
+        )
+        for beds in sorted(options | {needed}, reverse=True)
+        if beds > 0
+    ]
+    table = pd.DataFrame(
+        rows, columns=["permanent", "surge", "days_open", "bed_days", "utilization"]
+    )
+    return table.assign(days_open=table["days_open"].where(table["surge"] > 0, 0))
