@@ -1,0 +1,5 @@
+"""`python -m nicucap`."""
+
+from nicucap.cli import main
+
+main()

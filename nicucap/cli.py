@@ -1,0 +1,189 @@
+"""The command line: report, check and init."""
+
+import argparse
+import errno
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, NoReturn
+
+from nicucap import __version__
+from nicucap.errors import InputError
+from nicucap.workspace import Workspace, create_workspace, find_workspace
+
+if TYPE_CHECKING:
+    from nicucap.running.state import Source
+
+_RESUME = "The last good report is untouched, and the next run picks up from here."
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Exit with 0 on success, 2 for a fault in the user's input and 1 for any other."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = _parser().parse_args(arguments)
+    try:
+        options.command(options)
+    except InputError as error:
+        _fail(2, f"Error: {error}")
+    except KeyboardInterrupt:
+        _fail(1, "Stopped.")
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT) or os.strerror(errno.ENOSPC) in str(
+            error
+        )
+        _fail(
+            1,
+            f"Error: the disk is full. Make room and run again. ({error})"
+            if full
+            else f"Error: {error}",
+        )
+    sys.exit(0)
+
+
+def _fail(status: int, message: str) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(status)
+
+
+def _report(options: argparse.Namespace) -> None:
+    from nicucap.running.folder import STOP_SIGNALS
+    from nicucap.running.pipeline import RunError
+    from nicucap.running.report import Request, run_report
+
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    workspace, source = _sources(options)
+    request = Request(
+        workspace=workspace,
+        source=source,
+        out=options.out.expanduser().resolve() if options.out else workspace.output,
+        sites=options.site,
+        formats=options.format,
+        renderer=options.renderer,
+        jobs=options.jobs,
+        force=options.force,
+    )
+    try:
+        run_report(request)
+    except RunError as error:
+        _fail(1, f"Error: {error}\n{_RESUME}")
+
+
+def _check(options: argparse.Namespace) -> None:
+    from nicucap.reading.check import run_check
+
+    print(run_check(_sources(options)[1].load(), options.json))
+
+
+def _init(options: argparse.Namespace) -> None:
+    written, kept = create_workspace(options.folder.expanduser())
+    for verb, names in (("wrote", written), ("kept ", kept)):
+        for name in names:
+            print(f"{verb} {name}")
+    print(
+        f"\nIn {options.folder}, point `admissions:` in params/params.yml at your extract.\n"
+        "Then run `nicucap check` and `nicucap report` there."
+    )
+
+
+def _sources(options: argparse.Namespace) -> tuple[Workspace, "Source"]:
+    from nicucap.running.state import Source
+
+    # An option that takes several values swallows a parameter file that follows it.
+    for values in (options.admissions, getattr(options, "site", [])):
+        for value in values[1:]:
+            if options.params is None and value.lower().endswith((".yml", ".yaml")):
+                options.params = value
+                values.remove(value)
+    params_file = _absolute(options.params) if options.params else None
+    workspace = find_workspace(params_file)
+    if params_file is None and not options.admissions:
+        params_file = workspace.params_file
+    admissions = [_absolute(name) for name in options.admissions]
+    return workspace, Source(params_file=params_file, admissions=admissions)
+
+
+def _absolute(name: str) -> Path:
+    return Path(name).expanduser().absolute()
+
+
+def _formats(text: str) -> list[str]:
+    asked = {word.strip() for word in text.lower().split(",")}
+    if asked != {"none"} and not asked <= {"html", "pdf"}:
+        raise argparse.ArgumentTypeError(f"{text!r} is not html, pdf, html,pdf or none")
+    return sorted(asked - {"none"})
+
+
+def _jobs(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
+
+
+def _default_jobs() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)
+    return min(len(affinity(0)) if affinity else os.cpu_count() or 1, 8)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="nicucap",
+        description="Bed-capacity reports from a stay-level extract.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"nicucap {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    report = command("report", "Run the notebooks and render the report.")
+    check = command("check", "Say how the extract is understood, without running anything.")
+    init = command("init", "Make a workspace of your own notebooks, parameters and theme.")
+    for reader in (report, check):
+        reader.add_argument(
+            "params",
+            nargs="?",
+            metavar="PARAMS.yml",
+            help="the parameter file (default: the workspace's, else the example's)",
+        )
+        reader.add_argument(
+            "--admissions",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="FILE",
+            help="the extract; without PARAMS.yml it is run on the default parameters",
+        )
+    option = report.add_argument
+    option("--out", type=Path, metavar="DIR", help="the run's folder (default: reports/output)")
+    option(
+        "--site", nargs="+", action="extend", default=[], metavar="NAME", help="only these sites"
+    )
+    option("--format", type=_formats, default="html,pdf", help="html,pdf (default), one, or none")
+    option(
+        "--renderer",
+        choices=["auto", "quarto", "pandoc"],
+        default="auto",
+        help="auto (default) takes Quarto if it is on PATH",
+    )
+    option(
+        "--jobs",
+        type=_jobs,
+        default=_default_jobs(),
+        metavar="N",
+        help="notebooks run at once (default: one a core, at most 8)",
+    )
+    option("--force", action="store_true", help="rerun every notebook")
+    check.add_argument("--json", action="store_true", help="print JSON")
+    init.add_argument("folder", type=Path, metavar="DIR", help="no file in it is ever overwritten")
+    report.set_defaults(command=_report)
+    check.set_defaults(command=_check)
+    init.set_defaults(command=_init)
+    return parser

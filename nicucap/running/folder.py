@@ -1,0 +1,200 @@
+"""A run's folder. A ledger lists the files that nicucap wrote; no other file is ever touched."""
+
+import itertools
+import os
+import shutil
+import signal
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from nicucap.errors import InputError
+from nicucap.running.digests import file_digest
+from nicucap.workspace import LEDGER, write_whole
+
+FORMAT_VERSION = 1
+STAGES = "work/stages"
+INTERACTIVE = "work/interactive"
+_SCRATCH = "work/.nicucap-scratch"
+_LOCK = "work/.nicucap-lock"
+
+STOP_SIGNALS = [
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    if hasattr(signal, name)
+]
+
+
+class Ledger(BaseModel):
+    format_version: int = FORMAT_VERSION
+    files: dict[str, list[str | None]] = {}
+    """A file's digest; while it is being replaced, both the new and the old."""
+    report_key: str | None = None
+    """Covers all that the present report was made from."""
+    report_warnings: list[str] = []
+
+
+class RunFolder:
+    """Files are named relative to `root`, with forward slashes."""
+
+    def __init__(self, root: Path, warn: Callable[[str], None] = print) -> None:
+        self.root = root
+        self.scratch = root / _SCRATCH
+        self._warn = warn
+        self.ledger = self._read_ledger()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Have the folder to oneself, with an empty scratch folder on the same disk."""
+        from filelock import FileLock, Timeout
+
+        private_folder(self.root, STAGES)
+        lock = FileLock(self.root / _LOCK)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            self._warn(f"Another run is using {self.root}. Waiting for it to end.")
+            lock.acquire()
+        try:
+            self.ledger = self._read_ledger()
+            self.save()
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            private_folder(self.root, _SCRATCH)
+            yield
+        finally:
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            lock.release()
+
+    def owned(self, prefix: str = "") -> list[str]:
+        return [name for name in self.ledger.files if name.startswith(prefix)]
+
+    def intact(self, name: str) -> bool:
+        """Whether a file is there, as nicucap wrote it."""
+        found = file_digest(self.root / name)
+        return found is not None and found in self.ledger.files.get(name, [])
+
+    def check_free(self, names: Iterable[str]) -> None:
+        """Refuse to go on if someone else's file has one of these names, or of their folders."""
+        for name in names:
+            path = self.root / name
+            blocking = [p for p in path.parents if os.path.lexists(p) and not p.is_dir()]
+            if blocking or (os.path.lexists(path) and name not in self.ledger.files):
+                raise InputError(
+                    f"{[*blocking, path][0]} is in the way, and nicucap did not write it. "
+                    "Move it, or choose another folder with --out."
+                )
+
+    def install(self, files: Mapping[str, Path], replacing: Iterable[str] = ()) -> None:
+        """Move finished files into place, in order, and remove the rest of `replacing`.
+
+        Whatever can fail is done first: the moves themselves need no room on the disk.
+        """
+        dropped = [name for name in replacing if name not in files and name in self.ledger.files]
+        if not files and not dropped:
+            return
+        self.check_free(files)
+        for name in [*files, *dropped]:
+            self._check_closed(name)
+        with uninterrupted():
+            edited = [name for name in [*files, *dropped] if self._edited(name)]
+            for name, source in files.items():
+                self._make_room(name, source)
+                old = file_digest(self.root / name)
+                self.ledger.files[name] = [file_digest(source), None if name in edited else old]
+            self.save()
+            for name in edited:
+                self._keep_aside(name)
+            for name in dropped:
+                (self.root / name).unlink(missing_ok=True)
+                del self.ledger.files[name]
+            for name, source in files.items():
+                source.replace(self.root / name)
+                del self.ledger.files[name][1:]
+            for name in dropped:
+                remove_empty((self.root / name).parent, self.root)
+            with suppress(OSError):
+                self.save()
+
+    def save(self) -> None:
+        write_whole(self.root / LEDGER, self.ledger.model_dump_json().encode())
+
+    def _read_ledger(self) -> Ledger:
+        path = self.root / LEDGER
+        try:
+            ledger = Ledger.model_validate_json(path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
+            return Ledger()
+        except (ValidationError, PermissionError):
+            ledger = None
+        if ledger is None or ledger.format_version > FORMAT_VERSION:
+            raise InputError(
+                f"{path} cannot be read: it is damaged, someone else's, or from a newer nicucap. "
+                "Choose another folder with --out, or upgrade nicucap."
+            )
+        return ledger
+
+    def _make_room(self, name: str, source: Path) -> None:
+        if name.startswith("work/"):
+            private_folder(self.root, name.rpartition("/")[0])
+            source.chmod(0o600)
+        else:
+            (self.root / name).parent.mkdir(exist_ok=True)
+
+    def _check_closed(self, name: str) -> None:
+        """Windows will not replace a file that another program has open."""
+        if os.name == "nt" and (self.root / name).is_file():
+            try:
+                (self.root / name).open("r+b").close()
+            except PermissionError:
+                raise InputError(
+                    f"{self.root / name} is open in another program. Close it and run again."
+                ) from None
+
+    def _edited(self, name: str) -> bool:
+        return os.path.lexists(self.root / name) and not self.intact(name)
+
+    def _keep_aside(self, name: str) -> None:
+        path = self.root / name
+        names = (path.with_stem(f"{path.stem}.edited-{n}") for n in itertools.count(1))
+        kept = next(other for other in names if not os.path.lexists(other))
+        path.rename(kept)
+        self._warn(f"{name} was changed after nicucap wrote it, and is kept as {kept.name}.")
+
+
+def private_folder(root: Path, name: str) -> Path:
+    """Make a folder below the root, closed to other users at every new level."""
+    path = root
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        for part in name.split("/"):
+            path = path / part
+            path.mkdir(mode=0o700, exist_ok=True)
+    except (FileExistsError, NotADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Choose another with --out."
+        ) from None
+    return path
+
+
+def remove_empty(folder: Path, within: Path) -> None:
+    """Remove a folder and its parents for as long as they are empty."""
+    with suppress(OSError):
+        while folder != within and folder.is_relative_to(within):
+            folder.rmdir()
+            folder = folder.parent
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and its kin until the block ends."""
+    held: list[int] = []
+    before = {s: signal.signal(s, lambda number, _: held.append(number)) for s in STOP_SIGNALS}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

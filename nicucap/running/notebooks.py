@@ -1,0 +1,109 @@
+"""The notebooks of a workspace, read without running them."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
+
+from nicucap.errors import InputError
+from nicucap.running.digests import code_digest, digest, file_digest
+from nicucap.workspace import notebook_files
+
+_ASSIGNED = re.compile(r"^(params_file|run_dir|site)\s*(?::[^=\n]+)?=", re.MULTILINE)
+_QUOTED = re.compile(r"""(?=["']([^"'\n]{1,250})["'])""")
+_IMPORTED = re.compile(r"^\s*(?:import|from)\s+(\w+)", re.MULTILINE)
+_LINKED = re.compile(
+    r"""(?:\]\(|^\[[^]\n]+\]:|\bsrc=)\s*(?:[<"']([^>"'\n]+)|([^\s)>]+))""", re.MULTILINE
+)
+_ACROSS_SITES = re.compile(r"\.gather\(|\.load\([^)]*\bsite\s*=")
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """`content` is the file without its outputs."""
+
+    path: Path
+    content: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def code(self, tag: str | None = None) -> str:
+        """The source of the code cells, or of those with a tag."""
+        cells = [cell for cell in self.content["cells"] if cell["cell_type"] == "code"]
+        return "\n".join(cell["source"] for cell in cells if tag is None or tag in tags(cell))
+
+    @property
+    def parameters(self) -> set[str]:
+        return set(_ASSIGNED.findall(self.code("parameters")))
+
+    @property
+    def per_site(self) -> bool:
+        return "site" in self.parameters
+
+    @property
+    def sees_all_sites(self) -> bool:
+        """Whether it must wait for the earlier notebooks of every site."""
+        return not self.per_site or bool(_ACROSS_SITES.search(self.code()))
+
+    def key(self) -> str | None:
+        """Covers the cells, the package, and any file or local module that the code names.
+
+        Names count as well as opened files, for a file that a cell only looks for, or that a
+        library opens without Python's knowledge.
+        """
+        cells = self.content["cells"]
+        if any("always-run" in tags(cell) for cell in cells):
+            return None
+        code = self.code()
+        names = [*_QUOTED.findall(code), *(f"{name}.py" for name in _IMPORTED.findall(code))]
+        files = [(name, file_digest(path)) for name in names if (path := self._file(name))]
+        sources = [(c["cell_type"], c["source"], tags(c), c.get("attachments")) for c in cells]
+        return digest([sources, files, code_digest()])
+
+    def pictures(self) -> list[tuple[str, str | None]]:
+        """The files that the cells link to, which the report may take in, with their digests."""
+        text = "\n".join(cell["source"] for cell in self.content["cells"])
+        names = [unquote(quoted or bare) for quoted, bare in _LINKED.findall(text)]
+        return [(name, file_digest(path)) for name in names if (path := self._file(name))]
+
+    def _file(self, name: str) -> Path | None:
+        try:
+            path = self.path.parent / Path(name).expanduser()
+            return path if not name.startswith(("//", "\\\\")) and path.is_file() else None
+        except (OSError, RuntimeError):
+            return None
+
+
+def tags(cell: dict[str, Any]) -> list[str]:
+    return list(cell.get("metadata", {}).get("tags", []))
+
+
+def read_notebooks(folder: Path) -> list[Notebook]:
+    notebooks = [read_notebook(path) for path in notebook_files(folder)]
+    if not notebooks:
+        raise InputError(f"{folder} has no numbered notebook. `nicucap init` restores them.")
+    return notebooks
+
+
+def read_notebook(path: Path) -> Notebook:
+    try:
+        content = json.loads(path.read_bytes())
+        cells = [cell for cell in content["cells"] if "injected-parameters" not in tags(cell)]
+        for number, cell in enumerate(cells, 1):
+            cell.update(id=f"cell-{number}", source="".join(cell["source"]))
+            cell.setdefault("metadata", {})
+            if cell["cell_type"] == "code":
+                cell.update(outputs=[], execution_count=None)
+        metadata = {k: v for k, v in content.get("metadata", {}).items() if k == "kernelspec"}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{path} cannot be read as a notebook ({error}). Save it again from JupyterLab, "
+            "or move it away and let `nicucap init` restore it."
+        ) from None
+    return Notebook(
+        path, {"cells": cells, "metadata": metadata, "nbformat": 4, "nbformat_minor": 5}
+    )

@@ -1,0 +1,220 @@
+"""Runs the notebooks in order, sites in parallel, and reuses the stages that still hold."""
+
+import errno
+import tempfile
+import time
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from nicucap.errors import InputError
+from nicucap.reading.sites import match_site
+from nicucap.running.console import Console, shown
+from nicucap.running.digests import file_digest
+from nicucap.running.folder import STAGES, RunFolder, uninterrupted
+from nicucap.running.names import safe_name, stage_folder
+from nicucap.running.notebooks import Notebook
+from nicucap.running.state import RECEIPT, Job, Receipt, Source, State
+from nicucap.stage import no_site_left
+
+if TYPE_CHECKING:
+    from nicucap.running.execute import Fault
+    from nicucap.running.kernels import Kernels
+
+_FAILED = "work/failed/"
+
+
+class RunError(Exception):
+    """The run failed, and the message says where."""
+
+
+@dataclass(eq=False)
+class Task:
+    """One notebook, for one site or for all."""
+
+    notebook: Notebook
+    site: str | None
+    after: list["Task"] = field(default_factory=list)
+    receipt: Receipt | None = None
+    reused: bool = False
+
+    @property
+    def label(self) -> str:
+        return self.notebook.name + (f" for {self.site}" if self.site else "")
+
+    @property
+    def folder(self) -> str:
+        return f"{STAGES}/{stage_folder(self.notebook.name, self.site)}"
+
+    @property
+    def executed(self) -> str:
+        return f"{safe_name(self.notebook.name)}.ipynb"
+
+
+@dataclass
+class Pipeline:
+    notebooks: list[Notebook]
+    source: Source
+    state: State
+    """After every stage up to the last notebook that runs once."""
+    folder: RunFolder
+    console: Console
+    jobs: int
+    force: bool
+    tasks: list[Task] = field(default_factory=list)
+    _kernels: "Kernels | None" = None
+
+    def run(self) -> None:
+        """Bring every stage up to date. No kernel outlives this."""
+        pool = ThreadPoolExecutor(self.jobs)
+        try:
+            for group in self._groups():
+                tasks = self._plan(group)
+                self.tasks += tasks
+                self._complete(tasks, pool)
+                self._advance(tasks)
+        finally:
+            with uninterrupted():
+                if self._kernels:
+                    self._kernels.close()
+                pool.shutdown()
+                self.console.idle()
+        self._prune()
+
+    def _groups(self) -> list[list[Notebook]]:
+        """Runs of notebooks through which each site can go at its own pace."""
+        groups: list[list[Notebook]] = []
+        for notebook in self.notebooks:
+            if notebook.sees_all_sites or not groups or not groups[-1][0].per_site:
+                groups.append([])
+            groups[-1].append(notebook)
+        return groups
+
+    def _plan(self, group: list[Notebook]) -> list[Task]:
+        if not group[0].per_site:
+            return [Task(group[0], None)]
+        if self.state.all_sites is None:
+            raise InputError(
+                f"{group[0].path.name} runs for each site, but no notebook before it has called "
+                "stage.set_sites. Give it a higher number than the notebook that reads the data."
+            )
+        tasks: list[Task] = []
+        sites = self.state.sites
+        for notebook in group:
+            tasks += [Task(notebook, s, [t for t in tasks if t.site == s]) for s in sites]
+        return tasks
+
+    def _complete(self, tasks: list[Task], pool: ThreadPoolExecutor) -> None:
+        waiting = list(tasks)
+        running: dict[Future[Fault | None], tuple[Task, Job, float]] = {}
+        while waiting or running:
+            ready = next((t for t in waiting if all(a.receipt for a in t.after)), None)
+            if ready and len(running) < self.jobs:
+                waiting.remove(ready)
+                if job := self._job_unless_reused(ready):
+                    future = pool.submit(self._execute, ready, job, self._started_kernels())
+                    running[future] = ready, job, time.monotonic()
+                continue
+            self.console.working([task.label for task, *_ in running.values()], *self._progress())
+            # Without a timeout, Windows would not notice Ctrl-C.
+            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                task, job, began = running.pop(future)
+                if fault := future.result():
+                    raise self._failure(task, job, fault)
+                self._keep(task, job)
+                self.console.finished(task.label, time.monotonic() - began, *self._progress())
+
+    def _job_unless_reused(self, task: Task) -> Job | None:
+        state = self.state.after(self._stages(task.after))
+        key = task.notebook.key()
+        old = None if self.force or not key else Receipt.read(self.folder.root / task.folder)
+        if (
+            old
+            and old.key == key
+            and not state.changed(old)
+            and all(file_digest(path) == seen for path, seen in old.outside)
+        ):
+            task.receipt, task.reused = old, True
+            return None
+        receipt = Receipt(notebook=task.notebook.name, site=task.site, source=self.source, key=key)
+        folder = Path(tempfile.mkdtemp(prefix="", dir=self.folder.scratch))
+        return Job(state=state, receipt=receipt, folder=folder)
+
+    def _started_kernels(self) -> "Kernels":
+        from nicucap.running.kernels import Kernels
+
+        if self._kernels is None:
+            with uninterrupted():
+                self._kernels = Kernels(self.notebooks[0].path.parent, self.jobs)
+        return self._kernels
+
+    def _execute(self, task: Task, job: Job, kernels: "Kernels") -> "Fault | None":
+        from nicucap.running.execute import execute
+        from nicucap.running.kernels import KernelError
+
+        values = {
+            "params_file": str(self.source.params_file or ""),
+            "run_dir": str(self.folder.root),
+            "site": task.site or "",
+        }
+        try:
+            with kernels.start(job) as kernel:
+                return execute(task.notebook, values, kernel, job.folder / task.executed)
+        except KernelError as error:
+            raise RunError(f"{task.label} could not run. {error}") from None
+
+    def _keep(self, task: Task, job: Job) -> None:
+        receipt = Receipt.model_validate_json((job.folder / RECEIPT).read_bytes())
+        receipt.written[task.executed] = file_digest(job.folder / task.executed) or ""
+        (job.folder / RECEIPT).write_text(receipt.model_dump_json(), encoding="utf-8")
+        files = {f"{task.folder}/{name}": job.folder / name for name in [*receipt.written, RECEIPT]}
+        self.folder.install(files, replacing=self.folder.owned(f"{task.folder}/"))
+        task.receipt = receipt
+
+    def _stages(self, tasks: list[Task]) -> list[tuple[Receipt, Path]]:
+        return [(task.receipt, self.folder.root / task.folder) for task in tasks if task.receipt]
+
+    def _advance(self, tasks: list[Task]) -> None:
+        self.state = state = self.state.after(self._stages(tasks))
+        if not tasks[0].receipt or tasks[0].receipt.sites is None:
+            return
+        known = [*(state.all_sites or []), *state.left_out]
+        asked = [match_site(name, known, "--site") for name in state.selection] or known
+        left_out = {site: why for site, why in state.left_out.items() if site in asked}
+        if not state.sites:
+            raise no_site_left(left_out)
+        for site, why in left_out.items():
+            self.console.warn(f"{site} is left out: {why}")
+
+    def _progress(self) -> tuple[int, int | None]:
+        done = sum(task.receipt is not None for task in self.tasks)
+        if self.state.all_sites is None:
+            return done, None
+        sites = len(self.state.sites)
+        return done, sum(sites if notebook.per_site else 1 for notebook in self.notebooks)
+
+    def _failure(self, task: Task, job: Job, fault: "Fault") -> Exception:
+        where = f"{task.notebook.path.name}, cell {fault.cell}"
+        where += f", for {task.site}" if task.site else ""
+        if fault.kind == "InputError":
+            return InputError(f"{fault.message}\n(In {where}.)")
+        if fault.kind == "OSError" and f"[Errno {errno.ENOSPC}]" in fault.message:
+            return OSError(errno.ENOSPC, fault.message, where)
+        name = f"{_FAILED}{task.executed}"
+        self.folder.install({name: job.folder / task.executed}, self.folder.owned(_FAILED))
+        detail = fault.traceback.strip("-\n") or f"{fault.source}\n\n{fault.message}"
+        return RunError(
+            f"The run failed in {where}.\n\n{detail}\n\n"
+            f"The notebook, as far as it ran, is {shown(self.folder.root / name)}."
+        )
+
+    def _prune(self) -> None:
+        """Drop the stages of notebooks and sites that are gone. Sites not asked for keep theirs."""
+        current = tuple(
+            f"{Task(notebook, site).folder}/"
+            for notebook in self.notebooks
+            for site in ((self.state.all_sites or []) if notebook.per_site else [None])
+        )
+        gone = [name for name in self.folder.owned(STAGES) if not name.startswith(current)]
+        self.folder.install({}, [*gone, *self.folder.owned(_FAILED)])

@@ -1,0 +1,210 @@
+"""`nicucap report`: run the notebooks, render them, and put the results in place together."""
+
+import json
+import platform
+import shutil
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from nicucap import __version__
+from nicucap.errors import InputError
+from nicucap.parameters.load import input_files
+from nicucap.rendering.choose import choose_renderer
+from nicucap.running.console import Console, count, shown
+from nicucap.running.digests import (
+    code_digest,
+    content_digest,
+    digest,
+    file_digest,
+    installed,
+    map_paths,
+)
+from nicucap.running.folder import FORMAT_VERSION, RunFolder
+from nicucap.running.formats import join_csv
+from nicucap.running.interactive import supersede
+from nicucap.running.notebooks import read_notebooks
+from nicucap.running.pipeline import Pipeline
+from nicucap.running.state import Source, State
+from nicucap.workspace import Workspace, theme_files
+
+_REPORTS = ("report.html", "report.pdf")
+_ALWAYS = ("results.xlsx", "run.json")
+_BUILD = "work/report/"
+_LIBRARIES = (
+    *("numpy", "pandas", "scipy", "statsmodels", "lifelines", "matplotlib", "seaborn"),
+    *("papermill", "pypandoc-binary", "typst"),
+)
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the command line asked for."""
+
+    workspace: Workspace
+    source: Source
+    out: Path
+    sites: Sequence[str]
+    formats: Sequence[str]
+    renderer: str
+    jobs: int
+    force: bool
+
+
+def run_report(request: Request) -> None:
+    began = time.monotonic()
+    console = Console()
+    renderer = choose_renderer(request.renderer)
+    state = State(params=request.source.load(), selection=list(request.sites))
+    notebooks = read_notebooks(request.workspace.notebooks)
+    if request.out in (request.workspace.root / "reports", request.workspace.notebooks):
+        raise InputError(f"{request.out} holds your sources. Name another folder with --out.")
+    console.say(f"Parameters: {request.source}\nNotebooks: {request.workspace.notebooks}")
+    folder = RunFolder(request.out, console.warn)
+    with folder.locked():
+        folder.check_free([*_REPORTS, *_ALWAYS])
+        supersede(folder, request.source)
+        inputs = _inputs(state)
+        pipeline = Pipeline(
+            notebooks, request.source, state, folder, console, request.jobs, request.force
+        )
+        pipeline.run()
+        reused = sum(task.reused for task in pipeline.tasks)
+        console.say(f"Ran {count(len(pipeline.tasks) - reused, 'notebook')}; reused {reused}.")
+        if _inputs(state) != inputs:
+            raise InputError("An input file changed during the run. Run again.")
+        _publish(request, pipeline, _record(pipeline.state, inputs, renderer))
+    for warning in folder.ledger.report_warnings:
+        console.warn(warning)
+    console.say(f"Done in {time.monotonic() - began:.1f} s:")
+    for name in [*_REPORTS, *_ALWAYS]:
+        if name in folder.ledger.files:
+            console.say(f"  {shown(folder.root / name)}")
+
+
+def _inputs(state: State) -> list[dict[str, str | None]]:
+    return [{"name": path.name, "sha256": file_digest(path)} for path in input_files(state.params)]
+
+
+def _record(state: State, inputs: list[dict[str, str | None]], renderer: str) -> dict[str, Any]:
+    """run.json, which is shared: it names files, but not where they are."""
+    parameters = map_paths(state.params.model_dump(by_alias=True), lambda path: path.name)
+    versions = {name: installed()[name] for name in _LIBRARIES if name in installed()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "nicucap": __version__,
+        "parameters": to_jsonable_python(parameters),
+        "inputs": inputs,
+        "seed": state.params.seed,
+        "versions": {"python": platform.python_version(), **versions},
+        "renderer": renderer,
+        "sites": state.sites,
+        "left_out": state.left_out,
+        "synthetic": state.synthetic,
+    }
+
+
+def _publish(request: Request, pipeline: Pipeline, record: dict[str, Any]) -> None:
+    folder, console = pipeline.folder, pipeline.console
+    tables = _tables(pipeline)
+    key = _report_key(request, pipeline, record)
+    wanted = [*(f"report.{format}" for format in request.formats), *_ALWAYS, *tables]
+    unchanged = key == folder.ledger.report_key and not request.force
+    if unchanged and all(map(folder.intact, wanted)):
+        console.say("The report is up to date.")
+        return
+    folder.check_free(tables)
+    files = {}
+    for number, (name, pieces) in enumerate(tables.items()):
+        files[name] = folder.scratch / f"table-{number}.csv"
+        join_csv(pieces, files[name])
+    record["created"] = datetime.now(UTC).isoformat(timespec="seconds")
+    rendered, warnings = _render(request, pipeline, record)
+    files |= rendered
+    files["run.json"] = folder.scratch / "run.json"
+    text = json.dumps(record, indent=2, ensure_ascii=False) + "\n"
+    files["run.json"].write_text(text, encoding="utf-8")
+
+    unasked = [name for name in _REPORTS if name not in files and folder.intact(name)]
+    outdated = [] if unchanged else unasked
+    for name in outdated:
+        files[f"work/earlier/{name}"] = Path(shutil.copy(folder.root / name, folder.scratch))
+    replaced = [
+        name
+        for name in folder.owned()
+        if (name.startswith(_BUILD) or name.count("/") <= 1) and not (unchanged and name in unasked)
+    ]
+    folder.ledger.report_key = None
+    folder.install(files, replaced)
+    folder.ledger.report_key, folder.ledger.report_warnings = key, warnings
+    folder.save()
+    for name in outdated:
+        console.say(f"The earlier {name} no longer matches, and has moved to work/earlier/.")
+
+
+def _tables(pipeline: Pipeline) -> dict[str, list[Path]]:
+    """The pieces of each CSV file. As with saved values, the later notebook prevails."""
+    tables: dict[str, dict[str | None, Path]] = {}
+    authors: dict[str, str] = {}
+    for task in pipeline.tasks:
+        for name, file in task.receipt.tables.items() if task.receipt else ():
+            pieces = tables.setdefault(name, {})
+            if authors.setdefault(name, task.notebook.name) != task.notebook.name:
+                pipeline.console.warn(
+                    f"{name} comes from {task.notebook.name}, in place of {authors[name]}."
+                )
+                authors[name] = task.notebook.name
+            if task.site is None or None in pieces:
+                pieces.clear()
+            pieces[task.site] = pipeline.folder.root / task.folder / file
+    return {name: list(pieces.values()) for name, pieces in tables.items()}
+
+
+def _report_key(request: Request, pipeline: Pipeline, record: dict[str, Any]) -> str:
+    theme = request.workspace.theme
+    quarto = shutil.which("quarto") if record["renderer"] == "quarto" else None
+    return digest(
+        [
+            record,
+            content_digest(pipeline.state.params.model_dump()),
+            [(task.label, task.receipt and task.receipt.written) for task in pipeline.tasks],
+            [(path.relative_to(theme), file_digest(path)) for path in theme_files(theme)],
+            [notebook.pictures() for notebook in pipeline.notebooks],
+            quarto and Path(quarto).stat().st_mtime,
+            code_digest(),
+        ]
+    )
+
+
+def _render(
+    request: Request, pipeline: Pipeline, record: dict[str, Any]
+) -> tuple[dict[str, Path], list[str]]:
+    from nicucap.rendering.render import Executed, render_report
+
+    if request.formats:
+        formats = " and ".join(request.formats).upper().replace("AND", "and")
+        pipeline.console.say(f"Rendering {formats} with {record['renderer'].capitalize()}.")
+    root = pipeline.folder.root
+    build = pipeline.folder.scratch / "report"
+    build.mkdir()
+    executed = [
+        Executed(root / task.folder / task.executed, task.notebook.name, task.site)
+        for task in pipeline.tasks
+    ]
+    rendered = render_report(
+        executed,
+        pipeline.state.params,
+        record,
+        request.workspace.theme,
+        build,
+        request.formats,
+        record["renderer"],
+    )
+    built = {p.relative_to(build).as_posix(): p for p in sorted(build.rglob("*")) if p.is_file()}
+    shared = {name: built.pop(name) for name in (*_REPORTS, *_ALWAYS) if name in built}
+    return {_BUILD + name: path for name, path in built.items()} | shared, list(rendered.warnings)

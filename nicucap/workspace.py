@@ -1,0 +1,131 @@
+"""A folder of notebooks, parameters and report theme: the analyst's own, or the bundled one."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from nicucap.errors import InputError
+
+PACKAGE = Path(__file__).resolve().parent
+LEDGER = ".nicucap.json"
+"""The file that marks a run's folder."""
+
+_IGNORED = """\
+# A run's folder holds stay-level data.
+reports/output/
+.ipynb_checkpoints/
+__pycache__/
+"""
+
+
+@dataclass(frozen=True)
+class Workspace:
+    """`root` holds notebooks/, params/ and reports/. `output` is the default run folder."""
+
+    root: Path
+    output: Path
+
+    @property
+    def notebooks(self) -> Path:
+        return self.root / "notebooks"
+
+    @property
+    def theme(self) -> Path:
+        own = self.root / "reports"
+        return own if any(theme_files(own)) else bundled() / "reports"
+
+    @property
+    def params_file(self) -> Path:
+        """The workspace's own parameters, else the example's."""
+        own = [self.root / "params" / name for name in ("params.yml", "example.yml")]
+        return next((path for path in own if path.is_file()), bundled() / "params" / "example.yml")
+
+
+def bundled() -> Path:
+    """Where the package's own notebooks are: inside a wheel, or beside it in a checkout."""
+    inside = PACKAGE / "bundled"
+    return inside if inside.is_dir() else PACKAGE.parent
+
+
+def example_extract() -> Path:
+    return bundled() / "params" / "example_synthetic_stays.csv"
+
+
+def notebook_files(folder: Path) -> list[Path]:
+    """Every NN_*.ipynb, in running order."""
+    return sorted(folder.glob("[0-9][0-9]_*.ipynb"), key=lambda path: path.stem)
+
+
+def theme_files(folder: Path) -> Iterator[Path]:
+    """The files under reports/, without hidden ones and without any run's output."""
+    for parent, folders, names in os.walk(folder):
+        here = Path(parent)
+        folders[:] = sorted(
+            name
+            for name in folders
+            if not name.startswith(".")
+            and here / name != folder / "output"
+            and not (here / name / LEDGER).exists()
+        )
+        yield from (here / name for name in sorted(names) if not name.startswith("."))
+
+
+def find_workspace(params_file: Path | None = None) -> Workspace:
+    """The workspace around the parameter file, else around the current folder, else the bundled."""
+    here = Path.cwd()
+    around_file = params_file.resolve().parents if params_file else ()
+    for folder in (*around_file, here, *here.parents):
+        if _is_workspace(folder):
+            return Workspace(folder, folder / "reports" / "output")
+    return Workspace(bundled(), here / "reports" / "output")
+
+
+def _is_workspace(folder: Path) -> bool:
+    try:
+        return (
+            not folder.is_relative_to(PACKAGE)
+            and (folder / "params").is_dir()
+            and any(b"nicucap" in p.read_bytes() for p in notebook_files(folder / "notebooks"))
+        )
+    except OSError:
+        return False
+
+
+def create_workspace(folder: Path) -> tuple[list[str], list[str]]:
+    """Copy in whatever is missing. Returns the files written, and those kept as they were."""
+    source = bundled()
+    copies = [
+        *notebook_files(source / "notebooks"),
+        source / "params" / "example.yml",
+        example_extract(),
+        *theme_files(source / "reports"),
+    ]
+    contents = {path.relative_to(source).as_posix(): path.read_bytes() for path in copies}
+    contents["params/params.yml"] = (source / "params" / "template.yml").read_bytes()
+    contents[".gitignore"] = _IGNORED.encode()
+    written, kept = [], []
+    for name, content in contents.items():
+        target = folder / name
+        if os.path.lexists(target):
+            kept.append(name)
+            continue
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(target, content)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(
+                f"Cannot write {target}: {error.strerror}. Name a folder that you can write to."
+            ) from None
+        written.append(name)
+    return written, kept
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Write a file so that it is never seen, or left, half written."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
