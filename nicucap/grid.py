@@ -66,7 +66,7 @@ class Grid:
         by_name = {column.name: column for column in self.columns}
         starts = {names[0]: header for header, (_, names) in self.joined.items()}
         absorbed = {name for _, names in self.joined.values() for name in names}
-        printed = []
+        printed: list[Printed] = []
         for column in self.columns:
             if column.name in starts:
                 header = starts[column.name]

@@ -86,12 +86,12 @@
 })
 
 #let picture(body) = block(breakable: false, above: 1.5em, below: 1.3em, width: 100%, body)
-#let aside(body) = block(above: 0.7em, text(0.8em, muted, body))
+#let small-print(body) = block(above: 0.7em, text(0.8em, muted, body))
 
 #let fitted(size: 8.5pt, long: false, indents: (), body) = {
   set table(
-    inset: (x, y) => (left: 0.5em + indents.at(x), right: 0.5em, y: 0.44em),
-    stroke: (bottom: 0.4pt + rule),
+    inset: (x, y) => (left: 0.5em + indents.at(x), right: 0.5em, y: 0.48em),
+    stroke: (x: none, top: none, bottom: 0.4pt + rule),
     fill: (x, y) => if y == 0 { tint },
   )
   set table.hline(stroke: 0.7pt + heading-colour)

@@ -34,7 +34,9 @@ class Context:
             "an output looks like single stays, so it is withheld from the report. "
             "Show a summary instead, or tag the cell `hide`."
         )
-        return Prose(text.div(".aside", "An output that may describe single stays is withheld."))
+        return Prose(
+            text.div(".small-print", "An output that may describe single stays is withheld.")
+        )
 
     def picture(self, data: bytes, alt: str, pixels: float | None = None) -> list[Item]:
         """The image, or nothing and a warning."""

@@ -105,18 +105,23 @@ def write_qmd(entries: list[Entry], fields: dict[str, str | bool], warnings: lis
     """The document. `fields` become its YAML header; strings among them are Markdown."""
     targets: dict[str, list[Entry]] = {}
     for entry in entries:
-        if entry.identifier and not isinstance(item := entry.item, Prose):
-            label = item.label or (text.slug(item.text) if isinstance(item, Section) else "")
-            kind = _kind(item)
-            names = {label, f"{kind}-{label.removeprefix(f'{kind}-')}"}
-            for name in names - {label} if kind == "sec" and not item.label else names:
-                targets.setdefault(name, []).append(entry)
+        for name in _names(entry.item):
+            targets.setdefault(name, []).append(entry)
     header = [f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in fields.items()]
     blocks = ["\n".join(["---", *header, "---"])]
     for entry in entries:
         resolve = partial(_resolve, origin=entry.origin, targets=targets, warnings=warnings)
         blocks.append(text.REFERENCE.sub(resolve, _markup(entry)))
     return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _names(item: Item) -> set[str]:
+    """What a reference may call a piece: its label, with or without its kind in front."""
+    if isinstance(item, Section):
+        return {f"sec-{text.slug(item.text)}", *filter(None, [item.label])}
+    if isinstance(item, Prose) or item.label is None:
+        return set()
+    return {item.label, f"{_kind(item)}-{item.label}"}
 
 
 def _markup(entry: Entry) -> str:

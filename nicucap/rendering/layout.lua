@@ -3,6 +3,7 @@
 
 local typst = FORMAT == "typst"
 local LONGEST_WORD = 24
+local PUNCTUATION = "[!-/:-@[-`{-~]"
 
 local function braces(text)
   return (text:gsub("｛", "{"):gsub("｝", "}"))
@@ -22,12 +23,11 @@ end
 local function typst_word(word)
   local text = braces(word.text)
   if utf8.len(text) > LONGEST_WORD then
-    text = text:gsub("[0-9A-Za-z_][0-9A-Za-z_][0-9A-Za-z_][0-9A-Za-z_]", "%0\u{200b}")
-  elseif not (text:find("[!-$&'*+/<-@[-`{-~-]") or text:find("^%d*[.(;]%D") or text:find("^%d*%.$")
-      or text:find("^[(;]") or text:find("..", 1, true)) then
+    text = text:gsub(("[0-9A-Za-z_]"):rep(4), "%0\u{200b}")
+  elseif not text:find(PUNCTUATION) or text:find("^%d[%d,]*%.?%d+%%?$") or text:find("^%a+[.,]$") then
     return nil
   end
-  return pandoc.RawInline("typst", (text:gsub("[!-/:-@[-`{-~]", "\\%0")))
+  return pandoc.RawInline("typst", (text:gsub(PUNCTUATION, "\\%0")))
 end
 
 local function typst_table(div)
@@ -57,7 +57,7 @@ local function typst_div(div)
   if class == "fitted" then return typst_table(div) end
   if class == "notice" then return call(('notice("%s")'):format(div.classes[2]), div.content) end
   if class == "caption" then return call("caption-text", div.content) end
-  if class == "aside" or class == "picture" or class == "appendices" then
+  if class == "small-print" or class == "picture" or class == "appendices" then
     return call(class, div.content)
   end
   if div.identifier == "" then return div.content end
@@ -67,6 +67,18 @@ local function typst_span(span)
   if span.classes:includes("number") then
     return pandoc.RawInline("typst", ('#section-number("%s");'):format(pandoc.utils.stringify(span)))
   end
+end
+
+-- Quarto's highlighting would call functions that only its own template defines.
+local function typst_code(code)
+  local literal = braces(code.text):gsub('[\\"]', "\\%0"):gsub("\n", "\\n")
+  if code.t == "Code" then return pandoc.RawInline("typst", ('#raw("%s");'):format(literal)) end
+  return pandoc.RawBlock("typst", ('#raw(block: true, "%s")'):format(literal))
+end
+
+local function typst_logo(meta)
+  meta.emblem = meta.emblem and pandoc.RawInline("typst", pandoc.utils.stringify(meta.emblem))
+  return meta
 end
 
 local function html_table(div)
@@ -103,11 +115,6 @@ local function html_caption(line)
   end
 end
 
-local function html_image(image)
-  image.attributes.alt = braces(image.attributes.alt or "")
-  return image
-end
-
 local function html_maths(maths)
   if maths.mathtype == "DisplayMath" then
     return pandoc.Span({ maths }, { class = "formula", tabindex = "0" })
@@ -136,17 +143,28 @@ local function html_contents(document)
   })
 end
 
-local function only_local(image)
+local function own_image(image)
   if not image.src:find("^figures/") then return {} end
-  return html_image(image)
+  image.attributes.alt = braces(image.attributes.alt or "")
+  return image
 end
 
-local common = { Code = with_braces, CodeBlock = with_braces, Image = only_local }
-if typst then
-  common.RawInline, common.Span, common.Div = with_braces, typst_span, typst_div
-  return { common, { Str = typst_word } }
+local function html_word(word)
+  if word.text:find("｛") or word.text:find("｝") then return with_braces(word) end
 end
-common.Div, common.Plain, common.Math = html_div, html_caption, html_maths
-common.Str = function(word) return word.text:find("\xef\xbd") and with_braces(word) or nil end
-common.Pandoc = html_contents
-return { common }
+
+if typst then
+  return {
+    {
+      Code = typst_code, CodeBlock = typst_code, Div = typst_div, Image = own_image,
+      Meta = typst_logo, RawInline = with_braces, Span = typst_span,
+    },
+    { Str = typst_word },
+  }
+end
+return {
+  {
+    Code = with_braces, CodeBlock = with_braces, Div = html_div, Image = own_image,
+    Math = html_maths, Pandoc = html_contents, Plain = html_caption, Str = html_word,
+  },
+}

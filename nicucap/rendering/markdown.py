@@ -1,4 +1,4 @@
-"""An analyst's Markdown, read as Jupyter reads it and written out again with nothing active in it."""
+"""An analyst's Markdown, read as Jupyter reads it and rewritten with nothing active in it."""
 
 import re
 from collections.abc import Callable, Mapping

@@ -30,7 +30,7 @@ def provenance(record: dict[str, Any], renderer: str, screen: Screen) -> list[Pl
         "Libraries": ", ".join(f"{name} {version}" for name, version in versions.items()),
     }
     inputs = [(file["name"], file["sha256"]) for file in record.get("inputs", [])]
-    defaults = Parameters().model_dump(mode="json", by_alias=True)
+    defaults = Parameters.model_validate({}).model_dump(mode="json", by_alias=True)
     changed = _changed(record.get("parameters", {}), defaults)
     tables = [
         ("run", "How this report was made", ("Item", "Detail"), list(run.items())),

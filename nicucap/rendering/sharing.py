@@ -32,6 +32,7 @@ _IDENTIFIER = re.compile(
     r"|record|medicalrecord|nhs|chi|hospital)(?:id|no|nr|num|number|key)|(?:patient|baby)name"
 )
 _LENGTH = re.compile(r"(?:los|lengthofstay)(?:days|hours)?")
+_FIELD = re.compile(r"""(?m)(?:^|[({,] ?)['"]?(\w[\w ]*?)['"]?(?: ?[:=] ?| {2,})(?=(.{1,40}))""")
 
 
 def _key(name: str) -> str:
@@ -68,7 +69,7 @@ class Screen:
     def holds_stays(self, grid: Grid, designed: bool = False) -> bool:
         """Whether a table's rows look like single stays.
 
-        A `designed` table, one made with `Table`, is judged by its headers alone.
+        A `designed` table, one made with `Table`, is given the benefit of the doubt.
         """
         if not any(column.values for column in grid.columns):
             return False
@@ -78,7 +79,8 @@ class Screen:
                 return True
             if self._dates_a_stay(column.name) and re.search(_DATE, cells):
                 return True
-            if self._measures_a_stay(column.name) and not _summarized(grid, column):
+            lengths = column.name == "los" if designed else self._measures_a_stay(column.name)
+            if lengths and not _summarized(grid, column):
                 return True
             if not designed and re.search(_MOMENT, cells):
                 return True
@@ -102,12 +104,10 @@ class Screen:
         tests = (self._identifies, self._dates_a_stay, self._measures_a_stay)
         if series and any(test(series[1]) for test in tests):
             return True
-        fields = re.findall(r"""(?:^|[({,] ?)['"]?(\w[\w ]*?)['"]?(?: ?[:=] ?| {2,})(?=(.{1,40}))""",
-                            text, flags=re.M)  # fmt: skip
         return any(
             (self._identifies(name) and re.match(r"\S*\d", value.strip()))
             or (self._dates_a_stay(name) and re.match(rf"\s*[\w.]*\(?'?{_DATE}", value))
-            for name, value in fields
+            for name, value in _FIELD.findall(text)
         )
 
     def _identifies(self, name: str) -> bool:

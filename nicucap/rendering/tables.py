@@ -41,7 +41,9 @@ def table_markup(table: Tabulation, identifier: str | None) -> str:
                 f"\n\n{body}"
             )
         note = (
-            table.note and place == len(groups) - 1 and text.div(".aside", text.escape(table.note))
+            table.note
+            and place == len(groups) - 1
+            and text.div(".small-print", text.escape(table.note))
         )
         shares = " ".join(f"{ems / _room(fit.points):.4f}" for ems in fit.widths)
         long = " .long" if _lines(columns, fit) > _LONGEST_UNBROKEN else ""
@@ -108,6 +110,8 @@ def _fit(columns: list[Printed]) -> _Fit:
     points = next((size for size in _POINTS if sum(wishes[1]) <= _room(size)), _POINTS[-1])
     room = _room(points)
     widths = [0.0] * len(columns)
+    if sum(wishes[-1]) + len(columns) > room:
+        wishes.pop()
     for wish in wishes:
         if sum(wish) > room:
             part = (room - sum(widths)) / (sum(wish) - sum(widths))
@@ -115,7 +119,7 @@ def _fit(columns: list[Printed]) -> _Fit:
             return _Fit(points, [has + part * (wants - has) for has, wants in pairs])
         widths = wish
     spare = (room - sum(widths)) / len(widths)
-    return _Fit(points, [ems + (spare if spare < 9 else 5) for ems in widths])
+    return _Fit(points, [ems + (spare if spare < 9 or len(widths) > 3 else 5) for ems in widths])
 
 
 def _split(columns: list[Printed]) -> list[list[Printed]]:

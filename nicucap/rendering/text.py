@@ -11,7 +11,7 @@ from nicucap.parameters.schema import Words
 _BRACES = str.maketrans("{}", "｛｝")
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 _MARKUP = re.compile(r"""[\\`*_\[\]<>#$&@~^|!"':=+]|-(?=-)|(?<=-)-|\.(?=\.)""")
-_OPENING = re.compile(r"^(\w*)([-.()%/])")
+_OPENING = re.compile(r"^(\w*)([.)](?= |$)|^[-.(%/])")
 
 REFERENCE = re.compile("\ufdd0(.*?)\ufdd1(.*?)\ufdd2")
 

@@ -1,0 +1,62 @@
+"""Open a report in Chromium and list what is wrong with it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+_BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
+_WIDTHS = (1366, 360)
+
+_BROKEN_REFERENCES = """() => {
+  const ids = [...document.querySelectorAll("[id]")].map(element => element.id);
+  const links = [...document.querySelectorAll("a[href^='#']")].map(a => a.getAttribute("href"));
+  return [
+    ...ids.filter((id, place) => ids.indexOf(id) < place).map(id => `repeated id ${id}`),
+    ...links.filter(href => !ids.includes(decodeURIComponent(href.slice(1)))),
+    ...(document.body.innerText.match(/@(tbl|fig|sec)-[\\w-]+/g) ?? []),
+    ...[...document.images].filter(image => !image.naturalWidth).map(image => `image ${image.alt}`),
+  ];
+}"""
+_OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
+
+
+def browser_faults(report: Path) -> list[str]:
+    """Outside requests, broken references, sideways scroll and serious axe-core violations.
+
+    The page's own content security policy is switched off, so that a request it would have
+    hidden is seen; every request is refused before it leaves the browser.
+    Skips the calling test if there is no browser.
+    """
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    axe = pytest.importorskip("axe_playwright_python.sync_playwright", reason="axe-core is absent")
+    program = next(filter(None, map(shutil.which, _BROWSERS)), None)
+    if program is None:
+        pytest.skip("there is no Chromium or Chrome on PATH")
+    address = report.resolve().as_uri()
+    faults = []
+
+    def route(request):
+        if request.request.url == address:
+            request.continue_()
+        else:
+            faults.append(f"outside request: {request.request.url}")
+            request.abort()
+
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program)
+        page = browser.new_context(bypass_csp=True, offline=True).new_page()
+        page.route("**/*", route)
+        page.goto(address)
+        faults += [f"broken reference: {what}" for what in page.evaluate(_BROKEN_REFERENCES)]
+        for width in _WIDTHS:
+            page.set_viewport_size({"width": width, "height": 800})
+            if (overhang := page.evaluate(_OVERHANG)) > 0:
+                faults.append(f"sideways scroll: {overhang} px at {width} px")
+        faults += [
+            f"axe: {violation['id']} at {violation['nodes'][0]['html'][:120]}"
+            for violation in axe.Axe().run(page).response["violations"]
+            if violation["impact"] in ("serious", "critical")
+        ]
+        browser.close()
+    return faults

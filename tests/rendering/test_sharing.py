@@ -1,0 +1,100 @@
+"""Paths and stay-level rows are caught, and ordinary text and summaries are not."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from nicucap.parameters.schema import Parameters
+from nicucap.rendering.sharing import Screen
+
+from .mock import code, render
+from .reading import qmd
+
+SCREEN = Screen(Parameters(columns={"admitted": "Entrée", "patient": "Dossier"}))
+STAYS = pd.DataFrame(
+    {
+        "site": ["A", "A", "B"],
+        "admitted": pd.to_datetime(["2021-03-01", "2021-03-04", "2021-03-09"]),
+        "discharged": pd.to_datetime(["2021-03-05", "2021-03-06", None]),
+        "los": [4.0, 2.0, 7.5],
+    }
+)
+FOREIGN = pd.DataFrame({"Entrée": ["01/03/2021"], "Poids": [1200]})
+TIMED = pd.DataFrame({"in": pd.to_datetime(["2021-03-01 04:10", "2021-03-02 17:45"])})
+DAILY = pd.DataFrame({"date": pd.date_range("2021-03-01", periods=3), "admissions": [3, 0, 2]})
+ROWS = [STAYS, STAYS[["site", "los"]], FOREIGN, TIMED, pd.DataFrame({"Dossier": [77], "g": [1]})]
+
+
+@pytest.mark.parametrize(
+    ("text", "scrubbed"),
+    [
+        ("Read /home/ann/data/stays.csv, then 3/4 of it.", "Read stays.csv, then 3/4 of it."),
+        (r"From C:\Users\Ann Lee\My Data\stays.xlsx.", "From stays.xlsx."),
+        (r"WindowsPath('C:/Users/ann/x.csv')", "WindowsPath('x.csv')"),
+        (r"'C:\\Users\\ann\\x.csv'", "'x.csv'"),
+        (r"On \\server\share\nicu\x.csv", "On x.csv"),
+        ("In /Users/ann.lee", "In [folder]"),
+        ("file:///mnt/a b/x.csv and ~/y/z.csv", "x.csv and z.csv"),
+        ("/srv/x/a.csv and /srv/y/b.csv", "a.csv and b.csv"),
+    ],
+)
+def test_paths_are_cut_to_the_files_name(text, scrubbed):
+    assert SCREEN.scrub(text) == scrubbed
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Mt/Gt/∞", "01/03/2021", "NICU / SCBU / HDU", "https://example.org/a/b", "and/or", "</b>"],
+)
+def test_other_slashes_are_kept(text):
+    assert SCREEN.scrub(text) == text
+
+
+def test_a_known_folder_is_cut_whatever_its_name():
+    folder = Path.cwd().parent / "a; b (c) d e f g h i j" / "run"
+    assert Screen(Parameters(), [folder]).scrub(f"In {folder / 'x.csv'}") == "In x.csv"
+
+
+@pytest.mark.parametrize(
+    "printout",
+    [
+        *(str(frame) for frame in ROWS),
+        STAYS.to_csv(),
+        STAYS.head(1).to_string(index=False),
+        str(STAYS["los"]),
+        str(STAYS["admitted"]),
+        str(STAYS.iloc[0]),
+        str(STAYS.iloc[0].to_dict()),
+        str(next(STAYS.itertuples())),
+        str(STAYS.to_numpy()),
+        "patient_id: X1234",
+    ],
+)
+def test_printed_stays_are_caught(printout):
+    assert SCREEN.prints_stays(printout)
+
+
+@pytest.mark.parametrize(
+    "printout",
+    [
+        str(DAILY),
+        str(STAYS.groupby("site")["los"].mean()),
+        str(STAYS["los"].describe()),
+        str(STAYS.dtypes),
+        "Patients admitted from 2021-03-01 to 2021-12-31: 412",
+        "Mean stay per patient: 4.5",
+    ],
+)
+def test_printed_summaries_are_kept(printout):
+    assert not SCREEN.prints_stays(printout)
+
+
+def test_frames_of_stays_are_withheld_and_summaries_are_kept(tmp_path):
+    by_site = STAYS.groupby("site")[["los"]].mean()
+    cells = [code(frame) for frame in [*ROWS, DAILY, by_site, by_site.reset_index()]]
+    columns = {"admitted": "Entrée", "patient": "Dossier"}
+    build, warnings = render(tmp_path, [("07", None, cells)], columns=columns)
+    assert [w.partition(":")[0] for w in warnings] == [f"07, cell {n}" for n in range(1, 6)]
+    assert qmd(build).count("| B | 7.50 |") == 2
+    assert "| 2 Mar 2021 | 0 |" in qmd(build)
