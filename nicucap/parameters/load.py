@@ -140,7 +140,7 @@ def load_parameters(path: Path | None, admissions: Sequence[Path] = ()) -> Param
     """
     try:
         if path is None:
-            return _with_files(Parameters(), Path.cwd(), admissions)
+            return _with_files(Parameters.model_validate({}), Path.cwd(), admissions)
         path = _one_file(Path(path), Path.cwd(), "parameter")
         return _with_files(_validated(path), path.parent, admissions)
     except OSError as error:

@@ -1,0 +1,168 @@
+"""What `nicucap check` prints: how the input was understood, and what was set aside."""
+
+import json
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from nicucap.parameters.load import BIRTHS_KEYS
+from nicucap.parameters.schema import Parameters
+from nicucap.parameters.text import listing
+from nicucap.reading.births import read_births
+from nicucap.reading.extract import Extract, read_extract
+from nicucap.reading.sites import resolve_sites
+from nicucap.reading.windows import SHORTEST_WINDOW
+from nicucap.records import Window
+
+WIDTH = 100
+EXAMPLE_ROWS = 8
+
+
+def _window(window: Window) -> dict[str, Any]:
+    return {
+        "start": window.start.isoformat(),
+        "end": window.end.isoformat(),
+        "days": window.days,
+        "as_of": window.as_of.isoformat(),
+        "starts_full": window.starts_full,
+        "completed_only": window.completed_only,
+        "closed": window.closed,
+        "gaps": [[first.isoformat(), last.isoformat()] for first, last in window.gaps],
+    }
+
+
+def _sites(extract: Extract) -> list[dict[str, Any]]:
+    stays = extract.stays
+    closed_los = stays["los"].where(stays["discharged"].notna())
+    totals = (
+        stays[["site", "admitted"]]
+        .assign(los=closed_los)
+        .groupby("site")
+        .agg(
+            stays=("admitted", "size"),
+            closed=("los", "count"),
+            first=("admitted", "min"),
+            last=("admitted", "max"),
+            mean_los=("los", "mean"),
+        )
+        .to_dict("index")
+    )
+    return [
+        {
+            "site": site,
+            "stays": own["stays"],
+            "open_stays": own["stays"] - own["closed"],
+            "first_admission": own["first"].date().isoformat(),
+            "last_admission": own["last"].date().isoformat(),
+            "mean_los": own["mean_los"] if own["closed"] else None,
+            "window": _window(window),
+        }
+        for site, window in extract.windows.items()
+        for own in [totals[site]]
+    ]
+
+
+def _births(params: Parameters) -> dict[str, dict[str, Any]]:
+    tables = {key: read_births(getattr(params, key)) for key in BIRTHS_KEYS}
+    return {
+        key: {
+            "first_year": int(table["year"].min()),
+            "last_year": int(table["year"].max()),
+            "interpolated": table.loc[table["interpolated"], "year"].tolist(),
+            "by_year": dict(zip(table["year"].tolist(), table["births"].tolist(), strict=True)),
+        }
+        for key, table in tables.items()
+        if len(table)
+    }
+
+
+def _aligned(rows: Sequence[Sequence[str]], right: Iterable[int] = ()) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pad = [str.rjust if index in set(right) else str.ljust for index in range(len(widths))]
+    return [
+        "  ".join(fit(cell, width) for fit, cell, width in zip(pad, row, widths, strict=True))
+        for row in rows
+    ]
+
+
+def _remarks(window: dict[str, Any]) -> str:
+    remarks = [f"gap {first} to {last}" for first, last in window["gaps"]]
+    remarks += ["closed"] * window["closed"]
+    remarks += ["under eight weeks: too short to model"] * (window["days"] < SHORTEST_WINDOW)
+    return "; ".join(remarks)
+
+
+def _site_lines(sites: list[dict[str, Any]]) -> list[str]:
+    rows = [
+        (
+            site["site"],
+            f"{site['stays']:,}",
+            f"{site['open_stays']:,}",
+            "-" if site["mean_los"] is None else f"{site['mean_los']:.1f}",
+            f"{site['window']['start']} to {site['window']['end']}",
+            _remarks(site["window"]),
+        )
+        for site in sites
+    ]
+    return _aligned([("Site", "Stays", "Open", "Mean stay (days)", "Window", ""), *rows], (1, 2, 3))
+
+
+def _set_aside_lines(set_aside: pd.DataFrame, several: bool) -> list[str]:
+    rows = []
+    for reason, part in set_aside.groupby("reason"):
+        first = part.iloc[0]
+        here = part.loc[(part["file"] == first["file"]) & (part["sheet"] == first["sheet"]), "row"]
+        shown = here[:EXAMPLE_ROWS].astype(str).tolist()
+        place = " ".join(filter(None, [first["file"] * several, first["sheet"], "row"]))
+        numbers = ", ".join(shown + ["..."] * (len(part) > len(shown)))
+        rows.append((f"{len(part):,}", reason, f"{place}{'s' * (len(part) > 1)} {numbers}"))
+    return _aligned(rows, right=[0]) or ["Nothing"]
+
+
+def _births_line(key: str, births: dict[str, Any]) -> str:
+    first, last, counts = births["first_year"], births["last_year"], births["by_year"]
+    filled = listing(map(str, births["interpolated"]))
+    span = f"{counts[first]:,.0f} in {first} to {counts[last]:,.0f} in {last}"
+    return f"{key}: {span}" + (f"; interpolated for {filled}" if filled else "")
+
+
+def _text(params: Parameters, extract: Extract, summary: dict[str, Any]) -> str:
+    files = [path.name for path in params.admissions]
+    adjustments = [(f"{count:,}", what) for what, count in extract.adjustments.items()]
+    sections = {
+        f"Read {len(extract.stays):,} stays from {listing(files, 6)}": _aligned(extract.understood),
+        "Sites": _site_lines(summary["sites"]),
+        "Set aside": _set_aside_lines(extract.set_aside, len(files) > 1),
+        "Adjusted": _aligned(adjustments, right=[0]),
+        "Births": [_births_line(key, births) for key, births in summary["births"].items()],
+        "Warnings": [
+            line
+            for warning in summary["warnings"]
+            for line in textwrap.wrap(f"- {warning}", WIDTH - 2, subsequent_indent="  ")
+        ],
+    }
+    return "\n\n".join(
+        "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
+        for title, lines in sections.items()
+        if lines
+    )
+
+
+def run_check(params: Parameters, as_json: bool) -> str:
+    """Read the extract and the births, match the parameters' site names, and say how it went."""
+    extract = read_extract(params.admissions, params.columns, params.reading)
+    beds = resolve_sites(params, extract.windows).beds
+    warnings = list(extract.warnings)
+    if beds and (without := [site for site in extract.windows if site not in beds]):
+        warnings.append(f"`beds` has no figure for {listing(without)}.")
+    summary = {
+        "sites": _sites(extract),
+        "set_aside": extract.set_aside["reason"].value_counts().to_dict(),
+        "adjustments": extract.adjustments,
+        "understood": dict(extract.understood),
+        "births": _births(params),
+        "warnings": warnings,
+    }
+    return json.dumps(summary, indent=2) if as_json else _text(params, extract, summary)
