@@ -1,3 +1,50 @@
-"""Bed-capacity reports for intensive care. The public names are listed in docs/api.md."""
+"""Bed-capacity reports for intensive care.
+
+The names here, and those in the four groups, are the public ones; docs/api.md lists them. Each is
+imported when first used, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
 
 __version__ = "0.1.0"
+
+_GROUPS = {
+    "calibrated": "model.calibrated",
+    "planning": "model.planning",
+    "published": "model.published",
+    "views": "views",
+}
+_NAMES = {
+    "Bullets": "blocks",
+    "Chart": "blocks",
+    "Heading": "blocks",
+    "Note": "blocks",
+    "Table": "blocks",
+    "Text": "blocks",
+    "show": "blocks",
+    "InputError": "errors",
+    "Demand": "model.demand",
+    "capacity_table": "model.demand",
+    "History": "model.history",
+    "site_histories": "model.history",
+    "give_back_transfers": "model.transfers",
+    "read_births": "reading.births",
+    "read_extract": "reading.extract",
+    "Window": "records",
+    "open_stage": "stage",
+    "Look": "views.look",
+}
+__all__ = sorted([*_GROUPS, *_NAMES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _GROUPS:
+        return import_module(f"nicucap.{_GROUPS[name]}")
+    if name in _NAMES:
+        return getattr(import_module(f"nicucap.{_NAMES[name]}"), name)
+    raise AttributeError(f"module 'nicucap' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

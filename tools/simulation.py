@@ -121,3 +121,24 @@ def true_beds(occupancy: np.ndarray, alpha: float) -> int:
     while stats.poisson.sf(beds, occupancy).mean() > alpha:
         beds += 1
     return beds
+
+
+def census_by_ciw(unit: Unit) -> np.ndarray:
+    """The same unit's midnight census from Ciw, an independent simulator. Stays must be gammas."""
+    import ciw
+
+    ciw.seed(unit.seed)
+    shares, kinds = zip(*STAYS[unit.stay], strict=True)
+    gammas = [ciw.dists.Gamma(kind.args[0], kind.kwds["scale"]) for kind in kinds]
+    rates = unit.hourly_rate.reshape(-1, STEPS_A_DAY).mean(axis=1).tolist()
+    network = ciw.create_network(
+        arrival_distributions=[
+            ciw.dists.PoissonIntervals(rates, list(range(1, unit.days + 1)), unit.days)
+        ],
+        service_distributions=[ciw.dists.MixtureDistribution(gammas, list(shares))],
+        number_of_servers=[float("inf")],
+    )
+    run = ciw.Simulation(network, tracker=ciw.trackers.SystemPopulation())
+    run.simulate_until_max_time(unit.days)
+    times, present = np.array(run.statetracker.history).T
+    return present[np.searchsorted(times, np.arange(1, unit.days + 1)) - 1]

@@ -1,5 +1,6 @@
 """One site's stays as daily series: admissions, mean stay and the midnight census."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -133,3 +134,14 @@ class History:
             self.window, end=end, as_of=moment, gaps=gaps, completed_only=False, closed=False
         )
         return History(stays, window, self.warm_up_days)
+
+
+def site_histories(
+    stays: pd.DataFrame, windows: Mapping[str, Window], warm_up_days: int | None = None
+) -> dict[str, History]:
+    """The history of each site that has a window, in the windows' order."""
+    rows = stays.groupby("site", observed=True).indices
+    return {
+        site: History(stays.iloc[rows.get(site, [])].reset_index(drop=True), window, warm_up_days)
+        for site, window in windows.items()
+    }

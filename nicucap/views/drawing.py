@@ -1,0 +1,172 @@
+"""What all charts share: the theme, a fixed layout, and labels that sit on what they name."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib import dates, font_manager, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nicucap import fonts
+from nicucap.blocks import Chart
+
+WIDTH = 6.9
+INK, GREY, PALE = "#1d2733", "#5f6b78", "#c3cad2"
+NETWORK, WARM = "#12436d", "#a84300"
+FONT_SIZE = 8.5
+LONGEST_LABEL = 30
+
+
+@cache
+def _theme() -> None:
+    """Set once for the notebook, so that an analyst's own plots match."""
+    for path in fonts.font_files():
+        font_manager.fontManager.addfont(path)
+    families = [fonts.FAMILY, fonts.FALLBACK] if fonts.font_files() else [fonts.FALLBACK]
+    settings: Any = {
+        "font.family": families,
+        "font.size": FONT_SIZE,
+        "text.color": INK,
+        "axes.titlesize": FONT_SIZE,
+        "axes.titlelocation": "left",
+        "axes.titlecolor": GREY,
+        "axes.labelcolor": GREY,
+        "axes.edgecolor": PALE,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.spines.left": False,
+        "axes.grid": True,
+        "axes.grid.axis": "y",
+        "axes.axisbelow": True,
+        "grid.color": "#e6e9ed",
+        "grid.linewidth": 0.6,
+        "xtick.color": PALE,
+        "xtick.labelcolor": GREY,
+        "ytick.labelcolor": GREY,
+        "ytick.left": False,
+        "lines.linewidth": 1.6,
+    }
+    mpl.rcParams.update(settings)
+
+
+def panels(
+    height: float,
+    rows: int = 1,
+    columns: int = 1,
+    left: float = 0.45,
+    right: float = 0.15,
+    bottom: float = 0.28,
+    top: float = 0.26,
+    between: float = 0.55,
+) -> list[Axes]:
+    """A grid of axes on a new figure; sizes and margins are in inches."""
+    _theme()
+    figure = Figure(figsize=(WIDTH, height))
+    wide = (WIDTH - left - right - between * (columns - 1)) / columns
+    tall = (height - top - bottom - between * (rows - 1)) / rows
+    return [
+        figure.add_axes(
+            (
+                (left + column * (wide + between)) / WIDTH,
+                (bottom + (rows - 1 - row) * (tall + between)) / height,
+                wide / WIDTH,
+                tall / height,
+            )
+        )
+        for row in range(rows)
+        for column in range(columns)
+    ]
+
+
+def finish(ax: Axes, caption: str, label: str, alt: str) -> Chart:
+    """The chart that `ax` is part of, with its text kept as text: a `$` starts no formula."""
+    figure = ax.figure
+    assert isinstance(figure, Figure)
+    for axes in figure.axes:
+        for text in [*axes.texts, axes.xaxis.label]:
+            text.set_parse_math(False)
+    return Chart(figure, caption, label, alt)
+
+
+def title(ax: Axes, text: str, colour: str = GREY) -> None:
+    """What the vertical axis measures, written level above it."""
+    # A fixed position spares matplotlib from measuring every tick label to place the title.
+    ax.set_title(text, y=1.0, pad=7, color=colour, parse_math=False)
+
+
+def shortened(name: str, length: int = LONGEST_LABEL) -> str:
+    """Cut in the middle, as long names tend to differ at their ends."""
+    name = " ".join(name.split())
+    half = (length - 1) // 2
+    return name if len(name) <= length else f"{name[:half].rstrip()}…{name[-half:].lstrip()}"
+
+
+def room_for(labels: Sequence[str]) -> float:
+    """Inches of margin for the longest of these labels."""
+    widths = (sum(0.085 if c.isupper() else 0.066 for c in shortened(label)) for label in labels)
+    return 0.2 + max(widths)
+
+
+def categories(ax: Axes, names: Sequence[str]) -> None:
+    """Name the rows of a horizontal chart, first at the top."""
+    ax.set_yticks(range(len(names)), [shortened(n) for n in names], color=INK, parse_math=False)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.grid(False, axis="y")
+    ax.grid(True, axis="x")
+
+
+def whole_ticks(axis: Any, most: int = 5) -> None:
+    axis.set_major_locator(
+        ticker.MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+    )
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.0f}"))
+
+
+def percent_ticks(ax: Axes, most: int = 4) -> None:
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 1):g}%")
+
+
+def date_ticks(ax: Axes, when: pd.Series, most: int = 9) -> None:
+    """Years or months, whichever the span calls for."""
+    first, last = when.min(), when.max()
+    months = (last - first).days / 30.4
+    if months > 4 * most:
+        ax.xaxis.set_major_locator(dates.YearLocator(int(np.ceil(months / 12 / most))))
+        ax.xaxis.set_major_formatter(dates.DateFormatter("%Y"))
+    else:
+        step = next(step for step in (1, 2, 3, 6, 12) if months / step <= most * 0.75)
+        ax.xaxis.set_major_locator(dates.MonthLocator(range(1, 13, step)))
+        ax.xaxis.set_major_formatter(dates.DateFormatter("%b %Y"))
+    ax.set_xlim(first, last)
+
+
+def note(
+    ax: Axes, text: str, at: tuple[Any, Any], offset: tuple[float, float], **style: Any
+) -> None:
+    """Text `offset` points from a point of the data."""
+    style = {"va": "center", "annotation_clip": False} | style
+    ax.annotate(text, at, offset, textcoords="offset points", **style)
+
+
+def end_labels(ax: Axes, labels: Sequence[tuple[float, str, str]]) -> None:
+    """Write each (height, text, colour) in the right margin, moved just enough not to collide.
+
+    The vertical limits must be final.
+    """
+    low, high = ax.get_ylim()
+    line = 1.25 * FONT_SIZE / (ax.bbox.height * 72 / ax.figure.dpi)
+    labels = sorted(labels, key=lambda label: label[0])
+    places = [min(max((height - low) / (high - low), line / 2), 1) for height, _, _ in labels]
+    for i in range(1, len(places)):
+        places[i] = max(places[i], places[i - 1] + line)
+    ceiling = 1.0
+    for i in reversed(range(len(places))):
+        places[i] = min(places[i], ceiling)
+        ceiling = places[i] - line
+    for place, (_, text, colour) in zip(places, labels, strict=True):
+        note(ax, shortened(text), (1, place), (5, 0), xycoords="axes fraction", color=colour)

@@ -1,0 +1,45 @@
+# The example: a SYNTHETIC five-site cohort. No real patient is in it.
+# Its yearly admissions and mean stays, its beds and its births are the figures published by
+# Akbari-Moghaddam and others (arXiv 2510.02852). The rest is made up to show the features.
+format_version: 1
+admissions: example_synthetic_stays.csv
+
+beds: {Site 1: 14, Site 2: 39, Site 3: 30, Site 4: 27, Site 5: 16}
+
+# Projected births in the Calgary Zone (Alberta Interactive Health Data, as quoted in the paper).
+births:
+  2022: 18741
+  2023: 19067
+  2024: 19337
+  2025: 19569
+  2026: 19822
+  2027: 20087
+  2028: 20383
+  2029: 20703
+  2030: 21049
+# Illustrative variants, about 6% either side by 2030. Years between are interpolated.
+births_low: {2024: 19337, 2030: 19800}
+births_high: {2024: 19337, 2030: 22300}
+
+network:
+  extra_beds: 20
+  groups:
+    Long-stay sites: [Site 1, Site 2]
+    Short-stay sites: [Site 3, Site 4, Site 5]
+
+scenarios:
+  Earlier discharge:
+    changes: [{mean_stay: 0.9}]
+  Winter surge:
+    changes: [{admissions: 1.25, start: 2024-01-01, end: 2024-02-29}]
+  More births:
+    births: high
+  Redraw catchments:
+    moves: [{from: Site 2, to: Site 3, share: 0.15}]
+
+report:
+  title: Neonatal cot capacity
+  organization: Example network
+  synthetic: true
+
+words: {patient: baby, patients: babies, bed: cot, beds: cots}
