@@ -10,6 +10,8 @@ from nicucap.model.history import History
 from nicucap.parameters.schema import Projection
 
 DAYS_A_YEAR = 365
+_QUIET_DAYS = 14
+_QUIET_ADMISSIONS = 6
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Baseline:
 def yearly_table(histories: Mapping[str, History]) -> pd.DataFrame:
     """A row a site and year of admission: `site`, `year`, `admissions`, `mean_stay`, `days`.
 
-    `days` are those with data; the year is `complete` if it has them all.
+    `days` are those with data; the year is `complete` if it has them all. As a window may run
+    from the first admission to the last, it may lack a few days that could be empty by chance.
     """
     tables = []
     for site, history in histories.items():
@@ -40,13 +43,15 @@ def yearly_table(histories: Mapping[str, History]) -> pd.DataFrame:
         )
         totals = years[["admissions", "bed_days", "days"]].sum().reset_index()
         leap = pd.to_datetime(totals["year"], format="%Y").dt.is_leap_year
+        missing = DAYS_A_YEAR + leap - totals["days"]
+        unseen = missing * totals["admissions"] / totals["days"]
         columns = {
             "site": site,
             "year": totals["year"].astype(int),
             "admissions": totals["admissions"].astype(int),
             "mean_stay": totals["bed_days"] / totals["admissions"],
             "days": totals["days"],
-            "complete": totals["days"] == DAYS_A_YEAR + leap,
+            "complete": (missing <= _QUIET_DAYS) & (unseen < _QUIET_ADMISSIONS),
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)

@@ -46,13 +46,18 @@ def _draws(site: str, seed: int, years: int, resamples: int) -> tuple[np.ndarray
     return pairs, which.ravel()
 
 
+def _pattern(daily: pd.DataFrame, year: int) -> pd.DataFrame:
+    """A year's 365 rows: 29 February is dropped, and a date just off the window takes its edge."""
+    dates = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+    common = dates[(dates.month != 2) | (dates.day != 29)]
+    return daily.set_index("date").reindex(common, method="nearest")
+
+
 def _unit_loads(
     daily: pd.DataFrame, stay: StayModel, years: tuple[int, ...], pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each pair's occupancy per yearly admission: from the year itself, and from those before."""
-    dates = daily["date"].dt
-    common = daily[(dates.month != 2) | (dates.day != 29)]
-    patterns = [common[common["date"].dt.year == year] for year in years]
+    patterns = [_pattern(daily, year) for year in years]
     rates = [pattern["admission_rate"].to_numpy() for pattern in patterns]
     profiles = [r / r.sum() if r.any() else np.full(DAYS_A_YEAR, 1 / DAYS_A_YEAR) for r in rates]
     curves = [
