@@ -132,7 +132,7 @@
     }),$endif$
   ))
   if synthetic {
-    block(above: 0pt, width: 100%, fill: warning-tint, inset: (x: 7pt, y: 5pt), text(8.5pt, warning)[
+    block(above: 0.6pt, width: 100%, fill: warning-tint, inset: (x: 7pt, y: 5pt), text(8.5pt, warning)[
       *Synthetic data.* These figures describe no real patient or hospital.
     ])
   }

@@ -30,9 +30,17 @@ local function typst_word(word)
   return pandoc.RawInline("typst", (text:gsub(PUNCTUATION, "\\%0")))
 end
 
+local function shares_of(div)
+  local shares, total = {}, 0
+  for share in div.attributes.shares:gmatch("%S+") do
+    table.insert(shares, tonumber(share))
+    total = total + tonumber(share)
+  end
+  return shares, total
+end
+
 local function typst_table(div)
-  local shares, indents = {}, {}
-  for share in div.attributes.shares:gmatch("%S+") do table.insert(shares, tonumber(share)) end
+  local shares, indents = shares_of(div), {}
   local content = div.content:walk({
     Table = function(element)
       local specs = element.colspecs
@@ -82,16 +90,15 @@ local function typst_logo(meta)
 end
 
 local function html_table(div)
-  local share = 0
-  for part in div.attributes.shares:gmatch("%S+") do share = share + tonumber(part) end
+  local shares, total = shares_of(div)
   local region = { class = "scroll", tabindex = "0", role = "region" }
   region["aria-label"] = braces(div.attributes.name)
   local content = div.content:walk({
     Table = function(element)
       local specs = element.colspecs
-      for _, spec in ipairs(specs) do spec[2] = nil end
+      for i, spec in ipairs(specs) do spec[2] = shares[i] / total end
       element.colspecs = specs
-      element.attributes.style = ("min-width:%.0f%%"):format(share * 100)
+      element.attributes.style = ("width:%.0f%%;min-width:%sem"):format(total * 100, div.attributes.ems)
       for _, body in ipairs(element.bodies) do body.row_head_columns = 1 end
       return pandoc.Div({ element }, region)
     end,

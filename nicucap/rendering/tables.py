@@ -32,25 +32,27 @@ def table_markup(table: Tabulation, identifier: str | None) -> str:
     groups = _split(table.grid.printed())
     blocks = []
     for place, columns in enumerate(groups):
-        fit = _fit(columns)
-        body = _pipes(columns, table.markup)
+        caption = text.escape("Continued" if place else table.caption.strip())
+        pipes = _pipes(columns, table.markup)
         if place == 0 and identifier:
-            body = text.div(f"#{identifier}", body, text.escape(table.caption.strip()) or "Table")
-        elif place or table.caption:
-            body = text.div(".caption", text.escape("Continued" if place else table.caption)) + (
-                f"\n\n{body}"
-            )
-        note = (
-            table.note
-            and place == len(groups) - 1
-            and text.div(".small-print", text.escape(table.note))
-        )
-        shares = " ".join(f"{ems / _room(fit.points):.4f}" for ems in fit.widths)
-        long = " .long" if _lines(columns, fit) > _LONGEST_UNBROKEN else ""
-        name = text.attribute(table.caption or "Table")
-        attributes = f'.fitted{long} points="{fit.points}" shares="{shares}" name={name}'
-        blocks.append(text.div(attributes, body, note or ""))
+            body = [text.div(f"#{identifier}", pipes, caption or "Table")]
+        else:
+            body = [caption and text.div(".caption", caption), pipes]
+        if table.note and place == len(groups) - 1:
+            body.append(text.div(".small-print", text.escape(table.note)))
+        blocks.append(text.div(_attributes(columns, table.caption), *body))
     return "\n\n".join(blocks)
+
+
+def _attributes(columns: list[Printed], caption: str) -> str:
+    """What layout.lua needs. `ems` is the width below which the web page scrolls the table."""
+    wishes = _wishes(columns)
+    fit = _fit(wishes, lean_first=columns[0].right)
+    shares = " ".join(f"{ems / _room(fit.points):.4f}" for ems in fit.widths)
+    long = " .long" if _lines(columns, fit) > _LONGEST_UNBROKEN else ""
+    least = min(sum(wishes[3]) * 1.06, _room(_POINTS[0]))
+    name = text.attribute(caption.strip() or "Table")
+    return f'.fitted{long} points="{fit.points}" shares="{shares}" ems="{least:.0f}" name={name}'
 
 
 def _pipes(columns: list[Printed], markup: dict[str, str]) -> str:
@@ -105,21 +107,22 @@ def _wishes(columns: list[Printed]) -> list[list[float]]:
     return [list(widths) for widths in zip(*ladders, strict=True)]
 
 
-def _fit(columns: list[Printed]) -> _Fit:
-    wishes = _wishes(columns)
+def _fit(wishes: list[list[float]], lean_first: bool) -> _Fit:
+    """Grant the wishes in turn while there is room, then share out what is left."""
     points = next((size for size in _POINTS if sum(wishes[1]) <= _room(size)), _POINTS[-1])
-    room = _room(points)
-    widths = [0.0] * len(columns)
-    if sum(wishes[-1]) + len(columns) > room:
-        wishes.pop()
-    for wish in wishes:
+    room, count = _room(points), len(wishes[0])
+    widths = [0.0] * count
+    for wish in wishes if sum(wishes[-1]) + count <= room else wishes[:-1]:
         if sum(wish) > room:
             part = (room - sum(widths)) / (sum(wish) - sum(widths))
             pairs = zip(widths, wish, strict=True)
             return _Fit(points, [has + part * (wants - has) for has, wants in pairs])
         widths = wish
-    spare = (room - sum(widths)) / len(widths)
-    return _Fit(points, [ems + (spare if spare < 9 or len(widths) > 3 else 5) for ems in widths])
+    first = int(lean_first and count > 1)
+    spare = (room - sum(widths)) / (count - first)
+    if spare > 9 and count < 4:
+        spare = 5
+    return _Fit(points, widths[:first] + [ems + spare for ems in widths[first:]])
 
 
 def _split(columns: list[Printed]) -> list[list[Printed]]:
