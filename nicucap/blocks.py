@@ -110,7 +110,8 @@ class Note(Block):
             raise ValueError(f'A note\'s kind is "note" or "warning", not {self.kind!r}.')
 
     def _content(self) -> tuple[Payload, str]:
-        inner = Text(self.text) if isinstance(self.text, str) else Bullets(self.text)
+        texts = [self.text] if isinstance(self.text, str) else list(self.text)
+        inner = Text(texts[0]) if len(texts) == 1 and isinstance(texts[0], str) else Bullets(texts)
         body, html = inner._content()
         title = str(self.title or self.kind.capitalize())
         colour = "#b45f06" if self.kind == "warning" else "#2a6496"

@@ -70,9 +70,13 @@
   let each = calc.max(1, calc.ceil(entries.len() / count))
   block(breakable: entries.len() > 75, above: 2em, {
     block(below: 0.7em, text(11.5pt, heading-colour, strong[Contents]))
+    [#metadata(none) <contents>]
     set text(8.5pt, number-width: "tabular")
     grid(columns: (1fr,) * count, column-gutter: 2.4em, ..entries.chunks(each).map(part => stack(..part)))
   })
+  // Page one stands alone, unless that would leave much of it empty.
+  let at = query(<contents>).map(mark => mark.location().position())
+  if at.any(at => at.page == 1 and at.y > paper-height * 0.55) { colbreak(weak: true) }
 }
 
 // Tables, charts and notices

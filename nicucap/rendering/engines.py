@@ -1,9 +1,11 @@
 """report.qmd to HTML and PDF, by Quarto or by Pandoc and Typst."""
 
+import errno
 import os
 import re
 import shutil
 import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
@@ -30,7 +32,8 @@ def run_pandoc(build: Path, formats: list[str], system_fonts: bool) -> list[str]
         if format == "html":
             return _run("Pandoc", [*pandoc, *_HTML_OPTIONS, "--output=report.html"], build)
         log = _run("Pandoc", [*pandoc, "--template=page.typ", "--output=report.typ"], build)
-        _typeset(build, system_fonts)
+        typeset = [sys.executable, "-P", "-Xutf8", str(Path(__file__).with_name("typeset.py"))]
+        _run("Typst", typeset + ["--system-fonts"] * system_fonts, build)
         return log
 
     with ThreadPoolExecutor() as pool:
@@ -63,21 +66,6 @@ def _pandoc() -> str:
     return found
 
 
-def _typeset(build: Path, system_fonts: bool) -> None:
-    import typst
-
-    try:
-        pdf = typst.compile(
-            str(build / "report.typ"),
-            root=str(build),
-            font_paths=[str(build / "fonts")],
-            ignore_system_fonts=not system_fonts,
-        )
-    except typst.TypstError as error:
-        raise _failure("Typst", getattr(error, "diagnostic", "") or str(error)) from None
-    (build / "report.pdf").write_bytes(pdf)
-
-
 def _run(program: str, command: list[str], build: Path, remedy: str = "") -> str:
     done = subprocess.run(
         command,
@@ -89,17 +77,15 @@ def _run(program: str, command: list[str], build: Path, remedy: str = "") -> str
         errors="replace",
     )
     log = re.sub(r"\x1b\[[0-9;]*m", "", done.stdout + done.stderr)
+    if done.returncode and re.search("No space left on device|not enough space on the disk", log):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(build))
     if done.returncode:
-        raise _failure(program, log, remedy)
+        last = "\n".join(log.partition("Stack trace:")[0].strip().splitlines()[-15:])
+        raise InputError(
+            f"{program} could not render the report:\n{last}\n"
+            f"Check any edit to the files in reports/, and any formula in a notebook.{remedy}"
+        )
     return log
-
-
-def _failure(program: str, log: str, remedy: str = "") -> InputError:
-    last = "\n".join(log.partition("Stack trace:")[0].strip().splitlines()[-15:])
-    return InputError(
-        f"{program} could not render the report:\n{last}\n"
-        f"Check any edit to the files in reports/, and any formula in a notebook.{remedy}"
-    )
 
 
 def _warnings(log: str) -> list[str]:

@@ -1,5 +1,6 @@
 """Images written into the build folder, stripped of metadata and of links to anything outside."""
 
+import base64
 import io
 import re
 from hashlib import sha256
@@ -12,6 +13,7 @@ FOLDER = "figures"
 _SVG = "http://www.w3.org/2000/svg"
 _XLINK = "http://www.w3.org/1999/xlink"
 _DROPPED = {f"{{{_SVG}}}{tag}" for tag in ("script", "metadata", "foreignObject", "title", "desc")}
+_TYPES = {"svg": "svg+xml", "png": "png", "jpg": "jpeg"}
 _PER_INCH = {"": 96, "px": 96, "pt": 72, "in": 1, "mm": 25.4, "cm": 2.54}
 
 
@@ -41,6 +43,17 @@ def save_image(data: bytes, build: Path, pixels: float | None = None) -> tuple[s
     image.save(written, "JPEG" if photo else "PNG", quality=92)
     tallest = 8.5 * image.width / image.height
     return _write(written.getvalue(), "jpg" if photo else "png", build), min(inches, tallest)
+
+
+def embed_figures(html: str, build: Path) -> str:
+    """The page, with each image that was saved here as a data address."""
+
+    def address(image: re.Match[str]) -> str:
+        data = base64.b64encode((build / image["file"]).read_bytes()).decode()
+        return f'{image["tag"]}"data:image/{_TYPES[image["suffix"]]};base64,{data}"'
+
+    file = rf"{FOLDER}/[0-9a-f]{{16}}\.(?P<suffix>svg|png|jpg)"
+    return re.sub(rf'(?P<tag><img [^<>]*?src=)"(?P<file>{file})"', address, html)
 
 
 def _clean_svg(data: bytes) -> tuple[bytes, float]:

@@ -153,6 +153,8 @@ end
 local function own_image(image)
   if not image.src:find("^figures/") then return {} end
   image.attributes.alt = braces(image.attributes.alt or "")
+  -- nicucap embeds the figures afterwards, in a fraction of the time and memory Pandoc takes.
+  if not typst then image.attributes["data-external"] = "1" end
   return image
 end
 

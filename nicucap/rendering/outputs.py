@@ -15,6 +15,7 @@ from nicucap.rendering.items import Item, Picture, Prose, Section, Tabulation
 from nicucap.rendering.markdown import read_markdown
 
 _MOST_LINES = 200
+_MOST_CHARACTERS = 20_000
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _OBJECT = re.compile(r"(array\()?[\[(]*<[A-Za-z_].*>.*|\[?Text\(.*\)\]?", flags=re.S)
 
@@ -76,10 +77,10 @@ def _printout(printed: str, context: Context) -> list[Item]:
     lines = [line.rstrip("\r").rpartition("\r")[2] for line in shown]
     if not any(lines):
         return []
-    if len(lines) > _MOST_LINES:
-        context.warn(f"only the first {_MOST_LINES} printed lines are in the report.")
-        lines = [*lines[:_MOST_LINES], "…"]
-    printout = "\n".join(lines)
+    printout = "\n".join(lines[:_MOST_LINES])[:_MOST_CHARACTERS]
+    if printout != "\n".join(lines):
+        context.warn("only the start of a long printout is in the report.")
+        printout += "\n…"
     if context.screen.prints_stays(printout):
         return [context.withhold()]
     return [Prose(text.verbatim(context.screen.scrub(printout)))]

@@ -14,7 +14,7 @@ from nicucap.rendering import engines, text, typeface
 from nicucap.rendering.choose import choose_renderer
 from nicucap.rendering.context import Context
 from nicucap.rendering.document import lay_out, write_qmd
-from nicucap.rendering.images import save_image
+from nicucap.rendering.images import embed_figures, save_image
 from nicucap.rendering.parts import Executed, collect
 from nicucap.rendering.provenance import prepared_on, provenance
 from nicucap.rendering.sharing import Screen
@@ -52,7 +52,8 @@ def render_report(
     wanted = [format for format in ("html", "pdf") if format in formats]
     theme, build = theme.absolute(), build.absolute()
     _copy_theme(theme, build)
-    screen = Screen(params, [theme, build, *(notebook.path.parent for notebook in notebooks)])
+    local = [theme, build, *(notebook.path.parent for notebook in notebooks)]
+    screen = Screen(params, local, [*record.get("sites", []), *record.get("left_out", {})])
     folders = (theme.parent / "notebooks", theme)
     context = Context("frame.md", build, screen, [], set(), folders)
 
@@ -77,9 +78,7 @@ def render_report(
         faces = typeface.font_faces(source) if "html" in wanted else ""
         warnings = context.warnings + job.result()
     if "html" in wanted:
-        page = (build / "report.html").read_bytes()
-        style = f"<style>\n{faces}\n</style>\n</head>".encode()
-        (build / "report.html").write_bytes(page.replace(b"</head>", style, 1))
+        _embed(build / "report.html", faces)
     shutil.rmtree(build / "fonts", ignore_errors=True)
     if wanted and (absent := undrawable | context.undrawn):
         warnings.append(_glyph_warning(absent))
@@ -91,6 +90,13 @@ def _render(renderer: str, build: Path, formats: list[str], system_fonts: bool) 
     if formats and renderer == "quarto":
         return engines.run_quarto(build, formats)
     return engines.run_pandoc(build, formats, system_fonts)
+
+
+def _embed(page: Path, font_faces: str) -> None:
+    """Put the font and the figures inside the web page."""
+    html = page.read_text(encoding="utf-8")
+    html = html.replace("</head>", f"<style>\n{font_faces}\n</style>\n</head>", 1)
+    page.write_text(embed_figures(html, page.parent), encoding="utf-8", newline="\n")
 
 
 def _copy_theme(theme: Path, build: Path) -> None:

@@ -42,7 +42,12 @@ def _key(name: str) -> str:
 class Screen:
     """Guards against slips, not against an analyst who sets out to publish a row."""
 
-    def __init__(self, params: Parameters, folders: Iterable[Path] = ()) -> None:
+    def __init__(
+        self, params: Parameters, folders: Iterable[Path] = (), sites: Iterable[str] = ()
+    ) -> None:
+        """`folders` are known to be local; `sites` are names, however much they look like paths."""
+        lookalikes = sorted(filter(_PATH.search, set(sites)), key=len, reverse=True)
+        self._sites = re.compile(f"({'|'.join(map(re.escape, lookalikes)) or '(?!)'})")
         known = [Path.home(), Path.cwd(), *folders, *(file.parent for file in params.admissions)]
         spellings = {
             spelling
@@ -57,14 +62,17 @@ class Screen:
         )
         columns = params.columns
         self._events = {_key(name) for name in (columns.admitted, columns.discharged) if name}
-        self._identifier = _key(columns.patient) if columns.patient else None
+        self._identifiers = {_key(name) for name in (columns.patient, columns.stay_id) if name}
         self._length = _key(columns.los) if columns.los else None
 
     def scrub(self, text: str) -> str:
         """The text with each local path cut to its file's name, or to "[folder]"."""
         if "/" not in text and "\\" not in text:
             return text
-        return _PATH.sub(_file_name, self._folders.sub("~/-", text))
+        return "".join(
+            piece if place % 2 else _PATH.sub(_file_name, self._folders.sub("~/-", piece))
+            for place, piece in enumerate(self._sites.split(text))
+        )
 
     def holds_stays(self, grid: Grid, designed: bool = False) -> bool:
         """Whether a table's rows look like single stays.
@@ -111,7 +119,7 @@ class Screen:
         )
 
     def _identifies(self, name: str) -> bool:
-        return _key(name) == self._identifier or bool(_IDENTIFIER.fullmatch(_key(name)))
+        return _key(name) in self._identifiers or bool(_IDENTIFIER.fullmatch(_key(name)))
 
     def _dates_a_stay(self, name: str) -> bool:
         return _key(name) in self._events or bool(_EVENT.fullmatch(_key(name)))

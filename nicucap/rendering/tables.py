@@ -120,7 +120,7 @@ def _fit(wishes: list[list[float]], lean_first: bool) -> _Fit:
         widths = wish
     first = int(lean_first and count > 1)
     spare = (room - sum(widths)) / (count - first)
-    if spare > 9 and count < 4:
+    if count < 4 and sum(widths) + 5 * count < 0.65 * room:
         spare = 5
     return _Fit(points, widths[:first] + [ems + spare for ems in widths[first:]])
 

@@ -105,6 +105,13 @@ def test_maths_is_typeset(build):
     assert "∫" in "".join(pdf_pages(build))
 
 
+def test_the_front_starts_on_page_two_when_the_contents_close_page_one(tmp_path):
+    build, _ = render(tmp_path, board_report(SITES[:2], charts=1), ["pdf"])
+    first, second, *_ = pdf_pages(build)
+    assert squeezed("Contents 1 What does one more bed buy? 2") in first
+    assert second.startswith(squeezed("1 What does one more bed buy?"))
+
+
 def test_real_data_on_a4_has_no_mark_and_no_empty_appendix(tmp_path):
     cells = [markdown("# Only this"), code(beds_table(["A"], "beds"))]
     build, _ = render(tmp_path, [("01", None, cells)], ["pdf"], record={"synthetic": False})

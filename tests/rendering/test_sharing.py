@@ -8,7 +8,7 @@ import pytest
 from nicucap.parameters.schema import Parameters
 from nicucap.rendering.sharing import Screen
 
-from .mock import code, render
+from .mock import code, printed, render
 from .reading import qmd
 
 SCREEN = Screen(Parameters(columns={"admitted": "Entrée", "patient": "Dossier"}))
@@ -88,6 +88,13 @@ def test_printed_stays_are_caught(printout):
 )
 def test_printed_summaries_are_kept(printout):
     assert not SCREEN.prints_stays(printout)
+
+
+def test_a_long_printout_is_cut_short(tmp_path):
+    lines = "\n".join(f"line{number}" for number in range(1, 300))
+    build, warnings = render(tmp_path, [("07", None, [code(printed(lines))])])
+    assert "line200\n    …" in qmd(build)
+    assert len(warnings) == 1
 
 
 def test_frames_of_stays_are_withheld_and_summaries_are_kept(tmp_path):

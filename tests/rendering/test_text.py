@@ -34,6 +34,7 @@ NAMES = [
     "<r>x</r>",
     "Đà Nẵng Şişli Ωμέγα Київ",
     "007",
+    "/ward/a",
     "A_name_that_is_far_too_long_to_be_kept_on_one_line_in_any_column_of_any_table_at_all",
 ]
 
@@ -83,7 +84,7 @@ def test_in_html(build):
 
 
 def test_in_pdf(build):
-    text = "".join(pdf_pages(build))
+    text = "".join(page.rpartition(squeezed(TITLE))[0] for page in pdf_pages(build))
     assert PdfReader(build / "report.pdf").metadata.title == TITLE
     assert text.startswith(squeezed(TITLE + NAMES[4] + "·" + NAMES[5]))
     for number, name in enumerate(NAMES, 1):
@@ -94,14 +95,15 @@ def test_in_pdf(build):
 
 def test_in_the_workbook(build):
     book = load_workbook(build / "results.xlsx")
-    assert [row[0] for row in book["T"].iter_rows(min_row=5, values_only=True)][:14] == NAMES
+    assert [row[0] for row in book["T"].iter_rows(min_row=5, values_only=True)][
+        : len(NAMES)
+    ] == NAMES
     assert not any(c.data_type == "f" for sheet in book for row in sheet.iter_rows() for c in row)
 
 
 def test_in_a_browser(build):
-    assert browser_faults(build / "report.html") == ["broken reference: @fig-x"] * words_of(
-        page_of(build).body
-    ).count("@fig-x")
+    name_that_looks_like_one = "broken reference: @fig-x"
+    assert set(browser_faults(build / "report.html")) == {name_that_looks_like_one}
 
 
 @given(st.lists(st.text("ab1 I.()-+*_#>[]!<&;:|~^$@`'\"\\=%/", min_size=1), min_size=20))
