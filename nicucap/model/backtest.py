@@ -22,7 +22,7 @@ _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "cens
 
 
 def default_cuts(history: History) -> list[date]:
-    """The starts of up to four last years; with under two years, half and three quarters through."""
+    """The starts of up to four last years; under two years, half and three quarters through."""
     days = len(history.dates)
     if days >= 730:
         offsets = [days - 365 * back for back in range(min(days // 365 - 1, MOST_CUTS), 0, -1)]
@@ -59,7 +59,11 @@ def backtest(
     Of the later `days`, `days_over` exceeded the plan; `loss` and `census` are their daily means.
     `chance` is the variance that `days_over` would have by luck alone. Every fit is made afresh
     from `history.before(cut)`.
+
+    Robust STL fits are skipped unless the grid has no others: they take most of the time, and by
+    ignoring the largest residuals they leave a higher standard deviation, so they are not chosen.
     """
+    stl = stl.model_copy(update={"robust": (all(stl.robust),)})
     cuts = default_cuts(history) if cuts is None else cuts
     settled = history.daily[history.daily["settled"]].set_index("date")["census"]
     rows = []
@@ -91,8 +95,8 @@ def backtest(
 def score_backtest(trials: pd.DataFrame) -> pd.DataFrame:
     """One site's cuts together, by `method` and `alpha`.
 
-    `realized` is the share of `days` over the plan, and `loss` is per unit of mean census. A correct
-    plan's `realized` falls outside `chance_low` to `chance_high` one time in ten.
+    `realized` is the share of `days` over the plan, and `loss` is per unit of mean census. A
+    correct plan's `realized` falls outside `chance_low` to `chance_high` one time in ten.
     """
     totals = (
         trials.assign(

@@ -5,10 +5,9 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from nicucap.model.calibrated.nights import unseen_share
-from nicucap.model.calibrated.occupancy import census_dispersion, demand_in
+from nicucap.model.calibrated.occupancy import census_dispersion, demand_in, dispersion_limit
 from nicucap.model.calibrated.smooth import DAYS_FOR_YEARLY_CYCLE
 from nicucap.model.history import History
 
@@ -57,9 +56,7 @@ def _ceiling(occupancy: pd.DataFrame, curve: np.ndarray) -> int | None:
     census = occupancy.loc[occupancy["settled"], "census"].to_numpy()
     top = int(census.max())
     ratio, error = census_dispersion(occupancy, curve)
-    # One degree of freedom goes to the level, which a short window can't tell from chance.
-    freedom = 2 / error**2 - 1
-    steady = freedom > 1 and ratio < 0.85 and special.chdtr(freedom, (freedom + 1) * ratio) < 0.01
+    steady = ratio < 0.85 and dispersion_limit(ratio, error, 0.99) < 1
     visits = (np.diff((census == top).astype(int), prepend=0) == 1).sum()
     unreached = demand_in(occupancy, "history").overflow_risk(top)
     return (

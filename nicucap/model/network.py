@@ -28,6 +28,7 @@ def combined(parts: Sequence[pd.DataFrame]) -> Demand:
     mean, dispersion, level_sd, drift_sd = np.array(
         [on_calendar(part, parts[0]["date"])[columns].to_numpy().T for part in parts]
     ).transpose(1, 0, 2)
+    drift_sd = np.minimum(drift_sd, level_sd)
     total = np.maximum(mean.sum(0), 1e-12)
     variance = (mean**2 * (level_sd**2 - drift_sd**2)).sum(0) + (mean * drift_sd).sum(0) ** 2
     return Demand(total, (mean * dispersion).sum() / total.sum(), np.sqrt(variance) / total)

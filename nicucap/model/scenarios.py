@@ -48,7 +48,9 @@ def calibrated_sensitivity(
     rows = []
     for factor, values in multipliers:
         for value in sorted({1.0, *values}):
-            after = changed(days, curve, [Change(**{factor: value})] if value != 1 else [])
+            after = changed(
+                days, curve, [Change.model_validate({factor: value})] if value != 1 else []
+            )
             beds = demand_in(after, "ahead").recommended(risk)
             rows.append((factor, value, beds, beds / base - 1 if base else np.nan))
     return pd.DataFrame(rows, columns=["factor", "multiplier", "beds", "change"])

@@ -1,4 +1,4 @@
-"""What one more bed buys, when in the year the risk falls, and what surge beds could stand in for."""
+"""What one more bed buys, when in the year the risk falls, and what surge beds could do."""
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ def bed_curve(demand: Demand, *marked: int | None) -> pd.DataFrame:
     counts = [rule_85_beds(demand.mean), *(beds for beds in marked if beds is not None)]
     first = max(min(demand.quantile(0.7), *counts) - 1, 0)
     beds = np.arange(first, max(demand.quantile(0.002), *counts) + 2)
-    without = np.array([demand.shortfall(count) for count in beds])
+    without = np.array([demand.shortfall(count) for count in beds.tolist()])
     return pd.DataFrame(
         {
             "beds": beds,
-            "days_short": [365 * demand.overflow_risk(count) for count in beds],
+            "days_short": [365 * demand.overflow_risk(count) for count in beds.tolist()],
             "without": 365 * without,
             "utilization": (demand.mean - without) / np.where(beds > 0, beds, np.nan),
         }

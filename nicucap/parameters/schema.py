@@ -32,7 +32,7 @@ class Transfers(Group):
     adjust: bool = True
     capacity_reasons: Many[str] = ("capacity", "no bed", "no cot", "overflow", "full", "diverted")
     rules: Many[Route] = ()
-    link_hours: float = Field(24, ge=0, le=168)
+    link_hours: float = Field(default=24, ge=0, le=168)
 
 
 class Risk(Group):
@@ -63,7 +63,7 @@ class StayFit(Group):
     """The published method's stay distributions."""
 
     families: Some[Family] = ("exponential", "weibull", "lognormal", "gamma", "fisk")
-    zero_stay_days: float = Field(0.25, gt=0, le=1)
+    zero_stay_days: float = Field(default=0.25, gt=0, le=1)
 
 
 class Multipliers(Group):
@@ -78,20 +78,20 @@ class Projection(Group):
     """Eq. 3 and its resamples."""
 
     horizon: Year | None = None
-    elasticity: float = Field(1.0, ge=0, le=3)
+    elasticity: float = Field(default=1.0, ge=0, le=3)
     drift: YearlyFactor = 1.0
     stay_drift: YearlyFactor = 1.0
-    baseline_years: int = Field(3, ge=1, le=20)
+    baseline_years: int = Field(default=3, ge=1, le=20)
     reference_years: Many[Year] = ()
-    validation_years: int = Field(2, ge=0, le=10)
-    resamples: int = Field(300, ge=2, le=100_000)
+    validation_years: int = Field(default=2, ge=0, le=10)
+    resamples: int = Field(default=300, ge=2, le=100_000)
 
 
 class Network(Group):
     """Pooling and the placing of new beds."""
 
     groups: dict[str, Some[str]] = {}
-    extra_beds: int = Field(10, ge=0, le=10_000)
+    extra_beds: int = Field(default=10, ge=0, le=10_000)
 
 
 class Change(Group):
@@ -179,5 +179,5 @@ class Parameters(Group):
     scenarios: dict[str, Scenario] = {}
     report: Report = Report()
     words: Words = Words()
-    suppress_below: int = Field(5, ge=0, le=100)
-    seed: int = Field(2016, ge=0)
+    suppress_below: int = Field(default=5, ge=0, le=100)
+    seed: int = Field(default=2016, ge=0)

@@ -110,3 +110,11 @@ def test_each_warning_fires_on_its_own_cause():
 
 def test_the_real_icus_meet_their_target(shared):
     assert validate.icus()
+
+
+@pytest.mark.parametrize("rate", [0.2, 1, 8])
+@pytest.mark.parametrize("stay", ["heavy", "mixed"])
+def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
+    history = Unit(rate, stay, 500, 7).history()
+    whole_grid = nc.published.published_demand(history.before(CUT), Stl(), StayFit())
+    assert run(history, [CUT]).set_index("method").loc["published", "beds"] == whole_grid.beds(0.05)

@@ -1,9 +1,9 @@
 """The same queue, estimated so that a stated risk is the risk delivered."""
 
 from nicucap.model.calibrated.nights import fit_nights
+from nicucap.model.calibrated.occupancy import calibrated_capacity, demand_in, model_occupancy
+from nicucap.model.calibrated.projection import bridge, project_beds, project_growth
 from nicucap.model.calibrated.rates import fit_rates
-from nicucap.model.calibrated.occupancy import model_occupancy, demand_in, calibrated_capacity
-from nicucap.model.calibrated.projection import project_growth, project_beds, bridge
 
 __all__ = [
     "bridge",

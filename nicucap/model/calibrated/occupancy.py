@@ -19,6 +19,7 @@ RANGE = 0.8
 RANGE_Z = float(special.ndtri((1 + RANGE) / 2))
 STRETCH_STEP = 0.05
 LEAD_IN_DAYS = 28
+STEADY_CONFIDENCE = 0.8
 
 
 def convolve(
@@ -80,6 +81,13 @@ def census_dispersion(occupancy: pd.DataFrame, curve: np.ndarray) -> tuple[float
     return float((residual**2).mean() / mean), float(np.sqrt(variance))
 
 
+def dispersion_limit(ratio: float, error: float, confidence: float) -> float:
+    """The upper confidence limit of what `census_dispersion` found."""
+    # One degree of freedom goes to the level, which a short window can't tell from chance.
+    freedom = 2 / error**2 - 1
+    return ratio * (freedom + 1) / special.chdtri(freedom, confidence) if freedom > 1 else np.inf
+
+
 def model_occupancy(
     history: History, rates: pd.DataFrame, patterns: pd.DataFrame, nights: pd.DataFrame
 ) -> pd.DataFrame:
@@ -87,7 +95,8 @@ def model_occupancy(
 
     `demand` is ρ_t. `expected` leaves out the patients that the extract can't hold (admitted
     before an empty start or in a gap), so it is the one to set against `census`. `dispersion` is
-    variance over mean, never below Poisson's 1.
+    variance over mean, never below Poisson's 1. Where the census is clearly steadier than that,
+    the floor already covers some of the uncertainty ahead, so `level_sd` is reduced by as much.
     """
     curve, days = nights["staying"].to_numpy(), len(history.dates)
     rate, mean_nights = rates["admission_rate"].to_numpy(), rates["mean_nights"].to_numpy()
@@ -107,6 +116,9 @@ def model_occupancy(
     dispersion = seen if seen > clustered * (1 + 2.5 * error) else clustered
     in_level_sd = demand[~past].mean() * (patterns["wave_sd"] ** 2).sum()
     occupancy["dispersion"] = np.where(past, dispersion, max(clustered, dispersion - in_level_sd))
+    spare = max(1 - dispersion_limit(seen, error, STEADY_CONFIDENCE), 0)
+    level_variance = rates["level_sd"] ** 2 - spare / max(demand[~past].mean(), 1e-9)
+    occupancy["level_sd"] = np.sqrt(level_variance.clip(lower=0))
     return occupancy
 
 

@@ -53,7 +53,7 @@ def _births_behind(
         )
     then = _births_in(base.index.to_numpy(), births).mean() ** projection.elasticity
     moved = then * rate_ahead / base["mean"].mean()
-    years = ", ".join(map(str, base.index))
+    years = "–".join(map(str, dict.fromkeys(base.index[[0, -1]])))
     return float(np.clip(moved, *sorted([then, now]))), f"Admissions are tied to births in {years}."
 
 
@@ -74,7 +74,8 @@ def project_growth(
     years = np.arange(min(middle.year, horizon), horizon + 1)
     elapsed = np.maximum(years - middle.year, 0)
     variance = (
-        (ahead["level_sd"] ** 2).mean()
+        (patterns["estimation_sd"] ** 2).sum()
+        + (ahead["drift_sd"] ** 2).mean()
         + (patterns["drift_sd"] ** 2).sum() * elapsed
         + (patterns["trend"] ** 2 + patterns["trend_sd"] ** 2).sum() * elapsed**2
     )
@@ -158,7 +159,7 @@ def project_beds(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> 
 
 
 def bridge(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> pd.DataFrame:
-    """One row: beds needed `ahead`, what `births`, `drift` and `stay` add in turn, and `horizon`."""
+    """One row: beds needed `ahead`, what `births`, `drift` and `stay` each add, and `horizon`."""
     causes = ["births", "drift", "stay"]
     if factors.empty:
         return pd.DataFrame(columns=["year", "ahead", *causes, "horizon"], dtype=int)

@@ -28,8 +28,9 @@ def _pattern(smooth: Smooth, level: Level, dates: pd.DatetimeIndex) -> dict[str,
     found = {name: value for name, value in vars(level).items() if np.isscalar(value)}
     del found["shift_day"]
     return {
-        "pieces": smooth.pieces,
-        "harmonics": smooth.harmonics,
+        "pieces": smooth.shape.pieces,
+        "harmonics": smooth.shape.harmonics,
+        "jump": bool(smooth.shape.jump),
         "weekly": bool(np.ptp(smooth.weekday) > 0),
         "shift_date": dates[level.shift_day],
         **found,

@@ -1,10 +1,12 @@
 """A smooth positive rate from daily counts, as smooth as held-out blocks of time say.
 
-The rate is log-linear between evenly spaced knots, times yearly harmonics, times weekday factors,
-fitted by Poisson regression; so it is never negative and it keeps the total count.
+The rate is log-linear between evenly spaced knots, with at most one jump, times yearly harmonics
+and weekday factors. As a Poisson regression, it is never negative and keeps the total count.
 """
 
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
@@ -14,6 +16,20 @@ FOLDS = 5
 SHORTEST_PIECE_DAYS = 84
 DAYS_FOR_YEARLY_CYCLE = 700
 PIECES = (0, 1, 2, 4, 8, 16, 32)
+JUMP_SCORE = 16
+"""A jump is tried only at four standard errors, as its date is picked from all the data."""
+
+
+class Shape(NamedTuple):
+    """Straight `pieces` (none for a constant), yearly `harmonics`, the day of a `jump` or 0."""
+
+    pieces: int
+    harmonics: int
+    jump: int = 0
+
+    @property
+    def parameters(self) -> int:
+        return self.pieces + 2 * self.harmonics + 2 * bool(self.jump)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +38,18 @@ class Smooth:
 
     level: np.ndarray
     weekday: np.ndarray
-    pieces: int
-    harmonics: int
+    shape: Shape
 
     @property
     def rate(self) -> np.ndarray:
         return self.level * np.resize(self.weekday, len(self.level))
 
 
-def _design(day: np.ndarray, days: int, pieces: int, harmonics: int) -> np.ndarray:
-    ramps = np.clip(day[:, None] * pieces / days - np.arange(pieces), 0, 1)
-    angles = 2 * np.pi * day[:, None] / YEAR * np.arange(1, harmonics + 1)
-    return np.column_stack([np.ones(len(day)), ramps, np.sin(angles), np.cos(angles)])
+def _design(day: np.ndarray, days: int, shape: Shape) -> np.ndarray:
+    ramps = np.clip(day[:, None] * shape.pieces / days - np.arange(shape.pieces), 0, 1)
+    angles = 2 * np.pi * day[:, None] / YEAR * np.arange(1, shape.harmonics + 1)
+    jump = [day >= shape.jump] * bool(shape.jump)
+    return np.column_stack([np.ones(len(day)), ramps, np.sin(angles), np.cos(angles), *jump])
 
 
 def _poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -63,6 +79,17 @@ def _simplest_good(counts: np.ndarray, predictions: list[np.ndarray], block: np.
     return int(np.argmax(excess.sum(1) <= excess.std(1) * np.sqrt(excess.shape[1])))
 
 
+def _best_jump(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> int:
+    """The week at which a jump would most improve this regression, by the score test; else 0."""
+    mean = exposure * np.exp(design @ _poisson_fits(design, counts[None], exposure[None])[0])
+    residual, weighted = counts - mean, design * mean[:, None]
+    later = weighted[::-1].cumsum(0)[::-1]
+    explained = (later @ np.linalg.pinv(design.T @ weighted) * later).sum(1)
+    noise = max(1.0, np.sum(np.diff(residual) ** 2) / 2 / mean.sum())
+    score = residual[::-1].cumsum()[::-1] ** 2 / (later[:, 0] - explained + 1) / noise
+    return int(score.argmax()) if score.max() > JUMP_SCORE else 0
+
+
 def _weekday_factors(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:
     weekday = np.arange(len(counts)) % 7
     factors = (np.bincount(weekday, counts) + 1) / (np.bincount(weekday, mean) + 1)
@@ -80,27 +107,29 @@ def fit_smooth(counts: np.ndarray, exposure: np.ndarray) -> Smooth:
     fold = block % FOLDS
     kept = fold != np.arange(FOLDS)[:, None]
 
-    shapes = sorted(
-        (
-            (pieces, harmonics)
-            for pieces in PIECES
-            for harmonics in (range(4) if days >= DAYS_FOR_YEARLY_CYCLE else [0])
-            if pieces <= max(1, days // SHORTEST_PIECE_DAYS)
-        ),
-        key=lambda shape: shape[0] + 2 * shape[1],
-    )
-    held_out = []
-    for shape in shapes:
-        design = _design(centres, days, *shape)
+    @cache
+    def held_out(shape: Shape) -> np.ndarray:
+        design = _design(centres, days, shape)
         beta = _poisson_fits(design, week_counts * kept, week_exposure * kept)
-        held_out.append(week_exposure * np.exp((design * beta[fold]).sum(1)))
-    shape = shapes[_simplest_good(week_counts, held_out, block)]
-    beta = _poisson_fits(_design(centres, days, *shape), week_counts[None], week_exposure[None])
-    level = np.exp(_design(day, days, *shape) @ beta[0])
+        return week_exposure * np.exp((design * beta[fold]).sum(1))
+
+    def choose(shapes: list[Shape]) -> Shape:
+        shapes = sorted(shapes, key=lambda shape: shape.parameters)
+        return shapes[_simplest_good(week_counts, [held_out(shape) for shape in shapes], block)]
+
+    pieces = [count for count in PIECES if count <= max(1, days // SHORTEST_PIECE_DAYS)]
+    harmonics = range(4 if days >= DAYS_FOR_YEARLY_CYCLE else 1)
+    shapes = [Shape(count, cycle) for count in pieces for cycle in harmonics]
+    shape = choose(shapes)
+    straight = _design(centres, days, Shape(1, shape.harmonics))
+    if jump := 7 * _best_jump(straight, week_counts, week_exposure):
+        shape = choose(shapes + [other._replace(jump=jump) for other in shapes])
+    beta = _poisson_fits(_design(centres, days, shape), week_counts[None], week_exposure[None])
+    level = np.exp(_design(day, days, shape) @ beta[0])
 
     mean = level * exposure
     by_fold = np.array([_weekday_factors(counts * k[week], mean * k[week]) for k in kept])
     weekly = _simplest_good(counts, [mean, mean * by_fold[fold[week], day % 7]], week)
     weekday = _weekday_factors(counts, mean) if weekly else np.ones(7)
     level *= counts.sum() / (mean * weekday[day % 7]).sum()
-    return Smooth(level, weekday, *shape)
+    return Smooth(level, weekday, shape)

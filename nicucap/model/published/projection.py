@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.errors import InputError
 from nicucap.model.demand import average_beds, round_up, rule_85_beds
 from nicucap.model.history import History
+from nicucap.model.horizon import horizon_year
 from nicucap.model.published.occupancy import convolve, still_in
 from nicucap.model.published.outlook import DAYS_A_YEAR, Baseline, baseline, growth
 from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.schema import Projection, Risk
 
-YEARS_AHEAD = 5
 _COLUMNS = ["year", "strategy", "alpha", "gamma", "admissions", "unrounded"]
 _SUMMARY = ["median", "q25", "q75", "mean", "sd"]
 
@@ -114,10 +113,7 @@ class Projector:
     seed: int
 
     def forward(self) -> Projected:
-        """From the year after the network's last complete one, up to the horizon.
-
-        The horizon is by default the last year of births, or else five years after the data end.
-        """
+        """From the year after the network's last complete one, up to the horizon."""
         if self.history.window.closed:
             return Projected(notes=["The site has stopped admitting, so it is not projected."])
         if not self._complete_years():
@@ -126,15 +122,7 @@ class Projector:
         if not references:
             return Projected(notes=["None of projection.reference_years is complete at this site."])
         first = int(self.yearly.loc[self.yearly["complete"], "year"].max()) + 1
-        data_end = int(self.yearly["year"].max())
-        last_births = int(max(self.births["year"], default=0))
-        default = last_births if last_births > data_end else data_end + YEARS_AHEAD
-        horizon = self.projection.horizon or default
-        if horizon < first:
-            raise InputError(
-                f"projection.horizon is {horizon}, but the data already cover that year. "
-                f"Set it to {first} or later, or leave it out."
-            )
+        horizon = horizon_year(self.yearly, self.births, self.projection)
         projected = self._project(references, np.arange(first, horizon + 1))
         if unused := sorted(set(self.projection.reference_years) - set(references)):
             years = ", ".join(map(str, unused))
