@@ -2,6 +2,7 @@
 
 from nicucap.views.appendix import (
     backtest_across_sites,
+    births_table,
     capacity_tables,
     projection_tables,
     rate_test_tables,
@@ -39,6 +40,7 @@ __all__ = [
     "backtest_table",
     "bed_curve_chart",
     "best_places",
+    "births_table",
     "capacity_tables",
     "census_chart",
     "data_quality",

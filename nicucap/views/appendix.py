@@ -8,7 +8,7 @@ from nicucap.views import drawing
 from nicucap.views.cautions import BACKTEST_NOTE, METHODS
 from nicucap.views.diagnostics import SERIES, SIGNIFICANT, crowding_finding
 from nicucap.views.future import spread_columns
-from nicucap.views.look import Look, capital, percent, plural, table
+from nicucap.views.look import Look, capital, listed, percent, plural, table
 
 MOST_LINES = 6
 
@@ -175,7 +175,7 @@ def utilization_tables(look: Look, sites: pd.DataFrame, weighted: pd.DataFrame) 
             f"{name}: {part}": (wide[name], "0%") for name in first for part, wide in wides.items()
         }
         joined = {name: (template, [f"{name}: {part}" for part in wides]) for name in first}
-        note = f"The published method's expected occupancy over its {look.beds}; chance adds to the swings.{note}"
+        note = f"Published expected occupancy over {look.beds}; chance adds to the swings.{note}"
         tables.append(table(caption, label, columns, note, joined=joined))
     return tables
 
@@ -209,7 +209,7 @@ def _projected(look: Look, rows: pd.DataFrame, caption: str, label: str, note: s
         "Year": (average["year"], "year"),
         "Average rule": (average["median"], "0"),
     }
-    joined = {}
+    joined: dict[str, tuple[str, list[str]]] = {}
     overflow = rows[rows["strategy"] == "overflow"]
     for _, own in list(overflow.groupby(["gamma", "alpha"], sort=False))[:2]:
         name = look.strategies(own)[0]
@@ -231,7 +231,7 @@ def projection_tables(
     ]
     if not validation.empty:
         caption = "Retrospective validation: the last years, projected from those before them"
-        note = f"{resamples} “Observed” is the number that would have held the risk on that year's census."
+        note = f"{resamples} “Observed” would have held the risk on that year's census."
         blocks = [_projected(look, validation, caption, "validation", note)]
     rows = projection[projection["method"] == "published"]
     if not rows.empty:
@@ -248,7 +248,7 @@ def backtest_across_sites(look: Look, scores: pd.DataFrame) -> Table | None:
     if rows.empty:
         return None
     columns: dict[str, object] = {"Site": [*rows["site"].unique(), "Mean"]}
-    joined = {}
+    joined: dict[str, tuple[str, list[str]]] = {}
     for method, name in METHODS.items():
         own = rows[rows["method"] == method]
         for value, part, format in [("realized", "days over", "0.0%"), ("loss", "loss", "0.000")]:
@@ -258,3 +258,17 @@ def backtest_across_sites(look: Look, scores: pd.DataFrame) -> Table | None:
         f"Backtest at a promised {percent(alpha)}: share of later days over the plan (and loss)"
     )
     return table(caption, "backtest", columns, BACKTEST_NOTE, joined=joined)
+
+
+def births_table(look: Look, births: dict[str, pd.DataFrame]) -> Table | None:
+    """The births that the projections follow, and the settings of Eq. 3."""
+    given = {name: rows.set_index("year")["births"] for name, rows in births.items() if len(rows)}
+    if not given:
+        return None
+    wide, settings = pd.DataFrame(given).sort_index(), look.params.projection
+    columns = {"Year": (wide.index, "year"), **{capital(v): (wide[v], "0") for v in wide}}
+    note = f"The elasticity η is {settings.elasticity:g}, and the drift ψ is {settings.drift:g}."
+    for name, rows in births.items():
+        if years := rows.loc[rows["interpolated"], "year"].astype(str).tolist():
+            note += f" {capital(name)} births are interpolated for {listed(years)}."
+    return table("Births by year", "births", columns, note)

@@ -98,7 +98,7 @@ def site_warnings(look: Look, checks: Checks, effect: OccupancyEffect) -> Note |
         )
     found += [
         f"The {method} method's mean occupancy is {abs(ratio - 1):.0%} "
-        f"{'above' if ratio > 1 else 'below'} the observed census, so its figures are unreliable here."
+        f"{'above' if ratio > 1 else 'below'} the observed census, so it is unreliable here."
         for method, ratio in checks.misfits
     ]
     crowding, crowded = crowding_finding(look, effect)

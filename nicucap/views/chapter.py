@@ -72,7 +72,7 @@ def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Cha
     )
     caption = f"The census stayed within the model's {BAND:.0%} band on {within:.0%} of days"
     alt = (
-        f"Line chart of the daily census at {look.site}, which averaged {census[settled].mean():.0f} "
+        f"Line chart of the census at {look.site}, which averaged {census[settled].mean():.0f} "
         f"and peaked at {np.nanmax(census):.0f}, with the calibrated mean and band."
     )
     return drawing.finish(ax, caption, "census", alt)
@@ -86,7 +86,7 @@ def _explained(look: Look, difference: pd.Series) -> Text:
         causes.append(f"{more_or_fewer(-level)} because its mean occupancy is {way}")
     if swings := difference["swings"]:
         way = "more" if swings < 0 else "less"
-        causes.append(f"{more_or_fewer(-swings)} because its census swings {way} widely")
+        causes.append(f"{more_or_fewer(-swings)} because it expects the census to swing {way}")
     text = f"For the past, both methods give {look.count(history)}."
     if published != history:
         text = (

@@ -64,6 +64,7 @@ def _trend(row: pd.Series) -> str:
 def _smoothness(row: pd.Series) -> str:
     level = {0: "a steady level", 1: "a steady trend"}.get(row["pieces"], "a wandering level")
     cycles = ["a yearly cycle"] * bool(row["harmonics"]) + ["a weekly cycle"] * bool(row["weekly"])
+    level += " with one jump" * bool(row["jump"])
     return f"{listed([level, *cycles])} for {SERIES[row['series']].lower()}"
 
 

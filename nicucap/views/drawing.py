@@ -149,8 +149,9 @@ def note(
     ax: Axes, text: str, at: tuple[Any, Any], offset: tuple[float, float], **style: Any
 ) -> None:
     """Text `offset` points from a point of the data."""
-    style = {"va": "center", "annotation_clip": False} | style
-    ax.annotate(text, at, offset, textcoords="offset points", **style)
+    ax.annotate(
+        text, at, offset, textcoords="offset points", va="center", annotation_clip=False, **style
+    )
 
 
 def end_labels(ax: Axes, labels: Sequence[tuple[float, str, str]]) -> None:

@@ -44,7 +44,8 @@ def _fan(look: Look, projection: pd.DataFrame, today: float, colour: str, who: s
         ax.axhline(today, color=drawing.WARM, linewidth=1, linestyle="--")
         labels.append((today, f"Today: {today:.0f}", drawing.WARM))
     ax.set_xlim(x[0], x[-1])
-    ax.set_ylim(0, 1.08 * max(years["high"].max(), 1, *(label[0] for label in labels)))
+    heights = [years["low"].min(), years["high"].max(), *(label[0] for label in labels)]
+    ax.set_ylim(max(0.85 * min(heights) - 1, 0), 1.03 * max(heights) + 1)
     drawing.whole_ticks(ax.xaxis, 9)
     drawing.whole_ticks(ax.yaxis)
     drawing.end_labels(ax, labels)
@@ -75,8 +76,8 @@ def site_outlook(
         return [Text(" ".join(notes), "Not projected.")]
     row, today = steps.iloc[0], look.params.beds.get(look.site, np.nan)
     text = (
-        f"From {look.count(row['ahead'])} next year to {row['horizon']} in {row['year']}: "
-        f"{_causes(row)}. {' '.join(notes)}"
+        f"The calibrated need is {look.count(row['ahead'])} next year and {row['horizon']} in "
+        f"{row['year']}: {_causes(row)}. {' '.join(notes)}"
     )
     return [Text(text), _fan(look, projection, today, look.colour(), look.site)]
 
@@ -88,7 +89,7 @@ def projection_table(look: Look, projection: pd.DataFrame, notes: list[str]) -> 
         return Text(" ".join(notes), "Not projected.")
     years = sorted(rows["year"].unique())
     columns: dict[str, object] = {"Year": (years, "year")}
-    joined = {}
+    joined: dict[str, tuple[str, list[str]]] = {}
     for method, own in rows.groupby("method"):
         name, own = str(method).capitalize(), own.set_index("year").reindex(years)
         columns[f"{name}: admissions"] = (own["admissions"].round(-1), "0")

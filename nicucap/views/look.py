@@ -20,7 +20,7 @@ SITE_COLOURS = (
     "#3d5a6c",
     "#5c7a1e",
 )
-MOST_NAMED = 4
+MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ def named(sites: Sequence[str]) -> str:
     sites = list(sites)
     if len(sites) <= MOST_NAMED:
         return listed(sites)
-    return listed([*sites[: MOST_NAMED - 1], f"{len(sites) - MOST_NAMED + 1} other sites"])
+    return listed([*sites[: MOST_NAMED - 2], f"{len(sites) - MOST_NAMED + 2} other sites"])
 
 
 def more_or_fewer(change: float) -> str:

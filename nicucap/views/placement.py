@@ -77,7 +77,8 @@ def hidden_load(look: Look, loads: pd.DataFrame, yearly: pd.DataFrame, sites: li
     """How much of each of these sites' demand is now carried by others."""
     if not loads["moved"].any():
         return Text(
-            f"No transfer for want of a {look.words.bed} was given back, so any load that transfers hide is not shown."
+            f"No transfer for want of a {look.words.bed} was given back, so any load that "
+            "transfers hide is not shown."
         )
     threshold = look.params.suppress_below
     open_to_view = (loads["moved"] >= threshold) & ~totals_to_hide(loads, yearly, threshold)[
@@ -93,7 +94,10 @@ def hidden_load(look: Look, loads: pd.DataFrame, yearly: pd.DataFrame, sites: li
 
     if not (hidden > 0).any():
         return Text("Transfers hide little of these sites' load.")
-    text = f"On an average night, that many {look.words.patients} who belong to {each(hidden[hidden > 0])} were cared for elsewhere"
+    text = (
+        f"On an average night, that many {look.words.patients} who belong to "
+        f"{each(hidden[hidden > 0])} were cared for elsewhere"
+    )
     if (hidden < 0).any():
         text += f", adding to the census at {each(-hidden[hidden < 0])}"
     lead = f"Transfers hide a load of {hidden[hidden > 0].sum():.1f} {look.beds}."

@@ -59,7 +59,7 @@ def _answer(look: Look, sites: pd.DataFrame) -> Text:
         lead += f", {more_or_fewer(gap) + ' than' if gap else 'the same as'} today's {today:,.0f}"
     text = f"It would then be {look.promise}."
     if several:
-        text = f"Each site, caring for all its own {look.words.patients}, would then be {look.promise}."
+        text = f"Each, caring for its own {look.words.patients}, would then be {look.promise}."
     if sites["today"].isna().all():
         text += f" Today's {look.beds} were not given, so no gap is shown."
     return Text(text, f"{lead}.")
@@ -72,7 +72,8 @@ def _gaps(look: Look, sites: pd.DataFrame, pooled: pd.DataFrame) -> Text | None:
         lead = f"The largest gap is {look.count(worst['gap'])}, at {worst['site']}."
         lead = lead if len(sites) > 1 else ""
         parts.append(
-            f"As things stand, its demand would pass its {look.beds} on {days_a_year(worst['days_short'])}."
+            f"As things stand, its demand would pass its {look.beds} on "
+            f"{days_a_year(worst['days_short'])}."
         )
     if len(sites) > 1:
         if len(spare := sites.loc[sites["gap"] < 0, "site"]):
@@ -80,8 +81,8 @@ def _gaps(look: Look, sites: pd.DataFrame, pooled: pd.DataFrame) -> Text | None:
             parts.append(f"{named(spare)} {verb} own demand calls for.")
         if look.params.lead == "calibrated" and pooled["pooled"].iloc[0] < pooled["alone"].iloc[0]:
             parts.append(
-                f"If any {look.words.patient} could use any site, {look.count(pooled['pooled'].iloc[0])} "
-                "would do in all."
+                f"If any {look.words.patient} could use any site, "
+                f"{look.count(pooled['pooled'].iloc[0])} would do in all."
             )
     return Text(" ".join(parts), lead) if parts else None
 

@@ -34,7 +34,7 @@ def _draw_curve(ax: Axes, curve: pd.DataFrame, column: str, plan: pd.Series, col
 
 def _key(ax: Axes, plan: pd.Series | None = None, today: bool = True) -> None:
     """The three marks, along the top of the figure; with their counts if there is one `plan`."""
-    width, height = ax.figure.bbox.size / ax.figure.dpi
+    width, height = np.array(ax.figure.bbox.size) / ax.figure.dpi
     marks = [(key, *mark) for key, mark in MARKS.items() if today or key != "today"]
     for i, (key, name, marker) in enumerate(marks):
         at = ((0.5 + 1.25 * i) / width, 1 - 0.11 / height)

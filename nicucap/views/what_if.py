@@ -60,7 +60,8 @@ def _chart(look: Look, changes: pd.DataFrame, periods: dict[str, str]) -> Chart:
     caption = "No scenario changes the total need"
     if size.any():
         scenario, period = size.idxmax()
-        caption = f"“{scenario}” matters most: {more_or_fewer(changes.loc[scenario, period])} {periods[period]}"
+        change = more_or_fewer(changes.loc[scenario, period])
+        caption = f"“{scenario}” matters most: {change} {periods[period]}"
     return drawing.finish(
         axes[0], caption, "scenario-changes", "Bars of the changes in the table above."
     )
