@@ -14,6 +14,7 @@ from nicucap.model.history import History
 MATERIAL = 0.1
 """A difference in level that is worth a warning."""
 VARIABLE = 1.15
+MANY_DAY_STAYS = 0.2
 LEAST_DAYS_TO_PASS = 330
 LEAST_VISITS_TO_CEILING = 5
 
@@ -43,6 +44,8 @@ class Checks:
     dispersion: float | None = None
     capped_at: int | None = None
     """The highest census, if it looks like a ceiling."""
+    day_stays: float | None = None
+    """Share of stays that span no midnight, and so never show in the census."""
     completed_only: bool = False
     gaps: tuple[tuple[date, date], ...] = ()
     ended: date | None = None
@@ -56,7 +59,7 @@ def _ceiling(occupancy: pd.DataFrame, curve: np.ndarray) -> int | None:
     census = occupancy.loc[occupancy["settled"], "census"].to_numpy()
     top = int(census.max())
     ratio, error = census_dispersion(occupancy, curve)
-    steady = ratio < 0.85 and dispersion_limit(ratio, error, 0.99) < 1
+    steady = ratio < 0.8 and dispersion_limit(ratio, error, 0.95) < 1
     visits = (np.diff((census == top).astype(int), prepend=0) == 1).sum()
     unreached = demand_in(occupancy, "history").overflow_risk(top)
     return (
@@ -86,7 +89,7 @@ def check_site(
     settled = past["settled"].to_numpy()
     census = past["census"][settled].mean()
     means = {"calibrated": past["expected"][settled].mean(), "published": published[settled].mean()}
-    unseen = unseen_share(history)
+    unseen, day_stays = unseen_share(history), float(1 - nights["staying"].iloc[0])
     return Checks(
         short_history=window.days if window.days < DAYS_FOR_YEARLY_CYCLE else None,
         unseen_stay=unseen if unseen > MATERIAL / 2 else None,
@@ -95,6 +98,7 @@ def check_site(
         trend=float(np.expm1(trend)) if abs(trend) > 0.01 else None,
         dispersion=then.dispersion if then.dispersion > VARIABLE else None,
         capped_at=_ceiling(occupancy, nights["staying"].to_numpy()),
+        day_stays=day_stays if day_stays > MANY_DAY_STAYS else None,
         completed_only=window.completed_only,
         gaps=window.gaps,
         ended=window.end if window.closed else None,

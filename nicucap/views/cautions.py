@@ -90,6 +90,11 @@ def site_warnings(look: Look, checks: Checks, effect: OccupancyEffect) -> Note |
             f"chance would make it. If {look.words.patients} were turned away for want of a "
             f"{look.words.bed}, true demand is higher than these figures."
         )
+    if checks.day_stays:
+        found.append(
+            f"{checks.day_stays:.0%} of stays span no midnight. The calibrated figures count "
+            f"{look.words.patients} at midnight, so more {look.beds} may be needed by day."
+        )
     found += _extract_warnings(look, checks) + _level_warnings(checks)
     if checks.dispersion:
         found.append(
@@ -118,7 +123,7 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text:
         "supported": ("The backtest supports the method here.", ""),
         "generous": (
             "The backtest finds the method generous here.",
-            f" Fewer {look.beds} would have done.",
+            " That is fewer than chance explains.",
         ),
         "unclear": ("The backtest is unclear.", " That is high, though chance could explain it."),
         "brief": ("The backtest is too short to tell.", " It takes a year of later days to pass."),

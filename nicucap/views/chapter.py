@@ -93,9 +93,9 @@ def _explained(look: Look, difference: pd.Series) -> Text:
             f"For the past, the calibrated method gives {look.count(history)}. The published one "
             f"gives {published}: {listed(causes)}."
         )
-    change = f"changes the calibrated figure to {ahead}" if ahead != history else "changes nothing"
     return Text(
-        f"{text} Looking ahead, from the latest level and with room for error and drift, {change}."
+        f"{text} The calibrated figure for the next 12 months, {ahead}, starts from the latest "
+        "level and allows for error and drift."
     )
 
 

@@ -137,8 +137,8 @@ def crowding_finding(look: Look, effect: OccupancyEffect) -> tuple[str, bool]:
         else "Busy spells may feed on themselves, so peaks may be higher than modelled."
     )
     return (
-        f"When the census is a tenth higher than usual, {look.words.patients} leave at a "
-        f"{abs(effect.hazard_ratio - 1):.1%} {'higher' if sooner else 'lower'} rate, whereas both "
+        f"When the census is a tenth higher than usual, {look.words.patients} leave at a rate "
+        f"{abs(effect.hazard_ratio - 1):.1%} {'higher' if sooner else 'lower'}, whereas both "
         f"methods assume no such link. {consequence}"
     ), True
 

@@ -154,7 +154,7 @@ def _bridge_table(look: Look, sites: pd.DataFrame, year: int) -> Table:
         f"Needed in {year}": (shown["horizon"], "0"),
     }
     change = sites["horizon"] - sites["ahead"]
-    caption = "The need changes at no site"
+    caption = "The causes cancel out at every site"
     if change.any():
         most = sites.loc[change.abs() == change.abs().max(), "site"]
         caption = f"The need changes most at {named(most)}"
@@ -187,13 +187,12 @@ def why_need_changes(
         text += " The ranges are the sites' own added up, as if all moved together."
     if len(sites) < len(plans):
         text += f" It leaves out {named(plans.loc[~plans['site'].isin(sites['site']), 'site'])}."
-    who = "the sites" if len(sites) > 1 else sites["site"].iloc[0]
+    who = "the sites" if len(sites) == len(plans) > 1 else named(sites["site"])
     projected = projection[projection["site"].isin(sites["site"])]
     if projected.groupby("method")["site"].nunique().min() < len(sites):
         projected = projected[projected["method"] == "calibrated"]
-    blocks: list[Block] = [
-        Text(text),
-        _fan(look, projected, today, drawing.NETWORK, who),
-        _bridge_chart(look, total, today, year),
-    ]
-    return blocks + ([_bridge_table(look, sites, year)] if len(sites) > 1 else [])
+    blocks: list[Block] = [Text(text), _fan(look, projected, today, drawing.NETWORK, who)]
+    changes = sites[list(CAUSES)].any(axis=None)
+    if changes or pd.notna(today):
+        blocks.append(_bridge_chart(look, total, today, year))
+    return blocks + ([_bridge_table(look, sites, year)] if changes and len(sites) > 1 else [])

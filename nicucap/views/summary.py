@@ -9,7 +9,7 @@ from nicucap.blocks import Block, Chart, Table, Text
 from nicucap.model.plan import at_risk
 from nicucap.views import drawing
 from nicucap.views.cautions import VERDICTS
-from nicucap.views.look import Look, day, days_a_year, more_or_fewer, named, table
+from nicucap.views.look import Look, day, days_a_year, more_or_fewer, named, percent, table
 
 MOST_SITES = 10
 
@@ -95,11 +95,14 @@ def _horizon(look: Look, sites: pd.DataFrame) -> Text:
     where = "" if len(projected) == len(sites) else f" at {named(projected['site'])}"
     moves = "rises to" if change > 0 else "falls to" if change < 0 else "stays at"
     lead = f"By {projected['year'].max():.0f} the need{where} {moves} {look.count(later)}."
-    assumed = "No births were given, so it does not follow them. " * (look.params.births is None)
-    return Text(f"{assumed}The range at each site shows how far that could move.", lead)
+    flat = look.params.births is None and look.params.projection.drift == 1
+    assumed = "No births were given, so admissions are held flat. " * flat
+    return Text(f"{assumed}The ranges show how far that could move.", lead)
 
 
-def _trust(look: Look, sites: pd.DataFrame, left_out: Mapping[str, str]) -> Text:
+def _trust(
+    look: Look, sites: pd.DataFrame, scores: pd.DataFrame, left_out: Mapping[str, str]
+) -> Text:
     passed = sites["verdict"].isin(["supported", "generous"])
     lead = f"A backtest supports the method at {passed.sum()} of {len(sites)} sites."
     if passed.all():
@@ -111,20 +114,26 @@ def _trust(look: Look, sites: pd.DataFrame, left_out: Mapping[str, str]) -> Text
         "The result is unclear at {}.": sites["verdict"] == "unclear",
         "There is too little history to tell at {}.": sites["verdict"].isin(["brief", "untested"]),
         "The census looks capped at {}, where true demand may be higher.": sites["capped"],
-        "Data end early at {}; any that have closed need nothing.": sites["ended"],
+        "Data end early at {}: if that is a closure, the totals are too high.": sites["ended"],
     }
-    parts = [
-        text.format(
-            "any site"
-            if "history" in text and found.all() and len(sites) > 1
-            else named(sites.loc[found, "site"])
+    parts = []
+    alpha = look.risk.alpha[0]
+    own = scores[(scores["method"] == look.params.lead) & (scores["alpha"] == alpha)]
+    if len(own):
+        realized = np.average(own["realized"], weights=own["days"])
+        parts.append(
+            f"Plans made from earlier data alone were exceeded on {realized:.1%} of later days, "
+            f"against {percent(alpha)} promised."
         )
-        for text, found in findings.items()
-        if found.any()
-    ]
+    for text, found in findings.items():
+        if found.any():
+            everywhere = found.all() and len(sites) > 1
+            parts.append(
+                text.format("each site" if everywhere else named(sites.loc[found, "site"]))
+            )
     if left_out:
         parts.append(f"Left out for want of data: {named(list(left_out))}.")
-    return Text(" ".join(parts) or "It plans from earlier data, then checks on later days.", lead)
+    return Text(" ".join(parts), lead)
 
 
 def _site_table(look: Look, shown: pd.DataFrame, sites: pd.DataFrame, label: str) -> Table:
@@ -172,7 +181,7 @@ def _site_table(look: Look, shown: pd.DataFrame, sites: pd.DataFrame, label: str
     return table(caption, label, everything, note, joined=joined, missing="")
 
 
-def _chart(look: Look, shown: pd.DataFrame) -> Chart:
+def _chart(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> Chart:
     names, rows = list(shown["site"]), np.arange(len(shown))
     height = 0.6 + len(shown) * (0.3 if len(shown) <= 6 else 0.18)
     (ax,) = drawing.panels(height, left=drawing.room_for(names))
@@ -194,12 +203,11 @@ def _chart(look: Look, shown: pd.DataFrame) -> Chart:
         shown["low"].notna().any()
     ) + " and today's (diamond)" * bool(known)
     drawing.title(ax, f"{look.Beds} needed (bar){key}")
-    largest = shown.loc[shown["needed"].idxmax()]
-    caption = f"{largest['site']} needs {look.count(largest['needed'])}" + ", the most" * (
-        len(shown) > 1
-    )
+    least, most = int(sites["needed"].min()), int(sites["needed"].max())
+    caption = f"The need is {f'from {least} to ' * (least < most)}{look.count(most)}"
+    caption += " a site" * (len(shown) > 1)
     if known and len(shown) > 1:
-        short = shown.loc[shown["gap"] > 0, "site"]
+        short = sites.loc[sites["gap"] > 0, "site"]
         caption = f"No site with known {look.beds} has fewer than it needs"
         if len(short):
             verb = (
@@ -218,6 +226,7 @@ def page_one(
     curves: pd.DataFrame,
     projection: pd.DataFrame,
     pooled: pd.DataFrame,
+    scores: pd.DataFrame,
     left_out: Mapping[str, str],
 ) -> list[Block | None]:
     """A few sentences, one table and one chart."""
@@ -227,9 +236,9 @@ def page_one(
         _answer(look, sites),
         _gaps(look, sites, pooled),
         _horizon(look, sites),
-        _trust(look, sites, left_out),
+        _trust(look, sites, scores, left_out),
         _site_table(look, shown, sites, "summary"),
-        _chart(look, shown),
+        _chart(look, shown, sites),
     ]
 
 

@@ -74,10 +74,14 @@ def riskiest_months(months: pd.DataFrame) -> list[int]:
     return sorted(risk[risk > risk.mean()].nlargest(3).index)
 
 
-def months_and_surge(look: Look, months: pd.DataFrame, surge: pd.DataFrame) -> list[Block]:
+def months_and_surge(
+    look: Look, plan: pd.DataFrame, months: pd.DataFrame, surge: pd.DataFrame
+) -> list[Block]:
     """When in the year the risk falls, and how surge beds could replace permanent ones."""
     worst = riskiest_months(months)
-    if worst:
+    if plan["short_history"].iloc[0]:
+        blocks: list[Block] = [Text("It takes two years of data to say which months are riskiest.")]
+    elif worst:
         (ax,) = drawing.panels(1.35)
         colours = [look.colour() if month in worst else drawing.PALE for month in months["month"]]
         ax.bar(
@@ -87,7 +91,7 @@ def months_and_surge(look: Look, months: pd.DataFrame, surge: pd.DataFrame) -> l
         drawing.title(ax, f"Share of days short, with the {look.beds} needed")
         caption = f"The risk is highest in {listed([calendar.month_name[m] for m in worst])}"
         alt = f"Bars by month, from {months['risk'].min():.1%} to {months['risk'].max():.1%}."
-        blocks: list[Block] = [drawing.finish(ax, caption, "months", alt)]
+        blocks = [drawing.finish(ax, caption, "months", alt)]
     else:
         blocks = [Text("The data show no month that is clearly riskier than the others.")]
     if len(surge) < 2:
@@ -171,8 +175,10 @@ def one_more_bed(
         "Days short as recommended": (lookup(shown, shown["needed"]), "0"),
         "In use as recommended": (lookup(shown, shown["needed"], "utilization"), "0%"),
         "Riskiest months": [
-            ", ".join(calendar.month_abbr[m] for m in risky[site]) or "None"
-            for site in shown["site"]
+            "Not known"
+            if short
+            else ", ".join(calendar.month_abbr[m] for m in risky[site]) or "None"
+            for site, short in zip(shown["site"], shown["short_history"], strict=True)
         ],
         f"Could be surge {look.beds}": (options["surge"], "0"),
         "Days they would open": (options["days_open"], "0"),

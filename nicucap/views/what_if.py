@@ -1,5 +1,7 @@
 """The named scenarios, compared in one table and one chart."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 
@@ -83,7 +85,12 @@ def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float) -> lis
     periods = {"ahead": "next year", "horizon": f"in {horizon:.0f}"}
     periods = {key: name for key, name in periods.items() if key in set(rows["period"])}
     changes = rows.groupby(["scenario", "period"])["change"].agg(lambda c: c.sum(skipna=False))
-    changes = changes.unstack().reindex(list(scenarios))
+    changes = changes.unstack().reindex(list(scenarios)).astype(float)
+    for name, period in itertools.product(scenarios, periods):
+        # Demand sent to a site that is not in the total would pass for a saving.
+        counted = base[period].index
+        if any(m.origin in counted and m.to not in counted for m in scenarios[name].moves):
+            changes.loc[name, period] = np.nan
 
     def most_moved(name: str) -> str:
         own = rows[rows["scenario"] == name].dropna(subset="change")
@@ -103,7 +110,7 @@ def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float) -> lis
     note += " Births variants bear only on later years." * any(
         s.births != "central" for s in scenarios.values()
     )
-    note += " A dash marks a scenario that draws on a site outside this run." * bool(
+    note += " A dash marks a move to or from a site that is not in that total." * bool(
         changes.isna().any(axis=None)
     )
     note += " Sites that are not projected are left out of the later year." * (

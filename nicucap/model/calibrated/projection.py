@@ -112,7 +112,7 @@ def project_growth(
     factors["admissions"] = yearly_admissions * factors["births"] * factors["drift"]
 
     if history.window.closed:
-        return Growth(factors[:0], ["The site has stopped admitting, so it is not projected."])
+        return Growth(factors[:0], ["The site has stopped admitting."])
     if history.window.days < LEAST_DAYS:
         return Growth(factors[:0], ["The projection needs a whole year of data."])
     return Growth(factors, notes)
