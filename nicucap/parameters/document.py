@@ -3,6 +3,7 @@
 No value is given a type here, so 007, NO and 1e3 stay as typed until the schema says what they are.
 """
 
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ MAX_DEPTH = 20
 _EMPTY = ("", "~", "null", "Null", "NULL")
 _HINTS = {
     "'\\t'": "Indent with spaces, not tabs.",
+    "'`'": "Remove the ``` lines round the text.",
     "escape": "Put a Windows path in single quotes, or write it with forward slashes.",
     "mapping values": "Check the indentation, and put quotes round text that holds a colon.",
     "alias": "Put quotes round text that starts with *.",
@@ -50,7 +52,7 @@ class _Builder:
             return self.mapping(node, depth + 1)
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
-        return node.value.strip()
+        return unicodedata.normalize("NFC", node.value.strip())
 
     def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}

@@ -44,6 +44,13 @@ class Reading(Group):
     longest_stay_days: float = Field(730, ge=1, le=3650)
     max_set_aside: float = Field(0.1, ge=0, le=1)
 
+    @field_validator("start", "end", mode="before")
+    @classmethod
+    def _not_a_number(cls, day: object) -> object:
+        if str(day).isdecimal():
+            raise ValueError("write a whole date, as 2024-03-31")
+        return day
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:

@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -64,8 +65,11 @@ def _inline_births(table: Any, where: str) -> dict[int, float]:
 
 def _absolute(path: Path, folder: Path) -> Path:
     found = folder / os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises on ~nobody)
-    if "\\" in str(path) and not os.path.lexists(found):
-        found = folder / str(path).replace("\\", "/")
+    if not os.path.lexists(found):
+        # Typed on Windows, or named on macOS, which stores accents as separate characters.
+        found = folder / os.path.expanduser(str(path).replace("\\", "/"))  # noqa: PTH111
+        decomposed = unicodedata.normalize("NFD", str(found))
+        found = Path(decomposed) if os.path.lexists(decomposed) else found
     return Path(os.path.abspath(found))  # noqa: PTH100 (a link keeps its own name)
 
 

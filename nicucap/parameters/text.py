@@ -24,7 +24,7 @@ _LATIN_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _PUNCTUATION = "\xa0‘’“”–—…°£€©®±·´«»§"
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+_CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -90,7 +90,7 @@ def detect_encoding(path: Path, stated: str | None = None) -> str:
             broken = text.count("\ufffd")
             if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * broken:
                 return "utf-8"
-            return _code_page({word for word in _WORD.findall(block) if not word.isascii()})
+            return _code_page({word for word in set(_WORD.findall(block)) if not word.isascii()})
     return "utf-8"
 
 
@@ -101,7 +101,8 @@ def error_handler(encoding: str) -> str:
 
 def tidy(text: str) -> str:
     """Text with single spaces, composed accents and nothing invisible."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    spaced = " ".join(_CONTROLS.sub("", text).split())
+    return unicodedata.normalize("NFC", spaced)
 
 
 def name_key(name: str) -> str:
@@ -132,6 +133,6 @@ def parse_count(text: str) -> float | None:
     grouped = re.fullmatch(r"([1-9]\d{0,2}([,. '’])(?:\d{2,3}\2)*\d{3})(?:(?!\2)[.,](\d+))?", text)
     if grouped:
         return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
-    if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d)?", text):
+    if re.fullmatch(r"\d+([.,]\d+)?([eE]\+?0?\d)?", text):
         return float(text.replace(",", "."))
     return None

@@ -56,7 +56,8 @@ def _births_column(sheet: Sheet, headers: list[str], rows: Head, year: int) -> i
     for choice in (exact, named, counts):
         if len(choice) == 1:
             return choice[0]
-    choices = f" It could be any of: {listing(names[i] for i in counts)}." if counts else ""
+    rivals = listing(filter(None, (names[i] for i in counts)))
+    choices = f" It could be any of: {rivals}." if rivals else ""
     raise InputError(
         f"The column of births in {sheet.label} can't be told.{choices} "
         "Head the right one `births`."

@@ -4,6 +4,7 @@ A cell's shape is its text with every digit made 0. A million dates have a handf
 each shape is worked out once and the digits of all its cells are then read by position.
 """
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -56,6 +57,8 @@ def shapes(cells: pa.Array) -> Iterator[Shape]:
     """A column's cells, grouped by shape."""
     if not len(cells):
         return
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = column([unicodedata.normalize("NFKC", text) for text in cells.to_pylist()])
     _, offsets, content = cells.buffers()
     starts = np.frombuffer(offsets, dtype=np.int32, count=cells.offset + len(cells) + 1)
     data = np.frombuffer(content or b"", dtype=np.uint8)

@@ -11,7 +11,7 @@ from nicucap.parameters.extract import Columns
 from nicucap.parameters.text import listing, name_key, nearest
 from nicucap.reading.cells import encode, sample
 from nicucap.reading.dates import read_dates, read_times, share_of_dates
-from nicucap.reading.headers import UNKNOWN, header_ranks, meanings, stated_unit
+from nicucap.reading.headers import UNKNOWN, header_ranks, header_words, meanings, stated_unit
 from nicucap.reading.lengths import PER_DAY, read_lengths
 
 MAX_SITES = 500
@@ -81,7 +81,8 @@ def _fits(role: str, header: str, cells: pa.Array) -> bool:
     if role == "patient" and meanings(header) == {"id"}:
         return len(filled) / 4 < distinct < len(filled)
     if role in ("patient", "stay_id"):
-        return distinct > len(filled) / 20
+        ordinal = "id" not in header_words(header) and distinct < 10 and distinct <= len(filled) / 5
+        return distinct > len(filled) / 20 and not ordinal
     return True
 
 

@@ -40,12 +40,14 @@ class Days:
 def _round_date(written: Written) -> np.ndarray:
     """Cells such as 31/12/9999, which follow the system's own order and not the file's."""
     first, middle, last = written.fields
-    machine: np.ndarray = np.isin(written.kind, (Kind.MACHINE, Kind.NAMED))
+    machine: np.ndarray = written.kind < int(Kind.NAMED_SHORT)
     year, day = np.where(machine, first, last), np.where(machine, last, first)
     low, high = np.minimum(day, middle), np.maximum(day, middle)
-    at_edge = (high <= 1) | ((low == 12) & (high >= 30))
-    odd_year = np.isin(year % 100, (0, 99)) | (np.isin(year, _EDGE_YEARS) & (machine | (year > 99)))
-    return (written.kind > Kind.UNREADABLE) & ((at_edge & odd_year) | (year == 9999))
+    found = (high <= 1) | ((low == 12) & (high >= 30))
+    years = year[found]
+    whole = machine[found] | (years > 99)
+    found[found] = np.isin(years % 100, (0, 99)) | (np.isin(years, _EDGE_YEARS) & whole)
+    return (written.kind > int(Kind.UNREADABLE)) & (found | (year == 9999))
 
 
 def _votes(written: Written) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -2,12 +2,18 @@
 
 import csv
 from collections.abc import Callable, Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
+
 from nicucap.errors import InputError
-from nicucap.parameters.text import blocks, detect_encoding, error_handler, tidy
+from nicucap.parameters.text import BLOCK_BYTES, blocks, detect_encoding, error_handler, tidy
+from nicucap.reading.cells import trimmed
 from nicucap.reading.sheets import HEAD_ROWS, MAX_ROWS, Body, Head, Sheet, gather, too_large
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
@@ -66,6 +72,66 @@ def _read(
         return use(_line_by_line(_lines(path, encoding), separator))
 
 
+def _text_blocks(path: Path, encoding: str, skipped: int) -> Iterator[str]:
+    """Whole lines, a megabyte or so at a time."""
+    with path.open(encoding=encoding, errors=error_handler(encoding)) as file:
+        if any(file.readline(MAX_LINE).count('"') % 2 for _ in range(skipped)):
+            raise csv.Error
+        while block := file.read(BLOCK_BYTES):
+            rest = file.readline(MAX_LINE)
+            if len(rest) == MAX_LINE:
+                raise csv.Error
+            yield (block + rest).removesuffix("\n") + "\n"
+
+
+def _regular_block(block: str, separator: str, width: int, wanted: Sequence[int]) -> Body | None:
+    """Arrow's much faster reading of a block in which each line is one full row."""
+    names = list(map(str, wanted))
+    stream = pa.BufferOutputStream()
+    stream.write(block.encode())
+    try:
+        table = arrow_csv.read_csv(
+            stream.getvalue(),
+            arrow_csv.ReadOptions(
+                column_names=list(map(str, range(width))),
+                use_threads=False,
+                block_size=16 * BLOCK_BYTES,
+            ),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(
+                include_columns=names, column_types=dict.fromkeys(names, pa.string())
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != block.count("\n") or f'{separator} "' in block or block.count('"') % 2:
+        return None
+    columns = {i: trimmed(table[str(i)].combine_chunks()) for i in wanted}
+    filled = np.any([pc.binary_length(cells).to_numpy() for cells in columns.values()], axis=0)
+    rows = np.flatnonzero(filled).astype(np.int32) + 2
+    kept = {position: cells.filter(filled) for position, cells in columns.items()}
+    return Body(rows, kept, np.zeros(len(rows), dtype=bool))
+
+
+def _by_blocks(
+    texts: Iterator[str], separator: str, header: int, width: int, wanted: Sequence[int]
+) -> Body:
+    """Raises `csv.Error` if a cell may run over several lines."""
+    parts = [gather([[""] * width], 0, wanted)]
+    rows, before = [parts[0].rows], header
+    for block in texts:
+        if not (part := _regular_block(block, separator, width, wanted)):
+            lines = block.split("\n")
+            if any(line.count('"') % 2 for line in lines):
+                raise csv.Error
+            part = gather(chain([[""] * width], _records(iter(lines), separator)), 0, wanted)
+        parts.append(part)
+        rows.append(part.rows + before)
+        before += block.count("\n")
+    columns = {i: pa.concat_arrays([part.columns[i] for part in parts]) for i in wanted}
+    return Body(np.concatenate(rows), columns, np.concatenate([p.misaligned for p in parts]))
+
+
 def _check_length(path: Path) -> None:
     feeds = returns = 0
     for block in blocks(path):
@@ -86,7 +152,11 @@ def text_sheet(path: Path, stated: str | None, rate: Callable[[Head], float]) ->
     separator = max(heads, key=lambda mark: (rate(heads[mark]), sum(map(len, heads[mark]))))
 
     def load(header: int, wanted: Sequence[int]) -> Body:
-        return _read(path, encoding, separator, lambda rows: gather(rows, header, wanted))
+        try:
+            lines = _text_blocks(path, encoding, header + 1)
+            return _by_blocks(lines, separator, header, len(heads[separator][header]), wanted)
+        except (csv.Error, UnicodeError):
+            return _read(path, encoding, separator, lambda rows: gather(rows, header, wanted))
 
     unicode = encoding.startswith("utf")
     form = f"Text separated by {SEPARATORS[separator]}, {encoding.upper() if unicode else encoding}"

@@ -77,6 +77,35 @@ def _note_losses(rows: Rows, lost: pd.DataFrame, notes: Notes) -> None:
         )
 
 
+def _forgotten(flow: Flow, age: np.ndarray, reading: Reading) -> np.ndarray:
+    """The open stays that are too old to be real.
+
+    A site with several of them is in the habit of losing discharges, so there none may be much
+    older than its longest closed stay.
+    """
+    if "longest_stay_days" in reading.model_fields_set:
+        return age > reading.longest_stay_days
+    longest = flow.lengths[-1]
+    too_old = age > min(reading.longest_stay_days, max(365, 3 * longest))
+    return too_old | (age > 1.2 * longest) if too_old.sum() >= 3 else too_old
+
+
+def _doubt_long_stays(
+    site: str, flow: Flow, los: np.ndarray, is_open: np.ndarray, notes: Notes
+) -> None:
+    if (los[is_open] > flow.reach).sum() > 5 + 0.1 * flow.closing_rate * flow.lengths.mean():
+        notes.warn(
+            f"At {site} more old stays are still open than its lengths of stay explain. If their "
+            "discharges are only missing, the need for beds is overstated: fill them in, or lower "
+            "`reading.longest_stay_days`."
+        )
+    elif (los > max(3 * flow.lengths[-1], 90)).any():
+        notes.warn(
+            f"At {site} a stay is far longer than the rest, and was kept. If it has a mistyped "
+            "year or a forgotten discharge, lower `reading.longest_stay_days`."
+        )
+
+
 def _place(
     stays: pd.DataFrame, sites: Sequence[str], reading: Reading, notes: Notes
 ) -> dict[str, Window]:
@@ -92,17 +121,11 @@ def _place(
         if site in windows:
             as_of = (windows[site].as_of - EPOCH).total_seconds()
             age = (as_of - stays["admitted"].to_numpy()[at]).clip(0) / DAY
-            longest = flows[site].lengths[-1]
-            oldest = reading.longest_stay_days
-            if "longest_stay_days" not in reading.model_fields_set:
-                oldest = min(oldest, max(365, 3 * longest))
             los[at] = np.where(is_open, age, los[at])
-            fault[at][is_open & (age > oldest)] = Fault.TOO_LONG
-            if ((los[at] > max(3 * longest, 90)) & (fault[at] == 0) & ~strays[site]).any():
-                notes.warn(
-                    f"At {site} a stay is far longer than the rest, and was kept. If it has a "
-                    "mistyped year or a forgotten discharge, lower `reading.longest_stay_days`."
-                )
+            forgotten = _forgotten(flows[site], np.where(is_open, age, 0), reading)
+            fault[at][forgotten] = Fault.TOO_LONG
+            kept = ~forgotten & ~strays[site]
+            _doubt_long_stays(site, flows[site], los[at][kept], is_open[kept], notes)
         fault[at][strays[site] & (fault[at] == 0)] = Fault.STRAY
     stays["fault"], stays["los"] = fault, los
     return windows

@@ -22,15 +22,15 @@ _WORDS = {
     "los": "los lengthofstay verweildauer estancia permanencia ligduur degenza",
     "length": "length duration dur duree dauer duracion duracao",
     "unit_of_time": " ".join(UNIT_WORDS),
-    "site": "site sites standort",
+    "site": "site sites standort sitio sede",
     "unit": "unit nicu icu picu nnu scbu scn itu uti uci neonatal unite unidad unidade careunit",
-    "hospital": "hospital hosp hopital facility centre center campus institution provider "
-    "krankenhaus klinik ziekenhuis ospedale etablissement centro",
-    "ward": "ward location department dept station nursery",
+    "hospital": "hospital hosp hopital facility centre center campus institution provider inst "
+    "org organisation organization trust krankenhaus klinik ziekenhuis ospedale etablissement centro",
+    "ward": "ward location loc department dept station nursery",
     "here": "receiving admitting treating current actual care",
     "patient": "patient pat pt baby infant child neonate newborn subject person paciente patienten",
     "record": "mrn phn uli nhs chi urn pid nhi ipp medicalrecord chart",
-    "id": "id identifier key number num no nr nummer code ref csn uid hash pseudonym",
+    "id": "id identifier key number num no nr nummer code cd ref csn uid hash pseudonym",
     "name": "name label nom nome nombre desc description",
     "origin": "origin original originating home intended booked diverted origine origen origem",
     "sender": "referring referral referred sending source",
@@ -43,7 +43,7 @@ _WORDS = {
     "emergency readmission readmit decision request requested order summary updated created "
     "extract report age weight year month week weekday mean average avg median pre post group "
     "band status destination disposition diagnosis count row line index naissance geburts "
-    "geburt nacimiento nascimento ventilation vent surgery",
+    "geburt nacimiento nascimento ventilation vent surgery sex gender outcome",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _PLACES = {"site", "unit", "hospital", "ward"}
@@ -159,6 +159,5 @@ def header_ranks(header: str) -> dict[str, int]:
 
 
 def might_name_sites(header: str) -> bool:
-    """Whether a header that was not taken for the site's has a word that suggests it."""
-    said = meanings(header)
-    return bool(said & _PLACES) and not said - _PLACES - {UNKNOWN, "id", "name"}
+    """Whether a header that was not taken for the site's says nothing against it."""
+    return not meanings(header) - _PLACES - {UNKNOWN, "id", "name"}

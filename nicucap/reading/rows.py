@@ -170,6 +170,8 @@ def _too_many_sites() -> InputError:
 
 def _ids(cells: pa.Array, notes: Notes) -> np.ndarray:
     """A code for each id. A filler such as 0000 or "unknown" is no id."""
+    if not pc.max(pc.binary_length(cells)).as_py():
+        return np.full(len(cells), NOBODY, dtype=np.int32)
     cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"\s|\.0$", "")
     codes = cells.dictionary_encode().indices.to_numpy()
     spoilt = _matches(cells, r"^\d[.,]\d+e\+\d+$")

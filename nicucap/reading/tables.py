@@ -134,14 +134,19 @@ def _describe(sheet: Sheet, table: Table, columns: Columns, notes: Notes) -> Non
     notes.say("Format", sheet.form)
     for role, header in table.headers.items():
         notes.say(f"Column for {ROLES[role]}", header)
+    if table.unused:
+        notes.say("Columns not used", listing(table.unused, 8))
     if not columns.admitted and "admitted" not in header_ranks(table.headers["admitted"]):
         notes.warn(
             "The headers were not recognized, so the columns were told by their content. "
             "Check them, and name them under `columns`."
         )
     if "site" not in table.cells:
-        for header in filter(might_name_sites, table.unused):
-            notes.warn(f'If the column "{header}" names the sites, say so with `columns.site`.')
+        if doubtful := listing(filter(might_name_sites, table.unused), 5):
+            notes.warn(
+                "No site column was recognized. If the sites are in one of these columns, name it "
+                f"with `columns.site`: {doubtful}."
+            )
     elif sheet.guessed_encoding and not "".join(table.cells["site"].unique().to_pylist()).isascii():
         notes.warn(
             f"The encoding is not marked, and was taken to be {sheet.guessed_encoding}. "
