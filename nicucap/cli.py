@@ -17,7 +17,7 @@ from nicucap.workspace import Workspace, create_workspace, find_workspace
 if TYPE_CHECKING:
     from nicucap.running.state import Source
 
-_RESUME = "The last good report is untouched, and the next run picks up from here."
+_RESUME = "Any earlier report is untouched, and the next run picks up from here."
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

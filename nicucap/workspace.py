@@ -97,8 +97,7 @@ def create_workspace(folder: Path) -> tuple[list[str], list[str]]:
     source = bundled()
     copies = [
         *notebook_files(source / "notebooks"),
-        source / "params" / "example.yml",
-        example_extract(),
+        *sorted((source / "params").glob("example*.*")),
         *theme_files(source / "reports"),
     ]
     contents = {path.relative_to(source).as_posix(): path.read_bytes() for path in copies}

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
@@ -97,10 +97,10 @@ class RunFolder:
         self.check_free(files)
         for name in [*files, *dropped]:
             self._check_closed(name)
-        with uninterrupted():
+        with uninterrupted(), ExitStack() as leftovers:
             edited = [name for name in [*files, *dropped] if self._edited(name)]
+            files = {name: self._ready(name, source, leftovers) for name, source in files.items()}
             for name, source in files.items():
-                self._make_room(name, source)
                 old = file_digest(self.root / name)
                 self.ledger.files[name] = [file_digest(source), None if name in edited else old]
             self.save()
@@ -135,12 +135,17 @@ class RunFolder:
             )
         return ledger
 
-    def _make_room(self, name: str, source: Path) -> None:
+    def _ready(self, name: str, source: Path, leftovers: ExitStack) -> Path:
+        """A file that only has to be renamed, with the permissions of where it is going."""
         if name.startswith("work/"):
             private_folder(self.root, name.rpartition("/")[0])
             source.chmod(0o600)
-        else:
-            (self.root / name).parent.mkdir(exist_ok=True)
+            return source
+        target = self.root / name
+        target.parent.mkdir(exist_ok=True)
+        copy = target.with_name(f".{target.name}.nicucap-part")
+        leftovers.callback(copy.unlink, missing_ok=True)
+        return shutil.copyfile(source, copy)
 
     def _check_closed(self, name: str) -> None:
         """Windows will not replace a file that another program has open."""

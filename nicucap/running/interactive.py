@@ -104,10 +104,11 @@ def _default_source(workspace: Workspace, folder: RunFolder, earlier: Stages) ->
     default = Source(params_file=workspace.params_file)
     if not earlier:
         return default
-    first, place = next(iter(earlier.values()))[0]
-    source = first.source
-    if place.is_relative_to(folder.root / STAGES) and folder.intact(_SOURCE):
+    source = next(iter(earlier.values()))[0][0].source
+    if source is None and folder.intact(_SOURCE):
         source = Source.model_validate_json((folder.root / _SOURCE).read_bytes())
+    if source is None:
+        return default
     if source != default:
         print(f"Parameters: {source}, which the earlier notebooks were run with.")
     return source

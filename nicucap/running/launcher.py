@@ -27,8 +27,10 @@ from nicucap.workspace import PACKAGE, write_whole
 
 _FOR_EVERY_KERNEL = """
     ipykernel.kernelapp ipykernel.ipkernel ipykernel.debugger IPython.core.completerlib
+    IPython.core.debugger IPython.core.logger IPython.core.oinspect tornado.platform.asyncio
     IPython.core.magics IPython.extensions.storemagic nicucap.stage nicucap.blocks
     pandas pandas.core.arrays.arrow.extension_types pandas.io.formats.csvs
+    pandas.core.reshape.reshape pydantic.dataclasses zmq.utils.garbage
     pyarrow.parquet pyarrow.dataset pyarrow.pandas_compat
 """.split()  # noqa: SIM905
 _FOR_CHARTS = ["matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"]
@@ -79,11 +81,18 @@ def running(process: psutil.Process) -> bool:
 
 
 def kill_tree(process: psutil.Process) -> None:
-    """Kill a process and those that it started."""
+    """Kill a launcher or a kernel, and the processes that it started."""
+    members = [process]
     with suppress(psutil.Error):
-        for member in [*process.children(recursive=True), process]:
-            with suppress(psutil.Error):
-                member.kill()
+        members[:0] = process.children(recursive=True)
+    # Each leads a process group, which still holds its children if it has died.
+    id_reused = psutil.pid_exists(process.pid) and not process.is_running()
+    for member in members:
+        with suppress(psutil.Error, OSError):
+            if member is process and sys.platform != "win32" and not id_reused:
+                os.killpg(process.pid, signal.SIGKILL)
+        with suppress(psutil.Error):
+            member.kill()
 
 
 def _package_modules() -> list[str]:
@@ -132,6 +141,7 @@ def _be_kernel(folder: Path, runner: psutil.Process) -> None:
     config = Config()
     config.HistoryManager.enabled = False
     config.InteractiveShell.colors = "nocolor"
+    config.InlineBackend.figure_formats = {"retina"}
     config.IPKernelApp.capture_fd_output = False
     vars(kernelapp)["IOPubThread"] = ClosedIOPubThread
     # An empty profile, so that the user's IPython start-up files have no say in the results.
@@ -139,6 +149,7 @@ def _be_kernel(folder: Path, runner: psutil.Process) -> None:
     app = kernelapp.IPKernelApp.instance(config=config)
     with warnings.catch_warnings(action="ignore"):
         app.initialize(["-f", str(folder / "kernel.json")])
+    sys.path.insert(0, "")
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=app.reset_io)
     job = Job.model_validate_json((folder / "job.json").read_bytes())

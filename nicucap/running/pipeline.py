@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from nicucap.errors import InputError
+from nicucap.parameters.load import input_files
 from nicucap.reading.sites import match_site
 from nicucap.running.console import Console, shown
-from nicucap.running.digests import file_digest
+from nicucap.running.digests import digest, file_digest
 from nicucap.running.folder import STAGES, RunFolder, uninterrupted
 from nicucap.running.names import safe_name, stage_folder
 from nicucap.running.notebooks import Notebook
@@ -129,17 +130,20 @@ class Pipeline:
         state = self.state.after(self._stages(task.after))
         key = task.notebook.key()
         old = None if self.force or not key else Receipt.read(self.folder.root / task.folder)
-        if (
-            old
-            and old.key == key
-            and not state.changed(old)
-            and all(file_digest(path) == seen for path, seen in old.outside)
-        ):
+        place = digest([task.notebook.path, self.folder.root, self.source.params_file])
+        if old and old.key == key and not state.changed(old) and self._same_files(old, place):
             task.receipt, task.reused = old, True
             return None
-        receipt = Receipt(notebook=task.notebook.name, site=task.site, source=self.source, key=key)
+        receipt = Receipt(notebook=task.notebook.name, site=task.site, key=key, place=place)
         folder = Path(tempfile.mkdtemp(prefix="", dir=self.folder.scratch))
         return Job(state=state, receipt=receipt, folder=folder)
+
+    def _same_files(self, old: Receipt, place: str) -> bool:
+        inputs = input_files(self.state.params)
+        return all(
+            (old.place == place or path in inputs) and file_digest(path) == seen
+            for path, seen in old.outside
+        )
 
     def _started_kernels(self) -> "Kernels":
         from nicucap.running.kernels import Kernels

@@ -31,7 +31,7 @@ from nicucap.running.interactive import supersede
 from nicucap.running.notebooks import read_notebooks
 from nicucap.running.pipeline import Pipeline
 from nicucap.running.state import Source, State
-from nicucap.workspace import Workspace, theme_files
+from nicucap.workspace import LEDGER, Workspace, theme_files
 
 _REPORTS = ("report.html", "report.pdf")
 _ALWAYS = ("results.xlsx", "run.json")
@@ -66,6 +66,8 @@ def run_report(request: Request) -> None:
         raise InputError(f"{request.out} holds your sources. Name another folder with --out.")
     console.say(f"Parameters: {request.source}\nNotebooks: {request.workspace.notebooks}")
     folder = RunFolder(request.out, console.warn)
+    if not (request.out / LEDGER).exists():
+        folder.check_free([*_REPORTS, *_ALWAYS])
     with folder.locked():
         folder.check_free([*_REPORTS, *_ALWAYS])
         supersede(folder, request.source)

@@ -40,12 +40,15 @@ class Receipt(BaseModel):
 
     notebook: str
     site: str | None = None
-    source: Source = Source()
+    source: Source | None = None
+    """Given by a notebook run by hand. A run keeps its own in work/last-run/."""
     key: str | None = None
     """Covers the notebook and the code. None if the stage may not be reused."""
     facts: dict[str, str] = {}
     outside: list[tuple[Path, str | None]] = []
     """Files that the cells opened for themselves, with their digests."""
+    place: str = ""
+    """Covers the folders from which the paths in `outside` may have been worked out."""
     written: dict[str, str] = {}
     saved: dict[str, dict[str, str]] = {}
     """Site, then name, to file."""

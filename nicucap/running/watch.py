@@ -66,7 +66,8 @@ def finish(variables: dict[str, Any]) -> None:
             if issubclass(type(value), io.IOBase):
                 with suppress(ValueError):
                     value.flush()
-        job.receipt.outside = [*_read.items(), *((p, file_digest(p)) for p in sorted(_written))]
+        left = [(path, file_digest(path)) for path in sorted(_written) if path.exists()]
+        job.receipt.outside = [*_read.items(), *left]
         (job.folder / RECEIPT).write_text(job.receipt.model_dump_json(), encoding="utf-8")
 
 

@@ -1,0 +1,70 @@
+"""Set up nicucap in .venv, if that is not yet done, and run it. Needs nothing but Python.
+
+python run.py report [ARGS]   any nicucap command: report, check, init
+python run.py lab [ARGS]      JupyterLab
+python run.py test [ARGS]     the tests
+python run.py benchmark       the speed table
+"""
+
+import hashlib
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+STAMP = VENV / "nicucap-setup.txt"
+OLDEST_PYTHON = (3, 11)
+TOOLS = {
+    "test": ["-m", "pytest"],
+    "lab": ["-m", "jupyterlab"],
+    "benchmark": [str(ROOT / "tools" / "benchmark.py")],
+}
+
+
+def set_up(for_tests: bool) -> None:
+    """Install the pinned packages, unless they are those already installed."""
+    recipe = [(ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")]
+    pins = hashlib.sha256(b"".join([*recipe, os.fsencode(ROOT)])).hexdigest()
+    done = STAMP.read_text(encoding="utf-8") if STAMP.is_file() and PYTHON.is_file() else ""
+    if done == f"{pins} dev" or (done == pins and not for_tests):
+        return
+    print(f"Installing into {VENV}. This takes a few minutes, once.", file=sys.stderr)
+    if not done:
+        step("make a virtual environment", [sys.executable, "-m", "venv", str(VENV)])
+    STAMP.unlink(missing_ok=True)
+    install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    target = ".[dev]" if for_tests else "."
+    step("install the packages", [*install, "-c", "constraints.txt", "-e", target])
+    STAMP.write_text(f"{pins} dev" if for_tests else pins, encoding="utf-8")
+
+
+def step(aim: str, command: "list[str]") -> None:
+    if subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
+        sys.exit(f"Could not {aim}. Put right what is reported above, and run this again.")
+
+
+def main(arguments: "list[str]") -> int:
+    if not arguments or arguments[0] in ("-h", "--help"):
+        print(__doc__)
+        return 0
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(f"nicucap needs Python 3.11 or later. This is {sys.version.split()[0]}.")
+    name, *rest = arguments
+    set_up(for_tests=name == "test")
+    if name == "test":
+        os.chdir(ROOT)
+    os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', '')}"
+    command = [str(PYTHON), "-P", *TOOLS.get(name, ["-m", "nicucap", name]), *rest]
+    if os.name == "posix":
+        os.execv(PYTHON, command)
+    # Ctrl-C reaches the child too, which must be left to tidy up.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    return subprocess.call(command)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
