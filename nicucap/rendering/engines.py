@@ -6,9 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from nicucap.errors import InputError
 from nicucap.fonts import fallback_files, font_files
@@ -36,18 +38,23 @@ def run_pandoc(build: Path, formats: list[str], system_fonts: bool) -> list[str]
         _run("Typst", typeset + ["--system-fonts"] * system_fonts, build)
         return log
 
-    with ThreadPoolExecutor() as pool:
-        return _warnings("\n".join(pool.map(render, formats)))
+    return _side_by_side(render, formats)
 
 
 def run_quarto(build: Path, formats: list[str]) -> list[str]:
-    """Render the formats in one call, since two Quartos cannot share a folder. Returns warnings."""
-    command = [shutil.which("quarto") or "quarto", "render", "report.qmd"]
-    if len(formats) == 1:
-        command += ["--to", "typst" if formats == ["pdf"] else "html"]
-    log = _run("Quarto", command, build, " --renderer pandoc renders without Quarto.")
-    shutil.rmtree(build / ".quarto", ignore_errors=True)
-    return _warnings(log)
+    """As `run_pandoc`. Two Quartos cannot share a folder, so each format gets a copy of it."""
+
+    def render(format: str) -> str:
+        command = [shutil.which("quarto") or "quarto", "render", "report.qmd", "--to"]
+        command.append("typst" if format == "pdf" else format)
+        with TemporaryDirectory(dir=build.parent, ignore_cleanup_errors=True) as folder:
+            made = shutil.ignore_patterns("report.html", "report.pdf", "results.xlsx")
+            shutil.copytree(build, folder, ignore=made, dirs_exist_ok=True)
+            log = _run("Quarto", command, Path(folder), " --renderer pandoc does without Quarto.")
+            Path(folder, f"report.{format}").replace(build / f"report.{format}")
+        return log
+
+    return _side_by_side(render, formats)
 
 
 def copy_fonts(build: Path) -> None:
@@ -88,5 +95,7 @@ def _run(program: str, command: list[str], build: Path, remedy: str = "") -> str
     return log
 
 
-def _warnings(log: str) -> list[str]:
+def _side_by_side(render: Callable[[str], str], formats: list[str]) -> list[str]:
+    with ThreadPoolExecutor() as pool:
+        log = "\n".join(pool.map(render, formats))
     return list(dict.fromkeys(match[0].rstrip(": ") for match in _TROUBLE.finditer(log)))
