@@ -25,8 +25,8 @@ def site_plan(
     today: int | None,
 ) -> pd.DataFrame:
     """One row: beds `today`; the leading method's `needed`, `low`, `high` and `rule_85`; the
-    `start` of the twelve months ahead; the `verdict`; and whether the site is `capped`, has
-    `ended`, or has a `short_history`.
+    `start` of the twelve months ahead; the `verdict`; and whether the site is `capped`, is a
+    `misfit` for that method, has `ended`, or has a `short_history`.
     """
     rows = capacity[(capacity["method"] == lead) & (capacity["period"] == PLANNING_PERIOD[lead])]
     needed = at_risk(rows, risk).iloc[0]
@@ -39,6 +39,7 @@ def site_plan(
         "start": occupancy.loc[occupancy["period"] == "ahead", "date"].min(),
         "verdict": verdict,
         "capped": checks.capped_at is not None,
+        "misfit": lead in dict(checks.misfits),
         "ended": checks.ended is not None,
         "short_history": checks.short_history is not None,
     }

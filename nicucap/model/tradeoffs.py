@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.demand import Demand, rule_85_beds
 
 SURGE_SHARES = (0.05, 0.1, 0.2)
@@ -26,13 +27,15 @@ def bed_curve(demand: Demand, *marked: int | None) -> pd.DataFrame:
     )
 
 
-def monthly_risk(demand: Demand, dates: pd.Series, beds: int) -> pd.DataFrame:
-    """By calendar `month`: mean `occupancy`, and the `risk` on a day of more patients than `beds`.
+def monthly_risk(occupancy: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """By `month` ahead: mean `occupancy`, and the `risk` on a day with the year's calibrated B_α.
 
     Every month gets the same uncertainty, or the furthest would always look the riskiest.
     """
+    demand = demand_in(occupancy, "ahead")
+    beds = demand.beds(alpha)
     even = Demand(demand.expected, demand.dispersion, np.sqrt(np.mean(np.square(demand.level_sd))))
-    month = dates.dt.month.to_numpy()
+    month = occupancy.loc[occupancy["period"] == "ahead", "date"].dt.month.to_numpy()
     months = {number: even.on(month == number) for number in np.unique(month)}
     rows = [(number, days.mean, days.overflow_risk(beds)) for number, days in months.items()]
     return pd.DataFrame(rows, columns=["month", "occupancy", "risk"])

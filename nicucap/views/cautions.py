@@ -155,4 +155,6 @@ def backtest_table(look: Look, scores: pd.DataFrame, label: str = "backtest") ->
         f"{realized['calibrated']:.1%} of days and the published one on {realized['published']:.1%}"
     )
     note = f"{BACKTEST_NOTE} The 85% rule promises no particular risk."
+    if look.risk.gamma[0] != 1 or look.risk.over == "worst_day":
+        note += f" The plans tested are for all {look.beds} being full, on the average day."
     return table(caption, label, columns, note)

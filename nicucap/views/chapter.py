@@ -45,7 +45,8 @@ def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Cha
 
     step = 7 if len(when) > 1100 else 1
     drawn = pd.DataFrame({"mean": mean, "low": low, "high": high})
-    drawn = drawn.rolling(7, center=True, min_periods=1).mean()[::step]
+    in_gap = (occupancy["period"] == "history") & occupancy["census"].isna()
+    drawn = drawn.rolling(7, center=True, min_periods=1).mean().mask(in_gap)[::step]
     (ax,) = drawing.panels(2.25, right=1.05)
     ax.fill_between(
         when[::step], drawn["low"], drawn["high"], color=look.colour(), alpha=0.2, linewidth=0

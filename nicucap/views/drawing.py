@@ -128,7 +128,7 @@ def whole_ticks(axis: Any, most: int = 5) -> None:
 
 def percent_ticks(ax: Axes, most: int = 4) -> None:
     ax.yaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
-    ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 1):g}%")
+    ax.yaxis.set_major_formatter(lambda value, _: f"{round(100 * value, 4):g}%")
 
 
 def date_ticks(ax: Axes, when: pd.Series, most: int = 9) -> None:

@@ -37,7 +37,7 @@ def _fan(look: Look, projection: pd.DataFrame, today: float, colour: str, who: s
             ax.plot(x, drawn[f"births_{variant}"], color=colour, linewidth=0.9, linestyle="-.")
             labels.append((end, f"With {variant} births: {end:.0f}", colour))
     if not (published := published[published.index.isin(years.index)]).empty:
-        ax.plot(published.index, published["median"], color=drawing.GREY, linestyle=":")
+        ax.plot(x, published["median"].reindex(drawn.index), color=drawing.GREY, linestyle=":")
         end = published["median"].iloc[-1]
         labels.append((end, f"Published: {np.ceil(end):.0f}", drawing.GREY))
     if pd.notna(today):

@@ -113,6 +113,7 @@ def _trust(
         "Plans made this way ran short too often at {}.": sites["verdict"] == "short",
         "The result is unclear at {}.": sites["verdict"] == "unclear",
         "There is too little history to tell at {}.": sites["verdict"].isin(["brief", "untested"]),
+        "The method misses the mean census by over a tenth at {}.": sites["misfit"],
         "The census looks capped at {}, where true demand may be higher.": sites["capped"],
         "Data end early at {}: if that is a closure, the totals are too high.": sites["ended"],
     }

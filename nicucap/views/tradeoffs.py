@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from nicucap.blocks import Block, Chart, Text
 from nicucap.views import drawing
-from nicucap.views.look import Look, days_a_year, listed, plural, table
+from nicucap.views.look import Look, days_a_year, listed, percent, plural, table
 from nicucap.views.summary import most_pressing
 
 MOST_PANELS = 5
@@ -88,7 +88,9 @@ def months_and_surge(
             [calendar.month_abbr[m] for m in months["month"]], months["risk"], 0.7, color=colours
         )
         drawing.percent_ticks(ax, 3)
-        drawing.title(ax, f"Share of days short, with the {look.beds} needed")
+        drawing.title(
+            ax, f"Share of days short, if it is {percent(look.risk.alpha[0])} over the year"
+        )
         caption = f"The risk is highest in {listed([calendar.month_name[m] for m in worst])}"
         alt = f"Bars by month, from {months['risk'].min():.1%} to {months['risk'].max():.1%}."
         blocks = [drawing.finish(ax, caption, "months", alt)]
@@ -125,7 +127,7 @@ def _small_multiples(look: Look, plans: pd.DataFrame, curves: pd.DataFrame) -> C
             (axes[count + i], "utilization", "Share in use"),
         ]:
             _draw_curve(ax, curve, column, plan, colour)
-            drawing.whole_ticks(ax.xaxis, 3)
+            drawing.whole_ticks(ax.xaxis, max(3, 10 // count))
             drawing.title(ax, name)
         name = drawing.shortened(plan["site"], 95 // count)
         drawing.note(

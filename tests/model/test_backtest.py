@@ -10,6 +10,7 @@ import nicucap as nc
 from nicucap.model.backtest import _chance_variance, backtest, default_cuts, score_backtest
 from nicucap.model.checks import check_site, verdict
 from nicucap.model.history import History
+from nicucap.model.published.occupancy import published_demand
 from nicucap.parameters.schema import StayFit, Stl
 from tools import validate
 from tools.simulation import Unit
@@ -116,5 +117,5 @@ def test_the_real_icus_meet_their_target(shared):
 @pytest.mark.parametrize("stay", ["heavy", "mixed"])
 def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
     history = Unit(rate, stay, 500, 7).history()
-    whole_grid = nc.published.published_demand(history.before(CUT), Stl(), StayFit())
+    whole_grid = published_demand(history.before(CUT), Stl(), StayFit())
     assert run(history, [CUT]).set_index("method").loc["published", "beds"] == whole_grid.beds(0.05)

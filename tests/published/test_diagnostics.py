@@ -6,7 +6,8 @@ import pytest
 from lifelines import CoxPHFitter
 from scipy import stats
 
-from nicucap.model.published import monthly_table, occupancy_effect, poisson_tests, trend_tests
+from nicucap.model.published import occupancy_effect, poisson_tests, trend_tests
+from nicucap.model.published.diagnostics import monthly_table
 
 from .units import history_of, poisson_arrivals, unit
 

@@ -8,12 +8,12 @@ from nicucap.model.published import (
     StayModel,
     expected_occupancy,
     mean_occupancy,
-    published_demand,
     sensitivity,
     utilization,
     variance_sensitivity,
     weighted_utilization,
 )
+from nicucap.model.published.occupancy import published_demand
 from nicucap.parameters.schema import Multipliers, Risk, StayFit, Stl
 
 from .units import daily_frame, unit
