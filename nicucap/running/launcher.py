@@ -149,7 +149,9 @@ def _be_kernel(folder: Path, runner: psutil.Process) -> None:
     app = kernelapp.IPKernelApp.instance(config=config)
     with warnings.catch_warnings(action="ignore"):
         app.initialize(["-f", str(folder / "kernel.json")])
-    sys.path.insert(0, "")
+    # As in Jupyter, modules beside the notebook come after the standard library's.
+    packages = (at for at, entry in enumerate(sys.path) if entry.endswith("-packages"))
+    sys.path.insert(next(packages, 0), "")
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=app.reset_io)
     job = Job.model_validate_json((folder / "job.json").read_bytes())

@@ -24,15 +24,12 @@ if os.environ.get("STALL"):
 """
 
 DISK_FILLS = """\
-import errno, pathlib, sys
+import errno, os, sys
 from nicucap.cli import main
-write = pathlib.Path.write_bytes
-def filling(path, content):
-    if b"{marker}" in content:
-        write(path, content[:20])
+def fill(event, arguments):
+    if event == "open" and "{marker}" in str(arguments[0]) and arguments[2] & os.O_WRONLY:
         raise OSError(errno.ENOSPC, "No space left on device")
-    return write(path, content)
-pathlib.Path.write_bytes = filling
+sys.addaudithook(fill)
 main()
 """
 
@@ -111,7 +108,7 @@ def test_the_disk_fills_in_a_cell(desk):
     assert (desk.published(), desk.processes()) == (before, [])
 
 
-@pytest.mark.parametrize("marker", ["New title", "results/extra.csv"], ids=["render", "publish"])
+@pytest.mark.parametrize("marker", ["report.qmd", ".run.json"], ids=["render", "publish"])
 def test_the_disk_fills_at_the_end(desk, marker):
     before = desk.published()
     desk.edit("params/params.yml", "seed", "report: {title: New title}\nseed")
@@ -119,6 +116,7 @@ def test_the_disk_fills_at_the_end(desk, marker):
     said = desk.report(python=("-c", DISK_FILLS.format(marker=marker)), status=1)
     assert "the disk is full" in said
     assert desk.published() == before
+    assert not list(desk.out.rglob("*part"))
     assert desk.ran() == set()
     assert "New title" in desk.read("report.html")
 
