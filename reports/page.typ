@@ -74,9 +74,9 @@
     set text(8.5pt, number-width: "tabular")
     grid(columns: (1fr,) * count, column-gutter: 2.4em, ..entries.chunks(each).map(part => stack(..part)))
   })
-  // Page one stands alone, unless that would leave much of it empty.
+  // Page one stands alone, unless there is next to no summary.
   let at = query(<contents>).map(mark => mark.location().position())
-  if at.any(at => at.page == 1 and at.y > paper-height * 0.55) { colbreak(weak: true) }
+  if at.any(at => at.page == 1 and at.y > paper-height * 0.25) { colbreak(weak: true) }
 }
 
 // Tables, charts and notices

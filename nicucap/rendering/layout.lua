@@ -91,8 +91,9 @@ end
 
 local function html_table(div)
   local shares, total = shares_of(div)
-  local region = { class = "scroll", tabindex = "0", role = "region" }
-  region["aria-label"] = braces(div.attributes.name)
+  local region = pandoc.Attr("", { "scroll" }, {
+    { "tabindex", "0" }, { "role", "region" }, { "aria-label", braces(div.attributes.name) },
+  })
   local content = div.content:walk({
     Table = function(element)
       local specs = element.colspecs

@@ -13,7 +13,7 @@ _LAST = r"""(?:[^\s/\\"'<>|*?,;:`]*[^\s/\\"'<>|*?,;:`.)\]}])?"""
 _ROOTS = "home|Users|root|tmp|var|mnt|media|srv|opt|usr|data|private|Volumes|scratch"
 _PATH = re.compile(
     rf"(?<![\w/\\.:%)<])(?:(?:file:/*)?[A-Za-z]:(?=\\|/(?!/))|\\\\+[\w.$-]+|~"
-    rf"|(?:file://)?/(?:{_ROOTS})|(?:file://)?/[A-Za-z_.][\w.-]*)"
+    rf"|(?:file://)?/(?:{_ROOTS})|(?:file://)?/[A-Za-z_.][\w.-]*(?=/[\w .-]+[/.]\w))"
     rf"(?:[/\\]+{_FOLDER}(?=[/\\]))*[/\\]+{_LAST}"
 )
 

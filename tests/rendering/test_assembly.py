@@ -16,7 +16,7 @@ from nicucap.blocks import Table, Text
 from nicucap.errors import InputError
 from nicucap.rendering.choose import choose_renderer
 
-from .mock import THEME, beds_table, code, markdown, render
+from .mock import THEME, beds_table, chart, code, markdown, render
 from .reading import page_of, pdf_pages, qmd, squeezed, words_of
 
 
@@ -34,6 +34,14 @@ def test_tags_place_cells(tmp_path):
     assert re.findall(r"(?<!-)w(\d)", source) == list("123456789")
     assert "## [2.1]{.number} w6" in source.replace("\\", "")
     assert "never" not in source
+
+
+def test_the_same_notebooks_give_the_same_bytes(tmp_path):
+    cells = [markdown("An $M_t/G_t/\\infty$ queue"), code(beds_table(["A"], "beds"), chart("c"))]
+    one, two = (render(tmp_path / n, [("01", None, cells)], ["html", "pdf"])[0] for n in "ab")
+    assert "$M_t/G_t/\\infty$" in qmd(one)
+    for name in ("report.html", "report.pdf"):
+        assert (one / name).read_bytes() == (two / name).read_bytes()
 
 
 def test_a_mistyped_part_is_refused(tmp_path):

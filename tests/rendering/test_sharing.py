@@ -36,6 +36,7 @@ ROWS = [STAYS, STAYS[["site", "los"]], FOREIGN, TIMED, pd.DataFrame({"Dossier": 
         (r"On \\server\share\nicu\x.csv", "On x.csv"),
         ("In /Users/ann.lee", "In [folder]"),
         ("file:///mnt/a b/x.csv and ~/y/z.csv", "x.csv and z.csv"),
+        ("See /projects/my data/x.csv", "See x.csv"),
         ("/srv/x/a.csv and /srv/y/b.csv", "a.csv and b.csv"),
     ],
 )
@@ -45,7 +46,16 @@ def test_paths_are_cut_to_the_files_name(text, scrubbed):
 
 @pytest.mark.parametrize(
     "text",
-    ["Mt/Gt/∞", "01/03/2021", "NICU / SCBU / HDU", "https://example.org/a/b", "and/or", "</b>"],
+    [
+        r"an /G_t/\infty queue",
+        "3 /day/bed",
+        "Mt/Gt/∞",
+        "01/03/2021",
+        "NICU / SCBU / HDU",
+        "https://example.org/a/b",
+        "and/or",
+        "</b>",
+    ],
 )
 def test_other_slashes_are_kept(text):
     assert SCREEN.scrub(text) == text

@@ -34,7 +34,7 @@ NAMES = [
     "<r>x</r>",
     "Đà Nẵng Şişli Ωμέγα Київ",
     "007",
-    "/ward/a",
+    "/data/a",
     "A_name_that_is_far_too_long_to_be_kept_on_one_line_in_any_column_of_any_table_at_all",
 ]
 
