@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from nicucap.workspace import bundled, example_extract
-from tests.rendering.browser import browser_faults
+
+from ..rendering.browser import browser_faults
 
 FIXED_COLUMNS = {
     "capacity": "site method period strategy alpha gamma beds",
