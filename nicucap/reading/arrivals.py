@@ -11,6 +11,8 @@ SHORTEST_GAP = 14
 SHORTEST_BUSY_GAP = 5
 BUSY_GAP_ADMISSIONS = 50
 FALSE_GAP_CHANCE = 0.002
+SEASONAL_LOW = 0.75
+"""At a quiet site the nearby rate spans the seasons, and the rate in a low one may be this much."""
 STRAY_COST = 20
 """A stray is one admission in a stretch that should have had this many."""
 FIRST_STRAY_COST = 11
@@ -69,6 +71,7 @@ def find_gaps(times: np.ndarray) -> list[Gap]:
     empty = steps - 1
     usual_step = _mean_beside(steps.clip(max=8 * np.median(steps)))
     surprise = -empty * np.log1p(-np.minimum(1 / usual_step, 0.9))
+    surprise *= np.where(usual_step > 3, SEASONAL_LOW, 1)
     surprise = len(steps) * np.log1p(surprise / len(steps))
     missed = empty / _mean_beside(1 / counts[1:]) / usual_step
     busy = (empty >= SHORTEST_BUSY_GAP) & (missed >= BUSY_GAP_ADMISSIONS)

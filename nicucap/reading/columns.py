@@ -76,8 +76,7 @@ def _fits(role: str, header: str, cells: pa.Array) -> bool:
     filled = cells.filter(pc.not_equal(cells, ""))
     distinct = len(filled.unique())
     if role == "site":
-        numbers_patients = "id" in meanings(header) and distinct > max(len(filled) / 2, 50)
-        return distinct > 0 and not numbers_patients and share_of_dates(some) < 0.5
+        return 0 < distinct <= max(len(filled) / 2, 50)
     if role == "patient" and meanings(header) == {"id"}:
         return len(filled) / 4 < distinct < len(filled)
     if role in ("patient", "stay_id"):
@@ -131,13 +130,14 @@ def _candidates(role: str, headers: Sequence[str], taken: Mapping[str, int]) -> 
     }
 
 
-def _by_content(headers: Sequence[str], cells: Cells, free: set[int]) -> dict[str, int]:
-    """With no telling headers: exactly two columns of dates, and perhaps one of a few names."""
+def _by_content(headers: Sequence[str], cells: Cells, taken: Mapping[str, int]) -> dict[str, int]:
+    """With no telling headers: just the dates that are needed, and perhaps a few names."""
+    free, events = set(cells) - set(taken.values()), EVENTS[: 1 if "los" in taken else 2]
     silent = [i for i in sorted(free) if meanings(headers[i]) <= {UNKNOWN, "date", "time"}]
     dated = [i for i in sorted(free) if _fits("admitted", headers[i], cells[i])]
-    if len(dated) != 2 or not set(dated) <= set(silent):
+    if len(dated) != len(events) or not set(dated) <= set(silent):
         return {}
-    roles = dict(zip(EVENTS, dated, strict=True))
+    roles = dict(zip(events, dated, strict=True))
     rest = [i for i in silent if i not in dated]
     few_names = len(rest) == 1 and len(cells[rest[0]].unique()) <= len(cells[rest[0]]) / 10
     return roles | {"site": rest[0]} if few_names and len(headers) == 3 else roles
@@ -167,6 +167,6 @@ def choose_columns(
                 f"In {label}, the {ROLES[role]} could be in {names}. "
                 + ("Rename one of them." if renaming else f"Say which with `columns.{role}`.")
             )
-    if not taken.keys() & {*EVENTS, "los"}:
-        taken = _by_content(headers, cells, set(cells) - set(taken.values())) | taken
+    if not taken.keys() & set(EVENTS):
+        taken = _by_content(headers, cells, taken) | taken
     return taken

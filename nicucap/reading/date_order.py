@@ -63,10 +63,8 @@ def _votes(written: Written) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> str:
-    found = sorted(
-        (index, role) for role in marked for index in np.flatnonzero(marked[role])[:most]
-    )
-    return ", ".join(table.quote(role, index) for index, role in found[:most])
+    roles = {i: role for role in list(marked)[::-1] for i in np.flatnonzero(marked[role])[:most]}
+    return ", ".join(table.quote(roles[index], index) for index in sorted(roles)[:most])
 
 
 def _year_comes_first(table: Table, dates: Dates) -> bool:
@@ -136,8 +134,8 @@ def _resolve(written: Written, order: str | None) -> Days:
     first, middle, last = written.fields
     short = (written.kind >= Kind.NAMED_SHORT) & (last < 100)
     year_last: np.ndarray = (written.kind >= Kind.NAMED_SHORT) & ~(short & (order == "year_first"))
-    year, day = np.where(year_last, last, first), np.where(year_last, first, last)
-    year = np.where(short, year + np.where(year < CENTURY_PIVOT, 2000, 1900), year)
+    year, day = np.where(year_last, [last, first], [first, last])
+    year = year + short * np.where(year < CENTURY_PIVOT, 2000, 1900)
     turned = (written.kind == Kind.NUMERIC) & (order == "month_first")
     days = _join(year, np.where(turned, day, middle), np.where(turned, middle, day))
     days[written.kind <= Kind.UNREADABLE] = np.datetime64("NaT")

@@ -24,8 +24,9 @@ _WORDS = {
     "unit_of_time": " ".join(UNIT_WORDS),
     "site": "site sites standort sitio sede",
     "unit": "unit nicu icu picu nnu scbu scn itu uti uci neonatal unite unidad unidade careunit",
-    "hospital": "hospital hosp hopital facility centre center campus institution provider inst "
-    "org organisation organization trust krankenhaus klinik ziekenhuis ospedale etablissement centro",
+    "hospital": "hospital hosp hopital facility centre center campus institution "
+    "provider inst org organisation organization trust krankenhaus klinik "
+    "ziekenhuis ospedale etablissement centro",
     "ward": "ward location loc department dept station nursery",
     "here": "receiving admitting treating current actual care",
     "patient": "patient pat pt baby infant child neonate newborn subject person paciente patienten",

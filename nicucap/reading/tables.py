@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -75,6 +76,17 @@ def _find_header(head: Head, columns: Columns) -> tuple[float, int | None]:
     return best
 
 
+def _with_second_tier(head: Head, header: int) -> tuple[int, list[str]]:
+    """Take in a row of "Date" and "Time" under headers that are merged across them."""
+    upper, lower = head[header], head[header + 1] if header + 1 < len(head) else []
+    said = [meanings(cell) for cell in lower if cell]
+    if {"date"} not in said or not all(words <= {"date", "time"} for words in said):
+        return header, upper
+    padded: list[str] = upper + [""] * len(lower)
+    spread = accumulate(padded, lambda left, cell: cell or left)
+    return header + 1, [f"{a} {b}".strip() for a, b in zip(spread, lower, strict=False)]
+
+
 def _no_columns(sheet: Sheet, headers: Sequence[str], roles: Mapping[str, int]) -> InputError:
     if "admitted" not in roles:
         lack, keys = "admission dates", "`columns.admitted`"
@@ -99,7 +111,7 @@ def _read_table(sheet: Sheet, columns: Columns) -> Table:
             "admission_date, discharge_date` above the stays, with commas, semicolons or tabs "
             "between the columns."
         )
-    headers = sheet.head[header]
+    header, headers = _with_second_tier(sheet.head, header)
     try:
         stated = stated_positions(headers, columns, sheet.label)
     except InputError as error:

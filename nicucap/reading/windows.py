@@ -35,6 +35,8 @@ FILE_EVIDENCE = 4.5
 SITE_EVIDENCE = 9
 WITHIN_CHANCE = 6
 """A stretch may be empty by chance if it should have had fewer admissions than this."""
+RUN_ON = 30
+"""Discharges run on well past the last admission if this many more should have come meanwhile."""
 QUIET_RATE = 1.5
 SHORTEST_WINDOW = 56
 CLOSED_DAYS = 60
@@ -121,7 +123,8 @@ def _ends(flows: Mapping[str, Flow], reading: Reading, carried: bool) -> dict[st
     }
     as_of = extraction_time(list(current.values()))
     stated = True if reading.selection == "discharge" else reading.completed_only
-    needed = FILE_EVIDENCE - 2 * carried
+    runs_on = sum(flow.closing_rate for flow in current.values()) * (as_of - last) > RUN_ON
+    needed = SITE_EVIDENCE if runs_on else FILE_EVIDENCE - 2 * carried
     all_lack = lacks_open_stays(list(current.values()), as_of) > needed
     ends = {}
     for site, flow in flows.items():

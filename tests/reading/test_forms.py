@@ -97,6 +97,22 @@ def test_headers(desk, headers):
     desk.same([headers, *desk.rows()[1:]])
 
 
+def test_headers_in_two_tiers(desk):
+    days, clocks = desk.rows(when="%Y-%m-%d")[1:], desk.rows(when="%H:%M")[1:]
+    rows = [[d[0], d[1], c[1], d[2], c[2]] for d, c in zip(days, clocks, strict=True)]
+    desk.same([["Unit", "Admission", "", "Discharge", ""], ["", *["Date", "Time"] * 2], *rows])
+
+
+def test_a_lone_date_beside_a_length_of_stay_is_taken_for_the_admission_aloud(desk):
+    _, *rows = desk.rows(desk.with_lengths("los").drop(columns="discharge_date"))
+    assert "by their content" in desk.same([["site", "date", "los"], *rows]).warnings[0]
+
+
+def test_site_codes_that_look_like_dates(desk):
+    codes = {"Site 2": "44197", "Site 10": "45000", "Sainte-Thérèse": "20010101"}
+    assert set(desk.read(desk.stays.replace(codes)).windows) == set(codes.values())
+
+
 def test_mapped_headers(desk):
     rows = [["x 1", "x 2", "x 3", "site"], *([*row, "decoy"] for row in desk.rows()[1:])]
     desk.same(rows, columns={"site": "X_1", "admitted": "x 2", "discharged": "x 3"})

@@ -1,6 +1,7 @@
 """Rows that are set aside, merged or kept, and input that is refused."""
 
 import zipfile
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
@@ -199,6 +200,8 @@ def test_the_ten_icus_need_no_parameters(desk, shared):
         count = [((admitted[own] < m) & (discharged[own] >= m)).sum() for m in midnights]
         stays = extract.stays[extract.stays["site"] == site]
         assert midnight_census(stays, window.start, window.end).tolist() == count
+        [alone] = desk.read(raw[own]).windows.values()
+        assert replace(alone, as_of=window.as_of) == window
 
 
 DAY_OFFSETS = st.integers(0, 60) | st.integers(-4000, 4000)

@@ -149,7 +149,8 @@ def test_an_unknown_or_repeated_site_is_refused(load):
     [
         ("year,births\n2019,15200\n2020,14980\n2021,15310", "utf-8"),
         (
-            'Births\n\nYear,Live births,Birth rate\n2021,"15,310",9.1\n2019,"15,200",9.0\n2020,"14,980",8\nTotal,"45,490",',
+            'Births\n\nYear,Live births,Birth rate\n2021,"15,310",9.1\n'
+            '2019,"15,200",9.0\n2020,"14,980",8\nTotal,"45,490",',
             "utf-16",
         ),
         ("Année;Naissances\r\n2019;15\xa0200\r\n2020;14.980\r\n2021;15'310", "cp1252"),
