@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -82,9 +81,8 @@ def _with_second_tier(head: Head, header: int) -> tuple[int, list[str]]:
     said = [meanings(cell) for cell in lower if cell]
     if {"date"} not in said or not all(words <= {"date", "time"} for words in said):
         return header, upper
-    padded: list[str] = upper + [""] * len(lower)
-    spread = accumulate(padded, lambda left, cell: cell or left)
-    return header + 1, [f"{a} {b}".strip() for a, b in zip(spread, lower, strict=False)]
+    spread = [next(filter(None, upper[i::-1]), "") for i in range(len(lower))]
+    return header + 1, [f"{a} {b}".strip() for a, b in zip(spread, lower, strict=True)]
 
 
 def _no_columns(sheet: Sheet, headers: Sequence[str], roles: Mapping[str, int]) -> InputError:
