@@ -68,7 +68,12 @@ def peak_memory(process: psutil.Process) -> int:
 
 
 def code_cell(source: str) -> dict[str, object]:
-    blank: dict[str, object] = {"id": "benchmark", "metadata": {}, "outputs": [], "execution_count": None}
+    blank: dict[str, object] = {
+        "id": "benchmark",
+        "metadata": {},
+        "outputs": [],
+        "execution_count": None,
+    }
     return {"cell_type": "code", "source": source, **blank}
 
 
