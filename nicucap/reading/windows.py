@@ -206,8 +206,8 @@ def _describe(windows: Mapping[str, Window], capped: list[str], stated: bool, no
                 "Selection", f"{way}{where} ({'as stated' if stated else 'as the dates show'})"
             )
     findings = {
-        "The extract holds only completed stays at {}, so its last weeks lack the longer stays and "
-        "were left out. An extract that includes patients still in a bed avoids this.": [
+        "The extract holds only completed stays at {}, so any last weeks that lack the longer "
+        "stays were left out. An extract that includes patients still in a bed avoids this.": [
             site for site, window in windows.items() if window.completed_only
         ],
         "At {} the data are too short to leave out all the weeks that lack open stays, so stays "

@@ -67,7 +67,7 @@ def _extract_warnings(look: Look, checks: Checks) -> list[str]:
     if checks.completed_only:
         found.append(
             f"The extract holds only completed stays, so {look.words.patients} still in the unit "
-            "are missing. Its last days were left out for that reason, but long stays may still "
+            "are missing. The days that this affects were left out, but long stays may still "
             "be undercounted. An extract with open stays would be better."
         )
     if checks.gaps:

@@ -143,3 +143,11 @@ def test_a_day_unit_needs_no_bed_at_midnight():
     occupancy = calibrated_occupancy(History(stays, history.window))
     assert demand_in(occupancy, "ahead").beds(0.05) == 0
     assert not pd.isna(occupancy["demand"]).any()
+
+
+def test_ahead_starts_after_the_last_admission_of_an_extract_of_completed_stays():
+    whole = Unit(5, "light", 456, 10).history()
+    stays = whole.stays[whole.stays["admitted"] < "2017-01-01"].dropna()
+    window = replace(whole.window, end=date(2016, 12, 10), completed_only=True)
+    rates = nc.calibrated.fit_rates(History(stays, window))[0]
+    assert rates.loc[rates["period"] == "ahead", "date"].min() == pd.Timestamp("2017-01-01")

@@ -49,7 +49,8 @@ def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
     blocks, and the spreads, trend and shift behind the forecast.
     """
     window, days = history.window, len(history.dates)
-    data_end = max(window.as_of.date(), window.end) if window.completed_only else window.end
+    last_admission = history.stays["admitted"].max().date()
+    data_end = max(last_admission, window.end) if window.completed_only else window.end
     ahead_from = pd.Timestamp(data_end + timedelta(days=1))
     dates = pd.date_range(window.start, ahead_from + pd.DateOffset(years=1), inclusive="left")
     later_days = len(dates) - days
