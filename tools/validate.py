@@ -63,7 +63,7 @@ def in_parallel(work: Callable[[Any], Row], items: Iterable[Any]) -> pd.DataFram
 def show(title: str, table: pd.DataFrame, formats: dict[str, str]) -> None:
     print(f"\n### {title}\n\n| | {' | '.join(formats)} |\n|---{'|--:' * len(formats)}|")
     for name, row in table.iterrows():
-        cells = (format(row[column], spec) for column, spec in formats.items())
+        cells = ("–" if pd.isna(row[c]) else format(row[c], spec) for c, spec in formats.items())
         print(f"| {name} | {' | '.join(cells)} |")
 
 
@@ -128,8 +128,8 @@ def cases() -> bool:
     return judge_errors("History beds on the shared cases", table)
 
 
-def _ahead_row(item: tuple[str, Unit]) -> Row:
-    future, unit = item
+def _ahead_row(item: tuple[str, str, Unit]) -> Row:
+    future, shape, unit = item
     past = unit.history(unit.days - 365)
     rates, patterns = nc.calibrated.fit_rates(past)
     occupancy = nc.calibrated.model_occupancy(past, rates, patterns, nc.calibrated.fit_nights(past))
@@ -140,6 +140,7 @@ def _ahead_row(item: tuple[str, Unit]) -> Row:
     need = true_beds(unit.true_occupancy()[-365:], 0.05)
     return {
         "future": future,
+        "shape": f"{shape}, no drift, no twins" if not FUTURES[future] else None,
         "past": f"{past.window.days} days of history",
         "Over at 5%": (census > plan["beds"]).mean(),
         "Over at 1%": (census > plans.loc[0.01, "beds"]).mean(),
@@ -153,13 +154,13 @@ def _ahead_row(item: tuple[str, Unit]) -> Row:
 def ahead() -> bool:
     pasts = (182, 365, 1096, 2192, 2922)
     items = [
-        (future, replace(unit, **FUTURES[future]))
+        (future, shape, replace(unit, **FUTURES[future]))
         for i, (future, past) in enumerate(itertools.product(FUTURES, pasts))
-        for _, unit in family(past + 365, 200_000 + 1000 * i)
+        for shape, unit in family(past + 365, 200_000 + 1000 * i)
     ]
     rows = in_parallel(_ahead_row, items).astype({"Range holds the need": float})
     table = pd.concat(
-        [rows.groupby(k, sort=False).mean(numeric_only=True) for k in ("future", "past")]
+        [rows.groupby(k, sort=False).mean(numeric_only=True) for k in ("future", "shape", "past")]
     )
     table.loc["All"] = rows.mean(numeric_only=True)
     show(

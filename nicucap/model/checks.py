@@ -54,12 +54,12 @@ class Checks:
     """Each method whose mean occupancy is far from the census, with their ratio."""
 
 
-def _ceiling(occupancy: pd.DataFrame, curve: np.ndarray) -> int | None:
+def _ceiling(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray) -> int | None:
     """The highest census, if the census varies too little or keeps stopping at it."""
     census = occupancy.loc[occupancy["settled"], "census"].to_numpy()
     top = int(census.max())
-    ratio, error = census_dispersion(occupancy, curve)
-    steady = ratio < 0.8 and dispersion_limit(ratio, error, 0.95) < 1
+    ratio, freedom = census_dispersion(occupancy, patterns, curve)
+    steady = ratio < 0.7 and dispersion_limit(ratio, freedom, 0.95) < 1
     visits = (np.diff((census == top).astype(int), prepend=0) == 1).sum()
     unreached = demand_in(occupancy, "history").overflow_risk(top)
     return (
@@ -97,7 +97,7 @@ def check_site(
         level_change=change if abs(change - 1) > MATERIAL and not shifts else None,
         trend=float(np.expm1(trend)) if abs(trend) > 0.01 else None,
         dispersion=then.dispersion if then.dispersion > VARIABLE else None,
-        capped_at=_ceiling(occupancy, nights["staying"].to_numpy()),
+        capped_at=_ceiling(occupancy, patterns, nights["staying"].to_numpy()),
         day_stays=day_stays if day_stays > MANY_DAY_STAYS else None,
         completed_only=window.completed_only,
         gaps=window.gaps,

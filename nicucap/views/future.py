@@ -60,6 +60,17 @@ def _fan(look: Look, projection: pd.DataFrame, today: float, colour: str, who: s
     return drawing.finish(ax, caption, "fan", alt)
 
 
+def _first_year(look: Look, projection: pd.DataFrame, ahead: float) -> str:
+    """Why the chart may not start at next year's figure."""
+    first = _by_year(look, projection, "calibrated")["median"]
+    if first.iloc[0] == ahead:
+        return ""
+    return (
+        f" The chart starts at {first.iloc[0]:.0f}, not {ahead:.0f}: its years follow these "
+        "assumptions, while next year's figure rests on past admissions alone."
+    )
+
+
 def _causes(steps: pd.Series) -> str:
     names = {"births": "births", "drift": "the stated drift", "stay": "the stated change in stay"}
     moved = [
@@ -79,6 +90,7 @@ def site_outlook(
         f"The calibrated need is {look.count(row['ahead'])} next year and {row['horizon']} in "
         f"{row['year']}: {_causes(row)}. {' '.join(notes)}"
     )
+    text += _first_year(look, projection, row["ahead"])
     return [Text(text), _fan(look, projection, today, look.colour(), look.site)]
 
 
@@ -191,6 +203,7 @@ def why_need_changes(
     projected = projection[projection["site"].isin(sites["site"])]
     if projected.groupby("method")["site"].nunique().min() < len(sites):
         projected = projected[projected["method"] == "calibrated"]
+    text += _first_year(look, projected, total["ahead"])
     blocks: list[Block] = [Text(text), _fan(look, projected, today, drawing.NETWORK, who)]
     changes = sites[list(CAUSES)].any(axis=None)
     if changes or pd.notna(today):

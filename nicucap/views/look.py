@@ -68,9 +68,7 @@ class Look:
     def strategy(self, row: Any) -> str:
         """The name of a row of a capacity table."""
         if row.strategy != "overflow":
-            return {"average": "Average rule", "rule_85": "85% rule", "actual": "Today"}[
-                row.strategy
-            ]
+            return {"average": "Average rule", "rule_85": "85% rule"}[row.strategy]
         return f"{percent(row.alpha)} risk" + (
             f" of over {percent(row.gamma)} full" if row.gamma != 1 else ""
         )

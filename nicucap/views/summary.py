@@ -33,6 +33,7 @@ def _whole_picture(
         gap=plans["needed"] - plans["today"],
         days_short=short.reindex(list(zip(plans["site"], plans["today"], strict=True))).to_numpy(),
         year=last["year"].to_numpy(),
+        soon=np.ceil(rows.groupby("site")["median"].first().reindex(plans["site"]).to_numpy(float)),
         later=np.ceil(last["median"].to_numpy(float)),
         later_low=np.floor(last[low].to_numpy(float)),
         later_high=np.ceil(last[high].to_numpy(float)),
@@ -97,6 +98,11 @@ def _horizon(look: Look, sites: pd.DataFrame) -> Text:
     lead = f"By {projected['year'].max():.0f} the need{where} {moves} {look.count(later)}."
     flat = look.params.births is None and look.params.projection.drift == 1
     assumed = "No births were given, so admissions are held flat. " * flat
+    soon = projected["soon"].sum()
+    if look.params.lead == "calibrated" and abs(soon - projected["needed"].sum()) > max(
+        0.03 * soon, 1
+    ):
+        assumed += f"On the births given, it would be {soon:,.0f} from the first projected year. "
     return Text(f"{assumed}The ranges show how far that could move.", lead)
 
 

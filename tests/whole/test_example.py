@@ -56,6 +56,7 @@ def test_every_route_to_the_recommendation_agrees(example):
 
 def test_the_report_uses_the_chosen_words_and_no_raw_number(example):
     text = " ".join(example.pages).replace("no real patient", "")
+    assert "Data-Driven Bed Capacity Planning" in text
     before_data_quality = text[: text.rindex("Data quality")].replace("Bed Capacity Planning", "")
     assert not re.findall(r"\b(?:[Bb]eds?|[Pp]atients?)\b", before_data_quality)
     assert not re.findall(

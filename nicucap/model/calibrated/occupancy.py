@@ -20,6 +20,7 @@ RANGE_Z = float(special.ndtri((1 + RANGE) / 2))
 STRETCH_STEP = 0.05
 LEAD_IN_DAYS = 28
 STEADY_CONFIDENCE = 0.8
+LEAST_LEFT_TO_CHANCE = 0.5
 
 
 def convolve(
@@ -70,22 +71,32 @@ def clustering(history: History, rates: pd.DataFrame) -> float:
     return float(ratio) if ratio > 1 + np.sqrt(2 / history.window.days) else 1.0
 
 
-def census_dispersion(occupancy: pd.DataFrame, curve: np.ndarray) -> tuple[float, float]:
-    """Variance over mean of the census about the model, and its relative standard error."""
+def census_dispersion(
+    occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray
+) -> tuple[float, float]:
+    """Variance over mean of the census about the model, and its degrees of freedom.
+
+    Each fitted term follows some of the chance in the census, and is allowed for.
+    """
     settled = occupancy[occupancy["settled"]]
     residual = settled["census"] - settled["expected"]
     mean = max(settled["expected"].mean(), 1e-9)
+    independent = independent_days(curve, len(settled))
+    terms = 1 + patterns["pieces"].max() + 2 * patterns["harmonics"].max() + patterns["jump"].sum()
+    left = max(1 - terms / independent, LEAST_LEFT_TO_CHANCE)
     # The squares of a Poisson count are correlated through a Gaussian part and a skew part.
-    variance = 2 / independent_days(curve, len(settled), 2)
-    variance += 1 / mean / independent_days(curve, len(settled))
-    return float((residual**2).mean() / mean), float(np.sqrt(variance))
+    relative_variance = 2 / independent_days(curve, len(settled), 2) + 1 / mean / independent
+    return float((residual**2).mean() / mean / left), float(2 * left / relative_variance)
 
 
-def dispersion_limit(ratio: float, error: float, confidence: float) -> float:
-    """The upper confidence limit of what `census_dispersion` found."""
-    # One degree of freedom goes to the level, which a short window can't tell from chance.
-    freedom = 2 / error**2 - 1
-    return ratio * (freedom + 1) / special.chdtri(freedom, confidence) if freedom > 1 else np.inf
+def dispersion_limit(ratio: float, freedom: float, confidence: float) -> float:
+    """The upper limit, at this `confidence`, of what `census_dispersion` found.
+
+    It is a lower limit when `confidence` is under a half.
+    """
+    if freedom < 1:
+        return np.inf if confidence > 0.5 else 0.0
+    return ratio * freedom / special.chdtri(freedom, confidence)
 
 
 def model_occupancy(
@@ -112,11 +123,11 @@ def model_occupancy(
     )
 
     clustered = clustering(history, rates)
-    seen, error = census_dispersion(occupancy, curve)
-    dispersion = seen if seen > clustered * (1 + 2.5 * error) else clustered
+    seen, freedom = census_dispersion(occupancy, patterns, curve)
+    dispersion = seen if dispersion_limit(seen, freedom, 0.005) > clustered else clustered
     in_level_sd = demand[~past].mean() * (patterns["wave_sd"] ** 2).sum()
     occupancy["dispersion"] = np.where(past, dispersion, max(clustered, dispersion - in_level_sd))
-    spare = max(1 - dispersion_limit(seen, error, STEADY_CONFIDENCE), 0)
+    spare = max(1 - dispersion_limit(seen, freedom, STEADY_CONFIDENCE), 0)
     level_variance = rates["level_sd"] ** 2 - spare / max(demand[~past].mean(), 1e-9)
     occupancy["level_sd"] = np.sqrt(level_variance.clip(lower=0))
     return occupancy
