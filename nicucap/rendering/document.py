@@ -108,6 +108,8 @@ def write_qmd(entries: list[Entry], fields: dict[str, str | bool], warnings: lis
         for name in _names(entry.item):
             targets.setdefault(name, []).append(entry)
     header = [f"{key}: {json.dumps(value, ensure_ascii=False)}" for key, value in fields.items()]
+    # Below a hidden folder, such as a run's scratch folder, Quarto finds no project options itself.
+    header.append("metadata-files: [_quarto.yml]")
     blocks = ["\n".join(["---", *header, "---"])]
     for entry in entries:
         resolve = partial(_resolve, origin=entry.origin, targets=targets, warnings=warnings)

@@ -44,11 +44,11 @@ class Run:
 def report(tmp_path_factory):
     """Runs the real command on the real notebooks, away from any workspace."""
 
-    def run(*arguments):
+    def run(*arguments, renderer="pandoc"):
         folder = tmp_path_factory.mktemp("whole")
         command = [sys.executable, "-m", "nicucap", "report", *map(str, arguments)]
         done = subprocess.run(
-            [*command, "--out", "out", "--renderer", "pandoc"],
+            [*command, "--out", "out", "--renderer", renderer],
             cwd=folder,
             env=os.environ | {"PYTHONUTF8": "1"},
             capture_output=True,

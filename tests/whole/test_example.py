@@ -1,4 +1,5 @@
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -84,3 +85,12 @@ def test_the_workbook_has_the_yearly_table_as_numbers(example):
 
 def test_the_page_passes_in_a_real_browser(example):
     assert browser_faults(example.folder / "report.html") == []
+
+
+@pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on PATH")
+def test_quarto_renders_the_same_report(example, report):
+    by_quarto = report(renderer="quarto")
+    assert "Quarto" in " ".join(by_quarto.pages[-2:])
+    assert by_quarto.pages[1:-2] == example.pages[1:-2]
+    assert str(by_quarto.folder.parent) not in by_quarto.shared_text
+    assert browser_faults(by_quarto.folder / "report.html") == []
