@@ -4,6 +4,7 @@ python run.py report [ARGS]   any nicucap command: report, check, init
 python run.py lab [ARGS]      JupyterLab
 python run.py test [ARGS]     the tests
 python run.py benchmark       the speed table
+python run.py validate [PART] both methods against known truth
 """
 
 import hashlib
@@ -22,6 +23,7 @@ TOOLS = {
     "test": ["-m", "pytest"],
     "lab": ["-m", "jupyterlab"],
     "benchmark": [str(ROOT / "tools" / "benchmark.py")],
+    "validate": ["-m", "tools.validate"],
 }
 
 
@@ -54,8 +56,9 @@ def main(arguments: "list[str]") -> int:
     if sys.version_info < OLDEST_PYTHON:
         sys.exit(f"nicucap needs Python 3.11 or later. This is {sys.version.split()[0]}.")
     name, *rest = arguments
-    set_up(for_tests=name == "test")
-    if name == "test":
+    for_tests = name in ("test", "validate")
+    set_up(for_tests)
+    if for_tests:
         os.chdir(ROOT)
     os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', '')}"
     command = [str(PYTHON), "-P", *TOOLS.get(name, ["-m", "nicucap", name]), *rest]

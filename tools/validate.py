@@ -1,6 +1,6 @@
 """Measure the calibrated method against known truth, and print the tables of docs/validation.md.
 
-Usage: python -m tools.validate [history] [ahead] [warnings] [simulator] [cases] [icus]
+Usage: python run.py validate [history] [ahead] [warnings] [simulator] [cases] [icus]
 The last two read ../shared. The exit code is 1 if a target is missed.
 """
 
