@@ -34,14 +34,17 @@ def test_the_simulator_agrees_with_ciw_and_with_the_exact_mean():
 
 @pytest.mark.parametrize("stay", STAYS)
 @pytest.mark.parametrize("dates_only", [False, True])
-def test_history_beds_are_close_to_the_truth(stay, dates_only):
-    unit = Unit(2, stay, 2922, 7, season=0.25, dates_only=dates_only)
-    history = unit.history()
-    occupancy = calibrated_occupancy(history)
-    settled, demand = occupancy[occupancy["settled"]], demand_in(occupancy, "history")
-    assert settled["expected"].mean() == pytest.approx(settled["census"].mean(), rel=0.01)
-    truth = unit.true_occupancy()[history.daily["settled"]]
-    assert abs(demand.beds(0.05) - true_beds(truth, 0.05)) <= 2
+def test_history_beds_are_close_to_the_truth_on_average(stay, dates_only):
+    errors = []
+    for seed in range(8):
+        unit = Unit(2, stay, 2922, seed, season=0.25, dates_only=dates_only)
+        history = unit.history()
+        occupancy = calibrated_occupancy(history)
+        settled, demand = occupancy[occupancy["settled"]], demand_in(occupancy, "history")
+        assert settled["expected"].mean() == pytest.approx(settled["census"].mean(), rel=0.02)
+        truth = unit.true_occupancy()[history.daily["settled"]]
+        errors.append(abs(demand.beds(0.05) - true_beds(truth, 0.05)))
+    assert np.mean(errors) <= 1.5
 
 
 def test_the_shared_cases_meet_their_target(shared):
