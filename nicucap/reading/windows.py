@@ -182,7 +182,7 @@ def _window(flow: Flow, start: _Start, end: _End, shared: list[Gap]) -> tuple[Wi
     window = Window(
         start=_date(first),
         end=_date(max(first, last)),
-        as_of=EPOCH + timedelta(seconds=round(end.as_of * 86_400)),
+        as_of=EPOCH + timedelta(seconds=round(max(end.as_of, first) * 86_400)),
         starts_full=bool(full),
         completed_only=bool(end.completed_only),
         closed=end.closed,

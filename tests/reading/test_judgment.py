@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 import xlsxwriter
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from nicucap.errors import InputError
@@ -211,6 +211,7 @@ ANY_ROW = st.tuples(
 
 
 @settings(max_examples=60)
+@example([("B", -1, None)], "discharge")
 @given(
     st.lists(ANY_ROW, min_size=1, max_size=40),
     st.sampled_from([None, None, "admission", "discharge", "overlap"]),
