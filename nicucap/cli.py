@@ -78,7 +78,12 @@ def _report(options: argparse.Namespace) -> None:
 def _check(options: argparse.Namespace) -> None:
     from nicucap.reading.check import run_check
 
-    print(run_check(_sources(options)[1].load(), options.json))
+    found = run_check(_sources(options)[1].load(), options.json)
+    try:
+        print(found, flush=True)
+    except BrokenPipeError:
+        # The reader, such as `head`, has enough. Python flushes once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _init(options: argparse.Namespace) -> None:
