@@ -88,9 +88,8 @@ def months_and_surge(
             [calendar.month_abbr[m] for m in months["month"]], months["risk"], 0.7, color=colours
         )
         drawing.percent_ticks(ax, 3)
-        drawing.title(
-            ax, f"Share of days short, if it is {percent(look.risk.alpha[0])} over the year"
-        )
+        risk = percent(look.risk.alpha[0])
+        drawing.title(ax, f"Share of days short, with enough {look.beds} for {risk} over the year")
         caption = f"The risk is highest in {listed([calendar.month_name[m] for m in worst])}"
         alt = f"Bars by month, from {months['risk'].min():.1%} to {months['risk'].max():.1%}."
         blocks = [drawing.finish(ax, caption, "months", alt)]
