@@ -119,11 +119,11 @@ def categories(ax: Axes, names: Sequence[str]) -> None:
     ax.grid(True, axis="x")
 
 
-def whole_ticks(axis: Any, most: int = 5) -> None:
+def whole_ticks(axis: Any, most: int = 5, years: bool = False) -> None:
     axis.set_major_locator(
         ticker.MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
     )
-    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.0f}"))
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:.0f}" if years else "{x:,.0f}"))
 
 
 def percent_ticks(ax: Axes, most: int = 4) -> None:

@@ -8,7 +8,7 @@ from nicucap.blocks import Block, Chart, Table, Text
 from nicucap.model.plan import at_risk
 from nicucap.views import drawing
 from nicucap.views.look import Look, listed, more_or_fewer, named, percent, table
-from nicucap.views.summary import most_pressing
+from nicucap.views.summary import MOST_SITES
 
 CAUSES = {"births": "Births", "drift": "Drift in admissions", "stay": "Length of stay"}
 _FIGURES = ["median", "q25", "q75", "low", "high", "births_low", "births_high"]
@@ -31,32 +31,31 @@ def _fan(look: Look, projection: pd.DataFrame, today: float, colour: str, who: s
         ax.fill_between(x, drawn[low], drawn[high], color=colour, alpha=0.17, linewidth=0)
     ax.plot(x, drawn["median"], color=colour, marker="o", ms=3, clip_on=False)
     last = years.iloc[-1]
-    labels = [(last["median"], f"Calibrated: {last['median']:.0f}", colour)]
+    labels = [(last["median"], f"Calibrated: {last['median']:,.0f}", colour)]
     for variant in ("low", "high"):
         if pd.notna(end := last[f"births_{variant}"]):
             ax.plot(x, drawn[f"births_{variant}"], color=colour, linewidth=0.9, linestyle="-.")
-            labels.append((end, f"With {variant} births: {end:.0f}", colour))
+            labels.append((end, f"With {variant} births: {end:,.0f}", colour))
     if not (published := published[published.index.isin(years.index)]).empty:
         ax.plot(x, published["median"].reindex(drawn.index), color=drawing.GREY, linestyle=":")
         end = published["median"].iloc[-1]
-        labels.append((end, f"Published: {np.ceil(end):.0f}", drawing.GREY))
+        labels.append((end, f"Published: {np.ceil(end):,.0f}", drawing.GREY))
     if pd.notna(today):
         ax.axhline(today, color=drawing.WARM, linewidth=1, linestyle="--")
-        labels.append((today, f"Today: {today:.0f}", drawing.WARM))
+        labels.append((today, f"Today: {today:,.0f}", drawing.WARM))
     ax.set_xlim(x[0], x[-1])
     heights = [years["low"].min(), years["high"].max(), *(label[0] for label in labels)]
     ax.set_ylim(max(0.85 * min(heights) - 1, 0), 1.03 * max(heights) + 1)
-    drawing.whole_ticks(ax.xaxis, 9)
+    drawing.whole_ticks(ax.xaxis, 9, years=True)
     drawing.whole_ticks(ax.yaxis)
     drawing.end_labels(ax, labels)
     drawing.title(ax, f"{look.Beds} needed, with 50% and 80% ranges")
     caption = (
         f"In {years.index[-1]} {who} would need {look.count(last['median'])}, within a range of "
-        f"{last['low']:.0f} to {last['high']:.0f}"
+        f"{last['low']:,.0f} to {last['high']:,.0f}"
     )
-    alt = (
-        f"Fan chart from {years['median'].iloc[0]:.0f} in {years.index[0]} to {last['median']:.0f}."
-    )
+    first = years["median"].iloc[0]
+    alt = f"Fan chart from {first:,.0f} in {years.index[0]} to {last['median']:,.0f}."
     return drawing.finish(ax, caption, "fan", alt)
 
 
@@ -66,7 +65,7 @@ def _first_year(look: Look, projection: pd.DataFrame, ahead: float) -> str:
     if first.iloc[0] == ahead:
         return ""
     return (
-        f" The chart starts at {first.iloc[0]:.0f}, not {ahead:.0f}: its years follow these "
+        f" The chart starts at {first.iloc[0]:,.0f}, not {ahead:,.0f}: its years follow these "
         "assumptions, while next year's figure rests on past admissions alone."
     )
 
@@ -134,7 +133,7 @@ def _draw_bridge(ax: Axes, bars: list[tuple[str, float, bool]]) -> None:
         level = start + value
         highest = max(highest, level)
         ax.barh(row, value, 0.62, start, color=drawing.NETWORK if total else "#6fa3cc")
-        text = f"{value:.0f}" if total or not value else f"{value:+.0f}".replace("-", "−")
+        text = f"{value:,.0f}" if total or not value else f"{value:+,.0f}".replace("-", "−")
         drawing.note(ax, text, (max(start, level), row), (4, 0), weight=600 if total else 400)
         if row < len(bars) - 1:
             ax.vlines(level, row - 0.31, row + 1.31, drawing.GREY, linewidth=0.6)
@@ -153,19 +152,19 @@ def _bridge_chart(look: Look, total: pd.Series, today: float, year: int) -> Char
     (ax,) = drawing.panels(0.55 + 0.21 * len(bars), left=drawing.room_for([b[0] for b in bars]))
     _draw_bridge(ax, bars)
     drawing.title(ax, look.Beds)
-    alt = "Bridge chart. " + "; ".join(f"{name}: {value:.0f}" for name, value, _ in bars) + "."
+    alt = "Bridge chart. " + "; ".join(f"{name}: {value:,.0f}" for name, value, _ in bars) + "."
     return drawing.finish(ax, f"From next year to {year}: {_causes(total)}", "bridge", alt)
 
 
 def _bridge_table(look: Look, sites: pd.DataFrame, year: int) -> Table:
-    shown = most_pressing(sites.assign(needed=sites["ahead"]))
+    change = sites["horizon"] - sites["ahead"]
+    shown = sites[sites.index.isin(change.abs().nlargest(MOST_SITES).index)]
     columns = {
         "Site": shown["site"],
         "Needed next year": (shown["ahead"], "0"),
         **{name: (shown[key], "+0") for key, name in CAUSES.items()},
         f"Needed in {year}": (shown["horizon"], "0"),
     }
-    change = sites["horizon"] - sites["ahead"]
     caption = "The causes cancel out at every site"
     if change.any():
         most = sites.loc[change.abs() == change.abs().max(), "site"]

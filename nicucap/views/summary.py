@@ -214,6 +214,8 @@ def _chart(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> Chart:
     caption = f"The need is {f'from {least} to ' * (least < most)}{look.count(most)}"
     caption += " a site" * (len(shown) > 1)
     if known and len(shown) > 1:
+        if len(shown) < len(sites):  # The caption must name sites that are drawn.
+            sites = sites.sort_values(["gap", "needed"], ascending=False, kind="stable")
         short = sites.loc[sites["gap"] > 0, "site"]
         caption = f"No site with known {look.beds} has fewer than it needs"
         if len(short):

@@ -49,7 +49,7 @@ def _chart(look: Look, changes: pd.DataFrame, periods: dict[str, str]) -> Chart:
         ax.barh(range(len(names)), changes[period].fillna(0), 0.6, color=drawing.NETWORK)
         ax.axvline(0, color=drawing.INK, linewidth=0.7)
         for scenario, value in values.items():
-            text = f"{value:+.0f}".replace("-", "−") if value else "0"
+            text = f"{value:+,.0f}".replace("-", "−") if value else "0"
             side = "right" if value < 0 else "left"
             drawing.note(
                 ax, text, (value, names.index(scenario)), (-4 if value < 0 else 4, 0), ha=side
