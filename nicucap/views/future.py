@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from nicucap.blocks import Block, Chart, Table, Text
 from nicucap.model.plan import at_risk
 from nicucap.views import drawing
-from nicucap.views.look import Look, listed, more_or_fewer, named, percent, table
-from nicucap.views.summary import MOST_SITES
+from nicucap.views.look import Look, listed, more_or_fewer, named, percent, signed, table
+from nicucap.views.summary import most_changed
 
 CAUSES = {"births": "Births", "drift": "Drift in admissions", "stay": "Length of stay"}
 _FIGURES = ["median", "q25", "q75", "low", "high", "births_low", "births_high"]
@@ -133,7 +133,7 @@ def _draw_bridge(ax: Axes, bars: list[tuple[str, float, bool]]) -> None:
         level = start + value
         highest = max(highest, level)
         ax.barh(row, value, 0.62, start, color=drawing.NETWORK if total else "#6fa3cc")
-        text = f"{value:,.0f}" if total or not value else f"{value:+,.0f}".replace("-", "−")
+        text = f"{value:,.0f}" if total else signed(value)
         drawing.note(ax, text, (max(start, level), row), (4, 0), weight=600 if total else 400)
         if row < len(bars) - 1:
             ax.vlines(level, row - 0.31, row + 1.31, drawing.GREY, linewidth=0.6)
@@ -158,7 +158,7 @@ def _bridge_chart(look: Look, total: pd.Series, today: float, year: int) -> Char
 
 def _bridge_table(look: Look, sites: pd.DataFrame, year: int) -> Table:
     change = sites["horizon"] - sites["ahead"]
-    shown = sites[sites.index.isin(change.abs().nlargest(MOST_SITES).index)]
+    shown = most_changed(sites, change)
     columns = {
         "Site": shown["site"],
         "Needed next year": (shown["ahead"], "0"),

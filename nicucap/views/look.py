@@ -118,6 +118,10 @@ def more_or_fewer(change: float) -> str:
     return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'}"
 
 
+def signed(change: float) -> str:
+    return f"{change:+,.0f}".replace("-", "−") if change else "0"
+
+
 def _to_print(value: Any, format: str) -> Any:
     if not isinstance(value, float) or format in ("p", "year"):
         return value

@@ -5,7 +5,7 @@ import pandas as pd
 from nicucap.blocks import Block, Text
 from nicucap.views.disclosure import totals_to_hide
 from nicucap.views.look import Look, capital, named, table
-from nicucap.views.summary import MOST_SITES
+from nicucap.views.summary import MOST_SITES, most_changed
 
 
 def pooled_need(look: Look, pooled: pd.DataFrame) -> list[Block]:
@@ -46,7 +46,7 @@ def best_places(look: Look, split: pd.DataFrame, every_site: bool = False) -> li
     without = split.groupby("plan")["without"].sum()
     extra = int(beds["added"].sum() - beds["today"].sum())
     change = beds.sub(beds["today"], axis=0).abs().max(axis=1)
-    shown = beds if every_site else beds[beds.index.isin(change.nlargest(MOST_SITES).index)]
+    shown = beds if every_site else most_changed(beds, change)
     names = {"today": "Today", "moved": "Best split"}
     if extra:
         names |= {"added": f"{extra} more, none moved", "added_moved": f"{extra} more, best split"}

@@ -14,11 +14,19 @@ from nicucap.views.look import Look, day, days_a_year, more_or_fewer, named, per
 MOST_SITES = 10
 
 
+def _ranked(plans: pd.DataFrame) -> pd.DataFrame:
+    gaps = plans.assign(gap=plans["needed"] - plans["today"])
+    return gaps.sort_values(["gap", "needed"], ascending=False, kind="stable")
+
+
 def most_pressing(plans: pd.DataFrame, most: int = MOST_SITES) -> pd.DataFrame:
     """The sites with the largest gap, then the largest need, in their own order."""
-    ranked = plans.assign(gap=plans["needed"] - plans["today"])
-    kept = ranked.sort_values(["gap", "needed"], ascending=False, kind="stable").index[:most]
-    return plans[plans.index.isin(kept)]
+    return plans[plans.index.isin(_ranked(plans).index[:most])]
+
+
+def most_changed(sites: pd.DataFrame, change: pd.Series) -> pd.DataFrame:
+    """The sites with the largest change, up or down, in their own order."""
+    return sites[sites.index.isin(change.abs().nlargest(MOST_SITES).index)]
 
 
 def _whole_picture(
@@ -215,7 +223,7 @@ def _chart(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> Chart:
     caption += " a site" * (len(shown) > 1)
     if known and len(shown) > 1:
         if len(shown) < len(sites):  # The caption must name sites that are drawn.
-            sites = sites.sort_values(["gap", "needed"], ascending=False, kind="stable")
+            sites = _ranked(sites)
         short = sites.loc[sites["gap"] > 0, "site"]
         caption = f"No site with known {look.beds} has fewer than it needs"
         if len(short):

@@ -8,7 +8,17 @@ import pandas as pd
 from nicucap.blocks import Block, Chart, Text
 from nicucap.parameters.schema import Change, Scenario
 from nicucap.views import drawing
-from nicucap.views.look import Look, capital, day, listed, more_or_fewer, named, percent, table
+from nicucap.views.look import (
+    Look,
+    capital,
+    day,
+    listed,
+    more_or_fewer,
+    named,
+    percent,
+    signed,
+    table,
+)
 
 
 def _change(change: Change) -> str:
@@ -49,7 +59,7 @@ def _chart(look: Look, changes: pd.DataFrame, periods: dict[str, str]) -> Chart:
         ax.barh(range(len(names)), changes[period].fillna(0), 0.6, color=drawing.NETWORK)
         ax.axvline(0, color=drawing.INK, linewidth=0.7)
         for scenario, value in values.items():
-            text = f"{value:+,.0f}".replace("-", "−") if value else "0"
+            text = signed(value)
             side = "right" if value < 0 else "left"
             drawing.note(
                 ax, text, (value, names.index(scenario)), (-4 if value < 0 else 4, 0), ha=side

@@ -146,17 +146,20 @@ def test_a_parameter_file_brings_its_workspace(desk, tmp_path):
     assert not (tmp_path / "reports").exists()
 
 
+def write_four_weeks(desk, site):
+    rows = "".join(f"{site},2021-03-{day:02},2\n" for day in range(1, 29))
+    desk.write(f"{site}.csv", "site,admission_date,los_days\n" + rows)
+
+
 def test_check_takes_several_files(empty):
     for name in "AB":
-        rows = "".join(f"{name},2021-03-{day:02},2\n" for day in range(1, 29))
-        empty.write(f"{name}.csv", "site,admission_date,los_days\n" + rows)
+        write_four_weeks(empty, name)
     found = json.loads(empty.run("check", "--json", "--admissions", "A.csv", "B.csv"))
     assert [(site["site"], site["stays"]) for site in found["sites"]] == [("A", 28), ("B", 28)]
 
 
 def test_check_is_quiet_when_its_reader_stops_early(empty):
-    rows = "".join(f"A,2021-03-{day:02},2\n" for day in range(1, 29))
-    empty.write("A.csv", "site,admission_date,los_days\n" + rows)
+    write_four_weeks(empty, "A")
     with empty.start("check", "--admissions", "A.csv") as process:
         process.stdout.close()
         assert process.wait(timeout=300) == 0
