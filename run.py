@@ -20,7 +20,7 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "nicucap-setup.txt"
 OLDEST_PYTHON = (3, 11)
 TOOLS = {
-    "test": ["-m", "pytest"],
+    "test": ["-m", "pytest", "--numprocesses=auto", "--dist=loadfile"],
     "lab": ["-m", "jupyterlab"],
     "benchmark": [str(ROOT / "tools" / "benchmark.py")],
     "validate": ["-m", "tools.validate"],

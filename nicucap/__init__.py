@@ -23,6 +23,7 @@ _NAMES = {
     "Table": "blocks",
     "Text": "blocks",
     "show": "blocks",
+    "Doubt": "doubts",
     "InputError": "errors",
     "Demand": "model.demand",
     "capacity_table": "model.demand",
@@ -32,8 +33,8 @@ _NAMES = {
     "read_births": "reading.births",
     "read_extract": "reading.extract",
     "Window": "records",
-    "open_stage": "stage",
-    "Look": "views.look",
+    "open_stage": "running.stage",
+    "Look": "views.common.look",
 }
 __all__ = sorted([*_GROUPS, *_NAMES])
 

@@ -15,7 +15,7 @@ from nicucap.errors import InputError
 from nicucap.workspace import Workspace, create_workspace, find_workspace
 
 if TYPE_CHECKING:
-    from nicucap.running.state import Source
+    from nicucap.running.reuse.state import Source
 
 _RESUME = "Any earlier report is untouched, and the next run picks up from here."
 
@@ -98,7 +98,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _sources(options: argparse.Namespace) -> tuple[Workspace, "Source"]:
-    from nicucap.running.state import Source
+    from nicucap.running.reuse.state import Source
 
     # An option that takes several values swallows a parameter file that follows it.
     for values in (options.admissions, getattr(options, "site", [])):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.parameters.schema import Risk
+from nicucap.parameters.demand import Risk
 
 RULE_UTILIZATION = 0.85
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(31)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nicucap.parameters.schema import Transfers
+from nicucap.parameters.demand import Transfers
 from nicucap.records import Window
 
 STAY_COLUMNS = ["site", "admitted", "discharged", "los"]

@@ -24,3 +24,9 @@ Many = Annotated[tuple[T, ...], BeforeValidator(_listed)]
 
 Some = Annotated[tuple[T, ...], BeforeValidator(_listed), Field(min_length=1)]
 """As `Many`, but never empty."""
+
+NAMES_A_SITE = "names a site"
+Site = Annotated[str, NAMES_A_SITE]
+"""Checked against the data, and respelt as there, wherever in the parameters it stands."""
+
+Year = Annotated[int, Field(ge=1900, le=2200)]

@@ -1,6 +1,7 @@
 """Parameters that say how to read the extract."""
 
 from datetime import date
+from pathlib import Path
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -84,3 +85,9 @@ class Reading(Group):
                 "remove `completed_only`"
             )
         return self
+
+
+class ExtractKeys(Group):
+    admissions: Many[Path] = ()
+    columns: Columns = Columns()
+    reading: Reading = Reading()

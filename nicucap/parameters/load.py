@@ -17,6 +17,7 @@ from nicucap.parameters.schema import Parameters
 from nicucap.parameters.text import nearest, parse_count
 
 FORMAT_VERSION = 1
+DATA_KEYS = ("admissions", "census", "care_days")
 BIRTHS_KEYS = ("births", "births_low", "births_high")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet")
 
@@ -87,7 +88,7 @@ def _one_file(path: Path, folder: Path, key: str) -> Path:
     return found
 
 
-def _extract_files(path: Path, folder: Path) -> list[Path]:
+def _extract_files(path: Path, folder: Path, key: str) -> list[Path]:
     """The file itself, a folder's tables, or a pattern's matches."""
     found = _absolute(path, folder)
     if os.path.isfile(found):  # noqa: PTH113 (Path.is_file raises on a pattern under Windows)
@@ -98,7 +99,7 @@ def _extract_files(path: Path, folder: Path) -> list[Path]:
         pattern = _absolute(path, Path(glob.escape(str(folder))))
         files = [Path(name) for name in glob.glob(str(pattern), recursive=True)]  # noqa: PTH207
     else:
-        raise _missing(found, "admissions")
+        raise _missing(found, key)
     files = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
     if not files:
         raise InputError(
@@ -107,16 +108,21 @@ def _extract_files(path: Path, folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _with_files(params: Parameters, folder: Path, admissions: Sequence[Path]) -> Parameters:
+def _with_files(params: Parameters, folder: Path, given: dict[str, Sequence[Path]]) -> Parameters:
     update: dict[str, Any] = {
         key: _one_file(source, folder, key)
         for key in BIRTHS_KEYS
         if isinstance(source := getattr(params, key), Path)
     }
-    named, base = (admissions, Path.cwd()) if admissions else (params.admissions, folder)
-    files = [file for path in named for file in _extract_files(Path(path), base)]
-    extract = [file for file in dict.fromkeys(files) if file not in update.values()]
-    update["admissions"] = tuple(extract or files)
+    others = list(update.values())
+    for key in reversed(DATA_KEYS):
+        replaced = key in given and any(given.values())
+        named, base = (given[key], Path.cwd()) if replaced else (getattr(params, key), folder)
+        files = [file for path in named for file in _extract_files(Path(path), base, key)]
+        update[key] = tuple([file for file in dict.fromkeys(files) if file not in others] or files)
+        others += update[key]
+    if params.previous:
+        update["previous"] = _absolute(params.previous, folder)
     if params.report.logo:
         logo = _one_file(params.report.logo, folder, "logo")
         update["report"] = params.report.model_copy(update={"logo": logo})
@@ -136,17 +142,20 @@ def _validated(path: Path) -> Parameters:
         raise InputError(explain(error, path.name)) from None
 
 
-def load_parameters(path: Path | None, admissions: Sequence[Path] = ()) -> Parameters:
+def load_parameters(
+    path: Path | None, admissions: Sequence[Path] = (), census: Sequence[Path] = ()
+) -> Parameters:
     """The parameters in a file, or the defaults, with every path absolute and checked.
 
-    Paths in the file are relative to it. `admissions` replaces the file's own, and is relative to
-    the working folder. Folders and patterns are expanded.
+    Paths in the file are relative to it. `admissions` or `census` replaces both of the file's own,
+    and is relative to the working folder. Folders and patterns are expanded.
     """
+    given = {"admissions": admissions, "census": census}
     try:
         if path is None:
-            return _with_files(Parameters.model_validate({}), Path.cwd(), admissions)
+            return _with_files(Parameters.model_validate({}), Path.cwd(), given)
         path = _one_file(Path(path), Path.cwd(), "parameter")
-        return _with_files(_validated(path), path.parent, admissions)
+        return _with_files(_validated(path), path.parent, given)
     except OSError as error:
         raise InputError(
             f"{error.filename} can't be opened ({error.strerror}). Check its name and permissions."
@@ -156,4 +165,4 @@ def load_parameters(path: Path | None, admissions: Sequence[Path] = ()) -> Param
 def input_files(params: Parameters) -> list[Path]:
     """The extract's files, then the births tables."""
     births = [source for key in BIRTHS_KEYS if isinstance(source := getattr(params, key), Path)]
-    return list(dict.fromkeys([*params.admissions, *births]))
+    return list(dict.fromkeys([*params.admissions, *params.census, *params.care_days, *births]))

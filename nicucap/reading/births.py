@@ -9,9 +9,9 @@ import pandas as pd
 
 from nicucap.errors import InputError
 from nicucap.parameters.text import listing, parse_count
-from nicucap.reading.cells import MISSING_WORDS
-from nicucap.reading.files import open_sheets
-from nicucap.reading.sheets import Head, Sheet
+from nicucap.reading.files.opening import open_sheets
+from nicucap.reading.files.sheets import Head, Sheet
+from nicucap.reading.values.cells import MISSING_WORDS
 
 LARGEST_STEP = 3
 _YEAR = re.compile(

@@ -9,11 +9,11 @@ import pandas as pd
 
 from nicucap.parameters.load import BIRTHS_KEYS
 from nicucap.parameters.schema import Parameters
+from nicucap.parameters.sites import resolve_sites
 from nicucap.parameters.text import listing
 from nicucap.reading.births import read_births
 from nicucap.reading.extract import Extract, read_extract
-from nicucap.reading.sites import resolve_sites
-from nicucap.reading.windows import SHORTEST_WINDOW
+from nicucap.reading.period.windows import SHORTEST_WINDOW
 from nicucap.records import Window
 
 WIDTH = 100

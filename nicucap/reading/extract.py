@@ -10,13 +10,13 @@ import pandas as pd
 from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.text import listing
-from nicucap.reading.dates import DAY
+from nicucap.reading.columns.tables import read_tables
 from nicucap.reading.notes import REASONS, REMEDIES, Fault, Notes
-from nicucap.reading.repeats import merge_repeats
-from nicucap.reading.rows import NOBODY, Rows, read_rows
-from nicucap.reading.selection import Flow
-from nicucap.reading.tables import read_tables
-from nicucap.reading.windows import EPOCH, day_number, find_windows
+from nicucap.reading.period.selection import Flow
+from nicucap.reading.period.windows import EPOCH, day_number, find_windows
+from nicucap.reading.stays.repeats import merge_repeats
+from nicucap.reading.stays.rows import NOBODY, Rows, read_rows
+from nicucap.reading.values.dates import DAY
 from nicucap.records import Window
 
 FEW_ROWS = 5

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from nicucap.rendering import text
 from nicucap.rendering.images import save_image
-from nicucap.rendering.items import Item, Picture, Prose
+from nicucap.rendering.pieces import Item, Picture, Prose
 from nicucap.rendering.sharing import Screen
 
 

@@ -11,8 +11,8 @@ from nicucap.errors import InputError
 from nicucap.parameters.schema import Words
 from nicucap.rendering import text
 from nicucap.rendering.context import Context
-from nicucap.rendering.items import Item, Origin, Picture, Placed, Prose, Section, Tabulation
 from nicucap.rendering.markdown import read_markdown
+from nicucap.rendering.pieces import Item, Origin, Picture, Placed, Prose, Section, Tabulation
 from nicucap.rendering.tables import table_markup
 
 FRAME = Origin("frame.md")

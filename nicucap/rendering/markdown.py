@@ -11,8 +11,8 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 
 from nicucap.rendering import text
 from nicucap.rendering.context import Context
-from nicucap.rendering.foreign import read_html, tabulate
-from nicucap.rendering.items import Item, Prose, Section, Tabulation
+from nicucap.rendering.html_outputs import read_html, tabulate
+from nicucap.rendering.pieces import Item, Prose, Section, Tabulation
 
 _PARSER = (
     MarkdownIt("commonmark")

@@ -12,9 +12,9 @@ from typing import Any
 from nicucap.errors import InputError
 from nicucap.parameters.schema import Words
 from nicucap.rendering.context import Context
-from nicucap.rendering.items import Item, Origin, Placed, Section
 from nicucap.rendering.markdown import read_markdown
 from nicucap.rendering.outputs import joined, read_outputs
+from nicucap.rendering.pieces import Item, Origin, Placed, Section
 from nicucap.rendering.text import capital, in_words
 
 PARTS = ("summary", "front", "site", "method", "network", "diagnostics", "data")

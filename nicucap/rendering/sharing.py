@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from nicucap.grid import Column, Grid
 from nicucap.parameters.schema import Parameters
+from nicucap.table_values import Column, Grid
 
 _WORD = r"""[^\s/\\"<>|*?,;:`]+"""
 _FOLDER = rf"{_WORD}(?:(?<!\.\w\w\w)(?<!\.\w\w\w\w),? (?:{_WORD} ){{0,4}}{_WORD})?"

@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import BaseModel, ValidationError
 
 from nicucap.errors import InputError
-from nicucap.running.digests import file_digest
+from nicucap.running.reuse.digests import file_digest
 from nicucap.workspace import LEDGER, write_whole
 
 FORMAT_VERSION = 1

@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from nicucap.errors import InputError
-from nicucap.reading.sites import match_site
+from nicucap.parameters.sites import match_site
 from nicucap.running.folder import INTERACTIVE, STAGES, RunFolder, private_folder, remove_empty
 from nicucap.running.names import stage_folder
-from nicucap.running.state import RECEIPT, Job, Receipt, Source, State
+from nicucap.running.reuse.state import RECEIPT, Job, Receipt, Source, State
 from nicucap.workspace import Workspace, find_workspace, notebook_files
 
 _SOURCE = "work/last-run/source.json"

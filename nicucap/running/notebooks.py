@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from nicucap.errors import InputError
-from nicucap.running.digests import code_digest, digest, file_digest
+from nicucap.running.reuse.digests import code_digest, digest, file_digest
 from nicucap.workspace import notebook_files
 
 _ASSIGNED = re.compile(r"^(params_file|run_dir|site)\s*(?::[^=\n]+)?=", re.MULTILINE)

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING
 
 from nicucap.errors import InputError
 from nicucap.parameters.load import input_files
-from nicucap.reading.sites import match_site
+from nicucap.parameters.sites import match_site
 from nicucap.running.console import Console, shown
-from nicucap.running.digests import digest, file_digest
 from nicucap.running.folder import STAGES, RunFolder, uninterrupted
 from nicucap.running.names import safe_name, stage_folder
 from nicucap.running.notebooks import Notebook
-from nicucap.running.state import RECEIPT, Job, Receipt, Source, State
-from nicucap.stage import no_site_left
+from nicucap.running.reuse.digests import digest, file_digest
+from nicucap.running.reuse.state import RECEIPT, Job, Receipt, Source, State
+from nicucap.running.stage import no_site_left
 
 if TYPE_CHECKING:
-    from nicucap.running.execute import Fault
-    from nicucap.running.kernels import Kernels
+    from nicucap.running.kernels.execute import Fault
+    from nicucap.running.kernels.starting import Kernels
 
 _FAILED = "work/failed/"
 
@@ -146,7 +146,7 @@ class Pipeline:
         )
 
     def _started_kernels(self) -> "Kernels":
-        from nicucap.running.kernels import Kernels
+        from nicucap.running.kernels.starting import Kernels
 
         if self._kernels is None:
             with uninterrupted():
@@ -154,8 +154,8 @@ class Pipeline:
         return self._kernels
 
     def _execute(self, task: Task, job: Job, kernels: "Kernels") -> "Fault | None":
-        from nicucap.running.execute import execute
-        from nicucap.running.kernels import KernelError
+        from nicucap.running.kernels.execute import execute
+        from nicucap.running.kernels.starting import KernelError
 
         values = {
             "params_file": str(self.source.params_file or ""),

@@ -17,7 +17,12 @@ from nicucap.errors import InputError
 from nicucap.parameters.load import input_files
 from nicucap.rendering.choose import choose_renderer
 from nicucap.running.console import Console, count, shown
-from nicucap.running.digests import (
+from nicucap.running.folder import FORMAT_VERSION, RunFolder
+from nicucap.running.formats import join_csv
+from nicucap.running.interactive import supersede
+from nicucap.running.notebooks import read_notebooks
+from nicucap.running.pipeline import Pipeline
+from nicucap.running.reuse.digests import (
     code_digest,
     content_digest,
     digest,
@@ -25,12 +30,7 @@ from nicucap.running.digests import (
     installed,
     map_paths,
 )
-from nicucap.running.folder import FORMAT_VERSION, RunFolder
-from nicucap.running.formats import join_csv
-from nicucap.running.interactive import supersede
-from nicucap.running.notebooks import read_notebooks
-from nicucap.running.pipeline import Pipeline
-from nicucap.running.state import Source, State
+from nicucap.running.reuse.state import Source, State
 from nicucap.workspace import LEDGER, Workspace, theme_files
 
 _REPORTS = ("report.html", "report.pdf")

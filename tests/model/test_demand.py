@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from nicucap.model.demand import Demand, capacity_table
-from nicucap.model.tradeoffs import bed_curve, surge_options
-from nicucap.parameters.schema import Risk
+from nicucap.model.planning.tradeoffs import bed_curve, surge_options
+from nicucap.parameters.demand import Risk
 
 means = st.floats(0.05, 400)
 alphas = st.sampled_from([0.2, 0.05, 0.01, 0.001])

@@ -13,10 +13,10 @@ from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.load import input_files, load_parameters
 from nicucap.parameters.schema import Parameters
+from nicucap.parameters.sites import match_site, resolve_sites
 from nicucap.reading.births import read_births
 from nicucap.reading.check import run_check
 from nicucap.reading.notes import REASONS
-from nicucap.reading.sites import match_site, resolve_sites
 
 BIRTHS = {2019: 15200, 2020: 14980, 2021: 15310}
 
@@ -118,7 +118,7 @@ def test_paths(load, tmp_path, monkeypatch):
 
 
 def test_loading_imports_no_pandas():
-    code = "import sys, nicucap.parameters.load, nicucap.reading.sites; print(*sys.modules)"
+    code = "import sys, nicucap.parameters.load, nicucap.parameters.sites; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "numpy"} & set(modules)
 

@@ -9,7 +9,7 @@ import pytest
 
 from nicucap.blocks import MIME, Note, Table
 from nicucap.fonts import font_files
-from nicucap.grid import Grid, print_value
+from nicucap.table_values import Grid, print_value
 
 from .mock import chart
 

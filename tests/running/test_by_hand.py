@@ -14,7 +14,7 @@ import pytest
 import websocket
 
 from nicucap.errors import InputError
-from nicucap.stage import open_stage
+from nicucap.running.stage import open_stage
 
 
 @pytest.fixture

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from nicucap.parameters.schema import Parameters
 from nicucap.running.formats import as_csv, join_csv
 from nicucap.running.names import safe_name
-from nicucap.running.state import Job, Receipt, State
-from nicucap.running.tracked import track
+from nicucap.running.reuse.parameter_reads import track
+from nicucap.running.reuse.state import Job, Receipt, State
 
 AWKWARD = [
     "a",

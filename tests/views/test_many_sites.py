@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from nicucap.parameters.schema import Parameters
-from nicucap.views.future import _bridge_table
-from nicucap.views.look import Look
-from nicucap.views.summary import _chart, most_pressing
+from nicucap.views.common.look import Look
+from nicucap.views.front.future import _bridge_table
+from nicucap.views.summary.page import _chart, most_pressing
 
 NAMES = list("ABCDEFGHIJKLMN")
 LOOK = Look(Parameters(), NAMES)

@@ -13,7 +13,7 @@ from nicucap.model.calibrated.nights import (
 from nicucap.model.calibrated.rates import fit_rates
 from nicucap.model.demand import Demand, capacity_table
 from nicucap.model.history import History
-from nicucap.parameters.schema import Risk
+from nicucap.parameters.demand import Risk
 
 RANGE = 0.8
 RANGE_Z = float(special.ndtri((1 + RANGE) / 2))

@@ -9,7 +9,8 @@ from scipy import special
 from nicucap.model.calibrated.occupancy import RANGE_Z, demand_in
 from nicucap.model.demand import capacity_table
 from nicucap.model.history import History
-from nicucap.parameters.schema import Projection, Risk
+from nicucap.parameters.demand import Risk
+from nicucap.parameters.outlook import Projection
 
 LEAST_DAYS = 360
 QUARTILE_Z = float(special.ndtri(0.75))

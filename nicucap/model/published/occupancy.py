@@ -8,7 +8,9 @@ from nicucap.model.history import History
 from nicucap.model.published.families import Values
 from nicucap.model.published.smoothing import smooth
 from nicucap.model.published.stay_fit import StayModel, choose_stay, fit_stays, stay_model
-from nicucap.parameters.schema import Multipliers, Risk, StayFit, Stl
+from nicucap.parameters.demand import Risk
+from nicucap.parameters.network import Multipliers
+from nicucap.parameters.published import StayFit, Stl
 
 _OPENING_DAYS = 56
 

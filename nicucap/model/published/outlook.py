@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.history import History
-from nicucap.parameters.schema import Projection
+from nicucap.parameters.outlook import Projection
 
 DAYS_A_YEAR = 365
 _QUIET_DAYS = 14

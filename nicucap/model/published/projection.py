@@ -9,11 +9,12 @@ from scipy import special
 
 from nicucap.model.demand import average_beds, round_up, rule_85_beds
 from nicucap.model.history import History
-from nicucap.model.horizon import horizon_year
+from nicucap.model.planning.horizon import horizon_year
 from nicucap.model.published.occupancy import convolve, still_in
 from nicucap.model.published.outlook import DAYS_A_YEAR, Baseline, baseline, growth
 from nicucap.model.published.stay_fit import StayModel
-from nicucap.parameters.schema import Projection, Risk
+from nicucap.parameters.demand import Risk
+from nicucap.parameters.outlook import Projection
 
 _COLUMNS = ["year", "strategy", "alpha", "gamma", "admissions", "unrounded"]
 _SUMMARY = ["median", "q25", "q75", "mean", "sd"]

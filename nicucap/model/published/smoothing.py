@@ -8,7 +8,7 @@ import pandas as pd
 
 from nicucap.model.history import History
 from nicucap.model.published.fast_stl import PERIOD, Decomposer
-from nicucap.parameters.schema import Stl
+from nicucap.parameters.published import Stl
 
 LEAST_MEAN_STAY = 0.01
 _DAYS_BESIDE_GAP = 28

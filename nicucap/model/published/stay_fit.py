@@ -10,7 +10,7 @@ from nicucap.model.history import History
 from nicucap.model.published.families import FAMILIES, Values
 from nicucap.model.published.smoothing import LEAST_MEAN_STAY
 from nicucap.model.survival import kaplan_meier
-from nicucap.parameters.schema import StayFit
+from nicucap.parameters.published import StayFit
 
 TAIL_CUT = 0.01
 STABLE_CV = 0.2

@@ -1,0 +1,27 @@
+"""The public names for checking a plan and answering a planner's questions with it."""
+
+from nicucap.model.planning.backtest import backtest, score_backtest
+from nicucap.model.planning.checks import check_site, verdict
+from nicucap.model.planning.horizon import horizon_year
+from nicucap.model.planning.placement import allocation, pooling, site_loads
+from nicucap.model.planning.recommendation import method_difference, site_plan
+from nicucap.model.planning.scenarios import calibrated_sensitivity, run_scenarios
+from nicucap.model.planning.tradeoffs import bed_curve, monthly_risk, surge_options
+
+__all__ = [
+    "allocation",
+    "backtest",
+    "bed_curve",
+    "calibrated_sensitivity",
+    "check_site",
+    "horizon_year",
+    "method_difference",
+    "monthly_risk",
+    "pooling",
+    "run_scenarios",
+    "score_backtest",
+    "site_loads",
+    "site_plan",
+    "surge_options",
+    "verdict",
+]

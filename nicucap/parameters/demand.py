@@ -1,0 +1,38 @@
+"""Parameters that say whose demand a stay is, and what risk of running out is accepted."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from nicucap.parameters.base import Group, Many, Site, Some
+
+
+class Route(Group):
+    """Transfers from `origin` to any of `to` (to any site, if empty) are for want of a bed."""
+
+    origin: Site = Field(alias="from")
+    to: Many[Site] = ()
+
+
+class Transfers(Group):
+    """Which transfers go back to their origin."""
+
+    adjust: bool = True
+    capacity_reasons: Many[str] = ("capacity", "no bed", "no cot", "overflow", "full", "diverted")
+    rules: Many[Route] = ()
+    link_hours: float = Field(default=24, ge=0, le=168)
+
+
+class Risk(Group):
+    """The accepted risk. The first `alpha` and the first `gamma` give the recommendation."""
+
+    alpha: Some[Annotated[float, Field(ge=0.0001, le=0.5)]] = (0.05, 0.01)
+    gamma: Some[Annotated[float, Field(ge=0.3, le=2)]] = (1.0,)
+    over: Literal["average_day", "worst_day"] = "average_day"
+
+
+class DemandKeys(Group):
+    transfers: Transfers = Transfers()
+    lead: Literal["calibrated", "published"] = "calibrated"
+    risk: Risk = Risk()
+    warm_up_days: Annotated[int, Field(ge=0, le=730)] | None = None

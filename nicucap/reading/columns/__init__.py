@@ -1,0 +1,1 @@
+"""Where the tables are, and which column is which."""

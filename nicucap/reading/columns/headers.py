@@ -1,0 +1,164 @@
+"""What a column's header says that it holds."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from nicucap.reading.values.lengths import UNIT_WORDS
+
+LONGEST_HEADER = 80
+
+_WORDS = {
+    "admit": "admission admissions admit admits admitted adm admis admn arrival arrived entry doa "
+    "aufnahme entree ingreso admision admissao internacao entrada opname ricovero ingresso",
+    "discharge": "discharge discharges discharged disch dischg dschg dsch dis dc departure depart "
+    "departed exit separation entlassung entlassungs entlass sortie conge alta egreso saida "
+    "ontslag dimissione",
+    "start": "start started begin in from debut inicio beginn",
+    "end": "end ended stop out to until fin fim ende",
+    "date": "date dates datetime dt dttm dtm dts ts timestamp datum fecha data utc local iso",
+    "time": "time tm hora heure zeit uhrzeit tijd ora",
+    "stay": "stay spell episode encounter visit case account enc sejour fall aufenthalt",
+    "los": "los lengthofstay verweildauer estancia permanencia ligduur degenza",
+    "length": "length duration dur duree dauer duracion duracao",
+    "unit_of_time": " ".join(UNIT_WORDS),
+    "site": "site sites standort sitio sede",
+    "unit": "unit nicu icu picu nnu scbu scn itu uti uci neonatal unite unidad unidade careunit",
+    "hospital": "hospital hosp hopital facility centre center campus institution "
+    "provider inst org organisation organization trust krankenhaus klinik "
+    "ziekenhuis ospedale etablissement centro",
+    "ward": "ward location loc department dept station nursery",
+    "here": "receiving admitting treating current actual care",
+    "patient": "patient pat pt baby infant child neonate newborn subject person paciente patienten",
+    "record": "mrn phn uli nhs chi urn pid nhi ipp medicalrecord chart",
+    "id": "id identifier key number num no nr nummer code cd ref csn uid hash pseudonym",
+    "name": "name label nom nome nombre desc description",
+    "origin": "origin original originating home intended booked diverted origine origen origem",
+    "sender": "referring referral referred sending source",
+    "transfer": "transfer transferred transfers xfer diversion divert transfert traslado move",
+    "reason": "reason reasons cause type category motif motivo grund indication",
+    "inclusive": "inclusive incl",
+    "filler": "of the at on for de du da do di d l total bed actual pseudo anon anonymised hashed",
+    "other": "birth born dob death died expected planned estimated predicted anticipated ready "
+    "previous prev prior next last first earliest latest mother mothers maternal mum mom ed er "
+    "emergency readmission readmit decision request requested order summary updated created "
+    "extract report age weight year month week weekday mean average avg median pre post group "
+    "band status destination disposition diagnosis count row line index naissance geburts "
+    "geburt nacimiento nascimento ventilation vent surgery sex gender outcome",
+}
+_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_PLACES = {"site", "unit", "hospital", "ward"}
+_FORMAT_NOTE = re.compile(r"(?i)\b([dmy]{1,4}[-/.]){2}[dmy]{1,4}\b|\bhh?:mm(:ss)?\b|\byyyymmdd\b")
+UNKNOWN = "unknown"
+
+
+def _segment(text: str) -> list[str] | None:
+    """The fewest known words that make up a run of letters."""
+    best: dict[int, list[str]] = {0: []}
+    for end in range(1, len(text) + 1):
+        options = [
+            [*words, text[start:end]]
+            for start, words in best.items()
+            if text[start:end] in _MEANINGS and (end - start > 1 or end - start == len(text))
+        ]
+        if options:
+            best[end] = min(options, key=len)
+    return best.get(len(text))
+
+
+@lru_cache(maxsize=4096)
+def header_words(header: str) -> tuple[str, ...]:
+    """A header's words in lower case, however they were spaced or run together."""
+    plain = unicodedata.normalize("NFKD", _FORMAT_NOTE.sub(" ", header[:LONGEST_HEADER]))
+    plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    words: list[str] = []
+    for run in re.findall(r"[^\W\d_]+|#", plain):
+        parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+", run)
+        words += _segment(run.lower()) or [
+            word for part in parts for word in _segment(part.lower()) or [part.lower()]
+        ]
+    return tuple("number" if word == "#" else word for word in words)
+
+
+def meanings(header: str) -> set[str]:
+    """The kinds of word in a header."""
+    return {_MEANINGS.get(word, UNKNOWN) for word in header_words(header)} - {"filler"}
+
+
+def stated_unit(header: str) -> str | None:
+    """The unit of time that a header names."""
+    units = [UNIT_WORDS[word] for word in header_words(header) if word in UNIT_WORDS]
+    return units[-1] if units else None
+
+
+def _event_rank(said: set[str], strong: str, weak: str, opposite: str) -> int | None:
+    if said & {opposite, "los", "length", "id", "name", "reason", "sender", "origin"}:
+        return None
+    if strong in said:
+        return -2 * bool(said & {UNKNOWN, "transfer"})
+    return -3 if weak in said and UNKNOWN not in said else None
+
+
+def _los_rank(said: set[str]) -> int | None:
+    if said & {"id", "date", "reason", "transfer"}:
+        return None
+    if "los" in said or {"length", "stay"} <= said:
+        return -2 * (UNKNOWN in said)
+    if said & {UNKNOWN, "discharge", "end"} or ("admit" in said and "length" not in said):
+        return None
+    return -3 if said & {"length", "unit_of_time"} or said - _PLACES == {"stay"} else None
+
+
+def _site_rank(said: set[str]) -> int | None:
+    if not said & _PLACES or said - _PLACES - {"id", "name", "here", "admit"}:
+        return None
+    return 0 if "site" in said else -1 if said & {"unit", "hospital"} else -2
+
+
+def _id_rank(said: set[str], owners: set[str]) -> int | None:
+    if not said & owners or said - owners - {"id"} - _PLACES:
+        return None
+    return 0 if said & {"id", "record"} else -1 if said == {"patient"} else None
+
+
+def _origin_rank(said: set[str], words: tuple[str, ...]) -> int | None:
+    if said - _PLACES - {"origin", "sender", "start", "transfer", "id", "name"}:
+        return None
+    if "origin" in said:
+        return 0
+    moved = "from" in words and said & (_PLACES | {"transfer", "sender"})
+    return -1 if moved or ("sender" in said and said & (_PLACES | {"transfer"})) else None
+
+
+def _reason_rank(said: set[str], words: tuple[str, ...]) -> int | None:
+    if "reason" in said and said & {"transfer", "origin"} and not said & {"date", "time"}:
+        return -bool({"type", "category"} & set(words)) - ("id" in said)
+    return -3 if words == ("reason",) else None
+
+
+@lru_cache(maxsize=4096)
+def header_ranks(header: str) -> dict[str, int]:
+    """The roles that a header could have. Of two columns, the higher rank fits a role better."""
+    words, said = header_words(header), meanings(header)
+    if "other" in said:
+        return {}
+    timing = {
+        "admitted": _event_rank(said, "admit", "start", "discharge"),
+        "discharged": _event_rank(said, "discharge", "end", "admit"),
+        "los": _los_rank(said),
+    }
+    others = {
+        "site": _site_rank(said),
+        "patient": -2 if words == ("id",) else _id_rank(said, {"patient", "record"}),
+        "stay_id": _id_rank(said, {"stay", "admit"}),
+        "origin": _origin_rank(said, words),
+        "transfer_reason": _reason_rank(said, words),
+    }
+    in_unit = ("unit" in said) - ("hospital" in said)
+    ranks = {role: rank + in_unit for role, rank in timing.items() if rank is not None}
+    return ranks | {role: rank for role, rank in others.items() if rank is not None}
+
+
+def might_name_sites(header: str) -> bool:
+    """Whether a header that was not taken for the site's says nothing against it."""
+    return not meanings(header) - _PLACES - {UNKNOWN, "id", "name"}

@@ -1,0 +1,1 @@
+"""The dates for which an extract is whole, and how it was selected."""

@@ -1,0 +1,130 @@
+"""How an extract was selected, from what its edges look like.
+
+Times are in days. Evidence is the logarithm of a likelihood ratio, or of one over a p-value.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nicucap.reading.period.arrivals import opening_rate
+
+SUSPECT_STAY = 330
+"""A stay this long may have a mistyped year, and is no evidence."""
+TOLERATED_BIAS = 0.02
+SLIP_EVIDENCE = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """One site's stays in order of admission. An open stay's discharge is NaN."""
+
+    admitted: np.ndarray
+    discharged: np.ndarray
+
+    def only(self, chosen: np.ndarray) -> "Flow":
+        """Some of the stays."""
+        return Flow(self.admitted[chosen], self.discharged[chosen])
+
+    @cached_property
+    def trusted(self) -> "Flow":
+        """Without the stays of about a year or more, unless they are common."""
+        suspect = self.discharged - self.admitted > SUSPECT_STAY
+        return self.only(~suspect) if 0 < suspect.mean() < 0.5 else self
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """The closed stays' lengths, sorted; a lone zero if there are none."""
+        lengths = self.trusted.discharged - self.trusted.admitted
+        return np.sort(lengths[~np.isnan(lengths)]) if np.isfinite(lengths).any() else np.zeros(1)
+
+    @cached_property
+    def closing_rate(self) -> float:
+        """Admissions a day at the end."""
+        return opening_rate(-self.admitted[::-1])
+
+    def rate_from(self, start: float) -> float:
+        """Admissions a day just after a time."""
+        return opening_rate(self.admitted[self.admitted >= start])
+
+    @cached_property
+    def first_discharge(self) -> float:
+        """Infinite if there is none."""
+        return float(np.nanmin(self.discharged, initial=np.inf))
+
+    def days_beyond(self, days: np.ndarray | float) -> np.ndarray:
+        """The mean number of days that a stay lasts beyond `days`."""
+        shorter = np.searchsorted(self.lengths, days, side="right")
+        above = np.append(self.lengths[::-1].cumsum()[::-1], 0)[shorter]
+        return (above - days * (len(self.lengths) - shorter)) / len(self.lengths)
+
+    @cached_property
+    def reach(self) -> int:
+        """Days after which all but 2% of stays, and of their bed-days, are over."""
+        days = np.arange(math.ceil(self.lengths[-1]) + 1)
+        over = self.days_beyond(days) <= TOLERATED_BIAS * self.lengths.mean()
+        return max(int(over.argmax()), math.ceil(np.quantile(self.lengths, 1 - TOLERATED_BIAS)), 1)
+
+
+def carried_in(flows: Sequence[Flow], start: float) -> float:
+    """Evidence that the stays admitted before `start` are those still in a bed at that time.
+
+    The rival account is that each site's extract begins at its first admission. The likelihood
+    ratio comes to rate × (days from that admission to `start` − mean stay). It only counts if
+    there are about enough of those stays to fill the beds.
+    """
+    evidence = present = census = 0.0
+    for flow in flows:
+        earlier = flow.trusted.admitted[flow.trusted.admitted < start]
+        rate, mean_stay = flow.rate_from(start), flow.lengths.mean()
+        if len(earlier):
+            evidence += rate * (start - earlier[0] - mean_stay)
+            present, census = present + len(earlier), census + rate * mean_stay
+        elif rate * (flow.admitted[0] - start) < 3:
+            evidence -= min(rate * mean_stay, 2)
+    return evidence if present >= 0.8 * census - 2.5 * math.sqrt(census) else -math.inf
+
+
+def period_start(flows: Sequence[Flow]) -> tuple[float, float]:
+    """The first discharge, where a period selected by overlap starts, and the evidence for that.
+
+    One earlier discharge may be a slip, at a price.
+    """
+    discharges = np.sort(np.concatenate([flow.discharged for flow in flows]))
+    options = [
+        (carried_in(flows, start) - SLIP_EVIDENCE * slips, start)
+        for slips, start in enumerate(discharges[:2])
+        if not np.isnan(start) and (not slips or start - discharges[0] > 2)
+    ]
+    evidence, start = max(options, default=(-math.inf, min(flow.admitted[0] for flow in flows)))
+    return start, evidence
+
+
+def _expected_open(flows: Sequence[Flow], days_on: np.ndarray | float) -> np.ndarray:
+    return np.sum([flow.closing_rate * flow.days_beyond(days_on) for flow in flows], axis=0)
+
+
+def extraction_time(flows: Sequence[Flow]) -> float:
+    """The last admission or discharge, but for a few discharges that come long after the rest."""
+    last = max(flow.admitted[-1] for flow in flows)
+    later = np.concatenate([flow.trusted.discharged for flow in flows])
+    times = np.append(last, np.sort(later[later > last]))
+    remaining = np.arange(len(times) - 1, 0, -1)
+    overdue = -np.diff(_expected_open(flows, times - last)) > SLIP_EVIDENCE + 3 * (remaining - 1)
+    remote = np.diff(times) > max(30, 3 * max(flow.lengths.mean() for flow in flows))
+    return float(times[np.argmax(np.append(overdue | remote, True))])
+
+
+def lacks_open_stays(flows: Sequence[Flow], as_of: float) -> float:
+    """Evidence that the patients who were still in a bed at `as_of` have been left out."""
+    expected = float(_expected_open(flows, as_of - max(flow.admitted[-1] for flow in flows)))
+    present = sum(
+        int((~(flow.discharged <= as_of) & (flow.admitted > as_of - 2 * flow.reach)).sum())
+        for flow in flows
+    )
+    if present > 0.2 * expected:
+        return 0.0
+    return expected - present + (present * math.log(present / expected) if present else 0)

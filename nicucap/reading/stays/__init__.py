@@ -1,0 +1,1 @@
+"""From rows to stays: their dates, their faults and their repeats."""

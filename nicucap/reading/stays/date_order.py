@@ -1,0 +1,227 @@
+"""Decide from a whole file which of a date's numbers is the day, or refuse to."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicucap.errors import InputError
+from nicucap.parameters.extract import Reading
+from nicucap.reading.columns.tables import Table
+from nicucap.reading.notes import Notes
+from nicucap.reading.values.dates import Kind, Written, split_days
+
+CENTURY_PIVOT = 69
+MOST_SLIPS = 2
+CLEAR_DAYS = 20
+_EDGE_YEARS = (1, 1753, 1800, 1899, 1900, 1901, 1904, 1970, 4712)
+_ORDER_WORDS = {"day_first": "Day first", "month_first": "Month first", "year_first": "Year first"}
+_KIND_WORDS = {
+    Kind.MACHINE: "Year-month-day or spreadsheet dates",
+    Kind.NAMED: "Months by name",
+    Kind.NAMED_SHORT: "Months by name",
+}
+
+Dates = Mapping[str, Written]
+"""A table's date columns, by role."""
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """A column's dates, without times of day."""
+
+    day: np.ndarray
+    """NaT unless the date is real."""
+    blank: np.ndarray
+    placeholder: np.ndarray
+    """The first or last day of a year that systems use for "no date"."""
+
+
+def _round_date(written: Written) -> np.ndarray:
+    """Cells such as 31/12/9999, which follow the system's own order and not the file's."""
+    first, middle, last = written.fields
+    machine: np.ndarray = written.kind < int(Kind.NAMED_SHORT)
+    year, day = np.where(machine, first, last), np.where(machine, last, first)
+    low, high = np.minimum(day, middle), np.maximum(day, middle)
+    found = (high <= 1) | ((low == 12) & (high >= 30))
+    years = year[found]
+    whole = machine[found] | (years > 99)
+    found[found] = np.isin(years % 100, (0, 99)) | (np.isin(years, _EDGE_YEARS) & whole)
+    return (written.kind > int(Kind.UNREADABLE)) & (found | (year == 9999))
+
+
+def _votes(written: Written) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells that can only be day first, only month first, and either."""
+    first, middle, _ = written.fields
+    voting = (written.kind == Kind.NUMERIC) & ~_round_date(written)
+    voting &= (np.minimum(first, middle) >= 1) & (np.maximum(first, middle) <= 31)
+    return (
+        voting & (first > 12) & (middle <= 12),
+        voting & (middle > 12) & (first <= 12),
+        voting & (first <= 12) & (middle <= 12) & (first != middle),
+    )
+
+
+def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> str:
+    roles = {i: role for role in list(marked)[::-1] for i in np.flatnonzero(marked[role])[:most]}
+    return ", ".join(table.quote(roles[index], index) for index in sorted(roles)[:most])
+
+
+def _year_comes_first(table: Table, dates: Dates) -> bool:
+    """In 21-03-15, the year is at the end that takes fewer values."""
+    short = {
+        role: (written.kind >= Kind.NAMED_SHORT) & (written.fields[2] < 100) & ~_round_date(written)
+        for role, written in dates.items()
+    }
+    first, middle, last = np.hstack([dates[role].fields[:, short[role]] for role in dates])
+    if not len(first) or np.mean((middle > 12) | (last > 31) | (last == 0)) > 0.02:
+        return False
+    firsts, lasts = len(np.unique(first)), len(np.unique(last))
+    if lasts <= firsts or lasts <= 3:
+        return False
+    if lasts >= 28:
+        return True
+    raise InputError(
+        f"In {table.label} the two-digit year could come first or last: {_examples(table, short)}. "
+        "Set `reading.date_order` to year_first, day_first or month_first."
+    )
+
+
+def _shown_order(table: Table, dates: Dates) -> str | None:
+    """The order that a table's own dates prove, if any."""
+    if _year_comes_first(table, dates):
+        return "year_first"
+    votes = {role: _votes(written) for role, written in dates.items()}
+    by_day, by_month = (sum(int(vote[side].sum()) for vote in votes.values()) for side in (0, 1))
+    if min(by_day, by_month) > min(MOST_SLIPS, 0.01 * max(by_day, by_month)):
+        day_first, month_first = (
+            _examples(table, {role: vote[side] for role, vote in votes.items()}) for side in (0, 1)
+        )
+        raise InputError(
+            f"The date order changes from row to row in {table.label}: day first in {day_first}, "
+            f"but month first in {month_first}. Export it again with dates written as 2024-03-31, "
+            "or set `reading.date_order` to day_first or month_first, which sets aside the rows "
+            "that contradict it."
+        )
+    return None if by_day == by_month else "day_first" if by_day > by_month else "month_first"
+
+
+def _orders(tables: Sequence[Table], dates: Sequence[Dates]) -> list[str | None]:
+    """A table that proves no order follows the others, if they agree."""
+    shown = [_shown_order(table, columns) for table, columns in zip(tables, dates, strict=True)]
+    agreed = {order for order in shown if order}
+    for index, (table, columns) in enumerate(zip(tables, dates, strict=True)):
+        either = {role: _votes(written)[2] for role, written in columns.items()}
+        if shown[index] is None and any(marked.any() for marked in either.values()):
+            if len(agreed) != 1:
+                raise InputError(
+                    f"The dates in {table.label} are ambiguous: none has a day above 12, so they "
+                    f"could be day first or month first, as in {_examples(table, either, 3)}. "
+                    "Set `reading.date_order` to day_first or month_first."
+                )
+            [shown[index]] = agreed
+    return shown
+
+
+def _join(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    months = ((year.astype(int) - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+    return np.where(real & (year > 1900) & (year < 2200), days, np.datetime64("NaT"))
+
+
+def _resolve(written: Written, order: str | None) -> Days:
+    first, middle, last = written.fields
+    short = (written.kind >= Kind.NAMED_SHORT) & (last < 100)
+    year_last: np.ndarray = (written.kind >= Kind.NAMED_SHORT) & ~(short & (order == "year_first"))
+    year, day = np.where(year_last, [last, first], [first, last])
+    year = year + short * np.where(year < CENTURY_PIVOT, 2000, 1900)
+    turned = (written.kind == Kind.NUMERIC) & (order == "month_first")
+    days = _join(year, np.where(turned, day, middle), np.where(turned, middle, day))
+    days[written.kind <= Kind.UNREADABLE] = np.datetime64("NaT")
+    return Days(days, written.kind == Kind.BLANK, _round_date(written))
+
+
+def _swap(days: np.ndarray) -> np.ndarray:
+    """Exchange day and month wherever that makes a date."""
+    year, month, day = split_days(days)
+    return np.where((day <= 12) & ~np.isnat(days), _join(year, day, month), days)
+
+
+def _half_converted(dates: Dates) -> dict[str, np.ndarray] | None:
+    """The converted cells, if just the days up to 12 have become a spreadsheet's own dates."""
+    converted, left_as_text = {}, 0
+    for role, written in dates.items():
+        by_day, by_month, either = _votes(written)
+        machine = (written.kind == Kind.MACHINE) & ~_round_date(written)
+        if either.any() or (written.fields[2, machine] > 12).any():
+            continue
+        converted[role] = machine & (written.fields[1] != written.fields[2])
+        left_as_text += int((by_day | by_month).sum())
+    return converted if left_as_text and any(c.any() for c in converted.values()) else None
+
+
+def _better_swapped(days: Mapping[str, Days]) -> dict[str, np.ndarray] | None:
+    """The rows that make sense only with day and month exchanged, if they are beyond chance.
+
+    The evidence is the length of each stay or, in a file in date order, the step to the next row.
+    """
+    admitted = days["admitted"].day
+    if "discharged" in days:
+        later = np.where(days["discharged"].placeholder, admitted, days["discharged"].day)
+    else:
+        later = np.roll(admitted, -1)
+        safe = (split_days(admitted)[2] > 12) & (split_days(later)[2] > 12) & (later != admitted)
+        steps = np.abs((later - admitted)[safe] / np.timedelta64(1, "D"))
+        if not len(steps) or not np.median(steps) < CLEAR_DAYS:
+            return None
+    gain = (np.abs(later - admitted) - np.abs(_swap(later) - _swap(admitted))) / np.timedelta64(
+        1, "D"
+    )
+    better, worse = (gain > CLEAR_DAYS).sum(), (gain < -CLEAR_DAYS).sum()
+    if better < 3 * worse or better - worse <= 3 * np.sqrt(better + worse):
+        return None
+    return {role: (gain > CLEAR_DAYS) & (_swap(d.day) != d.day) for role, d in days.items()}
+
+
+def _unswapped(
+    table: Table, dates: Dates, days: dict[str, Days], reading: Reading, notes: Notes
+) -> dict[str, Days]:
+    if reading.swapped_dates is False:
+        return days
+    suspects = _half_converted(dates) or _better_swapped(days)
+    if not suspects:
+        return days
+    if not reading.swapped_dates:
+        raise InputError(
+            f"The date order changes from row to row in {table.label}: where the day is 12 or "
+            "less, day and month seem to have been exchanged, as happens when a spreadsheet "
+            f"converts only those dates. See {_examples(table, suspects, 3)}. No one "
+            "`reading.date_order` fits such a file. Export it again, or check those rows at the "
+            "source and set `reading.swapped_dates` to true (exchange them back) or false (they "
+            "are right)."
+        )
+    notes.say("Dates", "Day and month exchanged back where the day is 12 or less, as stated")
+    return days | {
+        role: Days(_swap(days[role].day), days[role].blank, days[role].placeholder)
+        for role in suspects
+    }
+
+
+def resolve_dates(
+    tables: Sequence[Table], dates: Sequence[Dates], reading: Reading, notes: Notes
+) -> list[dict[str, Days]]:
+    """Each table's date columns as days."""
+    stated = reading.date_order
+    orders = [stated] * len(tables) if stated else _orders(tables, dates)
+    resolved = []
+    for table, columns, order in zip(tables, dates, orders, strict=True):
+        for kind in np.unique(columns["admitted"].kind):
+            if kind in _KIND_WORDS:
+                notes.say("Dates", _KIND_WORDS[kind])
+            elif kind == Kind.NUMERIC and order:
+                why = "as stated" if stated else "as the dates show"
+                notes.say("Dates", f"{_ORDER_WORDS[order]}, {why}")
+        days = {role: _resolve(written, order) for role, written in columns.items()}
+        resolved.append(_unswapped(table, columns, days, reading, notes))
+    return resolved

@@ -1,0 +1,128 @@
+"""Rows that are the same stay: repeats, overlapping segments and moves between beds."""
+
+import numpy as np
+import pandas as pd
+
+from nicucap.reading.notes import Fault, Notes
+from nicucap.reading.stays.rows import NOBODY
+from nicucap.reading.values.dates import DAY
+
+LONGEST_UNCLOSED_SEGMENT = 30 * DAY
+REPEATED_SHARE = 0.8
+_STAY = ["site", "admitted", "discharged"]
+
+
+def _across_tables(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Without ids, drop what one table repeats of an earlier one, if it does so as a rule.
+
+    A stay that was open when the earlier table was made gives way to its later row.
+    """
+    event = rows[["admitted", "discharged"]].max(axis=1)
+    made = event.groupby(rows["table"]).quantile(0.99, interpolation="higher")
+    rows = rows.assign(turn=rows["table"].map(made.rank(method="first")))
+    repeats = []
+    for _, site in rows.groupby("site"):
+        kept = site.iloc[:0]
+        for _, table in site.groupby("turn"):
+            early = table.loc[table["admitted"] <= kept["admitted"].max()]
+            old = _paired(kept, early) if len(early) else pd.DataFrame({"old": [], "new": []})
+            before = early["admitted"] < kept["admitted"].max() // DAY * DAY
+            inside = before & (early["admitted"] >= kept["admitted"].min())
+            expected = min(inside.sum(), (kept["admitted"] >= early["admitted"].min()).sum())
+            if expected and len(old) >= REPEATED_SHARE * expected:
+                repeats.append(old["old"].to_numpy())
+                kept = kept.drop(old["old"])
+            kept = pd.concat([kept, table])
+    dropped = np.concatenate([np.zeros(0, dtype=int), *repeats])
+    notes.count("Rows repeated in another file or sheet, merged", len(dropped))
+    return rows.drop(index=dropped, columns="turn")
+
+
+def _pairs(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    def numbered(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+        twin = rows.groupby(keys, dropna=False).cumcount()
+        return rows[keys].assign(twin=twin, **{name: rows.index})
+
+    return numbered(old, "old").merge(numbered(new, "new"))[["old", "new"]]
+
+
+def _paired(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    """The labels of rows that are the same stay, matched one to one so that twins stay two."""
+    old = old.loc[old["admitted"] >= new["admitted"].min()]
+    equal = _pairs(old, new, ["admitted", "discharged"])
+    old, new = old.drop(equal["old"]), new.drop(equal["new"])
+    since_closed = _pairs(old.loc[old["discharged"].isna()], new, ["admitted"])
+    return pd.concat([equal, since_closed])
+
+
+def _count_twins(rows: pd.DataFrame, notes: Notes) -> None:
+    equal = int(rows.duplicated(_STAY).sum())
+    notes.count("Equal rows kept", equal)
+    if equal < 20:
+        return
+    sizes = rows.groupby(_STAY, dropna=False).size()
+    to_the_minute = (rows["admitted"] % 3600 > 0).mean() > 0.5
+    if (sizes > 1).mean() > (0.3 if to_the_minute else 0.95):
+        notes.warn(
+            "Too many rows are equal for all of them to be twins, but without an id all were "
+            "kept. Check that the extract does not repeat stays, or add a patient id."
+        )
+
+
+def _close_stale(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Where each segment ends, and which are open long before the patient's next one there."""
+    same = (rows["link"] == rows["link"].shift(-1)) & (rows["site"] == rows["site"].shift(-1))
+    following = rows["admitted"].shift(-1).where(same)
+    stale = rows["discharged"].isna() & (following - rows["admitted"] > LONGEST_UNCLOSED_SEGMENT)
+    return rows["discharged"].fillna(following).fillna(np.inf).to_numpy(), stale.to_numpy()
+
+
+def _join_segments(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.DataFrame:
+    """One row for each run of a patient's segments at one site. Stale open ones get a fault."""
+    rows = rows.sort_values(["link", "admitted", "discharged", "site", "origin", "reason"])
+    rows["visit"] = (rows["site"] != rows["site"].shift()).cumsum()
+    rows = rows.sort_values(["link", *_STAY, "origin", "reason"], na_position="first")
+    ends, stale = _close_stale(rows)
+    never_closed = rows.loc[stale].assign(fault=np.int8(Fault.NEVER_CLOSED))
+    rows = rows.assign(ends=ends).loc[~stale]
+
+    same = (rows["link"] == rows["link"].shift()) & (rows["site"] == rows["site"].shift())
+    reached = rows["ends"].groupby((~same).cumsum()).cummax().shift()
+    gap = rows["admitted"] - reached
+    same_date = (reached % DAY == 0) & (gap < DAY)
+    stayed = rows["visit"] == rows["visit"].shift()
+    repeat = same & (rows["admitted"] == rows["admitted"].shift())
+    repeat &= (rows["ends"] == rows["ends"].shift()) | rows["discharged"].shift().isna()
+    overlap = same & ~repeat & (gap < 0)
+    move = same & ~repeat & ~overlap & stayed & ((gap <= join_hours * 3600) | same_date)
+    notes.count("Repeated rows merged", repeat.sum())
+    notes.count("Overlapping segments merged", overlap.sum())
+    notes.count("Moves between beds joined", move.sum())
+
+    starts = ~(repeat | overlap | move)
+    rows["shift"] = (rows["los"] - (rows["discharged"] - rows["admitted"]) / DAY).round(6)
+    rows["shift"] = rows["shift"].where(starts | move)
+    rows["reason"] = rows["reason"].where(rows["reason"] != NOBODY)
+    rows["origin"] = rows["origin"].where((rows["origin"] != NOBODY) & (starts | repeat))
+    runs = rows.groupby(starts.cumsum())
+    joined = rows.loc[starts].copy()
+    joined["discharged"] = runs["ends"].max().replace(np.inf, np.nan).to_numpy()
+    whole = (joined["discharged"] - joined["admitted"]) / DAY + runs["shift"].sum().to_numpy()
+    joined["los"] = joined["los"].where(runs.size().to_numpy() == 1, whole)
+    for name in ("origin", "reason"):
+        joined[name] = runs[name].first().fillna(NOBODY).to_numpy(dtype=np.int32)
+    return pd.concat([joined, never_closed]).drop(columns=["visit", "ends", "shift"])
+
+
+def merge_repeats(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.DataFrame:
+    """One row a stay. Each keeps the label and the row number of its first row."""
+    link = rows["link"].to_numpy()
+    anonymous = rows.loc[link == NOBODY]
+    if anonymous["table"].nunique() > 1:
+        anonymous = _across_tables(anonymous, notes)
+    _count_twins(anonymous, notes)
+    shared = (link != NOBODY) & (np.bincount(link + 1)[link + 1] > 1)
+    parts = [anonymous, rows.loc[(link != NOBODY) & ~shared]]
+    if shared.any():
+        parts.append(_join_segments(rows.loc[shared], join_hours, notes))
+    return pd.concat(parts)

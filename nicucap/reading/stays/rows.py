@@ -1,0 +1,232 @@
+"""All the tables as one frame of rows, with their sites, ids and faults."""
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nicucap.errors import InputError
+from nicucap.parameters.extract import Columns, Reading
+from nicucap.parameters.sites import find_site, natural_order
+from nicucap.parameters.text import name_key, tidy
+from nicucap.reading.columns.roles import EVENTS, MAX_SITES
+from nicucap.reading.columns.tables import Table
+from nicucap.reading.notes import Fault, Notes
+from nicucap.reading.stays.date_order import resolve_dates
+from nicucap.reading.stays.spans import moments, read_spans
+from nicucap.reading.values.cells import MISSING_WORDS, encode, is_among
+from nicucap.reading.values.dates import read_dates
+
+ONE_UNIT = "Unit"
+NOBODY = -1
+MOST_SEGMENTS = 200
+
+_TOTAL = (
+    r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean|count)\b|\btotal:?$"
+)
+_ONLY_TOTAL = r"(?i)^(grand |sub-?)?totals?:?$"
+_NO_ID = MISSING_WORDS | {"unknown", "unk", "missing", "?", "tbc", "tbd", "anonymous", "redacted"}
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The rows of stays, and the names behind their codes.
+
+    The frame has `table`, `row`, `admitted` and `discharged` (seconds since 1970), `los`, `fault`,
+    and the codes `site`, `patient`, `link` (the id by which rows are joined), `origin` and
+    `reason`, each `NOBODY` when not given.
+    """
+
+    frame: pd.DataFrame
+    sites: list[str]
+    origins: list[str]
+    reasons: list[str]
+
+
+def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def _not_stays(table: Table, spans: pd.DataFrame) -> np.ndarray:
+    """Totals, repeated headers, rows of spaces or dashes, and notes under the last stay."""
+    undated = (spans["admitted"].isna() & spans["discharged"].isna()).to_numpy()
+    site = table.cells.get("site")
+    skip = _matches(site, _ONLY_TOTAL) if site is not None else np.zeros(len(spans), dtype=bool)
+    at = np.flatnonzero(undated)
+    if len(at) in (0, len(spans)):
+        return skip
+    texts = [cells.take(at) for cells in (table.leading, *table.cells.values())]
+    admitted = table.cells["admitted"].take(at)
+    labelled = np.any([_matches(cells, _TOTAL) for cells in texts], axis=0)
+    empty = np.all([_matches(cells, r"^[-=_\s]*$") for cells in texts], axis=0)
+    header = is_among(admitted, frozenset([table.headers["admitted"].lower()]))
+    below = (at > np.flatnonzero(~undated)[-1]) & ~_matches(admitted, r"^\d+[-/.]\w+[-/.]\d")
+    if site is not None:
+        known = pc.is_in(site.take(at), value_set=site.filter(~undated).unique())
+        below &= ~known.to_numpy(zero_copy_only=False)
+    skip[at[labelled | empty | header | below]] = True
+    return skip
+
+
+def _own_names(tables: Sequence[Table]) -> list[str]:
+    """A name for each table, from its sheet or file, without the years that split a site."""
+    workbooks = Counter(table.path for table in tables)
+    names = []
+    for table in tables:
+        by_sheet = workbooks[table.path] > 1 and re.search(r"[^\W\d]|^\d{1,3}$", table.sheet or "")
+        name = table.sheet if by_sheet and table.sheet else table.path.stem
+        names.append(
+            tidy(re.sub(r"(?<!\d)(19|20)\d\d(-\d\d(\d\d)?)?(?!\d)|_", " ", name)).strip(" -")
+        )
+    words = [name.split() for name in names]
+    shared = os.path.commonprefix(words)
+    drop = re.fullmatch(r"(?i)((admissions?|stays|extract|export|data) ?)+", " ".join(shared))
+    return [" ".join(own[len(shared) * bool(drop) :] or own) or ONE_UNIT for own in words]
+
+
+def _run_together(spans: Sequence[pd.DataFrame]) -> bool:
+    """Whether any two tables cover the same months, as one a site do and one a year do not."""
+    ranges = [s["admitted"].quantile([0.2, 0.8]).to_numpy() for s in spans]
+    return any(max(a[0], b[0]) < min(a[1], b[1]) for a, b in combinations(ranges, 2))
+
+
+def _site_cells(
+    tables: Sequence[Table], spans: Sequence[pd.DataFrame], reading: Reading, notes: Notes
+) -> list[pa.Array]:
+    bare = [table for table in tables if "site" not in table.cells]
+    separate = reading.site_per_file
+    if separate is None and bare and len(bare) < len(tables):
+        raise InputError(
+            f"{bare[0].label} has no site column, but other files have one. Add it, or set "
+            "`reading.site_per_file: true` to name that site after its file."
+        )
+    if separate is None:
+        separate = bool(bare) and _run_together(spans)
+    names = _own_names(tables) if separate else [ONE_UNIT] * len(tables)
+    if bare and separate and len(set(names)) == 1 < len(tables):
+        raise InputError(
+            "The files have no site column and cover the same dates, and their names do not tell "
+            "them apart. Name each after its site, or set `reading.site_per_file: false` if all "
+            "are of one unit."
+        )
+    if bare:
+        how = "each file or sheet is a site" if separate else "all stays are of one unit"
+        notes.say("Column for site", f"None, so {how}")
+    return [
+        table.cells["site"] if "site" in table.cells else pa.repeat(name, len(table.rows))
+        for table, name in zip(tables, names, strict=True)
+    ]
+
+
+def _recode(
+    cells: pa.Array, spell: Callable[[str], str | None], order: Callable | None = None
+) -> tuple[np.ndarray, list[str]]:
+    codes, texts = encode(cells)
+    spelt = [spell(text) for text in texts]
+    names = sorted({name for name in spelt if name}, key=order)
+    position = {name: index for index, name in enumerate(names)}
+    lookup = np.array([position.get(name or "", NOBODY) for name in spelt], dtype=np.int32)
+    return lookup[codes], names
+
+
+def _sites(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.ndarray, list[str]]:
+    """Names that differ only in case or spaces take their commonest spelling."""
+    counts = cells.filter(usable).value_counts()
+    if len(counts) > 10 * MAX_SITES:
+        raise _too_many_sites()
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    for entry in counts.to_pylist():
+        spellings[name_key(entry["values"])][tidy(entry["values"])] += entry["counts"]
+    if len(spellings) > MAX_SITES:
+        raise _too_many_sites()
+    chosen = {
+        key: min(seen, key=lambda n: (-seen[n], n.islower(), n.isupper(), -len(n), n))
+        for key, seen in spellings.items()
+    }
+    respelt = sum(seen.total() - seen[chosen[key]] for key, seen in spellings.items())
+    notes.count("Site names respelt", respelt)
+    alike = Counter(re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", key) for key in chosen)
+    if alike and max(alike.values()) > 1:
+        notes.warn(
+            "Some site names differ only in punctuation or leading zeros. They were kept apart; "
+            "if they are one site, spell them alike."
+        )
+    return _recode(cells, lambda text: chosen.get(name_key(text)), natural_order)
+
+
+def _too_many_sites() -> InputError:
+    return InputError(
+        f"The site column has over {MAX_SITES} different names, which is the limit. Name the "
+        "right column with `columns.site`, or list this one in `columns.ignore`."
+    )
+
+
+def _ids(cells: pa.Array, notes: Notes) -> np.ndarray:
+    """A code for each id. A filler such as 0000 or "unknown" is no id."""
+    if not pc.max(pc.binary_length(cells)).as_py():
+        return np.full(len(cells), NOBODY, dtype=np.int32)
+    cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"\s|\.0$", "")
+    codes = cells.dictionary_encode().indices.to_numpy()
+    spoilt = _matches(cells, r"^\d[.,]\d+e\+\d+$")
+    if spoilt.any():
+        notes.warn(
+            "A spreadsheet has rounded some ids into scientific notation. Those rows were treated "
+            "as having no id; export the ids as text."
+        )
+    filler = _matches(cells, r"^(0+|9{5,}|x+|\*+|-1)$") | is_among(cells, _NO_ID)
+    return np.where(filler | spoilt | (np.bincount(codes)[codes] > MOST_SEGMENTS), NOBODY, codes)
+
+
+def _given(text: str) -> str | None:
+    return None if text.lower() in MISSING_WORDS else tidy(text)
+
+
+def _origins(
+    cells: pa.Array, sites: list[str], columns: Columns, notes: Notes
+) -> tuple[np.ndarray, list[str]]:
+    codes, names = _recode(cells, lambda text: find_site(text, sites) or _given(text))
+    if names and not columns.origin and not set(names) & set(sites):
+        notes.say("Column for origin site", "Not used, as it names none of the sites")
+        return np.full(len(codes), NOBODY, dtype=np.int32), []
+    return codes, names
+
+
+def read_rows(tables: Sequence[Table], columns: Columns, reading: Reading, notes: Notes) -> Rows:
+    """Read every table's cells."""
+    dates = [
+        {role: read_dates(t.cells[role]) for role in EVENTS if role in t.cells} for t in tables
+    ]
+    resolved = resolve_dates(tables, dates, reading, notes)
+    spans = []
+    for index, table in enumerate(tables):
+        written, days = dates.pop(0), resolved.pop(0)
+        times = {r: moments(table, r, written[r], days[r], reading.time_zone) for r in days}
+        own = read_spans(table, times, columns, reading, notes)
+        spans.append(own.assign(table=np.int32(index), row=table.rows))
+    is_stay = ~np.concatenate(list(map(_not_stays, tables, spans)))
+    notes.count("Total, note and repeated header rows skipped", (~is_stay).sum())
+    frame = pd.concat(spans, ignore_index=True).loc[is_stay].reset_index(drop=True)
+
+    def cells(role: str) -> pa.Array:
+        parts = [t.cells[role] if role in t.cells else pa.repeat("", len(t.rows)) for t in tables]
+        return pa.concat_arrays(parts).filter(is_stay)
+
+    site_cells = pa.concat_arrays(_site_cells(tables, spans, reading, notes)).filter(is_stay)
+    aligned = (frame["fault"] != Fault.MISALIGNED).to_numpy()
+    frame["site"], sites = _sites(site_cells, aligned, notes)
+    frame.loc[(frame["site"] == NOBODY) & (frame["fault"] == 0), "fault"] = np.int8(Fault.NO_SITE)
+    frame["patient"] = _ids(cells("patient"), notes)
+    stay_id = _ids(cells("stay_id"), notes)
+    frame["link"] = np.where(
+        (frame["patient"] == NOBODY) & (stay_id != NOBODY), stay_id + len(frame), frame["patient"]
+    )
+    frame["origin"], origins = _origins(cells("origin"), sites, columns, notes)
+    frame["reason"], reasons = _recode(cells("transfer_reason"), _given)
+    return Rows(frame, sites, origins, reasons)

@@ -1,0 +1,1 @@
+"""Cells as text, dates and lengths of stay."""

@@ -1,0 +1,1 @@
+"""Starts kernels, and runs a notebook on one."""

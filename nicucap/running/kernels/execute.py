@@ -1,0 +1,157 @@
+"""One notebook through Papermill, on a kernel that is already running."""
+
+import json
+import logging
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from queue import Empty
+from typing import Any
+
+import zmq
+from jupyter_client.asynchronous.client import AsyncKernelClient
+from jupyter_core.utils import run_sync
+
+from nicucap.running.kernels.starting import Kernel, KernelError
+from nicucap.running.notebooks import Notebook, tags
+
+# jsonschema, under nbformat, takes over a second to build a grammar for IRIs if this optional
+# package can be imported. No notebook's schema uses one.
+sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+
+import nbformat
+import papermill
+from nbclient.exceptions import DeadKernelError
+from papermill.clientwrap import PapermillNotebookClient
+from papermill.engines import Engine, papermill_engines
+from papermill.translators import PythonTranslator, papermill_translators
+
+_NAME = "nicucap"
+_FINISH = "__import__('nicucap.running.reuse.watch').running.reuse.watch.finish(globals())"
+_LOG = logging.getLogger("nicucap.kernel")
+_LOG.addHandler(logging.NullHandler())
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Why a notebook stopped. `cell` counts all the cells of the notebook's file, from 1."""
+
+    cell: int
+    source: str
+    kind: str
+    message: str
+    traceback: str = ""
+
+
+class _Connection(AsyncKernelClient):
+    kernel: Kernel
+
+    async def is_alive(self) -> bool:
+        return self.kernel.alive()
+
+    async def greet(self) -> None:
+        """Return once the kernel's output reaches us, without the usual fixed waits."""
+        while self.kernel.alive():
+            asked = self.kernel_info()
+            try:
+                while (await self.get_iopub_msg(timeout=0.1))["parent_header"].get(
+                    "msg_id"
+                ) != asked:
+                    pass
+            except Empty:
+                continue
+            return
+        raise KernelError("A kernel died as it started.")
+
+
+class _Client(PapermillNotebookClient):
+    kernel: Kernel
+
+    @contextmanager
+    def setup_kernel(self, **_: Any) -> Iterator[None]:
+        context = zmq.asyncio.Context()
+        # Output that arrives faster than it is read must queue, not be dropped.
+        context.setsockopt(zmq.RCVHWM, 0)
+        self.kc = connection = _Connection(context=context)
+        connection.kernel = self.kernel
+        connection.load_connection_info(self.kernel.connection)  # type: ignore[arg-type]
+        try:
+            connection.start_channels(stdin=False, hb=False, control=False)
+            run_sync(connection.greet)()
+            yield
+            reply = self.wait_for_reply(connection.execute(_FINISH, silent=True))["content"]
+            if reply["status"] == "error":
+                raise OSError(reply["evalue"])
+        finally:
+            context.destroy(linger=0)
+
+
+class _Engine(Engine):
+    @classmethod
+    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
+        options["executed"].append(nb_man.nb)
+        client = _Client(nb_man, log=_LOG, record_timing=False, iopub_timeout=600)
+        client.shell_timeout_interval = 1
+        client.kernel = options["kernel"]
+        try:
+            client.execute()
+        except DeadKernelError as error:
+            started = [cell for cell in nb_man.nb.cells if cell.metadata.papermill["start_time"]]
+            error.cell = (started or [None])[-1]  # type: ignore[attr-defined]
+            raise
+
+
+class _Translator(PythonTranslator):
+    """Writes the parameters cell without importing a code formatter."""
+
+    @classmethod
+    def codify(cls, parameters: dict[str, str], comment: str = "") -> str:
+        return "".join(f"{name} = {value!r}\n" for name, value in parameters.items())
+
+
+papermill_engines.register(_NAME, _Engine)
+papermill_translators.register(_NAME, _Translator)
+logging.getLogger("papermill").setLevel(logging.ERROR)
+
+
+def execute(
+    notebook: Notebook, values: dict[str, str], kernel: Kernel, target: Path
+) -> Fault | None:
+    """Run the cells and write the executed notebook, as far as it got.
+
+    Papermill is given no paths, as it would take braces in them for templates.
+    """
+    executed: list[Any] = []
+    fault = None
+    try:
+        papermill.execute_notebook(
+            nbformat.from_dict(notebook.content),
+            None,
+            {name: value for name, value in values.items() if name in notebook.parameters},
+            engine_name=_NAME,
+            kernel_name=_NAME,
+            language="python",
+            progress_bar=False,
+            autosave_cell_every=0,
+            kernel=kernel,
+            executed=executed,
+        )
+    except papermill.PapermillExecutionError as error:
+        failed = next(c for c in executed[0].cells if c.get("execution_count") == error.exec_count)
+        traceback = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))
+        fault = Fault(_number(failed), failed.source, error.ename, error.evalue, traceback)
+    except DeadKernelError as error:
+        cell = getattr(error, "cell", None)
+        message = "The kernel died. It may have been killed, or have run out of memory."
+        fault = Fault(_number(cell), cell.source if cell else "", "", message)
+    executed[0].metadata.papermill.pop("input_path")
+    target.write_text(json.dumps(executed[0]), encoding="utf-8")
+    return fault
+
+
+def _number(cell: Any) -> int:
+    own = cell is not None and "injected-parameters" not in tags(cell)
+    return int(cell.id.removeprefix("cell-")) if own else 1

@@ -1,0 +1,162 @@
+"""Fresh kernels of the running interpreter, closed to other users."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from nicucap.running.kernels.launcher import kill_tree, running
+from nicucap.running.reuse.state import Job
+from nicucap.workspace import PACKAGE
+
+_START = (
+    "import sys; sys.path.insert(0, sys.argv[1]); import nicucap; del sys.path[0]; "
+    "from nicucap.running.kernels.launcher import main; "
+    "main(int(sys.argv[2]), sys.argv[3], sys.argv[4] == 'fork')"
+)
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
+_SOCKET_FOLDER_LIMIT = 60
+"""A socket's whole path must fit in about 100 bytes."""
+
+
+class KernelError(Exception):
+    """A kernel could not be started."""
+
+
+@dataclass(frozen=True)
+class Kernel:
+    process: psutil.Process
+    connection: dict[str, Any]
+
+    def alive(self) -> bool:
+        return running(self.process)
+
+
+class Kernels:
+    """On Linux one launcher forks every kernel; elsewhere `spares` launchers wait their turn."""
+
+    def __init__(self, cwd: Path, spares: int, ipc: bool = os.name == "posix") -> None:
+        self._cwd = cwd
+        self._ipc = ipc
+        self._fork = sys.platform == "linux" and os.environ.get("NICUCAP_KERNELS") != "fresh"
+        long = ipc and len(os.fsencode(tempfile.gettempdir())) > _SOCKET_FOLDER_LIMIT
+        self._private = Path(tempfile.mkdtemp(prefix="nicucap-", dir="/tmp" if long else None))
+        self._log = self._private / "log"
+        self._turn = threading.Lock()
+        self._books = threading.Lock()
+        self._closed = False
+        self._started: list[tuple[subprocess.Popen[bytes], psutil.Process]] = []
+        self._live: set[psutil.Process] = set()
+        self._waiting = [self._launcher() for _ in range(1 if self._fork else spares)]
+
+    @contextmanager
+    def start(self, job: Job) -> Iterator[Kernel]:
+        """A kernel that knows its job, and is killed when the block ends."""
+        folder = Path(tempfile.mkdtemp(prefix="", dir=self._private))
+        connection = self._connection(folder)
+        (folder / "kernel.json").write_text(json.dumps(connection), encoding="utf-8")
+        described = job.model_dump_json(by_alias=True, exclude_unset=True)
+        (folder / "job.json").write_text(described, encoding="utf-8")
+        process = self._request(folder)
+        self._live.add(process)
+        try:
+            while not (folder / "ports.json").exists():
+                if self._closed or not running(process):
+                    raise self._failure()
+                time.sleep(0.005)
+            yield Kernel(process, connection | json.loads((folder / "ports.json").read_bytes()))
+        finally:
+            kill_tree(process)
+            self._live.discard(process)
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def close(self) -> None:
+        """Kill every kernel and launcher."""
+        with self._books:
+            self._closed = True
+        for process in [*self._live, *(process for _, process in self._started)]:
+            kill_tree(process)
+        for launcher, _ in self._started:
+            with suppress(OSError), launcher:
+                pass
+        shutil.rmtree(self._private, ignore_errors=True)
+
+    def _connection(self, folder: Path) -> dict[str, Any]:
+        """Sockets in the private folder; else TCP, encrypted, on ports that the kernel picks."""
+        key = {"key": secrets.token_hex(32), "signature_scheme": "hmac-sha256"}
+        if self._ipc:
+            channels = ("shell", "iopub", "stdin", "control", "hb")
+            ports = {f"{name}_port": number for number, name in enumerate(channels, 1)}
+            return {"transport": "ipc", "ip": str(folder / "k"), **ports, **key}
+        import zmq
+
+        if not zmq.has("curve"):
+            raise KernelError("This pyzmq cannot encrypt. Install the one from PyPI.")
+        public, secret = (part.decode() for part in zmq.curve_keypair())
+        curve = {"curve_publickey": public, "curve_secretkey": secret}
+        return {"transport": "tcp", "ip": "127.0.0.1", **curve, **key}
+
+    def _request(self, folder: Path) -> psutil.Process:
+        with self._turn:
+            if not self._fork:
+                self._waiting.append(self._launcher())
+            launcher = self._waiting[0] if self._fork else self._waiting.pop(0)
+            assert launcher.stdin and launcher.stdout
+            try:
+                launcher.stdin.write(json.dumps(str(folder)).encode() + b"\n")
+                return psutil.Process(
+                    int(launcher.stdout.readline()) if self._fork else launcher.pid
+                )
+            except (OSError, ValueError, psutil.Error):
+                raise self._failure() from None
+            finally:
+                if not self._fork:
+                    launcher.stdin.close()
+                    launcher.stdout.close()
+
+    def _launcher(self) -> "subprocess.Popen[bytes]":
+        environment = {
+            **{name: value for name, value in os.environ.items() if not name.startswith("JPY_")},
+            **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
+            "VECLIB_MAXIMUM_THREADS": "1",
+            "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+            "PYDEVD_DISABLE_FILE_VALIDATION": "1",
+            "PYTHONHASHSEED": "0",
+        }
+        mode = "fork" if self._fork else "fresh"
+        arguments = [str(PACKAGE.parent), str(os.getpid()), str(self._private), mode]
+        with self._books:
+            if self._closed:
+                raise KernelError("The run has been stopped.")
+            with self._log.open("ab") as log:
+                launcher = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _START, *arguments],
+                    bufsize=0,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    cwd=self._cwd,
+                    env=environment,
+                    start_new_session=True,
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+                )
+            self._started.append((launcher, psutil.Process(launcher.pid)))
+        return launcher
+
+    def _failure(self) -> KernelError:
+        said = ""
+        with suppress(OSError):
+            said = self._log.read_text(encoding="utf-8", errors="replace")[-2000:]
+        return KernelError(f"A kernel could not be started.\n{said}".strip())

@@ -1,0 +1,1 @@
+"""What a stage depended on, so that it is rerun only when that changes."""

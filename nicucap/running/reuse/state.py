@@ -1,0 +1,161 @@
+"""What a stage can see, and the receipt that says what it saw and what it wrote.
+
+A *fact* is one thing that a stage asked for: a top-level parameter, a list of sites, a saved
+value. Its receipt holds a digest of each answer, and stays good while the answers stay the same.
+"""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from nicucap.parameters.load import load_parameters
+from nicucap.parameters.schema import Parameters
+from nicucap.parameters.sites import match_site, resolve_sites
+from nicucap.running.reuse.digests import content_digest, digest, file_digest
+from nicucap.workspace import example_extract
+
+RECEIPT = "stage-receipt.json"
+DOUBTS = "doubts raised in "
+ALL_SITES = ""
+"""Stands for the site of a value that belongs to none."""
+
+
+class Source(BaseModel):
+    """Where a run's parameters come from."""
+
+    params_file: Path | None = None
+    admissions: list[Path] = []
+
+    def load(self) -> Parameters:
+        return load_parameters(self.params_file, self.admissions)
+
+    def __str__(self) -> str:
+        extract = ", ".join(path.name for path in self.admissions)
+        return f"{self.params_file or 'the defaults'}{f', on {extract}' if extract else ''}"
+
+
+class Receipt(BaseModel):
+    """One execution of one notebook. File names are relative to the receipt's folder."""
+
+    notebook: str
+    site: str | None = None
+    source: Source | None = None
+    """Given by a notebook run by hand. A run keeps its own in work/last-run/."""
+    key: str | None = None
+    """Covers the notebook and the code. None if the stage may not be reused."""
+    facts: dict[str, str] = {}
+    outside: list[tuple[Path, str | None]] = []
+    """Files that the cells opened for themselves, with their digests."""
+    place: str = ""
+    """Covers the folders from which the paths in `outside` may have been worked out."""
+    written: dict[str, str] = {}
+    saved: dict[str, dict[str, str]] = {}
+    """Site, then name, to file."""
+    tables: dict[str, str] = {}
+    """A CSV file of the run's folder, to this stage's share of it."""
+    sites: list[str] | None = None
+    left_out: dict[str, str] = {}
+
+    @classmethod
+    def read(cls, folder: Path) -> "Receipt | None":
+        """The receipt in a folder, if there is one and the files that it lists are as written."""
+        try:
+            receipt = cls.model_validate_json((folder / RECEIPT).read_bytes())
+        except (OSError, ValidationError):
+            return None
+        whole = all(file_digest(folder / name) == sha for name, sha in receipt.written.items())
+        return receipt if whole else None
+
+
+class Saved(BaseModel):
+    """A value that a stage handed over. `stale` says why it may no longer be used."""
+
+    path: Path
+    digest: str
+    stale: str | None = None
+
+
+class State(BaseModel):
+    """The parameters, and all that the earlier stages have handed over."""
+
+    params: Parameters
+    selection: list[str] = []
+    all_sites: list[str] | None = None
+    left_out: dict[str, str] = {}
+    saved: dict[str, dict[str, Saved]] = {}
+
+    @property
+    def sites(self) -> list[str]:
+        """The sites of this run."""
+        known = [*(self.all_sites or []), *self.left_out]
+        chosen = {match_site(name, known, "--site") for name in self.selection}
+        return [site for site in self.all_sites or [] if site in chosen or not chosen]
+
+    @property
+    def synthetic(self) -> bool:
+        example = file_digest(example_extract())
+        files = self.params.admissions
+        return self.params.report.synthetic or any(file_digest(f) == example for f in files)
+
+    def find(self, name: str, site: str | None) -> Saved | None:
+        """The site's value of that name, else the one for all sites."""
+        shelves = (self.saved.get(owner, {}) for owner in (site or ALL_SITES, ALL_SITES))
+        return next((shelf[name] for shelf in shelves if name in shelf), None)
+
+    def doubt_names(self, site: str | None) -> list[str]:
+        """The names under which earlier notebooks saved doubts for that site, or for all."""
+        return sorted(name for name in self.saved.get(site or ALL_SITES, {}) if DOUBTS in name)
+
+    def with_sites(self, sites: list[str], left_out: dict[str, str]) -> "State":
+        params = resolve_sites(self.params, [*sites, *left_out])
+        return self.model_copy(update={"params": params, "all_sites": sites, "left_out": left_out})
+
+    def after(self, stages: Iterable[tuple[Receipt, Path]], stale: str | None = None) -> "State":
+        """The state once these stages, each with its folder, have run."""
+        state = self.model_copy(update={"saved": {k: dict(v) for k, v in self.saved.items()}})
+        for receipt, folder in stages:
+            for site, files in receipt.saved.items():
+                state.saved.setdefault(site, {}).update(
+                    (name, Saved(path=folder / file, digest=receipt.written[file], stale=stale))
+                    for name, file in files.items()
+                )
+            if receipt.sites is not None and not stale:
+                state = state.with_sites(receipt.sites, receipt.left_out)
+        return state
+
+    def answer(self, fact: str) -> str:
+        """The digest of a fact's present value."""
+        match json.loads(fact):
+            case ["params", key]:
+                return content_digest(self.params.model_dump(include={key}))
+            case ["saved", name, site]:
+                found = self.find(name, site)
+                return digest(found and [found.digest, found.stale])
+            case ["doubts", site]:
+                return digest(self.doubt_names(site))
+            case ["sites"]:
+                return digest(self.selection if self.all_sites is None else self.sites)
+            case ["all_sites" | "left_out" | "synthetic" as name]:
+                return digest(getattr(self, name))
+        return ""
+
+    def changed(self, receipt: Receipt) -> list[str] | None:
+        """The first of a receipt's facts that no longer holds, if any."""
+        changes = (fact for fact, seen in receipt.facts.items() if self.answer(fact) != seen)
+        return next(map(json.loads, changes), None)
+
+
+class Job(BaseModel):
+    """A notebook to execute, for one site or for all, writing into `folder`."""
+
+    state: State
+    receipt: Receipt
+    folder: Path
+
+    def note(self, *fact: str | None) -> None:
+        """Record that the stage depends on a fact."""
+        name = json.dumps(fact)
+        if name not in self.receipt.facts:
+            self.receipt.facts[name] = self.state.answer(name)

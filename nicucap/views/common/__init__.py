@@ -1,0 +1,1 @@
+"""What every part of the report shares: words, formats, charts and suppression."""

@@ -1,0 +1,145 @@
+"""The words, colours and number formats that a run's report uses throughout."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from nicucap.blocks import Table
+from nicucap.parameters.demand import Risk
+from nicucap.parameters.schema import Parameters, Words
+
+SITE_COLOURS = (
+    "#1b6ca8",
+    "#b5451b",
+    "#1d7d63",
+    "#7b4fa3",
+    "#8a6d00",
+    "#b03a72",
+    "#3d5a6c",
+    "#5c7a1e",
+)
+MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """How to write and draw. `sites` is every site of the extract, which fixes their colours."""
+
+    params: Parameters
+    sites: Sequence[str]
+    site: str = ""
+
+    @property
+    def words(self) -> Words:
+        return self.params.words
+
+    @property
+    def risk(self) -> Risk:
+        return self.params.risk
+
+    @property
+    def beds(self) -> str:
+        return self.words.beds
+
+    @property
+    def Beds(self) -> str:
+        return capital(self.words.beds)
+
+    def colour(self, site: str | None = None) -> str:
+        """A site's colour; by default this site's."""
+        return SITE_COLOURS[list(self.sites).index(site or self.site) % len(SITE_COLOURS)]
+
+    def count(self, beds: float, adjective: str = "") -> str:
+        """As in "1 cot" or "12 more cots"."""
+        noun = self.words.bed if round(beds) == 1 else self.beds
+        return " ".join(filter(None, [f"{beds:,.0f}", adjective, noun]))
+
+    @property
+    def promise(self) -> str:
+        """The accepted risk in a planner's words, to follow "is" or "be"."""
+        alpha, gamma = self.risk.alpha[0], self.risk.gamma[0]
+        state = f"short of {self.beds}" if gamma == 1 else f"more than {percent(gamma)} full"
+        if self.risk.over == "worst_day":
+            return f"{state} with a chance of at most {percent(alpha)}, even on the busiest day"
+        return f"{state} on at most {days_a_year(365 * alpha)}"
+
+    def strategy(self, row: Any) -> str:
+        """The name of a row of a capacity table."""
+        if row.strategy != "overflow":
+            return {"average": "Average rule", "rule_85": "85% rule"}[row.strategy]
+        return f"{percent(row.alpha)} risk" + (
+            f" of over {percent(row.gamma)} full" if row.gamma != 1 else ""
+        )
+
+    def strategies(self, table: pd.DataFrame) -> list[str]:
+        return [self.strategy(row) for row in table.itertuples()]
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def percent(fraction: float) -> str:
+    """A stated share, with as many digits as it has."""
+    return f"{round(100 * fraction, 2):g}%"
+
+
+def plural(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}" + ("" if round(number) == 1 else "s")
+
+
+def days_a_year(days: float) -> str:
+    if days > 364.5:
+        return "almost every day"
+    return "less than one day a year" if days < 0.95 else f"about {plural(days, 'day')} a year"
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """As in "A, B and C"."""
+    *first, last = items
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def named(sites: Sequence[str]) -> str:
+    """Sites by name, or the first few if there are many."""
+    sites = list(sites)
+    if len(sites) <= MOST_NAMED:
+        return listed(sites)
+    return listed([*sites[: MOST_NAMED - 2], f"{len(sites) - MOST_NAMED + 2} other sites"])
+
+
+def more_or_fewer(change: float) -> str:
+    return f"{abs(change):,.0f} {'more' if change > 0 else 'fewer'}"
+
+
+def signed(change: float) -> str:
+    return f"{change:+,.0f}".replace("-", "−") if change else "0"
+
+
+def _to_print(value: Any, format: str) -> Any:
+    if not isinstance(value, float) or format in ("p", "year"):
+        return value
+    decimals = len(format.rstrip("%").partition(".")[2]) + 2 * format.endswith("%")
+    return round(value, decimals) + 0.0
+
+
+def table(
+    caption: str, label: str, columns: Mapping[str, Any], note: str | None = None, **options: Any
+) -> Table:
+    """A table from header → values, or header → (values, format).
+
+    Numbers are rounded as printed, so that the workbook tells no more than the page.
+    """
+    formats = {name: column[1] for name, column in columns.items() if isinstance(column, tuple)}
+    cells = {
+        name: [_to_print(v, column[1]) for v in column[0]] if name in formats else list(column)
+        for name, column in columns.items()
+    }
+    return Table(pd.DataFrame(cells), caption, label, formats, note=note, **options)

@@ -1,0 +1,104 @@
+"""Where beds should go: pooling, the best split, and the load that transfers hide."""
+
+import pandas as pd
+
+from nicucap.blocks import Block, Text
+from nicucap.views.common.disclosure import totals_to_hide
+from nicucap.views.common.look import Look, capital, named, table
+from nicucap.views.summary.page import MOST_SITES, most_changed
+
+
+def pooled_need(look: Look, pooled: pd.DataFrame) -> list[Block]:
+    """Beds needed alone and pooled, for the network and its named groups."""
+    whole = pooled.iloc[0]
+    if len(whole["sites"]) < 2:
+        return [Text(f"With one site, there are no {look.beds} to pool or to share out.")]
+    saved = pooled["alone"] - pooled["pooled"]
+    text = (
+        f"Standing alone, the sites need {look.count(whole['alone'])} next year by the calibrated "
+        f"method. As one pool they would need {whole['pooled']:,}. That takes any "
+        f"{look.words.patient} going to any site, whatever the distance or level of care."
+    )
+    if len(pooled) == 1:
+        return [Text(text)]
+    columns = {
+        "Pool": pooled["group"].fillna("All sites"),
+        "Sites": [named(sites) for sites in pooled["sites"]],
+        "Needed alone": (pooled["alone"], "0"),
+        "Needed pooled": (pooled["pooled"], "0"),
+        f"{look.Beds} saved": (saved, "0"),
+    }
+    caption = f"Pooling every site would save {look.count(saved.iloc[0])}"
+    return [Text(text), table(caption, "pooling", columns)]
+
+
+def best_places(look: Look, split: pd.DataFrame, every_site: bool = False) -> list[Block]:
+    """The best split of today's beds and of some more: at the sites that change most, or at all."""
+    sites = split["site"].unique()
+    if len(sites) < 2:
+        asked = (
+            f"The best split needs today's {look.beds} at two sites or more (the beds parameter)."
+        )
+        return [Text(asked)] if len(look.sites) > 1 and not every_site else []
+    if every_site and len(sites) <= MOST_SITES:
+        return []
+    beds = split.pivot(index="site", columns="plan", values="beds").loc[sites]
+    without = split.groupby("plan")["without"].sum()
+    extra = int(beds["added"].sum() - beds["today"].sum())
+    change = beds.sub(beds["today"], axis=0).abs().max(axis=1)
+    shown = beds if every_site else most_changed(beds, change)
+    names = {"today": "Today", "moved": "Best split"}
+    if extra:
+        names |= {"added": f"{extra} more, none moved", "added_moved": f"{extra} more, best split"}
+    unit = f"{look.words.patient}-days a year without a {look.words.bed}"
+    columns = {
+        "Site": [*shown.index, f"All {len(sites)} sites", capital(unit)],
+        **{
+            name: ([*shown[plan], beds[plan].sum(), without[plan]], "0")
+            for plan, name in names.items()
+        },
+    }
+    moved = int((beds["moved"] - beds["today"]).clip(lower=0).sum())
+    caption = f"Today's {look.beds} are already in the best places"
+    if moved:
+        caption = (
+            f"Moving {look.count(moved)} would take {unit} from {without['today']:,.0f} to "
+            f"{without['moved']:,.0f}"
+        )
+    note = "Each site meets its own demand, with no transfers."
+    note += " The appendix lists every site." * (len(shown) < len(sites))
+    note += f" Sites whose {look.beds} were not given are left out." * any(
+        site not in look.params.beds for site in look.sites
+    )
+    return [table(caption, "split-all" if every_site else "split", columns, note)]
+
+
+def hidden_load(look: Look, loads: pd.DataFrame, yearly: pd.DataFrame, sites: list[str]) -> Text:
+    """How much of each of these sites' demand is now carried by others."""
+    if not loads["moved"].any():
+        return Text(
+            f"No transfer for want of a {look.words.bed} was given back, so any load that "
+            "transfers hide is not shown."
+        )
+    threshold = look.params.suppress_below
+    open_to_view = (loads["moved"] >= threshold) & ~totals_to_hide(loads, yearly, threshold)[
+        "after"
+    ]
+    shown = loads[open_to_view & loads["site"].isin(sites)].set_index("site")
+    hidden = (shown["census_after"] - shown["census_before"]).round(1)
+
+    def each(amounts: pd.Series) -> str:
+        return named(
+            [f"{site} ({amount:.1f})" for site, amount in amounts.nlargest(len(amounts)).items()]
+        )
+
+    if not (hidden > 0).any():
+        return Text("Transfers hide little of these sites' load.")
+    text = (
+        f"On an average night, that many {look.words.patients} who belong to "
+        f"{each(hidden[hidden > 0])} were cared for elsewhere"
+    )
+    if (hidden < 0).any():
+        text += f", adding to the census at {each(-hidden[hidden < 0])}"
+    lead = f"Transfers hide a load of {hidden[hidden > 0].sum():.1f} {look.beds}."
+    return Text(f"{text}. The figures in this report put that load back.", lead)

@@ -1,0 +1,13 @@
+"""A site's chapter."""
+
+from nicucap.views.site.cautions import backtest_table, site_verdict, site_warnings
+from nicucap.views.site.chapter import census_chart, methods_compared, site_headline
+
+__all__ = [
+    "backtest_table",
+    "census_chart",
+    "methods_compared",
+    "site_headline",
+    "site_verdict",
+    "site_warnings",
+]

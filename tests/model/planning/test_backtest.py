@@ -1,0 +1,121 @@
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import nicucap as nc
+from nicucap.model.history import History
+from nicucap.model.planning.backtest import _chance_variance, backtest, default_cuts, score_backtest
+from nicucap.model.planning.checks import check_site, verdict
+from nicucap.model.published.occupancy import published_demand
+from nicucap.parameters.published import StayFit, Stl
+from tools.simulation import Unit
+from tools.validation import calibration
+
+CUT = date(2017, 1, 1)
+
+
+def run(history, cuts=None):
+    return backtest(history, [0.05], Stl(), StayFit(), cuts)
+
+
+def checks(unit, **window):
+    history = unit.history()
+    history = History(history.stays, replace(history.window, **window))
+    (rates, patterns), nights = nc.calibrated.fit_rates(history), nc.calibrated.fit_nights(history)
+    occupancy = nc.calibrated.model_occupancy(history, rates, patterns, nights)
+    return check_site(history, occupancy, patterns, nights, 1.2 * unit.true_occupancy())
+
+
+def test_nothing_after_a_cut_reaches_the_fit():
+    history = Unit(3, "mixed", 731, 1).history()
+    stays, cut = history.stays.copy(), pd.Timestamp(CUT)
+    later = stays["discharged"] >= cut
+    assert (later & (stays["admitted"] < cut)).sum() > 20
+    stays.loc[later, "discharged"] += pd.Timedelta(days=200)
+    stays.loc[later, "los"] += 200
+    other = History(pd.concat([stays, stays[stays["admitted"] >= cut]]), history.window)
+    pd.testing.assert_frame_equal(history.before(CUT).cohort, other.before(CUT).cohort)
+    first, second = run(history, [CUT]), run(other, [CUT])
+    assert first[["beds", "chance"]].equals(second[["beds", "chance"]])
+    assert (second["days_over"] > first["days_over"]).all()
+
+
+def test_a_cut_equals_an_extract_taken_then():
+    unit = Unit(3, "mixed", 731, 2)
+    cut, then = unit.history().before(CUT), unit.history(366)
+    assert cut.window == then.window
+    pd.testing.assert_frame_equal(cut.cohort, then.cohort)
+
+
+def test_the_rivals_and_the_loss_follow_their_definitions():
+    unit = Unit(3, "light", 731, 3)
+    trials = run(replace(unit.history(), warm_up_days=30), [CUT]).set_index("method")
+    past, later = unit.census()[30:366], unit.census()[366:]
+    assert trials.loc["rule_85", "beds"] == np.ceil(past.mean() / 0.85)
+    assert trials.loc["past_poisson", "beds"] == stats.poisson.isf(0.05, past.mean())
+    assert trials.loc["past_percentile", "beds"] == min(
+        b for b in range(99) if (past > b).mean() <= 0.05
+    )
+    for row in score_backtest(trials.reset_index()).itertuples():
+        beds = trials.loc[row.method, "beds"]
+        loss = np.mean([max(0.95 * (c - beds), 0.05 * (beds - c)) for c in later]) / later.mean()
+        assert (row.realized, row.loss) == pytest.approx(((later > beds).mean(), loss))
+
+
+def test_the_spread_by_chance_matches_simulation():
+    units = [Unit(20, "light", 465, seed) for seed in range(150)]
+    beds = stats.poisson.isf(0.05, 180)
+    over = [(unit.census()[100:] > beds).sum() for unit in units]
+    curve = nc.calibrated.fit_nights(units[0].history())["staying"].to_numpy()
+    predicted = _chance_variance(nc.Demand(np.array([180.0])), curve, 0.05, 365)
+    assert np.std(over) == pytest.approx(np.sqrt(predicted), rel=0.2)
+
+
+@pytest.mark.parametrize(("days", "cuts"), [(60, 0), (90, 1), (365, 2), (730, 1), (2922, 4)])
+def test_cuts_leave_enough_on_both_sides(days, cuts):
+    assert len(default_cuts(Unit(1, "light", days, 4).history())) == cuts
+
+
+@pytest.mark.parametrize(
+    ("unit", "expected"),
+    [
+        (Unit(3, "light", 1461, 5), "supported"),
+        (Unit(3, "light", 1096, 5, shift=(740, 1.6)), "short"),
+        (Unit(3, "light", 200, 5), "brief"),
+        (Unit(3, "light", 60, 5), "untested"),
+    ],
+)
+def test_verdicts(unit, expected):
+    assert verdict(score_backtest(run(unit.history())), "calibrated", 0.05) == expected
+
+
+def test_each_warning_fires_on_its_own_cause():
+    steady = Unit(3, "light", 1461, 6)
+    quiet = checks(steady)
+    assert quiet.misfits == (("published", pytest.approx(1.2, abs=0.05)),)
+    assert replace(quiet, misfits=()) == type(quiet)()
+    assert checks(replace(steady, beds=28)).capped_at == 28
+    assert checks(replace(steady, twins=0.25)).dispersion > 1.25
+    assert checks(replace(steady, days=200)).short_history == 200
+    assert checks(replace(steady, trend=0.1)).level_change > 1.1
+    assert checks(Unit(10, "light", 2922, 6, trend=0.04)).trend == pytest.approx(0.04, abs=0.01)
+    assert checks(steady, completed_only=True).completed_only
+    (shift,) = checks(replace(steady, shift=(1000, 1.5))).shifts
+    assert (shift.series, shift.factor) == ("admissions", pytest.approx(1.5, abs=0.12))
+    assert abs((shift.when - date(2016, 1, 1)).days - 1000) <= 35
+
+
+def test_the_real_icus_meet_their_target(shared):
+    assert calibration.icus()
+
+
+@pytest.mark.parametrize("rate", [0.2, 1, 8])
+@pytest.mark.parametrize("stay", ["heavy", "mixed"])
+def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
+    history = Unit(rate, stay, 500, 7).history()
+    whole_grid = published_demand(history.before(CUT), Stl(), StayFit())
+    assert run(history, [CUT]).set_index("method").loc["published", "beds"] == whole_grid.beds(0.05)
