@@ -101,17 +101,18 @@ def _sources(options: argparse.Namespace) -> tuple[Workspace, "Source"]:
     from nicucap.running.reuse.state import Source
 
     # An option that takes several values swallows a parameter file that follows it.
-    for values in (options.admissions, getattr(options, "site", [])):
+    for values in (options.admissions, options.census, getattr(options, "site", [])):
         for value in values[1:]:
             if options.params is None and value.lower().endswith((".yml", ".yaml")):
                 options.params = value
                 values.remove(value)
     params_file = _absolute(options.params) if options.params else None
     workspace = find_workspace(params_file)
-    if params_file is None and not options.admissions:
+    if params_file is None and not (options.admissions or options.census):
         params_file = workspace.params_file
     admissions = [_absolute(name) for name in options.admissions]
-    return workspace, Source(params_file=params_file, admissions=admissions)
+    census = [_absolute(name) for name in options.census]
+    return workspace, Source(params_file=params_file, admissions=admissions, census=census)
 
 
 def _absolute(name: str) -> Path:
@@ -158,14 +159,14 @@ def _parser() -> argparse.ArgumentParser:
             metavar="PARAMS.yml",
             help="the parameter file (default: the workspace's, else the example's)",
         )
-        reader.add_argument(
-            "--admissions",
-            nargs="+",
-            action="extend",
-            default=[],
-            metavar="FILE",
-            help="the extract; without PARAMS.yml it is run on the default parameters",
-        )
+        data = reader.add_mutually_exclusive_group()
+        for flag, meaning in {
+            "--admissions": "the extract; without PARAMS.yml it is run on the default parameters",
+            "--census": "daily counts of occupied beds, where there is no extract of stays",
+        }.items():
+            data.add_argument(
+                flag, nargs="+", action="extend", default=[], metavar="FILE", help=meaning
+            )
     option = report.add_argument
     option("--out", type=Path, metavar="DIR", help="the run's folder (default: reports/output)")
     option(

@@ -7,6 +7,15 @@ A frame of stays has one row a stay:
     discharged  datetime  likewise; NaT for an open stay
     los         float     days in the unit; for an open stay, days up to `Window.as_of`
 
+and, where the extract gives them:
+
+    gestation     float   completed weeks at birth; NaN when not given
+    birth_weight  float   grams; NaN when not given
+    levels        str     a digit for each date from admission to discharge (for an open stay, to
+                          `Window.as_of`), both included: that day's level of care, 0 being the
+                          highest. A midnight is spent at the level of the date that it ends.
+                          None when not given.
+
 Before transfers are given back it also has:
 
     patient     Int64     a serial number in place of the hospital's id; NA without ids

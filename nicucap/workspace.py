@@ -31,6 +31,12 @@ class Workspace:
         return self.root / "notebooks"
 
     @property
+    def census_notebooks(self) -> Path:
+        """The notebooks for a census alone."""
+        own = self.notebooks / "census"
+        return own if notebook_files(own) else bundled() / "notebooks" / "census"
+
+    @property
     def theme(self) -> Path:
         own = self.root / "reports"
         return own if any(theme_files(own)) else bundled() / "reports"
@@ -97,6 +103,7 @@ def create_workspace(folder: Path) -> tuple[list[str], list[str]]:
     source = bundled()
     copies = [
         *notebook_files(source / "notebooks"),
+        *notebook_files(source / "notebooks" / "census"),
         *sorted((source / "params").glob("example*.*")),
         *theme_files(source / "reports"),
     ]

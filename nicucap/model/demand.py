@@ -43,6 +43,12 @@ class Demand:
     dispersion: float = 1.0
     level_sd: np.ndarray | float = 0.0
 
+    @classmethod
+    def of(cls, days: pd.DataFrame) -> "Demand":
+        """The census on these rows of `model_occupancy`."""
+        dispersion = float(days["dispersion"].iloc[0])
+        return cls(days["demand"].to_numpy(), dispersion, days["level_sd"].to_numpy())
+
     @property
     def mean(self) -> float:
         """Mean occupancy, ρ̄."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from nicucap.doubts import Doubt
 from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.text import listing
@@ -34,6 +35,7 @@ class Extract:
     understood: list[tuple[str, str]]
     adjustments: dict[str, int]
     warnings: list[str]
+    doubts: tuple[Doubt, ...] = ()
 
 
 def _check_losses(

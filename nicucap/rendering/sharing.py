@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from nicucap.parameters.load import input_files
 from nicucap.parameters.schema import Parameters
 from nicucap.table_values import Column, Grid
 
@@ -48,7 +49,7 @@ class Screen:
         """`folders` are known to be local; `sites` are names, however much they look like paths."""
         lookalikes = sorted(filter(_PATH.search, set(sites)), key=len, reverse=True)
         self._sites = re.compile(f"({'|'.join(map(re.escape, lookalikes)) or '(?!)'})")
-        known = [Path.home(), Path.cwd(), *folders, *(file.parent for file in params.admissions)]
+        known = [Path.home(), Path.cwd(), *folders, *(file.parent for file in input_files(params))]
         spellings = {
             spelling
             for path in known

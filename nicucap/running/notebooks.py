@@ -11,6 +11,7 @@ from nicucap.errors import InputError
 from nicucap.running.reuse.digests import code_digest, digest, file_digest
 from nicucap.workspace import notebook_files
 
+_BY_HAND_ONLY = {"hide", "explore"}
 _ASSIGNED = re.compile(r"^(params_file|run_dir|site)\s*(?::[^=\n]+)?=", re.MULTILINE)
 _QUOTED = re.compile(r"""(?=["']([^"'\n]{1,250})["'])""")
 _IMPORTED = re.compile(r"^\s*(?:import|from)\s+(\w+)", re.MULTILINE)
@@ -22,7 +23,7 @@ _ACROSS_SITES = re.compile(r"\.gather\(|\.load\([^)]*\bsite\s*=")
 
 @dataclass(frozen=True)
 class Notebook:
-    """`content` is the file without its outputs."""
+    """`content` is the file without its outputs, and with the cells that a run skips left blank."""
 
     path: Path
     content: dict[str, Any]
@@ -98,6 +99,8 @@ def read_notebook(path: Path) -> Notebook:
             cell.setdefault("metadata", {})
             if cell["cell_type"] == "code":
                 cell.update(outputs=[], execution_count=None)
+                if _BY_HAND_ONLY.issubset(tags(cell)):
+                    cell["source"] = ""
         metadata = {k: v for k, v in content.get("metadata", {}).items() if k == "kernelspec"}
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(

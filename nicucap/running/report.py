@@ -61,10 +61,12 @@ def run_report(request: Request) -> None:
     console = Console()
     renderer = choose_renderer(request.renderer)
     state = State(params=request.source.load(), selection=list(request.sites))
-    notebooks = read_notebooks(request.workspace.notebooks)
+    census_alone = state.params.census and not state.params.admissions
+    steps = request.workspace.census_notebooks if census_alone else request.workspace.notebooks
+    notebooks = read_notebooks(steps)
     if request.out in (request.workspace.root / "reports", request.workspace.notebooks):
         raise InputError(f"{request.out} holds your sources. Name another folder with --out.")
-    console.say(f"Parameters: {request.source}\nNotebooks: {request.workspace.notebooks}")
+    console.say(f"Parameters: {request.source}\nNotebooks: {steps}")
     folder = RunFolder(request.out, console.warn)
     if not (request.out / LEDGER).exists():
         folder.check_free([*_REPORTS, *_ALWAYS])

@@ -136,9 +136,7 @@ def model_occupancy(
 def demand_in(occupancy: pd.DataFrame, period: str) -> Demand:
     """The census over the settled days of `history`, or over the twelve months `ahead`."""
     days = occupancy[occupancy["settled"] if period == "history" else occupancy["period"] == period]
-    return Demand(
-        days["demand"].to_numpy(), float(days["dispersion"].iloc[0]), days["level_sd"].to_numpy()
-    )
+    return Demand.of(days)
 
 
 def estimation_sd(history: History, patterns: pd.DataFrame, period: str) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 from nicucap.errors import InputError
 from nicucap.model.calibrated.nights import with_variance
 from nicucap.model.calibrated.occupancy import convolve, demand_in
-from nicucap.model.planning.placement import combined
+from nicucap.model.planning.pooling import combined
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change, Multipliers, Scenario
 

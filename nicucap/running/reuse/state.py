@@ -17,6 +17,8 @@ from nicucap.running.reuse.digests import content_digest, digest, file_digest
 from nicucap.workspace import example_extract
 
 RECEIPT = "stage-receipt.json"
+FIRST_EXAMPLE = "6b1d17dd202c649e6ba87d67c2beeac2efc64d608dbb513a81a00bba423dff5d"
+"""The digest of the example that release 0.1.0 copied into workspaces."""
 DOUBTS = "doubts raised in "
 ALL_SITES = ""
 """Stands for the site of a value that belongs to none."""
@@ -27,12 +29,13 @@ class Source(BaseModel):
 
     params_file: Path | None = None
     admissions: list[Path] = []
+    census: list[Path] = []
 
     def load(self) -> Parameters:
-        return load_parameters(self.params_file, self.admissions)
+        return load_parameters(self.params_file, self.admissions, self.census)
 
     def __str__(self) -> str:
-        extract = ", ".join(path.name for path in self.admissions)
+        extract = ", ".join(path.name for path in self.admissions + self.census)
         return f"{self.params_file or 'the defaults'}{f', on {extract}' if extract else ''}"
 
 
@@ -95,9 +98,9 @@ class State(BaseModel):
 
     @property
     def synthetic(self) -> bool:
-        example = file_digest(example_extract())
+        examples = (file_digest(example_extract()), FIRST_EXAMPLE)
         files = self.params.admissions
-        return self.params.report.synthetic or any(file_digest(f) == example for f in files)
+        return self.params.report.synthetic or any(file_digest(f) in examples for f in files)
 
     def find(self, name: str, site: str | None) -> Saved | None:
         """The site's value of that name, else the one for all sites."""

@@ -8,7 +8,7 @@ from nicucap.views.appendix.diagnostics import SERIES, SIGNIFICANT, crowding_fin
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, capital, listed, percent, plural, table
 from nicucap.views.front.future import spread_columns
-from nicucap.views.site.cautions import BACKTEST_NOTE, METHODS
+from nicucap.views.site.backtest import BACKTEST_NOTE, METHODS
 
 MOST_LINES = 6
 

@@ -8,7 +8,7 @@ from nicucap.blocks import Block, Chart, Table, Text
 from nicucap.model.planning.recommendation import at_risk
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, listed, more_or_fewer, named, percent, signed, table
-from nicucap.views.summary.page import most_changed
+from nicucap.views.common.ranking import most_changed
 
 CAUSES = {"births": "Births", "drift": "Drift in admissions", "stay": "Length of stay"}
 _FIGURES = ["median", "q25", "q75", "low", "high", "births_low", "births_high"]

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from nicucap.blocks import Block, Chart, Text
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, days_a_year, listed, percent, plural, table
-from nicucap.views.summary.page import most_pressing
+from nicucap.views.common.ranking import most_pressing
 
 MOST_PANELS = 5
 EVEN_RISK = 1.5

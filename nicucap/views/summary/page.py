@@ -9,24 +9,8 @@ from nicucap.blocks import Block, Chart, Table, Text
 from nicucap.model.planning.recommendation import at_risk
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, day, days_a_year, more_or_fewer, named, percent, table
-from nicucap.views.site.cautions import VERDICTS
-
-MOST_SITES = 10
-
-
-def _ranked(plans: pd.DataFrame) -> pd.DataFrame:
-    gaps = plans.assign(gap=plans["needed"] - plans["today"])
-    return gaps.sort_values(["gap", "needed"], ascending=False, kind="stable")
-
-
-def most_pressing(plans: pd.DataFrame, most: int = MOST_SITES) -> pd.DataFrame:
-    """The sites with the largest gap, then the largest need, in their own order."""
-    return plans[plans.index.isin(_ranked(plans).index[:most])]
-
-
-def most_changed(sites: pd.DataFrame, change: pd.Series) -> pd.DataFrame:
-    """The sites with the largest change, up or down, in their own order."""
-    return sites[sites.index.isin(change.abs().nlargest(MOST_SITES).index)]
+from nicucap.views.common.ranking import MOST_SITES, most_pressing, ranked
+from nicucap.views.site.backtest import VERDICTS
 
 
 def _whole_picture(
@@ -223,7 +207,7 @@ def _chart(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> Chart:
     caption += " a site" * (len(shown) > 1)
     if known and len(shown) > 1:
         if len(shown) < len(sites):  # The caption must name sites that are drawn.
-            sites = _ranked(sites)
+            sites = ranked(sites)
         short = sites.loc[sites["gap"] > 0, "site"]
         caption = f"No site with known {look.beds} has fewer than it needs"
         if len(short):

@@ -9,7 +9,8 @@ from scipy import stats
 import nicucap as nc
 from nicucap.model.history import History
 from nicucap.model.planning.backtest import _chance_variance, backtest, default_cuts, score_backtest
-from nicucap.model.planning.checks import check_site, verdict
+from nicucap.model.planning.checks import check_site
+from nicucap.model.planning.verdict import verdict
 from nicucap.model.published.occupancy import published_demand
 from nicucap.parameters.published import StayFit, Stl
 from tools.simulation import Unit

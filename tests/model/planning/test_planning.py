@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nicucap as nc
-from nicucap.model.planning.placement import best_split, combined, pooling
+from nicucap.model.planning.placement import best_split
+from nicucap.model.planning.pooling import combined, pooling
 from nicucap.model.planning.scenarios import changed, run_scenarios
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change, Scenario
