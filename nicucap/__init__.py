@@ -1,6 +1,6 @@
 """Bed-capacity reports for intensive care.
 
-The names here, and those in the four groups, are the public ones; docs/api.md lists them. Each is
+The names here, and those in the groups, are the public ones; docs/api.md lists them. Each is
 imported when first used, so that the command line starts quickly.
 """
 
@@ -11,6 +11,10 @@ __version__ = "0.1.0"
 
 _GROUPS = {
     "calibrated": "model.calibrated",
+    "census": "model.census",
+    "flows": "model.flows",
+    "levels": "model.levels",
+    "pressure": "model.pressure",
     "planning": "model.planning",
     "published": "model.published",
     "views": "views",
@@ -31,6 +35,7 @@ _NAMES = {
     "site_histories": "model.history",
     "give_back_transfers": "model.transfers",
     "read_births": "reading.births",
+    "read_census": "reading.census",
     "read_extract": "reading.extract",
     "Window": "records",
     "open_stage": "running.stage",

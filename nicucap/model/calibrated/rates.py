@@ -37,13 +37,21 @@ def _pattern(smooth: Smooth, level: Level, dates: pd.DatetimeIndex) -> dict[str,
     }
 
 
-def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
+def fit_rates(
+    history: History, pressure: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The daily rates, and the patterns found in them.
 
     The rates have `date`, `period` (`history`, then `ahead` for twelve months after the data end;
     `between` covers days that an extract of completed stays can't speak for), `admission_rate`
     (λ_t), `mean_nights` (μ_t), `level_sd` (of log λ_t μ_t; zero in `history`) and `drift_sd` (the
     part of it that is change still to come, not error in today's level).
+
+    With `pressure`, the rates are those of demand. It has a row for each of `history.dates`:
+    `admitting` (admissions as a share of the site's own demand) and `hastened` (the nights of that
+    day's admissions as a share of what they would be in a unit with room). The rates repeat both.
+    They also have `event`, which names any passing episode left out of the level, and `current`,
+    which is false before the last lasting change.
 
     The patterns have a row for `admissions` and one for `stay`: the smoothness chosen on held-out
     blocks, and the spreads, trend and shift behind the forecast.
@@ -57,19 +65,24 @@ def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
 
     day = history.cohort["day"].to_numpy()
     admissions = np.bincount(day, minlength=days).astype(float)
+    admitting, hastened = (
+        np.ones(days) if pressure is None else pressure[name].to_numpy(float)
+        for name in ("admitting", "hastened")
+    )
+    exposure = history.observed * admitting
     admission_rate, admission_smooth, admission_level = _fit_series(
-        admissions, history.observed.astype(float), later_days, 1.0
+        admissions, exposure, later_days, 1.0
     )
 
     # The longest stays are capped for the shape in time only: the level keeps every night.
-    nights = completed_nights(history)
+    nights = completed_nights(history) / hastened[day]
     capped = np.minimum(nights, max(np.quantile(nights, LONG_STAY_QUANTILE), 1))
     relative = capped / capped.mean() if capped.any() else np.ones(len(capped))
     spread = max(relative.var(), 0.01)
     stay_shape, stay_smooth, stay_level = _fit_series(
         np.bincount(day, relative, days) / spread, admissions / spread, later_days, STAY_MOBILITY
     )
-    modelled = (admission_rate * stay_shape)[:days] @ history.observed
+    modelled = (admission_rate * stay_shape)[:days] @ exposure
     mean_nights = stay_shape * nights.sum() / modelled
 
     closed = max((~history.cohort["open"]).sum(), 1)
@@ -87,6 +100,10 @@ def fit_rates(history: History) -> tuple[pd.DataFrame, pd.DataFrame]:
             "admission_rate": admission_rate,
             "mean_nights": mean_nights,
             "level_sd": np.append(np.zeros(days), later_sd),
+            "admitting": np.append(admitting, np.ones(later_days)),
+            "hastened": np.append(hastened, np.ones(later_days)),
+            "event": "",
+            "current": True,
         }
     )
     patterns = pd.DataFrame(
