@@ -30,6 +30,7 @@ _NAMES = {
     "Doubt": "doubts",
     "InputError": "errors",
     "Demand": "model.demand",
+    "weigh_doubts": "model.doubts",
     "capacity_table": "model.demand",
     "History": "model.history",
     "site_histories": "model.history",
