@@ -86,7 +86,7 @@ def run_report(request: Request) -> None:
     for warning in folder.ledger.report_warnings:
         console.warn(warning)
     console.say(f"Done in {time.monotonic() - began:.1f} s:")
-    for name in [*_REPORTS, *_ALWAYS]:
+    for name in [*_REPORTS, *_shared(pipeline), *_ALWAYS]:
         if name in folder.ledger.files:
             console.say(f"  {shown(folder.root / name)}")
 
@@ -115,15 +115,15 @@ def _record(state: State, inputs: list[dict[str, str | None]], renderer: str) ->
 
 def _publish(request: Request, pipeline: Pipeline, record: dict[str, Any]) -> None:
     folder, console = pipeline.folder, pipeline.console
-    tables = _tables(pipeline)
+    tables, shared = _tables(pipeline), _shared(pipeline)
     key = _report_key(request, pipeline, record)
-    wanted = [*(f"report.{format}" for format in request.formats), *_ALWAYS, *tables]
+    wanted = [*(f"report.{format}" for format in request.formats), *_ALWAYS, *tables, *shared]
     unchanged = key == folder.ledger.report_key and not request.force
     if unchanged and all(map(folder.intact, wanted)):
         console.say("The report is up to date.")
         return
-    folder.check_free(tables)
-    files = {}
+    folder.check_free([*tables, *shared])
+    files = dict(shared)
     for number, (name, pieces) in enumerate(tables.items()):
         files[name] = folder.scratch / f"table-{number}.csv"
         join_csv(pieces, files[name])
@@ -167,6 +167,16 @@ def _tables(pipeline: Pipeline) -> dict[str, list[Path]]:
                 pieces.clear()
             pieces[task.site] = pipeline.folder.root / task.folder / file
     return {name: list(pieces.values()) for name, pieces in tables.items()}
+
+
+def _shared(pipeline: Pipeline) -> dict[str, Path]:
+    """The files that notebooks publish beside the report."""
+    return {
+        name: pipeline.folder.root / task.folder / file
+        for task in pipeline.tasks
+        if task.receipt
+        for name, file in task.receipt.shared.items()
+    }
 
 
 def _report_key(request: Request, pipeline: Pipeline, record: dict[str, Any]) -> str:

@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 T = TypeVar("T")
+_NEEDED = object()
+_SHAREABLE = re.compile(
+    r"(?!(report|results|run|con|prn|aux|nul|com\d|lpt\d)\.)[a-z0-9_-]+\.[a-z]+"
+)
 
 
 def open_stage(
@@ -128,11 +132,22 @@ class Stage:
     def load(self, name: str, kind: type[T], site: str | None = None) -> T: ...
     @overload
     def load(self, name: str, kind: None = None, site: str | None = None) -> Any: ...
-    def load(self, name: str, kind: Any = None, site: str | None = None) -> Any:
-        """This site's value, else the one saved for all sites. JSON is made into a `kind`."""
+    @overload
+    def load(
+        self, name: str, kind: Any = None, site: str | None = None, *, default: Any
+    ) -> Any: ...
+    def load(
+        self, name: str, kind: Any = None, site: str | None = None, *, default: Any = _NEEDED
+    ) -> Any:
+        """This site's value, else the one saved for all sites, else `default` if one is given.
+
+        JSON is made into a `kind`.
+        """
         site = site or self._site
         with watch.paused():
             saved = self._find(name, site)
+            if saved is None and default is not _NEEDED:
+                return default
             if saved is None:
                 raise InputError(self._absent(name, site))
             if saved.stale:
@@ -144,11 +159,18 @@ class Stage:
                 )
             return formats.decode(saved.path.name, content, kind)
 
-    def gather(self, name: str) -> pd.DataFrame:
-        """That frame from every site of the run, with a leading `site` column."""
+    def gather(self, name: str, *, default: Any = _NEEDED) -> pd.DataFrame:
+        """That frame from every site of the run, with a leading `site` column.
+
+        With a `default`, sites that saved none are passed over, and it is returned if all are.
+        """
         import pandas as pd
 
-        frames = [formats.site_first(self.load(name, site=site), site) for site in self.sites]
+        absent = _NEEDED if default is _NEEDED else None
+        loaded = {site: self.load(name, site=site, default=absent) for site in self.sites}
+        frames = [formats.site_first(f, site) for site, f in loaded.items() if f is not None]
+        if not frames and default is not _NEEDED:
+            return default
         filled = [frame for frame in frames if len(frame)] or frames[:1]
         indexed = any(level is not None for level in filled[0].index.names)
         return pd.concat(filled, ignore_index=not indexed)
@@ -162,6 +184,21 @@ class Stage:
         """The rows go to work/NAME.csv, for the analyst alone."""
         self._table("work", name, frame)
         self._commit()
+
+    def share(self, name: str, text: str) -> None:
+        """Publish a file beside the report, such as explore.html. Nothing in it is screened."""
+        if self._receipt.site:
+            raise ValueError("Only a notebook that runs once can share a file.")
+        if not _SHAREABLE.fullmatch(name):
+            raise ValueError(
+                f"{name!r} cannot be shared. Give a lower-case name such as explore.html, "
+                "other than those of the report's own files."
+            )
+        self._write(f"shared.{name}", text.encode())
+        self._receipt.shared[name] = f"shared.{name}"
+        self._commit()
+        if watch.job is None:
+            print(f"Until the next run, {name} is at {self._job.folder / f'shared.{name}'}")
 
     def doubt(self, *doubts: Doubt) -> None:
         """Raise doubts for the report. In a per-site notebook they are that site's."""

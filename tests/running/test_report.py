@@ -163,3 +163,20 @@ def test_check_is_quiet_when_its_reader_stops_early(empty):
     with empty.start("check", "--admissions", "A.csv") as process:
         process.stdout.close()
         assert process.wait(timeout=300) == 0
+
+
+def test_a_shared_file_and_a_value_that_may_be_absent(desk):
+    sharing = (
+        "extra = stage.load('extra', default=None)\n"
+        "some = stage.gather('some', default=None)\n"
+        "if extra is None: stage.share('explore.html', f'é {some}')\n"
+        "else: show(f'Only {list(some.site)}.')"
+    )
+    desk.add_notebook("07_page", sharing)
+    assert "explore.html" in desk.report().partition("Done in")[2]
+    assert desk.read("explore.html") == "é None"
+    saving = "stage.save('extra', 1)\nstage.save('some', pd.DataFrame({'a': [1]}), site='007')"
+    desk.add_notebook("05_extra", saving)
+    assert "explore.html" not in desk.report()
+    assert not (desk.out / "explore.html").exists()
+    assert "Only ['007']." in desk.read("report.html").replace("&#39;", "'")

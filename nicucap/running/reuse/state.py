@@ -58,6 +58,8 @@ class Receipt(BaseModel):
     """Site, then name, to file."""
     tables: dict[str, str] = {}
     """A CSV file of the run's folder, to this stage's share of it."""
+    shared: dict[str, str] = {}
+    """A file beside the report, to this stage's copy of it."""
     sites: list[str] | None = None
     left_out: dict[str, str] = {}
 
