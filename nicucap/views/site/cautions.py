@@ -1,89 +1,122 @@
-"""A site's warnings, in plain words."""
+"""A site's checks, as doubts in plain words."""
+
+from collections.abc import Iterator
 
 from nicucap.blocks import Note
+from nicucap.doubts import Doubt
 from nicucap.model.planning.checks import Checks
 from nicucap.model.published.cox import OccupancyEffect
 from nicucap.views.appendix.diagnostics import crowding_finding
 from nicucap.views.common.look import Look, day, listed, plural
 
+UNSEEN_SEASON = 0.1
+"""How far a busy season may lie above the months seen, with under a year of data."""
+UNSEEN_DEMAND = 0.1
+MISFIT = "The method misses the mean census by over a tenth at {sites}."
+CAPPED = "The census looks capped at {sites}, where true demand may be higher."
+ENDED = "Data end early at {sites}: if that is a closure, the totals are too high."
 
-def _level_warnings(checks: Checks) -> list[str]:
-    found = []
+
+def _of_the_level(checks: Checks) -> Iterator[Doubt]:
     for shift in checks.shifts:
-        what = "Admissions" if shift.series == "admissions" else "Mean stay"
-        found.append(
-            f"A shift in level: {what.lower()} {'rose' if shift.factor > 1 else 'fell'} by about "
+        what = "admissions" if shift.series == "admissions" else "mean stay"
+        yield Doubt(
+            f"A shift in level: {what} {'rose' if shift.factor > 1 else 'fell'} by about "
             f"{abs(shift.factor - 1):.0%} around {shift.when:%B %Y}. The calibrated figure ahead "
             "follows the new level; figures for the past mix the two."
         )
     if change := checks.level_change:
-        found.append(
+        yield Doubt(
             f"A shift in level: occupancy ahead is put {abs(change - 1):.0%} "
             f"{'above' if change > 1 else 'below'} its past average, so figures for the past are "
             "a poor guide."
         )
     if trend := checks.trend:
-        found.append(
+        yield Doubt(
             f"Occupancy has been {'rising' if trend > 0 else 'falling'} by about {abs(trend):.0%} "
-            "a year. The calibrated figure carries that on for 12 months, and no further."
+            "a year."
         )
-    return found
 
 
-def _extract_warnings(look: Look, checks: Checks) -> list[str]:
-    found = []
+def _of_the_extract(look: Look, checks: Checks) -> Iterator[Doubt]:
     if days := checks.short_history:
-        found.append(
+        yield Doubt(
             f"Too little history: {plural(days // 7, 'week')} of data can't establish a yearly "
-            "cycle or how the level drifts, so the figure may miss a busy season."
+            "cycle or how the level drifts, so the figure may miss a busy season.",
+            brief="There is little history at {sites}, so a busy season may be missed.",
+            reach=UNSEEN_SEASON if days < 330 else 0,
         )
     if share := checks.unseen_stay:
-        found.append(
+        yield Doubt(
             f"The longest stays had not ended when the extract was taken: about {share:.0%} of the "
-            "load is extrapolated."
+            "load is extrapolated.",
+            brief="Part of the load at {sites} is extrapolated from stays that had not ended.",
+            reach=share,
         )
     if checks.completed_only:
-        found.append(
+        yield Doubt(
             f"The extract holds only completed stays, so {look.words.patients} still in the unit "
             "are missing. The days that this affects were left out, but long stays may still "
-            "be undercounted. An extract with open stays would be better."
+            "be undercounted. An extract with open stays would be better.",
+            key="reading.completed_only",
         )
     if checks.gaps:
         spans = listed([f"{day(first)} to {day(last)}" for first, last in checks.gaps])
-        found.append(f"The extract has no admissions for {spans}. That is taken as missing data.")
+        yield Doubt(f"The extract has no admissions for {spans}. That is taken as missing data.")
     if checks.ended:
-        found.append(
+        yield Doubt(
             f"This site's admissions end on {day(checks.ended)}, well before others do. The figure "
-            "is for the 12 months after that; if the site has closed, ignore it."
+            "is for the 12 months after that.",
+            brief=ENDED,
+            factor=0,
+            otherwise="if it has closed",
         )
-    return found
 
 
-def site_warnings(look: Look, checks: Checks, effect: OccupancyEffect) -> Note | None:
-    """Every warning that applies to the site, the gravest first."""
-    found = []
+def _of_the_model(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterator[Doubt]:
     if checks.capped_at:
-        found.append(
+        yield Doubt(
             f"The census looks capped: it never passes {checks.capped_at}, and is steadier than "
             f"chance would make it. If {look.words.patients} were turned away for want of a "
-            f"{look.words.bed}, true demand is higher than these figures."
+            f"{look.words.bed}, true demand is higher than these figures.",
+            brief=CAPPED,
+            reach=UNSEEN_DEMAND,
         )
     if checks.day_stays:
-        found.append(
+        yield Doubt(
             f"{checks.day_stays:.0%} of stays span no midnight. The calibrated figures count "
             f"{look.words.patients} at midnight, so more {look.beds} may be needed by day."
         )
-    found += _extract_warnings(look, checks) + _level_warnings(checks)
     if checks.dispersion:
-        found.append(
+        yield Doubt(
             f"Variation beyond Poisson: the census varies {checks.dispersion:.1f} times as much as "
-            "independent arrivals would explain. Only the calibrated method allows for that."
+            "independent arrivals would explain. Only the calibrated method allows for that.",
+            brief="The census varies more than Poisson at {sites}, which is allowed for.",
         )
-    found += [
-        f"The {method} method's mean occupancy is {abs(ratio - 1):.0%} "
-        f"{'above' if ratio > 1 else 'below'} the observed census, so it is unreliable here."
-        for method, ratio in checks.misfits
-    ]
+    for method, ratio in checks.misfits:
+        leads = method == look.params.lead
+        yield Doubt(
+            f"The {method} method misses the mean census: it is {abs(ratio - 1):.0%} "
+            f"{'above' if ratio > 1 else 'below'} it, so it is unreliable here.",
+            brief=MISFIT.replace("method", f"{method} method"),
+            factor=1 / ratio if leads and ratio else None,
+            otherwise="at the level of its census",
+        )
     crowding, crowded = crowding_finding(look, effect)
-    found += [crowding] * crowded
+    if crowded:
+        yield Doubt(crowding)
+
+
+def check_doubts(look: Look, checks: Checks, effect: OccupancyEffect) -> list[Doubt]:
+    """What `check_site` and the Cox test found, for `stage.doubt`."""
+    return [
+        *_of_the_extract(look, checks),
+        *_of_the_level(checks),
+        *_of_the_model(look, checks, effect),
+    ]
+
+
+def site_warnings(look: Look, checks: Checks, effect: OccupancyEffect) -> Note | None:
+    """The same findings as a note, for a notebook that does not weigh its doubts."""
+    found = [doubt.text for doubt in check_doubts(look, checks, effect)]
     return Note(found, "warning", "Read with care") if found else None
