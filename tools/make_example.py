@@ -2,7 +2,8 @@
 
 Each site's own demand is drawn first, with the yearly admissions and mean stays of the paper's
 appendix. Then the crowded sites send babies elsewhere, and the file records where they were cared
-for. Nothing is fitted to the paper's bed figures.
+for. Nothing is fitted to the paper's bed figures. Gestation and levels of care are drawn last, to
+suit each stay's length and site, so they move no stay.
 
     python tools/make_example.py
 """
@@ -49,6 +50,20 @@ BEDS = {"Site 1": 14, "Site 2": 39, "Site 3": 30, "Site 4": 27, "Site 5": 16}
 RECEIVERS = ("Site 3", "Site 4", "Site 5")
 SENDS_WHEN_FULL = {"Site 1": 0.3, "Site 2": 0.9}
 """The chance that an admission to a full unit sends a baby elsewhere."""
+
+# From the parameters of Allen's neonet model (English units, 2015-16): a band's weeks, its share of
+# babies, and for each level the chance of using it and the median days.
+BANDS = (
+    ((23, 26), 0.016, (1.0, 0.8, 0.65), (14, 36, 24)),
+    ((27, 29), 0.03, (0.93, 0.95, 0.86), (9, 12, 31)),
+    ((30, 32), 0.07, (0.5, 0.79, 0.95), (3, 4, 22)),
+    ((33, 35), 0.19, (0.09, 0.37, 0.98), (2, 2, 7.5)),
+    ((36, 41), 0.694, (0.06, 0.13, 0.9), (2, 1.5, 2.2)),
+)
+LEVEL_COLUMNS = ["intensive_days", "high_dependency_days", "special_days"]
+EARLIEST_WEEK = {"Site 1": 23, "Site 2": 23, "Site 3": 27, "Site 4": 27, "Site 5": 32}
+ACUITY = {"Site 1": 2.0, "Site 2": 2.0, "Site 3": 0.8, "Site 4": 0.8, "Site 5": 0.4}
+"""A multiplier on the days above special care: the two long-stay sites are the NICUs."""
 
 
 def admission_minutes(rng: np.random.Generator, year: int, count: int) -> np.ndarray:
@@ -146,10 +161,61 @@ def as_recorded(rng: np.random.Generator, babies: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([staying, before_moving, away]).sort_values(["start", "patient"])
 
 
+def draw_babies(rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each baby's weeks of gestation, and days at each level: lognormal, with the tail capped."""
+    weeks, share, chance, median = map(np.array, zip(*BANDS, strict=True))
+    band = rng.choice(len(BANDS), count, p=share)
+    used = rng.random((count, 3)) < chance[band]
+    used[:, -1] |= ~used.any(axis=1)
+    days = used * median[band] * np.exp(rng.normal(size=(count, 3)).clip(max=2))
+    return rng.integers(weeks[band, 0], weeks[band, 1], endpoint=True), days
+
+
+def with_care(rng: np.random.Generator, babies: pd.DataFrame) -> pd.DataFrame:
+    """Add `weeks`, `grams`, and the minutes at which each baby steps down: `to_high`, `to_special`.
+
+    A stay takes the gestation and the shares by level of a drawn baby who stayed about as long.
+    """
+    parts = []
+    for site, own in babies.groupby("site"):
+        weeks, days = draw_babies(rng, 50_000)
+        days[:, :2] *= ACUITY[site]
+        taken = np.flatnonzero(weeks >= EARLIEST_WEEK[site])
+        taken = taken[np.argsort(days[taken].sum(axis=1))]
+        start, minutes = own["start"], own["end"] - own["start"]
+        place = np.searchsorted(days[taken].sum(axis=1), minutes / DAY)
+        alike = taken[place.clip(100, len(taken) - 100) + rng.integers(-100, 100, len(own))]
+        steps = days[alike].cumsum(axis=1) / days[alike].sum(axis=1, keepdims=True)
+        median_grams = np.interp(weeks[alike], (23, 28, 32, 36, 41), (580, 1100, 1800, 2700, 3600))
+        parts.append(
+            own.assign(
+                weeks=weeks[alike],
+                grams=5 * np.rint(median_grams * rng.lognormal(0, 0.14, len(own)) / 5).astype(int),
+                to_high=start + minutes * steps[:, 0],
+                to_special=start + minutes * steps[:, 1],
+            )
+        )
+    return pd.concat(parts).sort_index()
+
+
+def care_days(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each segment's dates, the last included, by the highest level of care given on them."""
+    first, last = rows["start"] // DAY, rows["end"] // DAY
+
+    def dates_before(step: pd.Series) -> np.ndarray:
+        dates = np.minimum(step // DAY, last) - first + 1
+        return np.where(step > rows["start"], dates, 0).astype(int)
+
+    so_far = [dates_before(rows["to_high"]), dates_before(rows["to_special"]), last - first + 1]
+    return pd.DataFrame(np.diff(so_far, axis=0, prepend=0).T, rows.index, LEVEL_COLUMNS)
+
+
 def example_text() -> str:
     """The whole file."""
     rng = np.random.default_rng(SEED)
-    rows = as_recorded(rng, send_elsewhere(rng, own_demand(rng)))
+    babies = with_care(np.random.default_rng([SEED, 1]), own_demand(rng))
+    rows = as_recorded(rng, send_elsewhere(rng, babies)).reset_index(drop=True)
+    birth = rows.groupby("patient")[["weeks", "grams"]].transform("last")
     table = pd.DataFrame(
         {
             "patient_id": [f"SYN{number + 1:05d}" for number in rows["patient"]],
@@ -158,8 +224,10 @@ def example_text() -> str:
             "discharge_date": START + pd.to_timedelta(rows["end"], "min"),
             "origin_site": rows["origin"],
             "transfer_reason": rows["reason"],
+            "gestation_weeks": birth["weeks"],
+            "birth_weight": birth["grams"],
         }
-    )
+    ).join(care_days(rows))
     body = table.to_csv(index=False, date_format="%Y-%m-%d %H:%M", lineterminator="\n")
     return f"{NOTICE}\n{body}"
 

@@ -133,6 +133,27 @@ def _outside_window(
     return outside
 
 
+def _join_levels(
+    rows: pd.DataFrame, stays: pd.DataFrame, first: np.ndarray, last: np.ndarray
+) -> np.ndarray:
+    """A digit for each date of each stay. A date of transfer ends at the later site's level."""
+    segments = rows["levels"].to_numpy(dtype=object, na_value=None)
+    began = rows["admitted"].to_numpy().astype("datetime64[D]")
+    ended = stays["discharged"].to_numpy().astype("datetime64[D]")
+    levels = segments[first]
+    for stay in np.flatnonzero(last > first):
+        *earlier, latest = segments[first[stay] : last[stay] + 1]
+        if not (latest and all(earlier)):
+            levels[stay] = None
+            continue
+        end = began[last[stay]] + len(latest) - 1 if np.isnat(ended[stay]) else ended[stay]
+        dates = max((end - began[first[stay]]).astype(int), 0) + 1
+        # Closing up the time in transit can move the last midnight.
+        whole = "".join(segment[:-1] for segment in earlier) + latest
+        levels[stay] = whole[:dates].ljust(dates, latest[-1])
+    return levels
+
+
 def _join(rows: pd.DataFrame, home: pd.Index, joined: np.ndarray, gap: np.ndarray) -> pd.DataFrame:
     """One stay for each run of joined segments, with the time between them closed up."""
     first = np.flatnonzero(~joined)
@@ -146,6 +167,10 @@ def _join(rows: pd.DataFrame, home: pd.Index, joined: np.ndarray, gap: np.ndarra
             "los": np.add.reduceat(rows["los"].to_numpy(dtype=float), first),
         }
     )
+    for column in rows.columns.intersection(["gestation", "birth_weight"]):
+        stays[column] = rows[column].groupby(np.cumsum(~joined)).first().to_numpy()
+    if "levels" in rows:
+        stays["levels"] = _join_levels(rows, stays, first, last)
     return stays.sort_values(STAY_COLUMNS, ignore_index=True)
 
 

@@ -1,13 +1,162 @@
 """Parameters for today's beds, levels of care, nurses and costs."""
 
+import re
+from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
-from pydantic import Field
+from pydantic import (
+    AliasChoices,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from nicucap.parameters.base import Group, Many, Site
 
+T = TypeVar("T")
+Count = Annotated[int, Field(ge=0, le=10_000)]
+Money = Annotated[float, Field(gt=0)]
+
+RATIOS = {"intensive": 1.0, "high_dependency": 2.0, "special": 4.0}
+"""The usual levels, with their patients to a nurse."""
+TARGET_OCCUPANCY = 0.8
+
+
+class Nurses(Group):
+    """How patients become nurses. `in_post` is each site's whole-time equivalents."""
+
+    ratios: dict[str, Annotated[float, Field(ge=0.25, le=20)]] = {}
+    coordinators: int = Field(default=1, ge=0, le=20)
+    wte_per_post: float = Field(default=6.07, ge=1, le=12)
+    in_post: dict[Site, Annotated[float, Field(ge=0, le=100_000)]] = {}
+
+
+class Costs(Group):
+    """What a year of one bed of each level costs, and a year of one whole-time nurse."""
+
+    bed: dict[str, Money] = {}
+    nurse: Money | None = None
+    currency: str = Field(default="", max_length=5)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
+
+
+def _by_level(given: Mapping[str, T], info: ValidationInfo, where: str = "") -> dict[str, T]:
+    """The values under the levels' own spelling, highest first."""
+    if "levels" not in info.data:
+        return {}
+    levels = {_plain(level): level for level in info.data["levels"]}
+    for name in given:
+        if _plain(name) not in levels:
+            raise ValueError(
+                f'{where}"{name}" is not a level of care. The levels are '
+                f"{', '.join(levels.values())}; the key `levels` names others"
+            )
+    values = {_plain(name): value for name, value in given.items()}
+    if len(values) < len(given):
+        raise ValueError(f"{where}a level is named twice; keep one of them")
+    return {level: values[key] for key, level in levels.items() if key in values}
+
+
+def _total(beds: Any) -> Any:
+    if not isinstance(beds, dict):
+        return beds
+    try:
+        return sum(TypeAdapter(list[Count]).validate_python(list(beds.values())))
+    except ValidationError:
+        return 0  # `beds_by_level` reads the same lines, and reports the fault.
+
 
 class LevelKeys(Group):
-    beds: dict[Site, Annotated[int, Field(ge=0, le=10_000)]] = {}
+    """Once read, each mapping by level holds every level, highest first. `costs.bed` may be empty.
+
+    A file's `beds` fills two keys: `beds` with every site's total, and `beds_by_level` with the
+    sites that are split.
+    """
+
+    levels: Many[str] = tuple(RATIOS)
+    beds: dict[Site, Count] = Field({}, validation_alias=AliasChoices("beds", "beds_by_level"))
+    beds_by_level: dict[Site, dict[str, Count]] = Field(
+        {}, validation_alias=AliasChoices("beds_by_level", "beds")
+    )
     care_days: Many[Path] = ()
+    target_occupancy: dict[str, Annotated[float, Field(ge=0.3, le=1)]] = Field(
+        {}, validate_default=True
+    )
+    nurses: Nurses = Field(Nurses(), validate_default=True)
+    costs: Costs = Costs()
+
+    @field_validator("levels")
+    @classmethod
+    def _a_scheme(cls, levels: tuple[str, ...]) -> tuple[str, ...]:
+        if not 2 <= len(levels) <= 5:
+            raise ValueError("name two to five levels, the highest first")
+        if len({_plain(level) for level in levels} - {""}) < len(levels):
+            raise ValueError("give each level a name of its own")
+        return levels
+
+    @field_validator("beds", mode="before")
+    @classmethod
+    def _totals(cls, beds: Any) -> Any:
+        if not isinstance(beds, dict):
+            return beds
+        return {site: _total(given) for site, given in beds.items()}
+
+    @field_validator("beds_by_level", mode="before")
+    @classmethod
+    def _split_sites(cls, beds: Any) -> Any:
+        if not isinstance(beds, dict):
+            return {}
+        return {site: given for site, given in beds.items() if isinstance(given, dict)}
+
+    @field_validator("beds_by_level")
+    @classmethod
+    def _every_level(
+        cls, beds: dict[str, dict[str, int]], info: ValidationInfo
+    ) -> dict[str, dict[str, int]]:
+        none = dict.fromkeys(info.data.get("levels", ()), 0)
+        for site, split in beds.items():
+            if "beds" in info.data and info.data["beds"].get(site) != sum(split.values()):
+                raise ValueError(f"{site} differs from `beds`; give its levels under `beds` alone")
+        return {site: none | _by_level(split, info, f"at {site}, ") for site, split in beds.items()}
+
+    @field_validator("target_occupancy", mode="before")
+    @classmethod
+    def _one_for_all(cls, target: Any, info: ValidationInfo) -> Any:
+        if isinstance(target, dict):
+            return target
+        return dict.fromkeys(info.data.get("levels", ()), target)
+
+    @field_validator("target_occupancy")
+    @classmethod
+    def _every_target(cls, targets: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+        usual = dict.fromkeys(info.data.get("levels", ()), TARGET_OCCUPANCY)
+        return usual | _by_level(targets, info)
+
+    @field_validator("nurses")
+    @classmethod
+    def _every_ratio(cls, nurses: Nurses, info: ValidationInfo) -> Nurses:
+        """A level of another name takes the usual ratio of its place, and 4 after the third."""
+        usual = {
+            level: RATIOS.get(_plain(level), min(2.0**place, 4.0))
+            for place, level in enumerate(info.data.get("levels", ()))
+        }
+        ratios = usual | _by_level(nurses.ratios, info, "in `ratios`, ")
+        return nurses.model_copy(update={"ratios": ratios})
+
+    @field_validator("costs")
+    @classmethod
+    def _every_cost(cls, costs: Costs, info: ValidationInfo) -> Costs:
+        bed = _by_level(costs.bed, info, "in `bed`, ")
+        if bed and (missing := [level for level in info.data["levels"] if level not in bed]):
+            raise ValueError(f"`bed` needs a cost for every level; add {', '.join(missing)}")
+        for higher, lower in pairwise(bed):
+            if bed[lower] > bed[higher]:
+                raise ValueError(f"in `bed`, {lower} costs more than {higher}, the level above it")
+        return costs.model_copy(update={"bed": bed})

@@ -227,3 +227,27 @@ def test_bed_days_are_conserved_and_the_routes_account_for_them(patients, transf
         )
         own = before.loc[before["site"] == site, "los"].sum()
         assert after.loc[after["site"] == site, "los"].sum() == pytest.approx(own + gained)
+
+
+def test_a_joined_stay_has_a_level_for_each_of_its_dates():
+    care = {"gestation": 27.0, "birth_weight": 900.0}
+    joined = adjust(
+        segment("A", 0.5, 2.5) | {"levels": "001"},
+        segment("B", 2.5, 5.5, reason="capacity") | {"levels": "1122", **care},
+    ).stays.query("admitted >= @ZERO")
+    assert joined[["levels", *care]].to_dict("records") == [{"levels": "001122", **care}]
+
+
+@pytest.mark.parametrize(
+    ("later", "levels"),
+    [
+        (segment("B", 3.2, 5.1, reason="capacity") | {"levels": "122"}, "00122"),
+        (segment("B", 3.2, 5.5, reason="capacity") | {"levels": "122"}, "001222"),
+        (segment("B", 3.2, None, reason="capacity") | {"levels": "122"}, "001222"),
+        (segment("B", 3.2, 5.1, reason="capacity") | {"levels": None}, None),
+    ],
+)
+def test_joined_levels_fit_the_dates_after_a_night_in_transit(later, levels):
+    joined = adjust(segment("A", 0.5, 2.9) | {"levels": "000"}, later).stays
+    [found] = joined.query("admitted >= @ZERO")["levels"]
+    assert (None if pd.isna(found) else found) == levels
