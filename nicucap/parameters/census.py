@@ -5,5 +5,20 @@ from pathlib import Path
 from nicucap.parameters.base import Group, Many
 
 
+class CensusColumns(Group):
+    """Headers of the census's columns, for those that are not recognized unaided."""
+
+    site: str | None = None
+    date: str | None = None
+    occupied: str | None = None
+    available: str | None = None
+    """All open beds, occupied or not."""
+    free: str | None = None
+    """Empty beds, in a table that gives those instead."""
+    ignore: Many[str] = ()
+
+
 class CensusKeys(Group):
     census: Many[Path] = ()
+    census_columns: CensusColumns = CensusColumns()
+    keep_ended_sites: bool = False
