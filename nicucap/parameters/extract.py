@@ -23,6 +23,9 @@ class Columns(Group):
     stay_id: str | None = None
     origin: str | None = None
     transfer_reason: str | None = None
+    gestation: str | None = None
+    birth_weight: str | None = None
+    level_days: dict[str, Many[str]] = {}
     ignore: Many[str] = ()
 
 
@@ -44,6 +47,8 @@ class Reading(Group):
     end: date | None = None
     longest_stay_days: float = Field(730, ge=1, le=3650)
     max_set_aside: float = Field(0.1, ge=0, le=1)
+    level_numbers: Literal["bapm", "us"] | None = None
+    level_codes: dict[str, Many[str]] = {}
 
     @field_validator("start", "end", mode="before")
     @classmethod

@@ -11,6 +11,9 @@ from nicucap.doubts import Doubt
 from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.text import listing
+from nicucap.reading.care.levels import daily_levels
+from nicucap.reading.care.scheme import USUAL_LEVELS, Scheme
+from nicucap.reading.columns.care import MEASURES
 from nicucap.reading.columns.tables import read_tables
 from nicucap.reading.notes import REASONS, REMEDIES, Fault, Notes
 from nicucap.reading.period.selection import Flow
@@ -35,6 +38,7 @@ class Extract:
     understood: list[tuple[str, str]]
     adjustments: dict[str, int]
     warnings: list[str]
+    """The texts of `doubts`."""
     doubts: tuple[Doubt, ...] = ()
 
 
@@ -156,6 +160,18 @@ def _times(seconds: pd.Series) -> np.ndarray:
     return np.where(seconds.isna(), np.datetime64("NaT"), whole).astype("datetime64[ns]")
 
 
+def _care(
+    stays: pd.DataFrame, rows: Rows, windows: Mapping[str, Window], notes: Notes
+) -> dict[str, np.ndarray]:
+    """The columns that only some extracts give."""
+    care = {name: stays[name].to_numpy(dtype=float) for name in MEASURES if name in stays}
+    as_of = [day_number(windows[s].as_of.date()) if s in windows else 0 for s in rows.sites]
+    ended = (stays["discharged"] // DAY).fillna(stays["site"].map(dict(enumerate(as_of))))
+    stays = stays.assign(last=np.maximum(ended, stays["admitted"] // DAY))
+    levels = daily_levels(rows.frame.loc[rows.frame["fault"] == Fault.NONE], stays, notes)
+    return care if levels is None else care | {"levels": levels}
+
+
 def _public(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     """The frame of records.py. Patients are numbered in order of appearance."""
     serial, _ = pd.factorize(stays["patient"].where(stays["patient"] != NOBODY))
@@ -179,13 +195,25 @@ def _listed(lost: pd.DataFrame, places: Mapping[str, Sequence[str]]) -> pd.DataF
     return pd.DataFrame({**columns, "row": lost["row"].astype(np.int64), "reason": reasons})
 
 
-def read_extract(files: Sequence[Path], columns: Columns, reading: Reading) -> Extract:
-    """Read the stays in some files, or raise an `InputError` rather than guess."""
+def read_extract(
+    files: Sequence[Path],
+    columns: Columns,
+    reading: Reading,
+    *,
+    levels: Sequence[str] = USUAL_LEVELS,
+    care_days: Sequence[Path] = (),
+) -> Extract:
+    """Read the stays in some files, or raise an `InputError` rather than guess.
+
+    `levels` names the levels of care, highest first. `care_days` are files with a row for each
+    patient and day.
+    """
+    scheme = Scheme(levels, columns, reading)
     notes = Notes()
-    tables = read_tables([Path(file) for file in files], columns, reading, notes)
+    tables = read_tables([Path(file) for file in [*files, *care_days]], scheme, notes)
     labels = [table.label for table in tables]
     places = {"file": [t.path.name for t in tables], "sheet": [t.sheet or "" for t in tables]}
-    rows = read_rows(tables, columns, reading, notes)
+    rows = read_rows(tables, scheme, notes)
     del tables
     if rows.frame.empty:
         raise InputError(f"{labels[0]} has no rows of stays. Export it again.")
@@ -207,10 +235,11 @@ def read_extract(files: Sequence[Path], columns: Columns, reading: Reading) -> E
     _note_losses(rows, pd.concat(lost), notes)
     present = {rows.sites[code] for code in stays["site"].unique()}
     return Extract(
-        stays=_public(stays, rows),
+        stays=_public(stays, rows).assign(**_care(stays, rows, windows, notes)),
         windows={site: window for site, window in windows.items() if site in present},
         set_aside=_listed(pd.concat(lost), places),
         understood=[(topic, "; ".join(ways)) for topic, ways in notes.topics.items()],
         adjustments=dict(notes.adjustments),
         warnings=notes.warnings,
+        doubts=tuple(notes.doubts),
     )

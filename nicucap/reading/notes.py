@@ -3,6 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
+
+from nicucap.doubts import Doubt
 
 
 class Fault(IntEnum):
@@ -57,7 +60,7 @@ class Notes:
 
     topics: dict[str, list[str]] = field(default_factory=dict)
     adjustments: Counter[str] = field(default_factory=Counter)
-    warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
 
     def say(self, topic: str, how: str) -> None:
         """Record how something was read."""
@@ -69,7 +72,12 @@ class Notes:
         if rows:
             self.adjustments[adjustment] += int(rows)
 
-    def warn(self, warning: str) -> None:
-        """Record a doubt."""
-        if warning not in self.warnings:
-            self.warnings.append(warning)
+    def warn(self, text: str, **cost: Any) -> None:
+        """Record a doubt, with the other fields of a `Doubt`."""
+        if text not in self.warnings:
+            self.doubts.append(Doubt(text, **cost))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts' texts."""
+        return [doubt.text for doubt in self.doubts]

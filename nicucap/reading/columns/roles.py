@@ -32,6 +32,8 @@ ROLES = {
     "stay_id": "stay id",
     "origin": "origin site",
     "transfer_reason": "transfer reason",
+    "gestation": "gestation",
+    "birth_weight": "birth weight",
 }
 EVENTS = ("admitted", "discharged")
 

@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from nicucap.errors import InputError
-from nicucap.parameters.extract import Columns, Reading
+from nicucap.parameters.extract import Columns
 from nicucap.parameters.text import listing
+from nicucap.reading.care.scheme import Scheme
+from nicucap.reading.columns.care import care_role, day_count_columns, measure_columns
 from nicucap.reading.columns.headers import header_ranks, meanings, might_name_sites
 from nicucap.reading.columns.roles import (
     ROLES,
@@ -41,6 +43,8 @@ class Table:
     rows: np.ndarray
     misaligned: np.ndarray
     unused: tuple[str, ...]
+    day_counts: tuple[tuple[int, str, pa.Array], ...] = ()
+    """The level, header and cells of each column of days at a level."""
 
     def quote(self, role: str, index: int) -> str:
         """A cell and its row, for a message."""
@@ -101,7 +105,8 @@ class _NotStaysError(InputError):
     """The sheet holds something else, which is no fault if another sheet has the stays."""
 
 
-def _read_table(sheet: Sheet, columns: Columns) -> Table:
+def _read_table(sheet: Sheet, scheme: Scheme) -> Table:
+    columns = scheme.columns
     _, header = _find_header(sheet.head, columns)
     if header is None:
         raise _NotStaysError(
@@ -120,11 +125,18 @@ def _read_table(sheet: Sheet, columns: Columns) -> Table:
     if "admitted" not in stated and not any("admitted" in header_ranks(h) for h in headers):
         wanted = set(usable[:20])
     wanted |= set(stated.values())
+    wanted |= {
+        i for i in usable if care_role(headers[i]) or scheme.counted_in(headers[i]) is not None
+    }
     leading = next(i for i, name in enumerate(headers) if name)
     body = sheet.load(header, sorted(wanted | {leading}))
     if not len(body.rows):
         raise _NotStaysError(f"{sheet.label} has headers but no rows of stays. Export it again.")
-    roles = choose_columns(headers, {i: body.columns[i] for i in wanted}, stated, sheet.label)
+    cells = {i: body.columns[i] for i in sorted(wanted)}
+    free = {i: cells[i] for i in cells if i not in stated.values()}
+    counted = day_count_columns(headers, free, scheme, sheet.label)
+    cells = {i: cells[i] for i in cells if i not in counted}
+    roles = choose_columns(headers, cells, measure_columns(headers, free) | stated, sheet.label)
     if "admitted" not in roles or not roles.keys() & {"discharged", "los"}:
         raise _NotStaysError(str(_no_columns(sheet, headers, roles)))
     return Table(
@@ -136,7 +148,8 @@ def _read_table(sheet: Sheet, columns: Columns) -> Table:
         body.columns[leading],
         body.rows,
         body.misaligned,
-        tuple(headers[i] for i in usable if i not in roles.values()),
+        tuple(headers[i] for i in usable if i not in [*roles.values(), *counted]),
+        tuple((level, headers[i], body.columns[i]) for i, level in counted.items()),
     )
 
 
@@ -144,6 +157,8 @@ def _describe(sheet: Sheet, table: Table, columns: Columns, notes: Notes) -> Non
     notes.say("Format", sheet.form)
     for role, header in table.headers.items():
         notes.say(f"Column for {ROLES[role]}", header)
+    if table.day_counts:
+        notes.say("Columns for days by level", listing(name for _, name, _ in table.day_counts))
     if table.unused:
         notes.say("Columns not used", listing(table.unused, 8))
     if not columns.admitted and "admitted" not in header_ranks(table.headers["admitted"]):
@@ -164,14 +179,16 @@ def _describe(sheet: Sheet, table: Table, columns: Columns, notes: Notes) -> Non
         )
 
 
-def _file_tables(path: Path, columns: Columns, reading: Reading, notes: Notes) -> list[Table]:
+def _file_tables(path: Path, scheme: Scheme, notes: Notes) -> list[Table]:
+    columns, reading = scheme.columns, scheme.reading
+
     def rate(head: Head) -> float:
         return _find_header(head, columns)[0]
 
     tables, faults = [], []
     for sheet in open_sheets(path, rate, reading.encoding, reading.sheet):
         try:
-            tables.append(_read_table(sheet, columns))
+            tables.append(_read_table(sheet, scheme))
             _describe(sheet, tables[-1], columns, notes)
         except _NotStaysError as error:
             faults.append((rate(sheet.head), str(error)))
@@ -194,9 +211,7 @@ def _file_tables(path: Path, columns: Columns, reading: Reading, notes: Notes) -
     return tables
 
 
-def read_tables(
-    files: Sequence[Path], columns: Columns, reading: Reading, notes: Notes
-) -> list[Table]:
+def read_tables(files: Sequence[Path], scheme: Scheme, notes: Notes) -> list[Table]:
     """Every table of stays in the files."""
     if not files:
         raise InputError(
@@ -206,7 +221,7 @@ def read_tables(
         raise too_large("The extract", "bytes", MAX_BYTES)
     tables: list[Table] = []
     for path in files:
-        tables += _file_tables(path, columns, reading, notes)
+        tables += _file_tables(path, scheme, notes)
         if sum(len(table.rows) for table in tables) > MAX_ROWS:
             raise too_large("The extract", "rows", MAX_ROWS)
     if len(files) > 1:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.reading.columns.care import MEASURES
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.stays.rows import NOBODY
 from nicucap.reading.values.dates import DAY
@@ -111,6 +112,8 @@ def _join_segments(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.Da
     joined["los"] = joined["los"].where(runs.size().to_numpy() == 1, whole)
     for name in ("origin", "reason"):
         joined[name] = runs[name].first().fillna(NOBODY).to_numpy(dtype=np.int32)
+    for name in joined.columns.intersection(MEASURES):
+        joined[name] = runs[name].first().to_numpy()
     return pd.concat([joined, never_closed]).drop(columns=["visit", "ends", "shift"])
 
 

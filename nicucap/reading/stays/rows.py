@@ -16,6 +16,8 @@ from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.sites import find_site, natural_order
 from nicucap.parameters.text import name_key, tidy
+from nicucap.reading.care.scheme import Scheme
+from nicucap.reading.columns.care import MEASURES
 from nicucap.reading.columns.roles import EVENTS, MAX_SITES
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Fault, Notes
@@ -23,6 +25,8 @@ from nicucap.reading.stays.date_order import resolve_dates
 from nicucap.reading.stays.spans import moments, read_spans
 from nicucap.reading.values.cells import MISSING_WORDS, encode, is_among
 from nicucap.reading.values.dates import read_dates
+from nicucap.reading.values.lengths import read_lengths
+from nicucap.reading.values.newborns import read_measure
 
 ONE_UNIT = "Unit"
 NOBODY = -1
@@ -41,7 +45,8 @@ class Rows:
 
     The frame has `table`, `row`, `admitted` and `discharged` (seconds since 1970), `los`, `fault`,
     and the codes `site`, `patient`, `link` (the id by which rows are joined), `origin` and
-    `reason`, each `NOBODY` when not given.
+    `reason`, each `NOBODY` when not given. Where a table gives them it also has `gestation`,
+    `birth_weight`, and the days at each level as `days_0`, `days_1` and so on.
     """
 
     frame: pd.DataFrame
@@ -75,7 +80,7 @@ def _not_stays(table: Table, spans: pd.DataFrame) -> np.ndarray:
     return skip
 
 
-def _own_names(tables: Sequence[Table]) -> list[str]:
+def own_names(tables: Sequence[Table]) -> list[str]:
     """A name for each table, from its sheet or file, without the years that split a site."""
     workbooks = Counter(table.path for table in tables)
     names = []
@@ -109,7 +114,7 @@ def _site_cells(
         )
     if separate is None:
         separate = bool(bare) and _run_together(spans)
-    names = _own_names(tables) if separate else [ONE_UNIT] * len(tables)
+    names = own_names(tables) if separate else [ONE_UNIT] * len(tables)
     if bare and separate and len(set(names)) == 1 < len(tables):
         raise InputError(
             "The files have no site column and cover the same dates, and their names do not tell "
@@ -136,7 +141,7 @@ def _recode(
     return lookup[codes], names
 
 
-def _sites(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.ndarray, list[str]]:
+def site_codes(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.ndarray, list[str]]:
     """Names that differ only in case or spaces take their commonest spelling."""
     counts = cells.filter(usable).value_counts()
     if len(counts) > 10 * MAX_SITES:
@@ -198,8 +203,23 @@ def _origins(
     return codes, names
 
 
-def read_rows(tables: Sequence[Table], columns: Columns, reading: Reading, notes: Notes) -> Rows:
+def _care(table: Table, scheme: Scheme, notes: Notes) -> dict[str, np.ndarray]:
+    """What a table says of its babies and their levels of care."""
+    care = {}
+    for role in (role for role in MEASURES if role in table.cells):
+        care[role] = read_measure(role, table.cells[role], table.headers[role])
+        impossible = np.isnan(care[role]) & ~is_among(table.cells[role], MISSING_WORDS)
+        notes.count(f"Impossible {role.replace('_', ' ')}s left blank", impossible.sum())
+    for level in range(len(scheme.names) if table.day_counts else 0):
+        counts = [read_lengths(cells).value for at, _, cells in table.day_counts if at == level]
+        days = np.nansum(counts, axis=0) if counts else np.full(len(table.rows), np.nan)
+        care[f"days_{level}"] = days.astype(np.float32)
+    return care
+
+
+def read_rows(tables: Sequence[Table], scheme: Scheme, notes: Notes) -> Rows:
     """Read every table's cells."""
+    columns, reading = scheme.columns, scheme.reading
     dates = [
         {role: read_dates(t.cells[role]) for role in EVENTS if role in t.cells} for t in tables
     ]
@@ -209,7 +229,9 @@ def read_rows(tables: Sequence[Table], columns: Columns, reading: Reading, notes
         written, days = dates.pop(0), resolved.pop(0)
         times = {r: moments(table, r, written[r], days[r], reading.time_zone) for r in days}
         own = read_spans(table, times, columns, reading, notes)
-        spans.append(own.assign(table=np.int32(index), row=table.rows))
+        spans.append(
+            own.assign(table=np.int32(index), row=table.rows, **_care(table, scheme, notes))
+        )
     is_stay = ~np.concatenate(list(map(_not_stays, tables, spans)))
     notes.count("Total, note and repeated header rows skipped", (~is_stay).sum())
     frame = pd.concat(spans, ignore_index=True).loc[is_stay].reset_index(drop=True)
@@ -220,7 +242,7 @@ def read_rows(tables: Sequence[Table], columns: Columns, reading: Reading, notes
 
     site_cells = pa.concat_arrays(_site_cells(tables, spans, reading, notes)).filter(is_stay)
     aligned = (frame["fault"] != Fault.MISALIGNED).to_numpy()
-    frame["site"], sites = _sites(site_cells, aligned, notes)
+    frame["site"], sites = site_codes(site_cells, aligned, notes)
     frame.loc[(frame["site"] == NOBODY) & (frame["fault"] == 0), "fault"] = np.int8(Fault.NO_SITE)
     frame["patient"] = _ids(cells("patient"), notes)
     stay_id = _ids(cells("stay_id"), notes)
