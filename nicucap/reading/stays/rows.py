@@ -252,3 +252,6 @@ def read_rows(tables: Sequence[Table], scheme: Scheme, notes: Notes) -> Rows:
     frame["origin"], origins = _origins(cells("origin"), sites, columns, notes)
     frame["reason"], reasons = _recode(cells("transfer_reason"), _given)
     return Rows(frame, sites, origins, reasons)
+
+
+_own_names, _sites = own_names, site_codes
