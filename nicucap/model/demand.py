@@ -1,6 +1,7 @@
 """From expected occupancy to the distribution of the census, and from that to beds."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.model.mix import LevelCensus, Mix
 from nicucap.parameters.demand import Risk
 
 RULE_UTILIZATION = 0.85
@@ -37,17 +39,26 @@ class Demand:
     Each day it is Poisson with mean `expected` (ρ_t), or negative binomial when `dispersion`
     (variance over mean) is above 1. `level_sd`, a number or one a day, is the standard deviation
     of the logarithm of that mean where the mean itself is uncertain.
+
+    With a `mix` of levels of care, a number of beds is the total of a mix of beds, and a shortage
+    is one at any level. `exceeds`, `quantile`, `tail` and `shortfall` stay of the whole census.
     """
 
     expected: np.ndarray
     dispersion: float = 1.0
     level_sd: np.ndarray | float = 0.0
+    mix: Mix | None = None
 
     @classmethod
     def of(cls, days: pd.DataFrame) -> "Demand":
         """The census on these rows of `model_occupancy`."""
         dispersion = float(days["dispersion"].iloc[0])
-        return cls(days["demand"].to_numpy(), dispersion, days["level_sd"].to_numpy())
+        return cls(days["demand"].to_numpy(), dispersion, days["level_sd"].to_numpy(), Mix.of(days))
+
+    @property
+    def whole(self) -> "Demand":
+        """The same demand if any bed could take any patient."""
+        return replace(self, mix=None) if self.mix else self
 
     @property
     def mean(self) -> float:
@@ -68,7 +79,21 @@ class Demand:
         mass = np.bincount(cell, weights)
         return np.bincount(cell, weights * means) / mass, mass / mass.sum()
 
-    def overflow_risk(self, beds: int) -> float:
+    @cached_property
+    def by_level(self) -> LevelCensus:
+        """The joint distribution of the levels' censuses, over the days."""
+        if self.mix is None:
+            raise ValueError("This demand has no levels of care.")
+        means, weights = self._means
+        top, extra = means.max(), max(self.dispersion - 1, 0)
+        counts = np.arange(1, top + 7 * math.sqrt(top * (1 + extra)) + 12 * (1 + extra))
+        # Each count's chance is a simple multiple of the one before, in both families.
+        ratios = np.log((means[:, None] + extra * (counts - 1)) / (1 + extra) / counts)
+        none = -means * (math.log1p(extra) / extra if extra else 1)
+        chances = np.exp(np.column_stack([none, ratios]).cumsum(axis=1))
+        return LevelCensus.of(weights @ chances, self.mix)
+
+    def exceeds(self, beds: int) -> float:
         """P(census > beds), averaged over the days."""
         means, weights = self._means
         if self.dispersion <= 1 + 1e-6:
@@ -79,21 +104,64 @@ class Demand:
     def quantile(self, alpha: float) -> int:
         """The least count that the census exceeds on at most a share `alpha` of days."""
         low, high = -1, round_up(2 * self.mean) + 1
-        while self.overflow_risk(high) > alpha:
+        while self.exceeds(high) > alpha:
             low, high = high, 2 * high
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if self.overflow_risk(middle) > alpha else (low, middle)
+            low, high = (middle, high) if self.exceeds(middle) > alpha else (low, middle)
         return high
 
-    def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
-        """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day."""
+    def _limits(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> list[int]:
+        """The beds of each level and those above it; without levels, one number."""
         if over == "worst_day":
             sd = np.broadcast_to(self.level_sd, np.shape(self.expected))
             reach = np.sqrt(self.dispersion * self.expected + (sd * self.expected) ** 2)
             worst = np.argsort(self.expected - special.ndtri(alpha) * reach)[-5:]
-            return max(self.on(np.array([day])).beds(alpha, gamma) for day in worst)
-        return round_up(self.quantile(alpha) / gamma)
+            days = [self.on(np.array([day])) for day in worst]
+            limits = np.max([day._limits(alpha) for day in days], axis=0).tolist()
+        elif self.mix:
+            limits = self.by_level.cheapest(alpha, self.mix.cost).tolist()
+        else:
+            limits = [self.quantile(alpha)]
+        return [round_up(limit / gamma) for limit in limits]
+
+    def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
+        """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day.
+
+        With levels, it is the total of the cheapest mix whose chance of any shortage is that.
+        """
+        return self._limits(alpha, gamma, over)[-1]
+
+    def cots(self, risk: Risk) -> list[int]:
+        """The `recommended` beds by level, highest first."""
+        return np.diff(self._limits(risk.alpha[0], risk.gamma[0], risk.over), prepend=0).tolist()
+
+    @cached_property
+    def _balance(self) -> np.ndarray:
+        return np.array(self._limits(self.mix.alpha) if self.mix else [])
+
+    def split(self, beds: int) -> list[int]:
+        """Any number of beds by level, in the balance of the cheapest mix.
+
+        Fewer beds keep its proportions; more go to the levels as their counts vary.
+        """
+        if self.mix is None:
+            return [beds]
+        limits, sd = self._balance, self.by_level.sd
+        if beds < limits[-1]:
+            limits = limits * beds / limits[-1]
+        else:
+            limits = limits + (beds - limits[-1]) * np.minimum(sd / max(sd[-1], 1e-9), 1)
+        higher = np.maximum.accumulate(np.rint(limits[:-1]).astype(int))
+        return np.diff([0, *higher, beds]).tolist()
+
+    def shortage_risk(self, cots: Sequence[int]) -> float:
+        """The chance of a shortage at any level with these beds by level, highest first."""
+        return self.by_level.risk(np.cumsum(cots)) if self.mix else self.exceeds(sum(cots))
+
+    def overflow_risk(self, beds: int) -> float:
+        """The chance of a shortage, averaged over the days. With levels, the beds are `split`."""
+        return self.shortage_risk(self.split(beds))
 
     def recommended(self, risk: Risk) -> int:
         """B_α at the first α and γ that `risk` lists."""
@@ -102,7 +170,7 @@ class Demand:
     @cached_property
     def tail(self) -> np.ndarray:
         """P(census > k) for k = 0, 1, … until it is negligible."""
-        return np.array([self.overflow_risk(k) for k in range(self.quantile(1e-9) + 1)])
+        return np.array([self.exceeds(k) for k in range(self.quantile(1e-9) + 1)])
 
     def shortfall(self, beds: int) -> float:
         """Mean number of patients without a bed, E[max(census − beds, 0)]."""
@@ -111,7 +179,7 @@ class Demand:
     def on(self, days: np.ndarray) -> "Demand":
         """The same demand on the days that a mask or an array of positions picks."""
         sd = np.broadcast_to(self.level_sd, np.shape(self.expected))
-        return Demand(self.expected[days], self.dispersion, sd[days])
+        return replace(self, expected=self.expected[days], level_sd=sd[days])
 
     def scaled(self, factor: float) -> "Demand":
         """The same demand at `factor` times the level."""

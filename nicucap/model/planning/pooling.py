@@ -7,6 +7,7 @@ import pandas as pd
 
 from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.demand import Demand
+from nicucap.model.mix import Mix, pooled_mix
 from nicucap.parameters.demand import Risk
 
 
@@ -30,7 +31,8 @@ def combined(parts: Sequence[pd.DataFrame]) -> Demand:
     drift_sd = np.minimum(drift_sd, level_sd)
     total = np.maximum(mean.sum(0), 1e-12)
     variance = (mean**2 * (level_sd**2 - drift_sd**2)).sum(0) + (mean * drift_sd).sum(0) ** 2
-    return Demand(total, (mean * dispersion).sum() / total.sum(), np.sqrt(variance) / total)
+    mix = pooled_mix([Mix.of(part) for part in parts], mean.mean(axis=1))
+    return Demand(total, (mean * dispersion).sum() / total.sum(), np.sqrt(variance) / total, mix)
 
 
 def pooling(
@@ -48,4 +50,8 @@ def pooling(
         for group, sites in [(None, list(ahead)), *groups.items()]
         if set(sites) <= set(ahead)
     ]
-    return pd.DataFrame(rows)
+    # A pool can always keep its sites' own beds, where a cheaper mix would have more in all.
+    pools = pd.DataFrame(rows)
+    if any(Mix.of(days) for days in ahead.values()):
+        pools["pooled"] = pools[["alone", "pooled"]].min(axis=1)
+    return pools

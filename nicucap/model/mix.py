@@ -1,0 +1,236 @@
+"""A census by level of care, and the cheapest beds that cover it.
+
+A higher bed can serve a lower level. So all is reckoned in running totals from the top: the
+*count* of a level is its patients and those above, and its *limit* is its beds and those above.
+A unit is short when any count passes its limit.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+NEGLIGIBLE = 1e-9
+LIMITS_TRIED = {1: 256, 2: 48, 3: 24, 4: 16}
+"""By the number of higher levels: the most values of each limit in one pass of the search."""
+WIDE, WIDE_LIMITS_TRIED = 250, 9
+"""A census with more possible values than this is searched in coarser passes."""
+_FIELDS = ("share", "sd", "together", "cost")
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """How a site's load divides between `levels`, highest first. Each array has a value a level."""
+
+    levels: tuple[str, ...]
+    share: np.ndarray
+    sd: np.ndarray
+    """Of the logarithm of the count's share of the load."""
+    together: np.ndarray
+    """The count's variance over mean that comes of twins, beyond its share of the whole's."""
+    cost: np.ndarray
+    """Of a bed. Only the ratios matter."""
+    alpha: float
+    """The risk whose cheapest beds set the balance for any other number of beds."""
+
+    @classmethod
+    def of(cls, days: pd.DataFrame) -> "Mix | None":
+        """The mix in these rows' `columns`, if every row has one."""
+        if "mix_alpha" not in days or days["mix_alpha"].isna().any():
+            return None
+        prefix = "mix_share_"
+        levels = tuple(name.removeprefix(prefix) for name in days if name.startswith(prefix))
+        first = days.iloc[0]
+        share, sd, together, cost = (
+            np.array([first[f"mix_{field}_{level}"] for level in levels]) for field in _FIELDS
+        )
+        return cls(levels, share / share.sum(), sd, together, cost, float(first["mix_alpha"]))
+
+    def columns(self) -> dict[str, float]:
+        """The mix as columns, in which it travels with the rates and the occupancy."""
+        return {"mix_alpha": self.alpha} | {
+            f"mix_{field}_{level}": float(value)
+            for field in _FIELDS
+            for level, value in zip(self.levels, getattr(self, field), strict=True)
+        }
+
+
+def pooled_mix(mixes: Sequence[Mix | None], loads: Sequence[float]) -> Mix | None:
+    """The mix of several loads together. A load without one is taken to be like the others."""
+    known = [(mix, max(load, NEGLIGIBLE)) for mix, load in zip(mixes, loads, strict=True) if mix]
+    if not known:
+        return None
+    counts = np.array([load * mix.share.cumsum() for mix, load in known])
+    total = counts.sum(axis=0)
+    weights = counts / np.maximum(total, NEGLIGIBLE**2)
+    return replace(
+        known[0][0],
+        share=np.diff(total, prepend=0) / total[-1],
+        sd=np.linalg.norm(weights * [mix.sd for mix, _ in known], axis=0),
+        together=(weights * [mix.together for mix, _ in known]).sum(axis=0),
+    )
+
+
+def _trimmed(chance: np.ndarray) -> slice:
+    """The part of a distribution that is not negligible."""
+    so_far = chance.cumsum() / chance.sum()
+    first, last = np.searchsorted(so_far, [NEGLIGIBLE, 1 - NEGLIGIBLE])
+    return slice(first, last + 1)
+
+
+def _pairs(counts: np.ndarray, chance: np.ndarray) -> float:
+    """E[N(N − 1)] / E[N]², which is 1 for a Poisson count."""
+    return float(chance @ (counts * (counts - 1)) / max(chance @ counts, NEGLIGIBLE) ** 2)
+
+
+def _beta_binomial(
+    wholes: np.ndarray, share: float, correlation: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The values of a part of each of `wholes`, and their chances: a column for each whole."""
+    top = int(wholes[-1])
+    spread = 1 + top * correlation
+    reach = 7 * math.sqrt(top * share * (1 - share) * spread) + 8 * spread
+    parts = np.arange(
+        max(int(wholes[0] * share - reach), 0), min(int(top * share + reach), top) + 1
+    )
+
+    def log_ways(share: float) -> np.ndarray:
+        so_far = np.arange(top)
+        steps = (max(share, NEGLIGIBLE**2) * (1 / correlation - 1) + so_far) / (so_far + 1)
+        return np.append(0, np.log(steps * correlation).cumsum())
+
+    rest = np.arange(wholes[0] - parts[-1], top - parts[0] + 1)
+    rest_ways = np.append(log_ways(1 - share), -np.inf)[rest.clip(-1)]
+    chance = sliding_window_view(rest_ways, len(wholes))[::-1] + log_ways(share)[parts, None]
+    chance -= chance.max(axis=0)
+    # Far smaller numbers than e⁻⁶⁰ are slow to multiply.
+    np.exp(chance.clip(-60, out=chance), out=chance)
+    chance /= chance.sum(axis=0)
+    return parts, chance
+
+
+@dataclass(frozen=True, eq=False)
+class LevelCensus:
+    """The joint distribution of the counts, highest level first.
+
+    The last count is the whole census. Each other is a beta-binomial part of the next, spread so
+    that it has the variance that the mix asks for. With a Poisson whole and a certain mix, that
+    makes the levels independent Poisson counts.
+    """
+
+    counts: list[np.ndarray]
+    """The values that each count may take."""
+    chances: list[np.ndarray]
+    steps: list[np.ndarray]
+    """P(a count | the next count), a column for each value of the next."""
+
+    @classmethod
+    def of(cls, whole: np.ndarray, mix: Mix) -> "LevelCensus":
+        """From the chances that the whole census is 0, 1, …"""
+        kept = _trimmed(whole)
+        counts, chances = [np.arange(len(whole))[kept]], [whole[kept] / whole[kept].sum()]
+        steps: list[np.ndarray] = []
+        means = np.maximum(mix.share.cumsum() * (chances[0] @ counts[0]), NEGLIGIBLE**2)
+        wanted = _pairs(counts[0], chances[0]) + mix.together / means + mix.sd**2
+        for level in reversed(range(len(mix.levels) - 1)):
+            share = min(means[level] / means[level + 1], 1)
+            excess = wanted[level] / max(_pairs(counts[0], chances[0]), NEGLIGIBLE) - 1
+            correlation = np.clip(excess * share / max(1 - share, NEGLIGIBLE), NEGLIGIBLE, 0.9)
+            parts, step = _beta_binomial(counts[0], share, correlation)
+            chance = step @ chances[0]
+            kept = _trimmed(chance)
+            counts.insert(0, parts[kept])
+            chances.insert(0, chance[kept])
+            steps.insert(0, step[kept])
+        return cls(counts, chances, steps)
+
+    @cached_property
+    def sd(self) -> np.ndarray:
+        """The standard deviation of each count."""
+        pairs = zip(self.counts, self.chances, strict=True)
+        return np.sqrt([chance @ (values - chance @ values) ** 2 for values, chance in pairs])
+
+    def risk(self, limits: Sequence[int] | np.ndarray) -> float:
+        """The chance that any count passes its limit."""
+        covered = np.ones(len(self.counts[0]))
+        for values, limit, step in zip(
+            self.counts, limits, [*self.steps, self.chances[-1]], strict=True
+        ):
+            covered = (covered * (values <= limit)) @ step
+        return max(1 - float(covered), 0.0)
+
+    def quantiles(self, alpha: float) -> np.ndarray:
+        """The limit that each count, taken alone, passes with a chance of at most `alpha`."""
+        pairs = zip(self.counts, self.chances, strict=True)
+        return np.array([values[np.argmax(c.cumsum() >= 1 - alpha)] for values, c in pairs])
+
+    def cheapest(self, alpha: float, cost: np.ndarray) -> np.ndarray:
+        """The limits of least cost with a risk of at most `alpha`; of equals, the safest.
+
+        No limit can be under its own quantile, and sharing `alpha` equally is enough, which bounds
+        the search. Where that leaves too many to try, it tries every few, then closes in.
+        """
+        price = -np.diff(cost, append=0) / cost[-1]
+        least, best = self.quantiles(alpha), self.quantiles(alpha / len(cost))
+        spare = price @ (best - least) + 1e-6
+        most = np.minimum(least + spare / np.maximum(price, 1e-6), [c[-1] for c in self.counts])
+        low, high = least[:-1], most[:-1].astype(int)
+        a_pass = LIMITS_TRIED[len(low)] if len(self.counts[-1]) < WIDE else WIDE_LIMITS_TRIED
+        while True:
+            stride = (high - low) // a_pass + 1
+            tried = [
+                np.union1d(np.arange(first, last + 1, every), [known])
+                for first, last, every, known in zip(low, high, stride, best, strict=False)
+            ]
+            best = self._best_of(tried, alpha, price, least, budget=price @ best + 1e-6)
+            if (stride == 1).all():
+                return np.minimum.accumulate(best[::-1])[::-1]
+            low = np.maximum(low, best[:-1] - 2 * stride)
+            high = np.minimum(high, best[:-1] + 2 * stride)
+
+    def _best_of(
+        self,
+        tried: list[np.ndarray],
+        alpha: float,
+        price: np.ndarray,
+        least: np.ndarray,
+        budget: float,
+    ) -> np.ndarray:
+        """Fix the limits a level at a time, dropping the plans already too dear or too risky.
+
+        `covered` has a row a plan: the chance that its limits so far hold, given the next count.
+        """
+        plans, covered = least[None, :], np.ones((1, len(self.counts[0])))
+        for level, (limits, step) in enumerate(zip(tried, self.steps, strict=True)):
+            ends = np.searchsorted(self.counts[level], limits, side="right")
+            so_far = np.zeros((len(plans), step.shape[1]))
+            found = []
+            for limit, start, end in zip(limits, [0, *ends], ends, strict=False):
+                so_far += covered[:, start:end] @ step[start:end]
+                plans = np.where(np.arange(len(least)) == level, limit, plans)
+                kept = (plans @ price <= budget) & (so_far @ self.chances[level + 1] >= 1 - alpha)
+                found.append((plans[kept], so_far[kept]))
+            plans, covered = map(np.concatenate, zip(*found, strict=True))
+        safe = (covered * self.chances[-1]).cumsum(axis=1)
+        enough = np.minimum((safe < 1 - alpha).sum(axis=1), safe.shape[1] - 1)
+        plans[:, -1] = self.counts[-1][enough]
+        safety = safe[np.arange(len(plans)), enough]
+        return plans[np.lexsort((-safety, np.round(plans @ price, 6)))[0]]
+
+    def weighted(self, weights: np.ndarray) -> np.ndarray:
+        """The chances that Σ weight × patients at that level is 0, 1, …, for whole `weights`."""
+        on_counts = -np.diff(weights, append=0)
+        size = int(weights.max() * self.counts[-1][-1]) + 1
+        # A row for each value of the count in hand; its columns are the sum over the counts so far.
+        table = np.zeros((len(self.counts[0]), size))
+        table[:, 0] = 1
+        for values, weight, step in zip(
+            self.counts, on_counts, [*self.steps, self.chances[-1]], strict=True
+        ):
+            moved = [np.roll(row, weight * value) for row, value in zip(table, values, strict=True)]
+            table = step.T @ np.array(moved)
+        return table
