@@ -1,9 +1,12 @@
 """A folder of notebooks, parameters and report theme: the analyst's own, or the bundled one."""
 
 import os
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from nicucap.errors import InputError
 
@@ -11,6 +14,8 @@ PACKAGE = Path(__file__).resolve().parent
 LEDGER = ".nicucap.json"
 """The file that marks a run's folder."""
 
+T = TypeVar("T")
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 1.8)
 _IGNORED = """\
 # A run's folder holds stay-level data.
 reports/output/
@@ -132,6 +137,17 @@ def write_whole(path: Path, content: bytes) -> None:
     partial = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         partial.write_bytes(content)
-        partial.replace(path)
+        patiently(partial.replace, path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def patiently(action: Callable[..., T], *arguments: object) -> T:
+    """Try for a few seconds: on Windows a virus scanner or an indexer holds new files briefly."""
+    for pause in _PAUSES:
+        try:
+            return action(*arguments)
+        except PermissionError:
+            time.sleep(pause)
+    return action(*arguments)

@@ -1,23 +1,25 @@
 """A run's folder. A ledger lists the files that nicucap wrote; no other file is ever touched."""
 
-import itertools
+import json
 import os
 import shutil
 import signal
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pydantic import BaseModel, ValidationError
 
 from nicucap.errors import InputError
 from nicucap.running.reuse.digests import file_digest
-from nicucap.workspace import LEDGER, write_whole
+from nicucap.running.swap import Swap
+from nicucap.workspace import LEDGER, patiently, write_whole
 
 FORMAT_VERSION = 1
 STAGES = "work/stages"
 INTERACTIVE = "work/interactive"
 _SCRATCH = "work/.nicucap-scratch"
+_JOURNAL = "work/.nicucap-journal"
 _LOCK = "work/.nicucap-lock"
 
 STOP_SIGNALS = [
@@ -34,6 +36,13 @@ class Ledger(BaseModel):
     report_key: str | None = None
     """Covers all that the present report was made from."""
     report_warnings: list[str] = []
+
+    def enter(self, entries: Mapping[str, Sequence[str | None]]) -> None:
+        """A file with no digest is struck out."""
+        for name, digests in entries.items():
+            self.files[name] = list(digests)
+            if not digests:
+                del self.files[name]
 
 
 class RunFolder:
@@ -64,6 +73,9 @@ class RunFolder:
             private_folder(self.root, _SCRATCH)
             yield
         finally:
+            if (self.root / _JOURNAL).exists():
+                with suppress(OSError):
+                    self.save()
             shutil.rmtree(self.scratch, ignore_errors=True)
             lock.release()
 
@@ -89,41 +101,51 @@ class RunFolder:
     def install(self, files: Mapping[str, Path], replacing: Iterable[str] = ()) -> None:
         """Move finished files into place, in order, and remove the rest of `replacing`.
 
-        Whatever can fail is done first: the moves themselves need no room on the disk.
+        Either all of it is done, or none. A stage's files need no such care: its receipt tells.
         """
         dropped = [name for name in replacing if name not in files and name in self.ledger.files]
         if not files and not dropped:
             return
         self.check_free(files)
-        for name in [*files, *dropped]:
-            self._check_closed(name)
-        with uninterrupted(), ExitStack() as leftovers:
-            edited = [name for name in [*files, *dropped] if self._edited(name)]
-            files = {name: self._ready(name, source, leftovers) for name, source in files.items()}
+        stages_only = all(name.startswith(STAGES) for name in [*files, *dropped])
+        with uninterrupted(), Swap(undoable=not stages_only) as swap:
+            new = {name: file_digest(source) for name, source in files.items()}
+            old = {name: swap.digest(self.root / name) for name in [*files, *dropped]}
+            edited = [name for name, found in old.items() if self._edited(name, found)]
             for name, source in files.items():
-                old = file_digest(self.root / name)
-                self.ledger.files[name] = [file_digest(source), None if name in edited else old]
-            self.save()
-            for name in edited:
-                self._keep_aside(name)
+                if name in edited or new[name] != old[name] or "/" not in name:
+                    swap.put(self._ready(name, source, swap), self.root / name)
             for name in dropped:
-                (self.root / name).unlink(missing_ok=True)
-                del self.ledger.files[name]
-            for name, source in files.items():
-                source.replace(self.root / name)
-                del self.ledger.files[name][1:]
-            for name in dropped:
-                remove_empty((self.root / name).parent, self.root)
+                swap.remove(self.root / name)
+            kept = {name: swap.keep_aside(self.root / name) for name in edited}
+            both = {name: [new[name], None if name in edited else old[name]] for name in files}
+            self._record(both, stages_only)
+            swap.commit()
             with suppress(OSError):
-                self.save()
+                done = {name: [new[name]] if name in files else [] for name in old}
+                self._record(done, stages_only)
+        for name in dropped:
+            remove_empty((self.root / name).parent, self.root)
+        for name, path in kept.items():
+            self._warn(f"{name} was changed after nicucap wrote it, and is kept as {path.name}.")
 
     def save(self) -> None:
         write_whole(self.root / LEDGER, self.ledger.model_dump_json().encode())
+        patiently((self.root / _JOURNAL).unlink, True)
+
+    def _record(self, entries: Mapping[str, Sequence[str | None]], briefly: bool) -> None:
+        """Briefly is in a journal, as the ledger of many sites is too long to write each stage."""
+        self.ledger.enter(entries)
+        if not briefly:
+            self.save()
+            return
+        with patiently(lambda: (self.root / _JOURNAL).open("ab")) as journal:
+            journal.write(b"\n" + json.dumps(entries).encode())
 
     def _read_ledger(self) -> Ledger:
         path = self.root / LEDGER
         try:
-            ledger = Ledger.model_validate_json(path.read_bytes())
+            ledger = Ledger.model_validate_json(patiently(path.read_bytes))
         except (FileNotFoundError, NotADirectoryError):
             return Ledger()
         except (ValidationError, PermissionError):
@@ -133,39 +155,24 @@ class RunFolder:
                 f"{path} cannot be read: it is damaged, someone else's, or from a newer nicucap. "
                 "Choose another folder with --out, or upgrade nicucap."
             )
+        with suppress(OSError):
+            for line in (self.root / _JOURNAL).read_bytes().splitlines():
+                with suppress(ValueError):
+                    ledger.enter(json.loads(line))
         return ledger
 
-    def _ready(self, name: str, source: Path, leftovers: ExitStack) -> Path:
+    def _ready(self, name: str, source: Path, swap: Swap) -> Path:
         """A file that only has to be renamed, with the permissions of where it is going."""
         if name.startswith("work/"):
             private_folder(self.root, name.rpartition("/")[0])
             source.chmod(0o600)
             return source
-        target = self.root / name
-        target.parent.mkdir(exist_ok=True)
-        copy = target.with_name(f".{target.name}.nicucap-part")
-        leftovers.callback(copy.unlink, missing_ok=True)
-        return shutil.copyfile(source, copy)
+        (self.root / name).parent.mkdir(exist_ok=True)
+        return swap.beside(self.root / name, source.read_bytes())
 
-    def _check_closed(self, name: str) -> None:
-        """Windows will not replace a file that another program has open."""
-        if os.name == "nt" and (self.root / name).is_file():
-            try:
-                (self.root / name).open("r+b").close()
-            except PermissionError:
-                raise InputError(
-                    f"{self.root / name} is open in another program. Close it and run again."
-                ) from None
-
-    def _edited(self, name: str) -> bool:
-        return os.path.lexists(self.root / name) and not self.intact(name)
-
-    def _keep_aside(self, name: str) -> None:
-        path = self.root / name
-        names = (path.with_stem(f"{path.stem}.edited-{n}") for n in itertools.count(1))
-        kept = next(other for other in names if not os.path.lexists(other))
-        path.rename(kept)
-        self._warn(f"{name} was changed after nicucap wrote it, and is kept as {kept.name}.")
+    def _edited(self, name: str, found: str | None) -> bool:
+        ours = found is not None and found in self.ledger.files.get(name, [])
+        return os.path.lexists(self.root / name) and not ours
 
 
 def private_folder(root: Path, name: str) -> Path:

@@ -79,15 +79,15 @@ def _inert(cell: Any) -> bool:
 
 
 def join_csv(pieces: Sequence[Path], target: Path) -> None:
-    """Stack CSV files, matching their columns by name."""
+    """Stack CSV files, matching their columns by name. Excel needs the byte-order mark."""
     tables = []
     for piece in pieces:
-        with piece.open(encoding="utf-8", newline="") as file:
+        with piece.open(encoding="utf-8-sig", newline="") as file:
             header, *rows = [*csv.reader(file)] or [[]]
         columns = [(name, header[:place].count(name)) for place, name in enumerate(header)]
         tables.append((columns, rows))
     every = list(dict.fromkeys(column for columns, _ in tables for column in columns))
-    with target.open("w", encoding="utf-8", newline="") as file:
+    with target.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(name for name, _ in every)
         for columns, rows in tables:

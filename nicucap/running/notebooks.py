@@ -61,6 +61,7 @@ class Notebook:
             return None
         code = self.code()
         names = [*_QUOTED.findall(code), *(f"{name}.py" for name in _IMPORTED.findall(code))]
+        names.append("matplotlibrc")
         files = [(name, file_digest(path)) for name in names if (path := self._file(name))]
         sources = [(c["cell_type"], c["source"], tags(c), c.get("attachments")) for c in cells]
         return digest([sources, files, code_digest()])

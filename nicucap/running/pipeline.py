@@ -101,9 +101,11 @@ class Pipeline:
                 "stage.set_sites. Give it a higher number than the notebook that reads the data."
             )
         tasks: list[Task] = []
-        sites = self.state.sites
+        earlier: dict[str, list[Task]] = {site: [] for site in self.state.sites}
         for notebook in group:
-            tasks += [Task(notebook, s, [t for t in tasks if t.site == s]) for s in sites]
+            for site, own in earlier.items():
+                own.append(Task(notebook, site, list(own)))
+                tasks.append(own[-1])
         return tasks
 
     def _complete(self, tasks: list[Task], pool: ThreadPoolExecutor) -> None:
@@ -136,7 +138,13 @@ class Pipeline:
             return None
         receipt = Receipt(notebook=task.notebook.name, site=task.site, key=key, place=place)
         folder = Path(tempfile.mkdtemp(prefix="", dir=self.folder.scratch))
-        return Job(state=state, receipt=receipt, folder=folder)
+        if task.site is None:
+            return Job(state=state, receipt=receipt, folder=folder)
+        others = self.folder.scratch / f"state-{len(self.tasks)}.json"
+        if not others.exists():
+            described = self.state.model_dump_json(by_alias=True, exclude_unset=True)
+            others.write_text(described, encoding="utf-8")
+        return Job(state=state.only(task.site), receipt=receipt, folder=folder, others=others)
 
     def _same_files(self, old: Receipt, place: str) -> bool:
         inputs = input_files(self.state.params)
@@ -163,8 +171,7 @@ class Pipeline:
             "site": task.site or "",
         }
         try:
-            with kernels.start(job) as kernel:
-                return execute(task.notebook, values, kernel, job.folder / task.executed)
+            return execute(task.notebook, values, job, kernels, job.folder / task.executed)
         except KernelError as error:
             raise RunError(f"{task.label} could not run. {error}") from None
 

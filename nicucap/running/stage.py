@@ -229,6 +229,7 @@ class Stage:
             self._job.note(*fact)
 
     def _find(self, name: str, site: str | None) -> Saved | None:
+        self._job.reach(site)
         own = self._receipt.saved
         file = own.get(site or ALL_SITES, {}).get(name)
         if file is None:

@@ -91,7 +91,7 @@ class Desk:
         return set(re.findall(r"\] ran (.+) in ", self.report(*arguments, **options)))
 
     def read(self, name):
-        return (self.out / name).read_text(encoding="utf-8")
+        return (self.out / name).read_text(encoding="utf-8-sig")
 
     def write(self, name, text):
         (self.root / name).parent.mkdir(parents=True, exist_ok=True)

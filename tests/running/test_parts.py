@@ -102,7 +102,7 @@ def test_pieces_are_joined_by_column_name(tmp_path):
     for site, frame in frames.items():
         (tmp_path / site).write_bytes(as_csv(frame, site))
     join_csv([tmp_path / site for site in frames], tmp_path / "all")
-    assert (tmp_path / "all").read_text(encoding="utf-8").splitlines() == [
+    assert (tmp_path / "all").read_text(encoding="utf-8-sig").splitlines() == [
         "site,date,beds,risk,note",
         "A,2021-01-03,3,,",
         "B,,,0.5,",

@@ -180,3 +180,11 @@ def test_a_shared_file_and_a_value_that_may_be_absent(desk):
     assert "explore.html" not in desk.report()
     assert not (desk.out / "explore.html").exists()
     assert "Only ['007']." in desk.read("report.html").replace("&#39;", "'")
+
+
+def test_a_site_can_load_what_was_saved_for_another(desk):
+    desk.add_notebook(
+        "03_peek", "show(f\"Seen {len(stage.load('stays', None, '007'))}.\")", per_site=True
+    )
+    desk.report()
+    assert desk.read("report.html").count("Seen 2.") == 2

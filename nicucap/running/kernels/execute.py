@@ -1,4 +1,4 @@
-"""One notebook through Papermill, on a kernel that is already running."""
+"""One notebook through Papermill, on a kernel of our own."""
 
 import json
 import logging
@@ -15,8 +15,10 @@ import zmq
 from jupyter_client.asynchronous.client import AsyncKernelClient
 from jupyter_core.utils import run_sync
 
-from nicucap.running.kernels.starting import Kernel, KernelError
+from nicucap.running.kernels.keeping import leaves_no_trace
+from nicucap.running.kernels.starting import Kernel, KernelError, Kernels
 from nicucap.running.notebooks import Notebook, tags
+from nicucap.running.reuse.state import Job
 
 # jsonschema, under nbformat, takes over a second to build a grammar for IRIs if this optional
 # package can be imported. No notebook's schema uses one.
@@ -30,7 +32,8 @@ from papermill.engines import Engine, papermill_engines
 from papermill.translators import PythonTranslator, papermill_translators
 
 _NAME = "nicucap"
-_FINISH = "__import__('nicucap.running.reuse.watch').running.reuse.watch.finish(globals())"
+_WATCH = "__import__('importlib').import_module('nicucap.running.reuse.watch')"
+_KEEPING = "__import__('importlib').import_module('nicucap.running.kernels.keeping')"
 _LOG = logging.getLogger("nicucap.kernel")
 _LOG.addHandler(logging.NullHandler())
 
@@ -69,6 +72,8 @@ class _Connection(AsyncKernelClient):
 
 class _Client(PapermillNotebookClient):
     kernel: Kernel
+    job: Job
+    keep: bool
 
     @contextmanager
     def setup_kernel(self, **_: Any) -> Iterator[None]:
@@ -81,12 +86,21 @@ class _Client(PapermillNotebookClient):
         try:
             connection.start_channels(stdin=False, hb=False, control=False)
             run_sync(connection.greet)()
+            self.kernel.clean = False
+            described = self.job.model_dump_json(by_alias=True, exclude_unset=True)
+            if error := self._aside(f"{_WATCH}.begin({described!r})"):
+                raise KernelError(error)
             yield
-            reply = self.wait_for_reply(connection.execute(_FINISH, silent=True))["content"]
-            if reply["status"] == "error":
-                raise OSError(reply["evalue"])
+            if error := self._aside(f"{_WATCH}.finish(globals())"):
+                raise OSError(error)
+            self.kernel.clean = self.keep and not self._aside(f"{_KEEPING}.put_back()")
         finally:
             context.destroy(linger=0)
+
+    def _aside(self, code: str) -> str | None:
+        """Run code that is no cell of the notebook. Returns its error, if any."""
+        reply = self.wait_for_reply(self.kc.execute(code, silent=True))["content"]
+        return reply["evalue"] or reply["ename"] if reply["status"] == "error" else None
 
 
 class _Engine(Engine):
@@ -95,7 +109,7 @@ class _Engine(Engine):
         options["executed"].append(nb_man.nb)
         client = _Client(nb_man, log=_LOG, record_timing=False, iopub_timeout=600)
         client.shell_timeout_interval = 1
-        client.kernel = options["kernel"]
+        client.kernel, client.job, client.keep = options["kernel"], options["job"], options["keep"]
         try:
             client.execute()
         except DeadKernelError as error:
@@ -118,7 +132,7 @@ logging.getLogger("papermill").setLevel(logging.ERROR)
 
 
 def execute(
-    notebook: Notebook, values: dict[str, str], kernel: Kernel, target: Path
+    notebook: Notebook, values: dict[str, str], job: Job, kernels: Kernels, target: Path
 ) -> Fault | None:
     """Run the cells and write the executed notebook, as far as it got.
 
@@ -126,19 +140,23 @@ def execute(
     """
     executed: list[Any] = []
     fault = None
+    keep = leaves_no_trace(notebook.code())
     try:
-        papermill.execute_notebook(
-            nbformat.from_dict(notebook.content),
-            None,
-            {name: value for name, value in values.items() if name in notebook.parameters},
-            engine_name=_NAME,
-            kernel_name=_NAME,
-            language="python",
-            progress_bar=False,
-            autosave_cell_every=0,
-            kernel=kernel,
-            executed=executed,
-        )
+        with kernels.lend(keep) as kernel:
+            papermill.execute_notebook(
+                nbformat.from_dict(notebook.content),
+                None,
+                {name: value for name, value in values.items() if name in notebook.parameters},
+                engine_name=_NAME,
+                kernel_name=_NAME,
+                language="python",
+                progress_bar=False,
+                autosave_cell_every=0,
+                kernel=kernel,
+                job=job,
+                keep=keep,
+                executed=executed,
+            )
     except papermill.PapermillExecutionError as error:
         failed = next(c for c in executed[0].cells if c.get("execution_count") == error.exec_count)
         traceback = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error.traceback))

@@ -1,8 +1,9 @@
 """The process that kernels come from. It imports the slow libraries, then waits for requests.
 
-A request is a line on standard input that names a private folder holding kernel.json and
-job.json. With `fork`, each request is answered with the id of a fresh copy of this process, in
-which no notebook has ever run. Without, this process becomes the one kernel.
+A request is a line on standard input that names a private folder holding kernel.json. In the mode
+`fork`, each request is answered with the id of a fresh copy of this process, in which no notebook
+has ever run. Otherwise this process becomes the one kernel: `lean` imports only what every
+notebook needs, and `spare` uses its wait to import the rest.
 """
 
 import gc
@@ -35,17 +36,18 @@ _FOR_EVERY_KERNEL = """
 """.split()  # noqa: SIM905
 _FOR_CHARTS = ["matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"]
 _LIBRARY_IMPORT = re.compile(
-    r"^ *(?:import|from) ((?:lifelines|matplotlib|scipy|seaborn|statsmodels)[\w.]*)"
+    r"^ *(?:import|from) ((?:matplotlib(?!\.pyplot)|scipy|statsmodels)[\w.]*)"
     r"(?: import ([\w, ]+))?",
     re.MULTILINE,
 )
 
 
-def main(runner_id: int, private: str, fork: bool) -> None:
+def main(runner_id: int, private: str, mode: str) -> None:
+    fork = mode == "fork"
     runner = psutil.Process(runner_id)
     replies = os.fdopen(os.dup(1), "w", encoding="utf-8")
     os.dup2(2, 1)
-    _preload(_FOR_EVERY_KERNEL + (_package_modules() if fork else []), runner)
+    _preload(_FOR_EVERY_KERNEL + ([] if mode == "lean" else _package_modules()), runner)
     gc.freeze()
     kernels = []
     if sys.platform == "linux" and fork:
@@ -104,7 +106,7 @@ def _package_modules() -> list[str]:
             modules.append(dotted.removesuffix(".__init__"))
             for library, names in _LIBRARY_IMPORT.findall(path.read_text(encoding="utf-8")):
                 modules += [library, *(f"{library}.{n}" for n in re.findall(r"\w+", names))]
-    charts = any(name.startswith(("matplotlib", "seaborn")) for name in modules)
+    charts = any(name.startswith("matplotlib") for name in modules)
     return list(dict.fromkeys(modules + (_FOR_CHARTS if charts else [])))
 
 
@@ -124,7 +126,6 @@ def _be_kernel(folder: Path, runner: psutil.Process) -> None:
     from traitlets.config import Config
 
     from nicucap.running.reuse import watch
-    from nicucap.running.reuse.state import Job
 
     class ClosedIOPubThread(IOPubThread):
         """Without the TCP port that ipykernel opens for the output of forked processes."""
@@ -135,8 +136,6 @@ def _be_kernel(folder: Path, runner: psutil.Process) -> None:
     with Path(os.devnull).open("rb") as nothing:
         os.dup2(nothing.fileno(), 0)
     threading.Thread(target=_end_with, args=(runner, folder.parent), daemon=True).start()
-    if numpy_random := sys.modules.get("numpy.random"):
-        numpy_random.seed()
     sys.dont_write_bytecode = True
     config = Config()
     config.HistoryManager.enabled = False
@@ -154,11 +153,10 @@ def _be_kernel(folder: Path, runner: psutil.Process) -> None:
     sys.path.insert(next(packages, 0), "")
     if sys.platform != "win32":
         os.register_at_fork(after_in_child=app.reset_io)
-    job = Job.model_validate_json((folder / "job.json").read_bytes())
     channels = ("shell", "iopub", "stdin", "control", "hb")
     ports = {f"{name}_port": getattr(app, f"{name}_port") for name in channels}
     write_whole(folder / "ports.json", json.dumps(ports).encode())
-    watch.begin(job, folder.parent)
+    watch.install(folder.parent)
     app.start()
 
 

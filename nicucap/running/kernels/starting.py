@@ -1,4 +1,4 @@
-"""Fresh kernels of the running interpreter, closed to other users."""
+"""Kernels of the running interpreter, closed to other users."""
 
 import json
 import os
@@ -18,13 +18,12 @@ from typing import Any
 import psutil
 
 from nicucap.running.kernels.launcher import kill_tree, running
-from nicucap.running.reuse.state import Job
-from nicucap.workspace import PACKAGE
+from nicucap.workspace import PACKAGE, patiently
 
 _START = (
     "import sys; sys.path.insert(0, sys.argv[1]); import nicucap; del sys.path[0]; "
     "from nicucap.running.kernels.launcher import main; "
-    "main(int(sys.argv[2]), sys.argv[3], sys.argv[4] == 'fork')"
+    "main(int(sys.argv[2]), sys.argv[3], sys.argv[4])"
 )
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 _SOCKET_FOLDER_LIMIT = 60
@@ -35,17 +34,21 @@ class KernelError(Exception):
     """A kernel could not be started."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Kernel:
     process: psutil.Process
     connection: dict[str, Any]
+    folder: Path
+    """Private, and gone with the kernel."""
+    clean: bool = True
+    """Whether it bears no trace of a notebook."""
 
     def alive(self) -> bool:
         return running(self.process)
 
 
 class Kernels:
-    """On Linux one launcher forks every kernel; elsewhere `spares` launchers wait their turn."""
+    """On Linux one launcher forks every kernel; elsewhere `spares` are started ahead of need."""
 
     def __init__(self, cwd: Path, spares: int, ipc: bool = os.name == "posix") -> None:
         self._cwd = cwd
@@ -59,28 +62,44 @@ class Kernels:
         self._closed = False
         self._started: list[tuple[subprocess.Popen[bytes], psutil.Process]] = []
         self._live: set[psutil.Process] = set()
-        self._waiting = [self._launcher() for _ in range(1 if self._fork else spares)]
+        self._idle: list[Kernel] = []
+        modes = ["fork"] if self._fork else ["lean", *["spare"] * (spares - 1)]
+        self._waiting = [self._launcher(mode) for mode in modes]
 
     @contextmanager
-    def start(self, job: Job) -> Iterator[Kernel]:
-        """A kernel that knows its job, and is killed when the block ends."""
+    def lend(self, keep: bool) -> Iterator[Kernel]:
+        """A clean kernel. It is killed afterwards unless it is to be kept, and is clean again."""
+        if not keep and not self._fork:
+            self._waiting.append(self._launcher("lean"))
+        kernel = self._kept() or self._start()
+        try:
+            yield kernel
+        finally:
+            if keep and kernel.clean:
+                self._idle.append(kernel)
+            else:
+                kill_tree(kernel.process)
+                self._live.discard(kernel.process)
+                shutil.rmtree(kernel.folder, ignore_errors=True)
+
+    def _kept(self) -> Kernel | None:
+        with self._books:
+            self._idle[:] = filter(Kernel.alive, self._idle)
+            return self._idle.pop() if self._idle else None
+
+    def _start(self) -> Kernel:
         folder = Path(tempfile.mkdtemp(prefix="", dir=self._private))
         connection = self._connection(folder)
         (folder / "kernel.json").write_text(json.dumps(connection), encoding="utf-8")
-        described = job.model_dump_json(by_alias=True, exclude_unset=True)
-        (folder / "job.json").write_text(described, encoding="utf-8")
         process = self._request(folder)
         self._live.add(process)
-        try:
-            while not (folder / "ports.json").exists():
-                if self._closed or not running(process):
-                    raise self._failure()
-                time.sleep(0.005)
-            yield Kernel(process, connection | json.loads((folder / "ports.json").read_bytes()))
-        finally:
-            kill_tree(process)
-            self._live.discard(process)
-            shutil.rmtree(folder, ignore_errors=True)
+        while not (folder / "ports.json").exists():
+            if self._closed or not running(process):
+                kill_tree(process)
+                raise self._failure()
+            time.sleep(0.01)
+        ports = json.loads(patiently((folder / "ports.json").read_bytes))
+        return Kernel(process, connection | ports, folder)
 
     def close(self) -> None:
         """Kill every kernel and launcher."""
@@ -110,8 +129,8 @@ class Kernels:
 
     def _request(self, folder: Path) -> psutil.Process:
         with self._turn:
-            if not self._fork:
-                self._waiting.append(self._launcher())
+            if not self._waiting:
+                self._waiting.append(self._launcher("lean"))
             launcher = self._waiting[0] if self._fork else self._waiting.pop(0)
             assert launcher.stdin and launcher.stdout
             try:
@@ -126,7 +145,7 @@ class Kernels:
                     launcher.stdin.close()
                     launcher.stdout.close()
 
-    def _launcher(self) -> "subprocess.Popen[bytes]":
+    def _launcher(self, mode: str) -> "subprocess.Popen[bytes]":
         environment = {
             **{name: value for name, value in os.environ.items() if not name.startswith("JPY_")},
             **{f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD},
@@ -135,7 +154,6 @@ class Kernels:
             "PYDEVD_DISABLE_FILE_VALIDATION": "1",
             "PYTHONHASHSEED": "0",
         }
-        mode = "fork" if self._fork else "fresh"
         arguments = [str(PACKAGE.parent), str(os.getpid()), str(self._private), mode]
         with self._books:
             if self._closed:

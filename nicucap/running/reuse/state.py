@@ -109,6 +109,11 @@ class State(BaseModel):
         shelves = (self.saved.get(owner, {}) for owner in (site or ALL_SITES, ALL_SITES))
         return next((shelf[name] for shelf in shelves if name in shelf), None)
 
+    def only(self, site: str) -> "State":
+        """Without the other sites' values."""
+        saved = {owner: self.saved.get(owner, {}) for owner in (ALL_SITES, site)}
+        return self.model_copy(update={"saved": saved})
+
     def doubt_names(self, site: str | None) -> list[str]:
         """The names under which earlier notebooks saved doubts for that site, or for all."""
         return sorted(name for name in self.saved.get(site or ALL_SITES, {}) if DOUBTS in name)
@@ -119,13 +124,13 @@ class State(BaseModel):
 
     def after(self, stages: Iterable[tuple[Receipt, Path]], stale: str | None = None) -> "State":
         """The state once these stages, each with its folder, have run."""
-        state = self.model_copy(update={"saved": {k: dict(v) for k, v in self.saved.items()}})
+        state = self.model_copy(update={"saved": dict(self.saved)})
         for receipt, folder in stages:
             for site, files in receipt.saved.items():
-                state.saved.setdefault(site, {}).update(
-                    (name, Saved(path=folder / file, digest=receipt.written[file], stale=stale))
+                state.saved[site] = state.saved.get(site, {}) | {
+                    name: Saved(path=folder / file, digest=receipt.written[file], stale=stale)
                     for name, file in files.items()
-                )
+                }
             if receipt.sites is not None and not stale:
                 state = state.with_sites(receipt.sites, receipt.left_out)
         return state
@@ -158,6 +163,15 @@ class Job(BaseModel):
     state: State
     receipt: Receipt
     folder: Path
+    others: Path | None = None
+    """A `State` with the other sites' values, which few stages ask for."""
+
+    def reach(self, site: str | None) -> None:
+        """Have that site's values in the state."""
+        if self.others and site and site not in self.state.saved:
+            for owner, shelf in State.model_validate_json(self.others.read_bytes()).saved.items():
+                self.state.saved.setdefault(owner, shelf)
+            self.others = None
 
     def note(self, *fact: str | None) -> None:
         """Record that the stage depends on a fact."""

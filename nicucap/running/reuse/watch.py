@@ -9,6 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 from nicucap.running.reuse.digests import file_digest
@@ -29,6 +30,7 @@ _UNSEEN_EVENTS = {
     "_winapi.CreateProcess",
 }
 """After one of these, a cell may have read anything."""
+_OUR_LIBRARIES = {"PIL", "lifelines", "matplotlib", "numpy", "scipy", "seaborn", "statsmodels"}
 
 _read: dict[Path, str | None] = {}
 _written: set[Path] = set()
@@ -36,15 +38,25 @@ _covered: list[Path] = []
 _thread = threading.local()
 
 
-def begin(new: Job, private: Path) -> None:
-    """Start to watch. What is installed needs no watching: the stage's key covers it."""
-    global job
-    job = new
+def install(private: Path) -> None:
+    """Be ready to watch. What is installed needs no watching: the stage's key covers it."""
     libraries = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib")]
     libraries += [*site.getsitepackages(), site.getusersitepackages()]
-    folders = [*map(Path, libraries), PACKAGE, new.folder, private, Path("/proc"), Path("/sys")]
+    # On Windows these include the environment's own folder, in which a workspace may lie.
+    folders = [Path(folder) for folder in libraries if not Path.cwd().is_relative_to(folder)]
+    folders += [PACKAGE, private, Path("/proc"), Path("/sys")]
     _covered.extend({*folders, *(folder.resolve() for folder in folders)})
     sys.addaudithook(_audit)
+
+
+def begin(described: str) -> None:
+    """Take up a job, given as JSON."""
+    global job
+    _read.clear()
+    _written.clear()
+    if numpy_random := sys.modules.get("numpy.random"):
+        numpy_random.seed()
+    job = Job.model_validate_json(described)
 
 
 @contextmanager
@@ -59,7 +71,8 @@ def paused() -> Iterator[None]:
 
 
 def finish(variables: dict[str, Any]) -> None:
-    """Write the receipt. The kernel is killed next, so files left open are flushed first."""
+    """Write the receipt. The kernel may be killed next, so files left open are flushed first."""
+    global job
     assert job is not None
     with paused():
         for value in list(variables.values()):
@@ -69,12 +82,13 @@ def finish(variables: dict[str, Any]) -> None:
         left = [(path, file_digest(path)) for path in sorted(_written) if path.exists()]
         job.receipt.outside = [*_read.items(), *left]
         (job.folder / RECEIPT).write_text(job.receipt.model_dump_json(), encoding="utf-8")
+    job = None
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     if event not in _PATH_EVENTS and event not in _UNSEEN_EVENTS:
         return
-    if job is None or getattr(_thread, "paused", False):
+    if job is None or getattr(_thread, "paused", False) or _housekeeping(sys._getframe(1)):
         return
     if event in _UNSEEN_EVENTS:
         job.receipt.key = None
@@ -84,14 +98,30 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
         return
     writing = event == "open" and arguments[2] & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL)
     with paused(), suppress(TypeError, ValueError, OSError):
-        _record(Path(os.fsdecode(arguments[0] or ".")).absolute(), bool(writing))
+        _record(Path(os.fsdecode(arguments[0] or ".")).absolute(), bool(writing), job.folder)
 
 
-def _record(path: Path, writing: bool) -> None:
+def _housekeeping(frame: FrameType | None) -> bool:
+    """Whether this is Python or a library seeing to itself, as they do more on Windows.
+
+    There a pair of sockets, which every event loop has, is connected over loopback, and `platform`
+    starts a program. On any system matplotlib looks for fonts when it is first imported.
+    """
+    while frame:
+        module, function = str(frame.f_globals.get("__name__")), frame.f_code.co_name
+        if module == "platform" or function in ("socketpair", "_fallback_socketpair"):
+            return True
+        if function == "<module>":
+            return module.partition(".")[0] in _OUR_LIBRARIES
+        frame = frame.f_back
+    return False
+
+
+def _record(path: Path, writing: bool, own: Path) -> None:
     if path.parent.name == "__pycache__":
         path = path.parent.with_name(path.name.partition(".")[0] + ".py")
     plain = Path(os.path.normpath(path))
-    if any(plain.is_relative_to(folder) for folder in _covered):
+    if any(plain.is_relative_to(folder) for folder in (*_covered, own)):
         return
     if writing:
         _written.add(path)

@@ -1,0 +1,64 @@
+"""A kernel that is kept gives the results of a new one."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from nicucap.running.kernels.keeping import leaves_no_trace
+from nicucap.running.notebooks import read_notebook
+
+BUNDLED = sorted((Path(__file__).parents[3] / "notebooks").glob("**/[0-9][0-9]_*.ipynb"))
+TRACES = [
+    "import seaborn",
+    "import numpy, helpers",
+    "from . import helpers",
+    "from pandas import *",
+    "from pandas import set_option as choose",
+    "from nicucap.fonts import FAMILY",
+    "pd.options.display.width = 7",
+    "library = pd\nlibrary.set_option('mode.chained_assignment', None)",
+    "np.seterr(all='raise')",
+    "nc.published.smooth = print",
+    "del nc.Look.words",
+    "nc.levels.RATIOS['special'] = 3",
+    "setattr(nc, 'show', print)",
+    "nc.__dict__.clear()",
+    "%cd ..",
+]
+# The kernel's id, through a module that the guard lets by.
+PROCESS = "from nicucap.running.kernels import keeping\nprocess = keeping.psutil.Process().pid"
+LOOK = """\
+from nicucap.running.reuse import digests
+try:
+    left
+except NameError:
+    left = digests.installed.cache_info().currsize
+digests.installed()
+show(f"Process {process} finds {left} left.")
+left = "a variable"
+"""
+
+
+@pytest.mark.parametrize("code", TRACES)
+def test_code_that_may_change_shared_state_is_known(code):
+    assert not leaves_no_trace(f"x = 1\n{code}")
+
+
+@pytest.mark.parametrize("path", [p for p in BUNDLED if ".ipynb_" not in str(p)], ids=str)
+def test_no_bundled_notebook_costs_a_new_process(path):
+    assert leaves_no_trace(read_notebook(path).code())
+
+
+def test_a_kernel_is_kept_until_a_notebook_may_have_changed_it(desk):
+    desk.env["NICUCAP_KERNELS"] = "fresh"
+    desk.add_notebook("11_plain", PROCESS, LOOK, per_site=True)
+    desk.add_notebook("12_plot", PROCESS, LOOK, "pd.Series([1, 2]).plot();")
+    desk.add_notebook("13_meddle", PROCESS, LOOK, "pd.options.display.width = 7")
+    desk.add_notebook("14_after", PROCESS, LOOK, "assert pd.get_option('display.width') != 7")
+    desk.report("--jobs", "1")
+    seen = re.findall(r"Process (\d+) finds (.*?) left", desk.read("report.html"))
+    plot, meddle, after, north, other = (process for process, _ in seen)
+    assert north == other == plot
+    assert len({plot, meddle, after}) == 3
+    assert {left for _, left in seen} == {"0"}
