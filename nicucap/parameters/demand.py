@@ -29,10 +29,18 @@ class Risk(Group):
     alpha: Some[Annotated[float, Field(ge=0.0001, le=0.5)]] = (0.05, 0.01)
     gamma: Some[Annotated[float, Field(ge=0.3, le=2)]] = (1.0,)
     over: Literal["average_day", "worst_day"] = "average_day"
+    at: Literal["midnight", "peak"] = "midnight"
+
+
+class Pressure(Group):
+    """Whether to put back the demand that a full unit turned away or sent home early."""
+
+    adjust: bool = True
 
 
 class DemandKeys(Group):
     transfers: Transfers = Transfers()
+    pressure: Pressure = Pressure()
     lead: Literal["calibrated", "published"] = "calibrated"
     risk: Risk = Risk()
     warm_up_days: Annotated[int, Field(ge=0, le=730)] | None = None

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.errors import InputError
 from nicucap.model.calibrated.nights import (
     completed_nights,
     fit_nights,
@@ -21,6 +22,7 @@ STRETCH_STEP = 0.05
 LEAD_IN_DAYS = 28
 STEADY_CONFIDENCE = 0.8
 LEAST_LEFT_TO_CHANCE = 0.5
+SEASON_DAYS = 91
 
 
 def convolve(
@@ -31,9 +33,9 @@ def convolve(
     If `full`, the first weeks' rates are taken to have held before the first day too.
     """
     days = len(admission_rate)
-    if curve.sum() == 0:
+    if curve.sum() == 0 or not admission_rate.any():
         return np.zeros(days)
-    factor = mean_nights / curve.sum()
+    factor = np.maximum(mean_nights / curve.sum(), 1e-3)
     load = admission_rate * factor
     # Each day's load is shared between the two nearest stretches on a grid, which keeps its nights.
     position = np.log(factor) / STRETCH_STEP
@@ -49,6 +51,28 @@ def convolve(
     return expected
 
 
+def seasonal_mean(daily: np.ndarray) -> np.ndarray:
+    """The mean over the three months around each day."""
+    return pd.Series(daily).rolling(SEASON_DAYS, center=True, min_periods=1).mean().to_numpy()
+
+
+def outside_events(rates: pd.DataFrame, among: np.ndarray) -> np.ndarray:
+    """Those of the days `among` that are in no passing event; all of them, if that leaves none."""
+    if "event" not in rates:
+        return among
+    ordinary = among & (rates["event"].to_numpy()[: len(among)] == "")
+    return ordinary if ordinary.any() else among
+
+
+def ordinary_days(occupancy: pd.DataFrame) -> pd.DataFrame:
+    """The settled days of the past, without passing events."""
+    return occupancy[outside_events(occupancy, occupancy["settled"].to_numpy(bool))]
+
+
+def _share(rates: pd.DataFrame, name: str) -> np.ndarray:
+    return rates[name].to_numpy(float) if name in rates else np.ones(len(rates))
+
+
 def clustering(history: History, rates: pd.DataFrame) -> float:
     """Variance over mean of the census that comes of patients arriving together, as twins do.
 
@@ -56,11 +80,12 @@ def clustering(history: History, rates: pd.DataFrame) -> float:
     u nights against a Poisson count's. This uses every day afresh, so it is far more precise
     than the variance of the census itself. An excess that chance explains is ignored.
     """
-    nights = np.rint(completed_nights(history)).astype(int)
+    counted, day = outside_events(rates, history.observed), history.cohort["day"].to_numpy()
+    nights, day = np.rint(completed_nights(history)).astype(int)[counted[day]], day[counted[day]]
     if not nights.any():
         return 1.0
-    days, day = len(history.dates), history.cohort["day"].to_numpy()
-    rate = rates["admission_rate"].to_numpy()[:days] * history.observed
+    rate = (rates["admission_rate"].to_numpy() * _share(rates, "admitting"))[: len(counted)]
+    rate = rate * counted
     staying = (len(nights) - np.bincount(nights).cumsum()) / len(nights)
     # Σ_u (count_u − rate·staying_u)², expanded so that no days × lags table is needed.
     order = np.lexsort((-nights, day))
@@ -68,7 +93,7 @@ def clustering(history: History, rates: pd.DataFrame) -> float:
     squares = (2 * rank + 1) @ nights[order]
     overlap = rate[day] @ np.append(0, staying.cumsum())[nights]
     ratio = (squares - 2 * overlap + (rate @ rate) * (staying @ staying)) / nights.sum()
-    return float(ratio) if ratio > 1 + np.sqrt(2 / history.window.days) else 1.0
+    return float(ratio) if ratio > 1 + np.sqrt(2 / counted.sum()) else 1.0
 
 
 def census_dispersion(
@@ -78,7 +103,7 @@ def census_dispersion(
 
     Each fitted term follows some of the chance in the census, and is allowed for.
     """
-    settled = occupancy[occupancy["settled"]]
+    settled = ordinary_days(occupancy)
     residual = settled["census"] - settled["expected"]
     mean = max(settled["expected"].mean(), 1e-9)
     independent = independent_days(curve, len(settled))
@@ -99,63 +124,124 @@ def dispersion_limit(ratio: float, freedom: float, confidence: float) -> float:
     return ratio * freedom / special.chdtri(freedom, confidence)
 
 
+def widened(
+    occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray, least: float
+) -> np.ndarray:
+    """Each day's dispersion: `least`, unless the census clearly varies more.
+
+    Ahead, the part that comes of passing waves is in `level_sd` instead.
+    """
+    past = (occupancy["period"] == "history").to_numpy()
+    seen, freedom = census_dispersion(occupancy, patterns, curve)
+    dispersion = seen if dispersion_limit(seen, freedom, 0.005) > least else least
+    in_level_sd = occupancy["demand"][~past].mean() * (patterns["wave_sd"] ** 2).sum()
+    return np.where(past, dispersion, max(least, dispersion - in_level_sd))
+
+
 def model_occupancy(
-    history: History, rates: pd.DataFrame, patterns: pd.DataFrame, nights: pd.DataFrame
+    history: History,
+    rates: pd.DataFrame,
+    patterns: pd.DataFrame,
+    nights: pd.DataFrame,
+    pressure: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """The rates, with the occupancy that follows from them.
 
-    `demand` is ρ_t. `expected` leaves out the patients that the extract can't hold (admitted
-    before an empty start or in a gap), so it is the one to set against `census`. `dispersion` is
-    variance over mean, never below Poisson's 1. Where the census is clearly steadier than that,
-    the floor already covers some of the uncertainty ahead, so `level_sd` is reduced by as much.
+    `demand` is ρ_t, the census of a unit that never ran out; `midnight` repeats it. `expected` is
+    the one to set against `census`: it leaves out the patients that the extract can't hold
+    (admitted before an empty start or in a gap), and puts the pressure back. `dispersion` is
+    variance over mean, never below Poisson's 1.
+
+    `pressure` is the frame that the rates were fitted with. Its error, `pressure_sd`, joins
+    `level_sd`, and `full` and `at_least` are repeated. Where the census is clearly steadier than
+    Poisson with no pressure to explain it, the floor already covers some of the uncertainty
+    ahead, so `level_sd` is reduced by as much.
     """
     curve, days = nights["staying"].to_numpy(), len(history.dates)
     rate, mean_nights = rates["admission_rate"].to_numpy(), rates["mean_nights"].to_numpy()
     recorded = np.append(history.observed, np.ones(len(rates) - days))
-    past = rates["period"] == "history"
+    admitting, hastened = _share(rates, "admitting"), _share(rates, "hastened")
+    past = (rates["period"] == "history").to_numpy()
     demand = convolve(rate, mean_nights, curve)
-    expected = convolve(rate * recorded, mean_nights, curve, history.window.starts_full)
+    if getattr(history.window, "closed_on", None):
+        demand[~past] = 0
+
+    def expected(admitting: np.ndarray, hastened: np.ndarray) -> np.ndarray:
+        admitted, stay = rate * recorded * admitting, mean_nights * hastened
+        return np.where(past, convolve(admitted, stay, curve, history.window.starts_full), demand)
+
+    found = {} if pressure is None else pressure.iloc[0].to_dict()
+    corrected = bool((admitting != 1).any() or (hastened != 1).any())
     occupancy = rates.assign(
         demand=demand,
-        expected=np.where(past, expected, demand),
+        expected=expected(admitting, hastened),
         census=history.daily["census"],
         settled=history.daily["settled"].reindex(rates.index, fill_value=False),
+        midnight=demand,
+        counted_at="midnight",
+        pressure_sd=found.get("error_sd", 0.0) if corrected else 0.0,
+        full=found.get("full", False),
+        at_least=found.get("at_least", False),
     )
-
-    clustered = clustering(history, rates)
-    seen, freedom = census_dispersion(occupancy, patterns, curve)
-    dispersion = seen if dispersion_limit(seen, freedom, 0.005) > clustered else clustered
-    in_level_sd = demand[~past].mean() * (patterns["wave_sd"] ** 2).sum()
-    occupancy["dispersion"] = np.where(past, dispersion, max(clustered, dispersion - in_level_sd))
-    spare = max(1 - dispersion_limit(seen, freedom, STEADY_CONFIDENCE), 0)
-    level_variance = rates["level_sd"] ** 2 - spare / max(demand[~past].mean(), 1e-9)
+    occupancy["dispersion"] = widened(occupancy, patterns, curve, clustering(history, rates))
+    level_variance = rates["level_sd"] ** 2 + np.where(past, 0, occupancy["pressure_sd"] ** 2)
+    if corrected:
+        # Day by day the pressure answers the census, which suits the dispersion but no chart.
+        usual = np.append(seasonal_mean(admitting[:days]), admitting[days:])
+        stay = seasonal_mean((admitting * hastened)[:days]) / np.maximum(usual[:days], 1e-9)
+        occupancy["expected"] = expected(usual, np.append(stay, hastened[days:]))
+    else:
+        steadiest = dispersion_limit(
+            *census_dispersion(occupancy, patterns, curve), STEADY_CONFIDENCE
+        )
+        level_variance -= max(1 - steadiest, 0) / max(demand[~past].mean(), 1e-9)
     occupancy["level_sd"] = np.sqrt(level_variance.clip(lower=0))
     return occupancy
 
 
 def demand_in(occupancy: pd.DataFrame, period: str) -> Demand:
-    """The census over the settled days of `history`, or over the twelve months `ahead`."""
-    days = occupancy[occupancy["settled"] if period == "history" else occupancy["period"] == period]
-    return Demand.of(days)
+    """Demand over the ordinary days of `history`, or over the twelve months `ahead`."""
+    if period == "history":
+        return Demand.of(ordinary_days(occupancy))
+    return Demand.of(occupancy[occupancy["period"] == period])
 
 
-def estimation_sd(history: History, patterns: pd.DataFrame, period: str) -> float:
+def overnight_share(occupancy: pd.DataFrame) -> float:
+    """The share of `demand` that is there at midnight, and so rests on the nights stayed."""
+    if "midnight" not in occupancy or not occupancy["demand"].any():
+        return 1.0
+    return min(occupancy["midnight"].sum() / occupancy["demand"].sum(), 1.0)
+
+
+def estimation_sd(
+    history: History, patterns: pd.DataFrame, period: str, overnight: float = 1.0
+) -> float:
     """The standard error of the logarithm of a period's mean occupancy."""
     if period == "ahead":
-        return float(np.sqrt((patterns["estimation_sd"] ** 2).sum()))
-    nights = completed_nights(history)
-    by_day = np.bincount(history.cohort["day"], nights, len(history.dates))[history.observed]
-    return float(by_day.std() / np.sqrt(len(by_day)) / by_day.mean()) if nights.any() else 0.0
+        weight = np.where(patterns["series"] == "stay", overnight, 1)
+        return float(np.linalg.norm(weight * patterns["estimation_sd"]))
+    load = completed_nights(history)
+    if overnight < 1:
+        load = overnight * load / max(load.mean(), 1e-9) + 1 - overnight
+    by_day = np.bincount(history.cohort["day"], load, len(history.dates))[history.observed]
+    return float(by_day.std() / np.sqrt(len(by_day)) / by_day.mean()) if load.any() else 0.0
 
 
 def calibrated_capacity(
     history: History, occupancy: pd.DataFrame, patterns: pd.DataFrame, risk: Risk
 ) -> pd.DataFrame:
     """Beds for `history` and `ahead`; `beds_low` to `beds_high` is the 80% estimation range."""
+    first = occupancy.iloc[0]
+    if risk.at == "peak" and first.get("counted_at") != "peak":
+        raise InputError(
+            "risk.at is peak, but this notebook counts at midnight. Run `nicucap upgrade`, or "
+            "pass the occupancy through nc.pressure.at_daily_peak."
+        )
     tables = []
     for period in ("history", "ahead"):
         demand = demand_in(occupancy, period)
-        reach = np.exp(RANGE_Z * estimation_sd(history, patterns, period))
+        error = estimation_sd(history, patterns, period, overnight_share(occupancy))
+        reach = np.exp(RANGE_Z * np.hypot(error, first.get("pressure_sd", 0.0)))
         table = capacity_table(demand, risk)
         table["beds_low"] = capacity_table(demand.scaled(1 / reach), risk)["beds"]
         table["beds_high"] = capacity_table(demand.scaled(reach), risk)["beds"]

@@ -8,17 +8,25 @@ import pandas as pd
 from scipy import special
 
 from nicucap.model.calibrated.nights import fit_nights, memory
-from nicucap.model.calibrated.occupancy import demand_in, model_occupancy
+from nicucap.model.calibrated.occupancy import demand_in, model_occupancy, outside_events
 from nicucap.model.calibrated.rates import fit_rates
 from nicucap.model.demand import Demand, rule_85_beds
 from nicucap.model.history import MIN_DAYS, History
+from nicucap.model.pressure.clock import daily_peak
+from nicucap.model.pressure.estimate import find_pressure
+from nicucap.model.pressure.forecast import census_ahead, census_quantile
+from nicucap.model.pressure.peak import at_daily_peak
 from nicucap.model.published.occupancy import published_demand
 from nicucap.parameters.published import StayFit, Stl
 
 MOST_CUTS = 4
 LEAST_LATER_DAYS = 28
+DAYS_TO_SHOW = 91
+"""A plan made sooner than this after a lasting change could hardly have seen it."""
+POWER, CONFIDENCE = 0.8, 0.9
 METHODS = ("calibrated", "published", "rule_85", "past_percentile", "past_poisson")
 _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
+_FLAGS = ["capped", "spans_change"]
 
 
 def default_cuts(history: History) -> list[date]:
@@ -47,12 +55,32 @@ def _chance_variance(demand: Demand, curve: np.ndarray, alpha: float, days: int)
     return float(days * alpha * (1 - alpha) + 2 * (both - alpha**2) @ np.arange(days - 1, 0, -1))
 
 
+def _plan_from(
+    past: History, nights: pd.DataFrame, capped: bool, at: str
+) -> tuple[Demand, np.ndarray | None]:
+    """Demand ahead and, at a capped site, the chances of each census."""
+    pressure = find_pressure({"": past})[""].daily if capped else None
+    rates, patterns = fit_rates(past, pressure)
+    occupancy = model_occupancy(past, rates, patterns, nights, pressure)
+    if at == "peak" and (peak := at_daily_peak(past, occupancy, patterns, nights)) is not None:
+        occupancy = peak
+    chances = census_ahead(occupancy, patterns, nights) if capped else None
+    return demand_in(occupancy, "ahead"), chances
+
+
+def _last_change(occupancy: pd.DataFrame | None) -> pd.Timestamp | None:
+    if occupancy is None or occupancy["current"].all():
+        return None
+    return occupancy.loc[~occupancy["current"], "date"].max() + timedelta(days=1)
+
+
 def backtest(
     history: History,
     alphas: Sequence[float],
     stl: Stl,
     stay_fit: StayFit,
     cuts: Sequence[date] | None = None,
+    occupancy: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row a `cut`, `method` and `alpha`: the `beds` planned, and how they did up to the next cut.
 
@@ -60,25 +88,37 @@ def backtest(
     `chance` is the variance that `days_over` would have by luck alone. Every fit is made afresh
     from `history.before(cut)`.
 
+    The whole history's `occupancy` says what is to be tested, and adds nothing to a fit. Days of a
+    passing event are not scored. A cut `spans_change` if its plan was overtaken by the last lasting
+    change. A full site is `capped`: its census can't test demand, so the calibrated row is for the
+    forecast of the census. If it counts at the daily peak, so does the test.
+
     Robust STL fits are skipped unless the grid has no others: they take most of the time, and by
     ignoring the largest residuals they leave a higher standard deviation, so they are not chosen.
     """
     stl = stl.model_copy(update={"robust": (all(stl.robust),)})
     cuts = default_cuts(history) if cuts is None else cuts
-    settled = history.daily[history.daily["settled"]].set_index("date")["census"]
+    first = {} if occupancy is None else occupancy.iloc[0].to_dict()
+    capped, at = first.get("full", False), first.get("counted_at", "midnight")
+    change, dates = _last_change(occupancy), history.dates.date
+    counts = daily_peak(history) if at == "peak" else history.daily["census"].to_numpy()
+    scored = history.daily["settled"].to_numpy()
+    if occupancy is not None:
+        scored = outside_events(occupancy, scored)
     rows = []
     for cut, following in zip(cuts, [*cuts[1:], date.max], strict=False):
-        later = settled[(settled.index.date >= cut) & (settled.index.date < following)].to_numpy()
+        later = counts[scored & (dates >= cut) & (dates < following)]
         past = history.before(cut)
         if past.shortfall or len(later) == 0:
             continue
-        census = past.daily.loc[past.daily["settled"], "census"].to_numpy()
+        census = counts[: len(past.dates)][past.daily["settled"]]
         nights = fit_nights(past)
-        calibrated = demand_in(model_occupancy(past, *fit_rates(past), nights), "ahead")
+        calibrated, forecast = _plan_from(past, nights, capped, at)
         published = published_demand(past, stl, stay_fit)
+        spans = change is not None and cut - timedelta(DAYS_TO_SHOW) < change.date() < following
         for alpha in dict.fromkeys(alphas):
             plans = (
-                calibrated.beds(alpha),
+                calibrated.beds(alpha) if forecast is None else census_quantile(forecast, 1 - alpha),
                 published.beds(alpha),
                 rule_85_beds(census.mean()),
                 int(np.quantile(census, 1 - alpha, method="inverted_cdf")),
@@ -87,17 +127,34 @@ def backtest(
             chance = _chance_variance(calibrated, nights["staying"].to_numpy(), alpha, len(later))
             for method, beds in zip(METHODS, plans, strict=True):
                 score = (len(later), (later > beds).sum(), pinball_loss(later, beds, alpha))
-                rows.append((pd.Timestamp(cut), method, alpha, beds, *score, later.mean(), chance))
+                trial = (pd.Timestamp(cut), method, alpha, beds, *score, later.mean(), chance)
+                rows.append((*trial, capped, spans))
     kinds = {"cut": "datetime64[ns]", "method": str, "beds": int, "days": int, "days_over": int}
-    return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS, float) | kinds)
+    kinds = dict.fromkeys(_COLUMNS, float) | dict.fromkeys(_FLAGS, bool) | kinds
+    return pd.DataFrame(rows, columns=_COLUMNS + _FLAGS).astype(kinds)
+
+
+def _risk_that_passes(share: pd.Series, size: pd.Series, chance: float) -> np.ndarray:
+    """The true risk at which a plan is exceeded on no more than this `share` with this `chance`."""
+    risks = np.geomspace(1e-4, 0.999, 2000)
+    size_, share_ = size.to_numpy(float)[:, None], share.to_numpy(float).clip(0, 1)[:, None]
+    passing = special.betainc(risks * size_, (1 - risks) * size_, share_)
+    return risks[np.minimum((passing > chance).sum(axis=1), len(risks) - 1)]
 
 
 def score_backtest(trials: pd.DataFrame) -> pd.DataFrame:
-    """One site's cuts together, by `method` and `alpha`.
+    """One site's cuts together, by `method` and `alpha`, without any that `spans_change`.
 
     `realized` is the share of `days` over the plan, and `loss` is per unit of mean census. A
-    correct plan's `realized` falls outside `chance_low` to `chance_high` one time in ten.
+    correct plan's `realized` falls outside `chance_low` to `chance_high` one time in ten. The true
+    risk is under `risk_high` with 90% confidence. A plan whose true risk was `could_catch` would
+    have failed four times in five. `capped` is as in the trials, and `set_aside` counts the days
+    left out for spanning a change.
     """
+    trials = trials.assign(**{flag: trials.get(flag, False) for flag in _FLAGS})
+    spans = trials["spans_change"]
+    set_aside = trials[spans].drop_duplicates("cut")["days"].sum() if spans.any() else 0
+    trials = trials[~spans]
     totals = (
         trials.assign(
             loss=trials["loss"] * trials["days"], census=trials["census"] * trials["days"]
@@ -108,9 +165,14 @@ def score_backtest(trials: pd.DataFrame) -> pd.DataFrame:
     )
     alpha, days = totals["alpha"], totals["days"]
     size = (alpha * (1 - alpha) * days**2 / totals["chance"] - 1).clip(lower=0.01)
+    chance_high = special.betaincinv(alpha * size, (1 - alpha) * size, 0.95)
     return totals[["method", "alpha", "days"]].assign(
         realized=totals["days_over"] / days,
         loss=totals["loss"] / totals["census"].where(totals["census"] > 0),
         chance_low=special.betaincinv(alpha * size, (1 - alpha) * size, 0.05),
-        chance_high=special.betaincinv(alpha * size, (1 - alpha) * size, 0.95),
+        chance_high=chance_high,
+        risk_high=_risk_that_passes((totals["days_over"] + 1) / days, size, 1 - CONFIDENCE),
+        could_catch=_risk_that_passes(np.maximum(chance_high, alpha), size, 1 - POWER),
+        capped=bool(trials["capped"].any()),
+        set_aside=int(set_aside),
     )

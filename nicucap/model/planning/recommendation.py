@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.demand import Demand
+from nicucap.model.loss import share_lost
 from nicucap.model.planning.checks import Checks
 from nicucap.parameters.demand import Risk
 
@@ -15,6 +17,23 @@ def at_risk(table: pd.DataFrame, risk: Risk) -> pd.DataFrame:
     return table[(table["alpha"] == risk.alpha[0]) & (table["gamma"] == risk.gamma[0])]
 
 
+def _counted_otherwise(
+    needed: int, others: pd.DataFrame | None, lead: str, risk: Risk
+) -> dict[str, float]:
+    """`other_needs` beside the leading figure, which stands for its own way of counting."""
+    unknown = pd.Series(np.nan, ["midnight", "peak", "as_admitted"])
+    needs = unknown if others is None else others.iloc[0].copy()
+    if lead == "published":
+        needs["peak"] += needed - needs["midnight"]
+        needs["as_admitted"] = needed
+    needs[risk.at] = needed
+    return {
+        "needed_as_admitted": int(needs.fillna(needed)["as_admitted"]),
+        "needed_midnight": float(needs["midnight"]),
+        "needed_peak": float(np.maximum(needs["peak"], needs["midnight"])),
+    }
+
+
 def site_plan(
     capacity: pd.DataFrame,
     occupancy: pd.DataFrame,
@@ -23,25 +42,40 @@ def site_plan(
     lead: str,
     risk: Risk,
     today: int | None,
+    others: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """One row: beds `today`; the leading method's `needed`, `low`, `high` and `rule_85`; the
     `start` of the twelve months ahead; the `verdict`; and whether the site is `capped`, is a
     `misfit` for that method, has `ended`, or has a `short_history`.
+
+    The need is `at_least` that if it is only a lower bound. `needed_as_admitted`, `needed_midnight`
+    and `needed_peak` come from `others`, the row of `other_needs`. `turned_away` is the patients a
+    year who would find today's beds full.
     """
     rows = capacity[(capacity["method"] == lead) & (capacity["period"] == PLANNING_PERIOD[lead])]
-    needed = at_risk(rows, risk).iloc[0]
+    ahead = occupancy[occupancy["period"] == "ahead"]
+    closed = not ahead["admission_rate"].any()
+    if closed:
+        rows, verdict = rows.assign(beds=0, beds_low=0, beds_high=0), "untested"
+    needed, first = at_risk(rows, risk).iloc[0], ahead.iloc[0]
+    full = bool(first.get("full", False))
+    capped = full or checks.capped_at is not None
+    lost = np.nan if today is None else share_lost(demand_in(ahead, "ahead"), today)
     plan = {
         "today": np.nan if today is None else float(today),
         "needed": int(needed["beds"]),
         "low": float(np.minimum(needed["beds_low"], needed["beds"])),
         "high": float(np.maximum(needed["beds_high"], needed["beds"])),
         "rule_85": int(rows.loc[rows["strategy"] == "rule_85", "beds"].iloc[0]),
-        "start": occupancy.loc[occupancy["period"] == "ahead", "date"].min(),
-        "verdict": verdict,
-        "capped": checks.capped_at is not None,
+        "start": ahead["date"].min(),
+        "verdict": "capped" if capped and verdict not in ("untested", "short") else verdict,
+        "capped": capped,
         "misfit": lead in dict(checks.misfits),
         "ended": checks.ended is not None,
         "short_history": checks.short_history is not None,
+        "at_least": not closed and bool(full if lead == "published" else first.get("at_least")),
+        **_counted_otherwise(int(needed["beds"]), others, lead, risk),
+        "turned_away": lost * 365 * ahead["admission_rate"].mean(),
     }
     return pd.DataFrame([plan])
 

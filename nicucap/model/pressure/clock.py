@@ -1,0 +1,65 @@
+"""The census within the day: hour by hour, and at its daily peak."""
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.history import History
+
+HOURS = 24
+
+
+def _days(times: pd.Series, history: History) -> np.ndarray:
+    return ((times - pd.Timestamp(history.window.start)) / pd.Timedelta(days=1)).to_numpy(float)
+
+
+def has_times(history: History) -> bool:
+    """Whether admissions and discharges both have real times of day."""
+    closed = history.stays.dropna(subset="discharged")
+    minutes = [
+        (closed[end].dt.hour * 60 + closed[end].dt.minute).to_numpy(int)
+        for end in ("admitted", "discharged")
+    ]
+    if closed.empty or any(np.mean(end == 0) > 0.5 for end in minutes):
+        return False
+    return bool(np.bincount(np.concatenate(minutes)).max() <= 1.2 * len(closed))
+
+
+def stay_times(history: History) -> tuple[np.ndarray, np.ndarray]:
+    """Each stay's start and end in days from the window's start; an open stay never ends.
+
+    A bare date gets a time at random, the same on every run. Arrivals that were random stay so,
+    which a fixed hour would not give.
+    """
+    stays = history.stays.sort_values(["admitted", "discharged"])
+    start, end = _days(stays["admitted"], history), _days(stays["discharged"], history)
+    first, second = np.random.default_rng(len(stays)).random((2, len(stays)))
+    latest = np.where(end % 1 > 0, np.minimum(end - start, 1), 1)
+    start = np.where(start % 1 == 0, start + first * latest, start)
+    earliest = np.maximum(start, end)
+    end = np.where(end % 1 == 0, earliest + second * (end + 1 - earliest), earliest)
+    return start, np.where(np.isnan(end), np.inf, end)
+
+
+def by_hour(times: np.ndarray, days: int) -> np.ndarray:
+    """How many of these times fall in each hour of the first `days` days."""
+    inside = times[(times >= 0) & (times < days)]
+    return np.bincount((inside * HOURS + 1e-6).astype(int), minlength=days * HOURS)[: days * HOURS]
+
+
+def hourly_census(history: History) -> np.ndarray:
+    """Patients present as each hour begins."""
+    start, end = stay_times(history)
+    days = len(history.dates)
+    change = by_hour(start, days) - by_hour(end, days)
+    return (start < 0).sum() - (end < 0).sum() + change.cumsum() - change
+
+
+def daily_peak(history: History) -> np.ndarray:
+    """The most patients present at any moment of each date. A bed freed may be taken at once."""
+    start, end = map(np.sort, stay_times(history))
+    days = len(history.dates)
+    moments = np.append(np.arange(days), start[(start >= 0) & (start < days)])
+    present = np.searchsorted(start, moments, "right") - np.searchsorted(end, moments, "right")
+    peak = np.zeros(days)
+    np.maximum.at(peak, moments.astype(int), present)
+    return peak

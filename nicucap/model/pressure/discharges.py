@@ -1,0 +1,91 @@
+"""How discharges quicken as a unit fills.
+
+Each day's discharges are set against those expected of the patients present at midnight, given how
+long each has stayed, the weekday and slow change. The yardstick is the emptiest days, not the days
+short of full: a patient sent home a day early is missing from the next day's discharges, and only
+a yardstick far from the full days lets the two cancel.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicucap.model.calibrated.smooth import fit_smooth
+from nicucap.model.pressure.clock import HOURS
+from nicucap.model.history import History, day_numbers
+from nicucap.model.pressure.admissions import Admissions, rise_with
+
+NIGHT_BANDS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 28, 40, 60, 90, 100_000)
+FULLNESS_BANDS = (0.3, 0.7)
+CLEAR_SCORE = 3.5
+WAVES_SCORE = 2.0
+STILL_RISING_SCORE = 2.5
+LEAST_DISCHARGES = 30
+REFITS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Discharges:
+    """A value a day: the `count`, the number expected `with_room`, and the fitted `pace`, which is
+    1 on the emptiest days.
+    """
+
+    count: np.ndarray
+    with_room: np.ndarray
+    pace: np.ndarray
+    error_sd: float = 0.0
+    """Of the logarithm of the mean pace."""
+    still_rising: bool = False
+    """The pace rises with the census even among the emptiest days."""
+
+
+def _leaving_and_due(history: History, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's discharges of patients who had stayed a night, and the number their nights imply."""
+    days = len(used)
+    came = day_numbers(history.stays["admitted"], history.window.start)
+    left = np.nan_to_num(day_numbers(history.stays["discharged"], history.window.start), nan=days)
+
+    def each_day(day: np.ndarray) -> np.ndarray:
+        return np.bincount(day.clip(0, days).astype(int), minlength=days + 1)[:days]
+
+    leaving, due = np.zeros(days), np.zeros(days)
+    for first, beyond in zip(NIGHT_BANDS, NIGHT_BANDS[1:], strict=False):
+        reached = left >= came + first
+        enters, exits = (came + first)[reached], np.minimum(came + beyond, left + 1)[reached]
+        at_risk = (each_day(enters) - each_day(exits)).cumsum() * used
+        gone = each_day(left[reached & (left < came + beyond) & (left >= 0)]) * used
+        leaving += gone
+        due += at_risk * gone.sum() / max(at_risk.sum(), 1)
+    return leaving, due
+
+
+def fit_discharges(history: History, admissions: Admissions) -> Discharges:
+    """The rise in the pace of discharge with fullness; none unless it is clear.
+
+    Where admissions rise with the census, the unit has waves, and a wave of short stays would look
+    just the same. Nothing is then concluded.
+    """
+    used, fullness = admissions.used[::HOURS], admissions.fullness[::HOURS]
+    count, due = _leaving_and_due(history, used)
+    even = np.ones(len(used))
+    if count.sum() < LEAST_DISCHARGES:
+        return Discharges(count, due, even)
+    expected = due * fit_smooth(count, due).rate
+    unhurried = Discharges(count, expected, even)
+    waves = admissions.next_day_score > WAVES_SCORE and not admissions.falling
+    band = np.searchsorted(np.quantile(fullness[used], FULLNESS_BANDS), fullness)
+    roomy = band == 0
+    too_few = count[roomy].sum() < LEAST_DISCHARGES
+    if waves or too_few or rise_with(count, expected, fullness) < CLEAR_SCORE:
+        return unhurried
+
+    for _ in range(REFITS):
+        by_band = np.bincount(band, count) / np.maximum(np.bincount(band, expected), 1e-9)
+        pace = by_band[band] / by_band[0]
+        expected = due * fit_smooth(count, due * pace).rate
+    if expected.sum() >= count.sum():
+        return unhurried
+    noise = max(((count - expected * pace) ** 2).sum() / count.sum(), 1)
+    error_sd = np.sqrt(noise * (1 / count[roomy].sum() - 1 / count.sum()))
+    still_rising = rise_with(count[roomy], expected[roomy], fullness[roomy]) > STILL_RISING_SCORE
+    return Discharges(count, expected, pace, float(error_sd), still_rising)

@@ -1,0 +1,157 @@
+"""Each site's pressure, in the form that the rates take it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.calibrated.nights import completed_nights
+from nicucap.model.calibrated.occupancy import seasonal_mean
+from nicucap.model.pressure.clock import HOURS
+from nicucap.model.history import History
+from nicucap.model.pressure.admissions import Admissions, by_day, fit_admissions
+from nicucap.model.pressure.discharges import Discharges, fit_discharges
+from nicucap.model.pressure.overflow import Overflow, find_overflow
+
+UNSEEN_FOR_LOWER_BOUND = 0.03
+LEAST_OWN_SHARE = 0.2
+CURVE_POINTS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Pressure:
+    """What a site's want of beds, or a neighbour's, did to its admissions and stays.
+
+    `daily` has a row a `date`: `admitting` and `hastened` as `fit_rates` takes them, `full`
+    (whether the site itself is under pressure), `error_sd` (of the logarithm of the correction) and
+    `at_least`. `findings` is one row: the share of demand `turned_away`, the share by which stays
+    were `shortened`, the share of admissions that were `overflow` and where most came `from`, and
+    `at_least`. `curve` has `admissions` a day, their `error` and the `fitted` rate, by `census`.
+    """
+
+    daily: pd.DataFrame
+    findings: pd.DataFrame
+    curve: pd.DataFrame
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.ones(len(top)), where=bottom > 0)
+
+
+def _curve(fit: Admissions) -> pd.DataFrame:
+    """Admissions by census, each at the average season and hour, in bands of the census."""
+    census, demand = fit.census[fit.used], fit.demand[fit.used]
+    low, high = np.quantile(census, [0.005, 0.995], method="nearest")
+    width = (high - low) // CURVE_POINTS + 1
+    hours = pd.DataFrame(
+        {
+            "census": census,
+            "count": fit.count[fit.used],
+            "demand": demand,
+            "fitted": demand * fit.chance[fit.used],
+        }
+    )
+    bands = hours.groupby((high - census.clip(low, high)) // width)
+    totals = bands.sum()
+    a_day = HOURS * demand.mean() / totals["demand"].where(totals["demand"] > 0)
+    curve = {
+        "census": bands["census"].mean(),
+        "admissions": a_day * totals["count"],
+        "error": a_day * np.sqrt(totals["fitted"]),
+        "fitted": a_day * totals["fitted"],
+        "demand": HOURS * demand.mean(),
+    }
+    return pd.DataFrame(curve).dropna().sort_values("census", ignore_index=True)
+
+
+def _guests(
+    offered: np.ndarray, routes: list[Overflow], nights: Mapping[str, float], site: str
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """What overflow multiplies each day's admissions and their nights by, and the error in that.
+
+    A patient who overflows is taken to stay as long as those whom the origin did admit.
+    """
+    if not routes:
+        return np.ones(len(offered)), np.ones(len(offered)), 0.0
+    guests = np.sum([route.daily for route in routes], axis=0)
+    guest_nights = np.sum([route.daily * nights[route.origin] for route in routes], axis=0)
+    level = seasonal_mean(offered)
+    own = np.maximum(level - seasonal_mean(guests), LEAST_OWN_SHARE * level)
+    load = offered.sum() * nights[site]
+    own_load = max(load - guest_nights.sum(), LEAST_OWN_SHARE * load, 1e-9)
+    own_nights = own_load / own.sum()
+    errors = [
+        route.daily.sum() * nights[route.origin] * route.share_sd / route.share for route in routes
+    ]
+    return (
+        _ratio(own + guests, own),
+        _ratio(own * own_nights + guest_nights, (own + guests) * own_nights),
+        float(min(np.linalg.norm(errors) / own_load, 0.5)),
+    )
+
+
+def _assemble(
+    history: History,
+    fit: Admissions,
+    leaving: Discharges,
+    routes: list[Overflow],
+    guests: tuple[np.ndarray, np.ndarray, float],
+) -> Pressure:
+    used, offered = fit.used[::HOURS], by_day(fit.demand)
+    let_in = _ratio(by_day(fit.demand * fit.chance), offered)
+    kept = _ratio(*map(seasonal_mean, (leaving.with_room, leaving.with_room * leaving.pace)))
+    more, longer, guest_sd = guests
+    at_least = fit.unseen > UNSEEN_FOR_LOWER_BOUND or leaving.still_rising
+    daily = {
+        "date": history.dates,
+        "admitting": let_in * more,
+        "hastened": kept * longer,
+        "full": fit.falling or leaving.error_sd > 0,
+        "error_sd": np.linalg.norm([fit.error_sd, leaving.error_sd, guest_sd]),
+        "at_least": at_least,
+    }
+
+    def mean(values: np.ndarray) -> float:
+        return float(np.average(values[used], weights=offered[used] + 1e-12))
+
+    largest = max(routes, key=lambda route: route.daily.sum(), default=None)
+    findings = {
+        "turned_away": mean(1 - let_in),
+        "shortened": mean(1 - kept),
+        "overflow": mean(1 - 1 / seasonal_mean(more)) if routes else 0.0,
+        "from": largest.origin if largest else "",
+        "at_least": at_least,
+    }
+    return Pressure(pd.DataFrame(daily), pd.DataFrame([findings]), _curve(fit))
+
+
+def find_pressure(
+    histories: Mapping[str, History], recorded: Mapping[str, pd.DataFrame] | None = None
+) -> dict[str, Pressure]:
+    """The pressure at each site. Where the evidence is not clear, it is none.
+
+    `recorded` has the stays that were in each site's beds, before transfers were given back. They
+    say how full it was. A transfer that was given back is among its admissions, so is no loss.
+    """
+    fits, leaving, nights = {}, {}, {}
+    for site, history in histories.items():
+        stays = (recorded or {}).get(site, history.stays)
+        fits[site] = fit_admissions(history, present=History(stays, history.window))
+        leaving[site] = fit_discharges(history, fits[site])
+        nights[site] = float(completed_nights(history).mean())
+    overflow = find_overflow(histories, fits)
+    found = {}
+    for site, history in histories.items():
+        routes = [route for route in overflow if route.receiver == site]
+        guests = _guests(by_day(fits[site].demand), routes, nights, site)
+        found[site] = _assemble(history, fits[site], leaving[site], routes, guests)
+    return found
+
+
+def without_pressure(daily: pd.DataFrame) -> pd.DataFrame:
+    """`Pressure.daily` with no correction, so that admissions are taken for demand.
+
+    A site that was found `full` is then a lower bound.
+    """
+    return daily.assign(admitting=1.0, hastened=1.0, error_sd=0.0, at_least=daily["full"])

@@ -1,0 +1,116 @@
+"""The census of the next twelve months, if the beds stay as they are. It is not demand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.model.calibrated.occupancy import census_dispersion, ordinary_days
+from nicucap.model.demand import Demand
+from nicucap.model.loss import log_weights
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+STEADIER = np.geomspace(0.3, 0.9, 9)
+"""Variance over mean that a unit may have if it is steadier than Poisson; together as likely,
+before its data are seen, as Poisson itself."""
+OTHERS_SHARE = 0.03
+"""A census is no longer the site's own demand once transfers move this share of it."""
+RECENT_DAYS, LATEST_DAYS, LEAST_DAYS = 365, 91, 28
+OFTEN_AT_CEILING = 0.1
+_NODES = special.ndtri((np.arange(15) + 0.5) / 15)
+
+
+def _level_sd(ahead: pd.DataFrame, patterns: pd.DataFrame) -> np.ndarray:
+    return np.sqrt(ahead["drift_sd"] ** 2 + (patterns["estimation_sd"] ** 2).sum()).to_numpy()
+
+
+def _recent(days: pd.DataFrame) -> pd.DataFrame:
+    """The last year under today's conditions; the last quarter, if the ceiling has just moved."""
+    if days["current"].sum() >= LEAST_DAYS:
+        days = days[days["current"]]
+    days = days.tail(RECENT_DAYS)
+    latest, earlier = days["census"][-LATEST_DAYS:], days["census"][:-LATEST_DAYS]
+    if len(earlier) >= LATEST_DAYS and (latest == latest.max()).mean() >= OFTEN_AT_CEILING:
+        usual_top = earlier.quantile(1 - OFTEN_AT_CEILING / 2)
+        if abs(latest.max() - usual_top) >= max(2, 0.05 * usual_top):
+            return days.tail(LATEST_DAYS)
+    return days
+
+
+def _from_recent_census(days: pd.DataFrame, ahead: pd.DataFrame, sd: np.ndarray) -> np.ndarray:
+    """However a unit rations its beds, demand r times as high makes a census of k likelier by r^k.
+
+    So the recent census, weighted in that way, keeps the unit's own ceiling and habits.
+    """
+    days = _recent(days)
+    census = days["census"].to_numpy(int)
+    seen = np.bincount(census)
+    change = np.log(ahead["demand"].mean() / max(days["demand"].mean(), 1e-9))
+    changes = change + np.sqrt(np.mean(sd**2)) * _NODES
+    # Seasons widen the census without making it answer more to demand.
+    response = min(1, census.mean() / max(census.var(), 1e-9))
+    weights = special.xlogy(1, seen) + response * changes[:, None] * np.arange(len(seen))
+    return special.softmax(weights, axis=1).mean(axis=0)
+
+
+def _steadiness(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray) -> float:
+    """Variance over mean of the census, drawn towards 1 as far as the data are few."""
+    seen, freedom = census_dispersion(occupancy, patterns, curve)
+    ratios = np.append(STEADIER, 1)
+    prior = np.append(np.ones(len(STEADIER)), len(STEADIER))
+    evidence = -freedom / 2 * (np.log(ratios) + seen / ratios)
+    return float(special.softmax(evidence + np.log(prior)) @ ratios)
+
+
+def _from_demand(ahead: pd.DataFrame, sd: np.ndarray, steadiness: float) -> np.ndarray:
+    """Demand, narrowed. A census that is steadier than chance also answers less to demand."""
+    dispersion = float(ahead["dispersion"].iloc[0])
+    demand = Demand(ahead["demand"].to_numpy(), dispersion, sd * steadiness)
+    means, chances = demand._means
+    # Raising Poisson chances to a power moves their mean, by about half of what the variance loses.
+    means = means + np.minimum((1 - steadiness) / 2, means / 2)
+    weights = log_weights(means, dispersion, demand.quantile(1e-7) + 1) / steadiness
+    return chances @ special.softmax(weights, axis=1)
+
+
+def census_ahead(
+    occupancy: pd.DataFrame,
+    patterns: pd.DataFrame,
+    nights: pd.DataFrame,
+    present: np.ndarray | None = None,
+) -> np.ndarray:
+    """P(census = k) for k = 0, 1, … on a day of the twelve months ahead.
+
+    `present` is each past date's census as recorded, before transfers were given back.
+    """
+    ahead = occupancy[occupancy["period"] == "ahead"]
+    if not ahead["demand"].any():
+        return np.ones(1)
+    sd, own = _level_sd(ahead, patterns), ordinary_days(occupancy)
+    days = own if present is None else own.assign(census=pd.Series(present))
+    moved = (days["census"] - own["census"]).abs().sum() > OTHERS_SHARE * own["census"].sum()
+    if moved or days["full"].any() or (days["admitting"] != 1).any():
+        return _from_recent_census(days, ahead, sd)
+    return _from_demand(ahead, sd, _steadiness(occupancy, patterns, nights["staying"].to_numpy()))
+
+
+def census_quantile(chances: np.ndarray, quantile: float) -> int:
+    """The least count that the census stays at or under on this share of days."""
+    return int(np.searchsorted(chances.cumsum(), quantile - 1e-9))
+
+
+def forecast_census(
+    occupancy: pd.DataFrame,
+    patterns: pd.DataFrame,
+    nights: pd.DataFrame,
+    present: np.ndarray | None = None,
+    quantiles: Sequence[float] = QUANTILES,
+) -> pd.DataFrame:
+    """The `census` at each `quantile` over the next twelve months, if the beds stay as they are.
+
+    `present` is each past date's census as recorded, before transfers were given back.
+    """
+    chances = census_ahead(occupancy, patterns, nights, present)
+    counts = [census_quantile(chances, quantile) for quantile in quantiles]
+    return pd.DataFrame({"quantile": quantiles, "census": counts})
