@@ -157,7 +157,14 @@ def _peak_row(unit: Ward) -> Row:
 def peak() -> bool:
     kinds = itertools.product((0, 1.1), (0, 0.5), (8, 25, 60), range(4))
     units = [
-        ward(mean, 1096 + 3650, 2 * seed, weekdays=planned, daytime=True, cots=round(c * mean) or None)
+        ward(
+            mean,
+            1096 + 3650,
+            2 * seed,
+            weekdays=planned,
+            daytime=True,
+            cots=round(c * mean) or None,
+        )
         for seed, (c, planned, mean, _) in enumerate(kinds, FIRST_SEED)
     ]
     table = _by(in_parallel(_peak_row, units), "kind")

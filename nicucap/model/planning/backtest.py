@@ -118,7 +118,9 @@ def backtest(
         spans = change is not None and cut - timedelta(DAYS_TO_SHOW) < change.date() < following
         for alpha in dict.fromkeys(alphas):
             plans = (
-                calibrated.beds(alpha) if forecast is None else census_quantile(forecast, 1 - alpha),
+                calibrated.beds(alpha)
+                if forecast is None
+                else census_quantile(forecast, 1 - alpha),
                 published.beds(alpha),
                 rule_85_beds(census.mean()),
                 int(np.quantile(census, 1 - alpha, method="inverted_cdf")),

@@ -5,6 +5,7 @@ import pandas as pd
 
 from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.demand import Demand, rule_85_beds
+from nicucap.model.loss import capped_census, elsewhere_by_beds
 
 SURGE_SHARES = (0.05, 0.1, 0.2)
 
@@ -12,11 +13,13 @@ SURGE_SHARES = (0.05, 0.1, 0.2)
 def bed_curve(demand: Demand, *marked: int | None) -> pd.DataFrame:
     """For each number of `beds`: `days_short` and patient-days `without` a bed in a year, and
     `utilization` (the share of those beds in use). It spans the 85% rule and the `marked` counts.
+
+    A patient who finds the beds full spends the whole stay elsewhere, and is `without` for all of it.
     """
     counts = [rule_85_beds(demand.mean), *(beds for beds in marked if beds is not None)]
     first = max(min(demand.quantile(0.7), *counts) - 1, 0)
     beds = np.arange(first, max(demand.quantile(0.002), *counts) + 2)
-    without = np.array([demand.shortfall(count) for count in beds.tolist()])
+    without = elsewhere_by_beds(demand, beds[-1])[first:]
     return pd.DataFrame(
         {
             "beds": beds,
@@ -52,18 +55,17 @@ def surge_options(demand: Demand, needed: int, today: int | None = None) -> pd.D
     }
     if today is not None and today < needed:
         options.add(today)
+    chances, census = capped_census(demand, needed), np.arange(needed + 1)
     rows = [
         (
             beds,
             needed - beds,
-            365 * demand.overflow_risk(beds),
-            365 * (demand.shortfall(beds) - demand.shortfall(needed)),
-            (demand.mean - demand.shortfall(beds)) / beds,
+            365 * chances[beds + 1 :].sum(),
+            365 * chances @ np.maximum(census - beds, 0),
+            chances @ np.minimum(census, beds) / beds,
         )
         for beds in sorted(options | {needed}, reverse=True)
         if beds > 0
     ]
-    table = pd.DataFrame(
-        rows, columns=["permanent", "surge", "days_open", "bed_days", "utilization"]
-    )
-    return table.assign(days_open=table["days_open"].where(table["surge"] > 0, 0))
+    columns = ["permanent", "surge", "days_open", "bed_days", "utilization"]
+    return pd.DataFrame(rows, columns=columns, dtype=float).astype({"permanent": int, "surge": int})

@@ -1,6 +1,6 @@
 """Full units: the demand that they hide, the census that they will see, and the daytime peak."""
 
-from nicucap.model.pressure.estimate import find_pressure, without_pressure
+from nicucap.model.pressure.estimate import find_pressure
 from nicucap.model.pressure.forecast import forecast_census
 from nicucap.model.pressure.needs import other_needs
 from nicucap.model.pressure.peak import at_daily_peak, check_clock
@@ -11,5 +11,4 @@ __all__ = [
     "find_pressure",
     "forecast_census",
     "other_needs",
-    "without_pressure",
 ]

@@ -26,13 +26,20 @@ class Pressure:
     `daily` has a row a `date`: `admitting` and `hastened` as `fit_rates` takes them, `full`
     (whether the site itself is under pressure), `error_sd` (of the logarithm of the correction) and
     `at_least`. `findings` is one row: the share of demand `turned_away`, the share by which stays
-    were `shortened`, the share of admissions that were `overflow` and where most came `from`, and
-    `at_least`. `curve` has `admissions` a day, their `error` and the `fitted` rate, by `census`.
+    were `shortened`, the share of admissions that were `overflow` and where most came `from`,
+    `at_least`, and whether `daily` is `adjusted` for them. `curve` has `admissions` a day, their `error` and the `fitted` rate, by `census`.
     """
 
     daily: pd.DataFrame
     findings: pd.DataFrame
     curve: pd.DataFrame
+
+    def unadjusted(self) -> "Pressure":
+        """The same findings with no correction. A site that is `full` is then a lower bound."""
+        daily = self.daily.assign(
+            admitting=1.0, hastened=1.0, error_sd=0.0, at_least=self.daily["full"]
+        )
+        return Pressure(daily, self.findings.assign(adjusted=False), self.curve)
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -122,6 +129,7 @@ def _assemble(
         "overflow": mean(1 - 1 / seasonal_mean(more)) if routes else 0.0,
         "from": largest.origin if largest else "",
         "at_least": at_least,
+        "adjusted": bool(daily["full"] or routes),
     }
     return Pressure(pd.DataFrame(daily), pd.DataFrame([findings]), _curve(fit))
 
@@ -147,11 +155,3 @@ def find_pressure(
         guests = _guests(by_day(fits[site].demand), routes, nights, site)
         found[site] = _assemble(history, fits[site], leaving[site], routes, guests)
     return found
-
-
-def without_pressure(daily: pd.DataFrame) -> pd.DataFrame:
-    """`Pressure.daily` with no correction, so that admissions are taken for demand.
-
-    A site that was found `full` is then a lower bound.
-    """
-    return daily.assign(admitting=1.0, hastened=1.0, error_sd=0.0, at_least=daily["full"])

@@ -8,6 +8,7 @@ from scipy import special
 
 from nicucap.model.calibrated.occupancy import census_dispersion, ordinary_days
 from nicucap.model.demand import Demand
+from nicucap.model.history import History, midnight_census
 from nicucap.model.loss import log_weights
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -78,17 +79,20 @@ def census_ahead(
     occupancy: pd.DataFrame,
     patterns: pd.DataFrame,
     nights: pd.DataFrame,
-    present: np.ndarray | None = None,
+    recorded: History | None = None,
 ) -> np.ndarray:
     """P(census = k) for k = 0, 1, … on a day of the twelve months ahead.
 
-    `present` is each past date's census as recorded, before transfers were given back.
+    `recorded` has the stays that were in the site's beds, before transfers were given back.
     """
     ahead = occupancy[occupancy["period"] == "ahead"]
     if not ahead["demand"].any():
         return np.ones(1)
     sd, own = _level_sd(ahead, patterns), ordinary_days(occupancy)
-    days = own if present is None else own.assign(census=pd.Series(present))
+    days = own
+    if recorded is not None:
+        present = midnight_census(recorded.stays, recorded.window.start, recorded.window.end)
+        days = own.assign(census=pd.Series(present))
     moved = (days["census"] - own["census"]).abs().sum() > OTHERS_SHARE * own["census"].sum()
     if moved or days["full"].any() or (days["admitting"] != 1).any():
         return _from_recent_census(days, ahead, sd)
@@ -104,13 +108,13 @@ def forecast_census(
     occupancy: pd.DataFrame,
     patterns: pd.DataFrame,
     nights: pd.DataFrame,
-    present: np.ndarray | None = None,
+    recorded: History | None = None,
     quantiles: Sequence[float] = QUANTILES,
 ) -> pd.DataFrame:
     """The `census` at each `quantile` over the next twelve months, if the beds stay as they are.
 
-    `present` is each past date's census as recorded, before transfers were given back.
+    `recorded` has the stays that were in the site's beds, before transfers were given back.
     """
-    chances = census_ahead(occupancy, patterns, nights, present)
+    chances = census_ahead(occupancy, patterns, nights, recorded)
     counts = [census_quantile(chances, quantile) for quantile in quantiles]
     return pd.DataFrame({"quantile": quantiles, "census": counts})

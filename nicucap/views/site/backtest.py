@@ -1,16 +1,18 @@
 """A site's backtest and its verdict, in plain words."""
 
+import numpy as np
 import pandas as pd
 
 from nicucap.blocks import Block, Text
-from nicucap.views.common.look import Look, percent, plural, table
+from nicucap.views.common.look import Look, named, percent, plural, table
 
 VERDICTS = {
-    "supported": "Yes",
-    "generous": "Yes, with room to spare",
-    "unclear": "Unclear",
+    "supported": "Held",
+    "generous": "Seldom reached",
+    "unclear": "Can't tell",
     "brief": "Too short to tell",
-    "short": "No: ran short",
+    "short": "Ran short",
+    "capped": "Can't tell: full",
     "untested": "Not tested",
 }
 METHODS = {
@@ -26,32 +28,92 @@ BACKTEST_NOTE = (
 )
 
 
+def _reach(score: pd.Series) -> str:
+    """What a test of this length could have caught."""
+    if score["could_catch"] > 0.5:
+        return "So short a test would miss even a plan that was short on half of all days."
+    return (
+        "A test of this length would usually catch a plan whose true risk was "
+        f"{score['could_catch']:.0%} or more, and could miss a smaller error."
+    )
+
+
 def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text:
-    """Whether the backtest supports the leading method at this site."""
+    """What the backtest tested at this site, what it found, and what it could have caught."""
     if verdict == "untested":
         return Text(
-            "There is too little history to plan from one part and check on another.", "Not tested."
+            "There is too little history under today's conditions to plan from one part and check "
+            "on another.",
+            "Not tested.",
         )
     alpha = look.risk.alpha[0]
     score = scores[(scores["method"] == look.params.lead) & (scores["alpha"] == alpha)].iloc[0]
     lead, rest = {
-        "supported": ("The backtest supports the method here.", ""),
-        "generous": (
-            "The backtest finds the method generous here.",
-            " That is fewer than chance explains.",
+        "supported": (
+            "The method held in a backtest.",
+            f"That rules out twice the promised risk. {_reach(score)}",
         ),
-        "unclear": ("The backtest is unclear.", " That is high, though chance could explain it."),
-        "brief": ("The backtest is too short to tell.", " It takes a year of later days to pass."),
+        "generous": (
+            "The backtest seldom reached the plan.",
+            f"That is less often than chance explains: either the figure is generous, or "
+            f"{look.beds} held the census down.",
+        ),
+        "unclear": (
+            "The backtest can't tell whether the method holds here.",
+            f"That is within chance of the promise, but does not confirm it. {_reach(score)}",
+        ),
+        "brief": ("The backtest is too short to tell.", _reach(score)),
         "short": (
-            "The backtest does not support the method here.",
-            " That is more than chance explains, so treat the figure as too low.",
+            "The method ran short in a backtest.",
+            "That is more than chance explains, so treat the figure as too low.",
+        ),
+        "capped": (
+            "A backtest can't confirm the need here.",
+            f"The census is held down by the {look.beds}, so it would stay under a plan that was "
+            "too low.",
         ),
     }[verdict]
-    return Text(
-        f"Plans made from earlier data for a {percent(alpha)} risk were exceeded on "
-        f"{score['realized']:.1%} of {plural(score['days'], 'later day')}.{rest}",
-        lead,
+    what = "Plans"
+    if score["capped"] and look.params.lead == "calibrated":
+        what = "Forecasts of the census, not of demand,"
+    text = (
+        f"{what} made from earlier data for a {percent(alpha)} risk were exceeded on "
+        f"{score['realized']:.1%} of {plural(score['days'], 'later day')}. {rest}"
     )
+    if score["set_aside"]:
+        text += (
+            f" Another {plural(score['set_aside'], 'day')} are left out: their plans were overtaken "
+            "by a lasting change, which today's figure allows for."
+        )
+    return Text(text, lead)
+
+
+def backtest_summary(look: Look, plans: pd.DataFrame, scores: pd.DataFrame) -> Text:
+    """Across the sites: what the backtest tested, and what it could have caught."""
+    alpha, verdicts = look.risk.alpha[0], plans["verdict"]
+    own = scores[(scores["method"] == look.params.lead) & (scores["alpha"] == alpha)]
+    own = own[own["site"].isin(plans.loc[~verdicts.isin(["capped", "untested"]), "site"])]
+    held = (verdicts == "supported").sum()
+    lead = "A backtest can't confirm these figures."
+    if held == len(plans):
+        lead = "The method held in a backtest" + (" at every site." if held > 1 else ".")
+    elif held:
+        lead = f"The method held in a backtest at {held} of {len(plans)} sites."
+    parts = []
+    if len(own):
+        realized = np.average(own["realized"], weights=own["days"])
+        caught = own["could_catch"].median()
+        parts.append(
+            f"Plans made from earlier data were exceeded on {realized:.1%} of later days, against "
+            f"{percent(alpha)} promised; a site's test could miss a true risk under "
+            f"{min(caught, 0.5):.0%}."
+        )
+    if (verdicts == "short").any():
+        parts.append(f"They ran short at {named(plans.loc[verdicts == 'short', 'site'])}.")
+    if (verdicts == "capped").any():
+        full = named(plans.loc[verdicts == "capped", "site"])
+        parts.append(f"A census held down by its {look.beds} can't test the need, as at {full}.")
+    return Text(" ".join(parts) or "There is too little history to test on.", lead)
 
 
 def backtest_table(look: Look, scores: pd.DataFrame, label: str = "backtest") -> Block | None:
@@ -70,6 +132,17 @@ def backtest_table(look: Look, scores: pd.DataFrame, label: str = "backtest") ->
         f"{realized['calibrated']:.1%} of days and the published one on {realized['published']:.1%}"
     )
     note = f"{BACKTEST_NOTE} The 85% rule promises no particular risk."
+    if scores["capped"].any():
+        note += (
+            " The site is full, so the calibrated row is its forecast of the census, and no row "
+            "tests demand."
+        )
+        caption = (
+            f"The forecast of the census was exceeded on {realized['calibrated']:.1%} of days, "
+            f"against {percent(look.risk.alpha[0])} promised"
+        )
+    if look.risk.at == "peak":
+        note += " Days are scored at their peak, which the published method does not aim at."
     if look.risk.gamma[0] != 1 or look.risk.over == "worst_day":
         note += f" The plans tested are for all {look.beds} being full, on the average day."
     return table(caption, label, columns, note)

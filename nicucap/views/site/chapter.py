@@ -2,44 +2,100 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from matplotlib.axes import Axes
+from scipy import special
 
 from nicucap.blocks import Block, Chart, Text
+from nicucap.model.calibrated.occupancy import outside_events
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, capital, day, days_a_year, listed, more_or_fewer, table
 
 BAND = 0.9
+MOST_EVENT_LABELS = 4
+
+
+def _about(number: float) -> str:
+    """To two figures, as the estimate bears no more."""
+    return f"{float(f'{number:.2g}'):,.0f}"
+
+
+def _time_of_day(look: Look, row: pd.Series) -> str:
+    if look.risk.at == "peak":
+        return "counting each day at its peak"
+    if row["needed_peak"] > row["needed"]:
+        return f"counting at midnight; the daily peak would call for {row['needed_peak']:.0f}"
+    return "counting at midnight"
 
 
 def site_headline(look: Look, plan: pd.DataFrame, curve: pd.DataFrame) -> Text:
     """The recommendation from `site_plan`, beside today's beds."""
     row = plan.iloc[0]
-    lead = f"{look.site} needs {look.count(row['needed'])}"
+    at_least = "at least " if row["at_least"] else ""
+    lead = f"{look.site} needs {at_least}{look.count(row['needed'])}"
     when = "On past demand, by the published method"
     if look.params.lead == "calibrated":
         when = f"In the 12 months from {day(row['start'])}"
-    text = f"{when}, that many would leave it {look.promise}."
+    if row["at_least"]:
+        when += ", and for the demand that the data can show"
+    text = f"{when}, that many would leave it {look.promise}, {_time_of_day(look, row)}."
     if pd.notna(row["low"]) and row["low"] < row["high"]:
-        text += (
-            f" Error in the estimates puts the need between {row['low']:.0f} and {row['high']:.0f}."
-        )
+        span = f"between {row['low']:.0f} and {row['high']:.0f}"
+        text += f" Error in the estimates puts {'that' if row['at_least'] else 'the need'} {span}."
     if pd.isna(row["today"]):
         return Text(text, f"{lead}.")
     gap = row["needed"] - row["today"]
     short = curve.set_index("beds").loc[int(row["today"]), "days_short"]
-    text += f" With today's {row['today']:.0f} it would be short on {days_a_year(short)}."
-    return Text(text, f"{lead}, {more_or_fewer(gap) + ' than' if gap else 'as many as'} it has.")
+    text += f" With today's {row['today']:.0f} it would be short on {days_a_year(short)}"
+    if row["turned_away"] >= 1.5:
+        text += f", and turn away about {_about(row['turned_away'])} {look.words.patients} a year"
+    return Text(
+        f"{text}.", f"{lead}, {more_or_fewer(gap) + ' than' if gap else 'as many as'} it has."
+    )
+
+
+def _band(mean: np.ndarray, occupancy: pd.DataFrame) -> list[np.ndarray]:
+    """Each day's lowest and highest count in the band, as quantiles of a negative binomial."""
+    ratio = (occupancy["dispersion"] + mean * occupancy["level_sd"] ** 2).clip(lower=1 + 1e-6)
+    size, chance = (mean / (ratio - 1)).to_numpy(), (1 / ratio).to_numpy()
+    limits = []
+    for quantile in ((1 - BAND) / 2, (1 + BAND) / 2):
+        below, limit = np.full(len(mean), -1.0), np.ceil(mean + 5 * np.sqrt(mean / chance))
+        while (limit - below > 1).any():
+            middle = np.ceil((below + limit) / 2)
+            enough = special.betainc(size, middle + 1, chance) >= quantile
+            below, limit = np.where(enough, below, middle), np.where(enough, middle, limit)
+        limits.append(limit)
+    return limits
+
+
+def _mark_events(ax: Axes, occupancy: pd.DataFrame) -> str:
+    """Shade passing events and mark the last lasting change. Returns words for the caption."""
+    event, when = occupancy["event"], occupancy["date"]
+    runs = when[event != ""].groupby((event != event.shift()).cumsum())
+    marks = []
+    for _, days in runs:
+        ax.axvspan(days.iloc[0], days.iloc[-1], color=drawing.PALE, alpha=0.45, linewidth=0)
+        marks.append((days.iloc[0], drawing.shortened(capital(event[days.index[0]]), 24)))
+    if not occupancy["current"].all():
+        changed = when[occupancy["current"]].iloc[0]
+        ax.axvline(changed, color=drawing.INK, linewidth=0.8, linestyle="-.")
+        marks.append((changed, "Lasting change"))
+    for row, (start, label) in enumerate(sorted(marks)[-MOST_EVENT_LABELS:]):
+        place = ax.get_xaxis_transform()
+        drawing.note(ax, label, (start, 0), (3, 7 + 10 * (row % 2)), xycoords=place, size=7.5)
+    return ", leaving out those shaded" if len(runs) else ""
 
 
 def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Chart:
-    """The observed census against the calibrated mean and band, and on into the next year."""
+    """The observed census against the calibrated mean and band, and on into the next year.
+
+    Where pressure was taken off, the mean and band are those of demand.
+    """
     row, when = plan.iloc[0], occupancy["date"]
-    mean = occupancy["expected"].clip(lower=1e-9).to_numpy()
-    ratio = np.maximum(occupancy["dispersion"] + mean * occupancy["level_sd"] ** 2, 1 + 1e-6)
-    settled = occupancy["settled"].to_numpy()
-    low, high = (
-        stats.nbinom.ppf((1 + side * BAND) / 2, mean / (ratio - 1), 1 / ratio) for side in (-1, 1)
-    )
+    corrected = (occupancy[["admitting", "hastened"]] != 1).any(axis=None)
+    mean = occupancy["demand" if corrected else "expected"].clip(lower=1e-9).to_numpy()
+    settled = outside_events(occupancy, occupancy["settled"].to_numpy())
+    low, high = _band(mean, occupancy)
     census = occupancy["census"].to_numpy()
     within = ((census >= low) & (census <= high))[settled].mean()
 
@@ -58,7 +114,7 @@ def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Cha
     ax.hlines(row["needed"], ahead.iloc[0], ahead.iloc[-1], drawing.INK, linewidth=1.6)
     labels = [
         (row["needed"], f"Needed: {row['needed']:.0f}", drawing.INK),
-        (drawn["mean"].iloc[-1], "Model mean", look.colour()),
+        (drawn["mean"].iloc[-1], "Mean demand" if corrected else "Model mean", look.colour()),
         (drawn["low"].iloc[-1], f"{BAND:.0%} band", look.colour()),
     ]
     if pd.notna(row["today"]):
@@ -68,10 +124,17 @@ def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Cha
     drawing.whole_ticks(ax.yaxis)
     drawing.date_ticks(ax, when)
     drawing.end_labels(ax, labels)
+    moment = "each day's peak" if look.risk.at == "peak" else "midnight"
     drawing.title(
-        ax, f"{capital(look.words.patients)} at midnight (grey line), and the 12 months ahead"
+        ax, f"{capital(look.words.patients)} at {moment} (grey line), and the 12 months ahead"
     )
     caption = f"The census stayed within the model's {BAND:.0%} band on {within:.0%} of days"
+    if corrected:
+        caption = (
+            f"The census averaged {census[settled].mean():.1f}, and the site's own demand an "
+            f"estimated {mean[settled].mean():.1f}, over all days"
+        )
+    caption += _mark_events(ax, occupancy)
     alt = (
         f"Line chart of the census at {look.site}, which averaged {census[settled].mean():.0f} "
         f"and peaked at {np.nanmax(census):.0f}, with the calibrated mean and band."

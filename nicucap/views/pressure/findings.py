@@ -1,0 +1,147 @@
+"""A site's pressure in words and a picture, and the doubts that it leaves."""
+
+import pandas as pd
+
+from nicucap.blocks import Block, Chart, Text
+from nicucap.doubts import Doubt
+from nicucap.views.common import drawing
+from nicucap.views.common.look import Look, capital, listed
+
+UNSEEN_DEMAND = 0.1
+HIGH_PEAK_BEDS, HIGH_PEAK_SHARE = 3, 0.15
+
+
+def _share(fraction: float) -> str:
+    return "under 1%" if fraction < 0.005 else f"about {fraction:.0%}"
+
+
+def _allowed_for(look: Look, found: pd.Series) -> bool:
+    return bool(found["adjusted"]) and look.params.lead == "calibrated"
+
+
+def _admissions_chart(look: Look, curve: pd.DataFrame) -> Chart:
+    (ax,) = drawing.panels(2.1, right=1.25, bottom=0.45)
+    demand, fullest = curve["demand"].iloc[0], curve.iloc[-1]
+    ax.axhline(demand, color=drawing.INK, linewidth=1, linestyle="--")
+    ax.plot(curve["census"], curve["fitted"], color=look.colour())
+    ax.errorbar(
+        curve["census"],
+        curve["admissions"],
+        2 * curve["error"],
+        fmt="o",
+        color=drawing.GREY,
+        ms=3.5,
+        elinewidth=0.7,
+    )
+    ax.set_ylim(0, 1.5 * demand)
+    drawing.whole_ticks(ax.xaxis, 8)
+    ax.set_xlabel(f"{capital(look.words.patients)} in the unit")
+    drawing.title(ax, "Admissions a day (dots, with 95% intervals), allowing for season and hour")
+    labels = [(demand, "Rate with room", drawing.INK), (fullest["fitted"], "Fitted", look.colour())]
+    drawing.end_labels(ax, labels)
+    caption = (
+        f"Admissions fall from {demand:.1f} a day with room to {fullest['admissions']:.1f} with "
+        f"{fullest['census']:.0f} {look.words.patients} in the unit"
+    )
+    alt = f"Admissions a day against the census at {look.site}: they fall as the unit fills."
+    return drawing.finish(ax, caption, "pressure", alt)
+
+
+def full_unit(
+    look: Look, findings: pd.DataFrame, curve: pd.DataFrame, plan: pd.DataFrame
+) -> list[Block]:
+    """What the site's want of beds, or a neighbour's, did to its census. Nothing, if none did."""
+    found, row = findings.iloc[0], plan.iloc[0]
+    signs = []
+    if found["turned_away"]:
+        signs.append(
+            f"admissions fall as it fills, which suggests that {_share(found['turned_away'])} of "
+            f"its {look.words.patients} went elsewhere unrecorded"
+        )
+    if found["shortened"]:
+        signs.append(
+            f"discharges quicken as it fills, which cut stays by {_share(found['shortened'])}"
+        )
+    lead = "The census understates this site's demand."
+    if found["overflow"]:
+        lead = "The census is not this site's own demand."
+        signs.append(
+            f"it admits more whenever {found['from']} is full, which suggests that "
+            f"{_share(found['overflow'])} of its admissions were overflow with no origin recorded"
+        )
+    if not signs:
+        return []
+    text = f"{capital('; '.join(signs))}. "
+    if not _allowed_for(look, found):
+        text += "The recommendation makes no allowance for that."
+    elif row["needed_as_admitted"] == row["needed"]:
+        text += "The recommendation allows for that, though it comes to the same figure."
+    else:
+        text += (
+            "The recommendation allows for that. Those admitted, for as long as they stayed, "
+            f"would alone call for {look.count(row['needed_as_admitted'])}."
+        )
+    picture = [_admissions_chart(look, curve)] if found["turned_away"] else []
+    return [Text(text, lead), *picture]
+
+
+def census_forecast(look: Look, forecast: pd.DataFrame | None) -> Text | None:
+    """What the site will see at midnight if nothing is done, from `forecast_census`."""
+    if forecast is None or not forecast["census"].any():
+        return None
+    census = forecast.set_index("quantile")["census"]
+    return Text(
+        f"If its {look.beds} stay as they are, expect about {census[0.5]:,} in the unit at "
+        f"midnight, and {census[0.05]:,} to {census[0.95]:,} on nine nights in ten."
+    )
+
+
+def _of_the_pressure(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt]:
+    kept = (1 - found["turned_away"]) * (1 - found["shortened"])
+    if not _allowed_for(look, found):
+        if kept == 1 and not found["overflow"]:
+            return []
+        causes = ["is often full"] * bool(kept < 1) + ["takes overflow"] * bool(found["overflow"])
+        return [
+            Doubt(
+                f"The site {listed(causes)}, so its census is not its demand, and the figure "
+                "makes no allowance for that.",
+                brief=f"Want of {look.beds} distorts the census at {{sites}}, with no allowance "
+                "made.",
+                factor=float((1 - found["overflow"]) / kept),
+                otherwise="with that allowed for",
+                key="lead" if look.params.lead == "published" else "pressure.adjust",
+            )
+        ]
+    if not row["at_least"]:
+        return []
+    return [
+        Doubt(
+            "The site is under pressure even when it is at its emptiest, so the data can't show "
+            f"all of its demand. The figure is a lower bound; a record of {look.words.patients} "
+            "refused would settle it.",
+            brief="The need at {sites} is only a lower bound, as there is pressure even on the "
+            "emptiest days.",
+            reach=UNSEEN_DEMAND,
+        )
+    ]
+
+
+def pressure_doubts(look: Look, findings: pd.DataFrame, plan: pd.DataFrame) -> list[Doubt]:
+    """For `stage.doubt`: a lower bound, pressure left in, or a daily peak far above midnight."""
+    row = plan.iloc[0]
+    if not row["needed"] and not row["needed_peak"] > 0:
+        return []
+    doubts = _of_the_pressure(look, findings.iloc[0], row)
+    if row["needed_peak"] - row["needed"] >= max(HIGH_PEAK_BEDS, HIGH_PEAK_SHARE * row["needed"]):
+        doubts.append(
+            Doubt(
+                f"{look.site} is much fuller by day than at midnight, which is when the figure "
+                f"counts {look.words.patients}.",
+                brief="The census by day is far above midnight's at {sites}.",
+                other=int(row["needed_peak"]),
+                otherwise="at the daily peak",
+                key="risk.at",
+            )
+        )
+    return doubts
