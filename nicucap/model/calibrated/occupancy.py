@@ -69,6 +69,11 @@ def ordinary_days(occupancy: pd.DataFrame) -> pd.DataFrame:
     return occupancy[outside_events(occupancy, occupancy["settled"].to_numpy(bool))]
 
 
+def is_corrected(rates: pd.DataFrame) -> bool:
+    """Whether these rates, or the occupancy made from them, have any pressure taken off."""
+    return bool((rates.filter(["admitting", "hastened"]) != 1).any(axis=None))
+
+
 def _share(rates: pd.DataFrame, name: str) -> np.ndarray:
     return rates[name].to_numpy(float) if name in rates else np.ones(len(rates))
 
@@ -171,7 +176,7 @@ def model_occupancy(
         return np.where(past, convolve(admitted, stay, curve, history.window.starts_full), demand)
 
     found = {} if pressure is None else pressure.iloc[0].to_dict()
-    corrected = bool((admitting != 1).any() or (hastened != 1).any())
+    corrected = is_corrected(rates)
     occupancy = rates.assign(
         demand=demand,
         expected=expected(admitting, hastened),
@@ -181,7 +186,7 @@ def model_occupancy(
         counted_at="midnight",
         pressure_sd=found.get("error_sd", 0.0) if corrected else 0.0,
         full=found.get("full", False),
-        at_least=found.get("at_least", False),
+        at_least=found.get("at_least" if corrected else "full", False),
     )
     occupancy["dispersion"] = widened(occupancy, patterns, curve, clustering(history, rates))
     level_variance = rates["level_sd"] ** 2 + np.where(past, 0, occupancy["pressure_sd"] ** 2)

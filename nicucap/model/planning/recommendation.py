@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nicucap.model.calibrated.occupancy import demand_in
+from nicucap.model.calibrated.occupancy import demand_in, is_corrected
 from nicucap.model.demand import Demand
 from nicucap.model.loss import share_lost
 from nicucap.model.planning.checks import Checks
@@ -48,9 +48,9 @@ def site_plan(
     `start` of the twelve months ahead; the `verdict`; and whether the site is `capped`, is a
     `misfit` for that method, has `ended`, or has a `short_history`.
 
-    The need is `at_least` that if it is only a lower bound. `needed_as_admitted`, `needed_midnight`
-    and `needed_peak` come from `others`, the row of `other_needs`. `turned_away` is the patients a
-    year who would find today's beds full.
+    The need is `adjusted` if pressure was taken off it, and `at_least` that if it is only a lower
+    bound. `needed_as_admitted`, `needed_midnight` and `needed_peak` come from `others`, the row of
+    `other_needs`. `turned_away` is the patients a year who would find today's beds full.
     """
     rows = capacity[(capacity["method"] == lead) & (capacity["period"] == PLANNING_PERIOD[lead])]
     ahead = occupancy[occupancy["period"] == "ahead"]
@@ -73,6 +73,7 @@ def site_plan(
         "misfit": lead in dict(checks.misfits),
         "ended": checks.ended is not None,
         "short_history": checks.short_history is not None,
+        "adjusted": lead == "calibrated" and is_corrected(occupancy),
         "at_least": not closed and bool(full if lead == "published" else first.get("at_least")),
         **_counted_otherwise(int(needed["beds"]), others, lead, risk),
         "turned_away": lost * 365 * ahead["admission_rate"].mean(),

@@ -14,7 +14,7 @@ def bed_curve(demand: Demand, *marked: int | None) -> pd.DataFrame:
     """For each number of `beds`: `days_short` and patient-days `without` a bed in a year, and
     `utilization` (the share of those beds in use). It spans the 85% rule and the `marked` counts.
 
-    A patient who finds the beds full spends the whole stay elsewhere, and is `without` for all of it.
+    A patient who finds the beds full goes elsewhere, and is `without` for the whole stay.
     """
     counts = [rule_85_beds(demand.mean), *(beds for beds in marked if beds is not None)]
     first = max(min(demand.quantile(0.7), *counts) - 1, 0)

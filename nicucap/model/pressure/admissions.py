@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import special
 
 from nicucap.model.calibrated.smooth import fit_smooth
-from nicucap.model.pressure.clock import HOURS, by_hour, hourly_census, stay_times
 from nicucap.model.history import History
+from nicucap.model.pressure.clock import HOURS, by_hour, hourly_census, stay_times
 
 WEEK = 7 * HOURS
 FLOORS = {0.0: 0.5, 0.15: 0.15, 0.3: 0.12, 0.5: 0.12, 0.7: 0.11}

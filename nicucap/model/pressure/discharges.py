@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from nicucap.model.calibrated.smooth import fit_smooth
-from nicucap.model.pressure.clock import HOURS
 from nicucap.model.history import History, day_numbers
 from nicucap.model.pressure.admissions import Admissions, rise_with
+from nicucap.model.pressure.clock import HOURS
 
 NIGHT_BANDS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 28, 40, 60, 90, 100_000)
 FULLNESS_BANDS = (0.3, 0.7)
@@ -40,7 +40,7 @@ class Discharges:
 
 
 def _leaving_and_due(history: History, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each day's discharges of patients who had stayed a night, and the number their nights imply."""
+    """Each day's discharges after a night or more, and the number that the nights so far imply."""
     days = len(used)
     came = day_numbers(history.stays["admitted"], history.window.start)
     left = np.nan_to_num(day_numbers(history.stays["discharged"], history.window.start), nan=days)

@@ -1,16 +1,16 @@
 """Each site's pressure, in the form that the rates take it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from nicucap.model.calibrated.nights import completed_nights
 from nicucap.model.calibrated.occupancy import seasonal_mean
-from nicucap.model.pressure.clock import HOURS
 from nicucap.model.history import History
 from nicucap.model.pressure.admissions import Admissions, by_day, fit_admissions
+from nicucap.model.pressure.clock import HOURS
 from nicucap.model.pressure.discharges import Discharges, fit_discharges
 from nicucap.model.pressure.overflow import Overflow, find_overflow
 
@@ -26,8 +26,9 @@ class Pressure:
     `daily` has a row a `date`: `admitting` and `hastened` as `fit_rates` takes them, `full`
     (whether the site itself is under pressure), `error_sd` (of the logarithm of the correction) and
     `at_least`. `findings` is one row: the share of demand `turned_away`, the share by which stays
-    were `shortened`, the share of admissions that were `overflow` and where most came `from`,
-    `at_least`, and whether `daily` is `adjusted` for them. `curve` has `admissions` a day, their `error` and the `fitted` rate, by `census`.
+    were `shortened`, the share of admissions that were `overflow` and where most came `from`, and
+    `at_least`. `curve` has `admissions` a day, their `error`, the `fitted` rate and the rate of
+    `demand`, by `census`.
     """
 
     daily: pd.DataFrame
@@ -35,11 +36,8 @@ class Pressure:
     curve: pd.DataFrame
 
     def unadjusted(self) -> "Pressure":
-        """The same findings with no correction. A site that is `full` is then a lower bound."""
-        daily = self.daily.assign(
-            admitting=1.0, hastened=1.0, error_sd=0.0, at_least=self.daily["full"]
-        )
-        return Pressure(daily, self.findings.assign(adjusted=False), self.curve)
+        """The same findings, with admissions taken for demand."""
+        return replace(self, daily=self.daily.assign(admitting=1.0, hastened=1.0))
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -129,7 +127,6 @@ def _assemble(
         "overflow": mean(1 - 1 / seasonal_mean(more)) if routes else 0.0,
         "from": largest.origin if largest else "",
         "at_least": at_least,
-        "adjusted": bool(daily["full"] or routes),
     }
     return Pressure(pd.DataFrame(daily), pd.DataFrame([findings]), _curve(fit))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.calibrated.occupancy import census_dispersion, ordinary_days
+from nicucap.model.calibrated.occupancy import census_dispersion, is_corrected, ordinary_days
 from nicucap.model.demand import Demand
 from nicucap.model.history import History, midnight_census
 from nicucap.model.loss import log_weights
@@ -94,7 +94,7 @@ def census_ahead(
         present = midnight_census(recorded.stays, recorded.window.start, recorded.window.end)
         days = own.assign(census=pd.Series(present))
     moved = (days["census"] - own["census"]).abs().sum() > OTHERS_SHARE * own["census"].sum()
-    if moved or days["full"].any() or (days["admitting"] != 1).any():
+    if moved or days["full"].any() or is_corrected(days):
         return _from_recent_census(days, ahead, sd)
     return _from_demand(ahead, sd, _steadiness(occupancy, patterns, nights["staying"].to_numpy()))
 

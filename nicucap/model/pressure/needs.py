@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from nicucap.model.calibrated.occupancy import demand_in, model_occupancy
+from nicucap.model.calibrated.occupancy import demand_in, is_corrected, model_occupancy
 from nicucap.model.calibrated.rates import fit_rates
 from nicucap.model.history import History
 from nicucap.model.pressure.peak import at_daily_peak
@@ -25,7 +25,7 @@ def other_needs(
         return np.nan if occupancy is None else demand_in(occupancy, "ahead").recommended(risk)
 
     admitted = None
-    if (midnight[["admitting", "hastened"]] != 1).any(axis=None):
+    if is_corrected(midnight):
         rates, patterns = fit_rates(history)
         admitted = model_occupancy(history, midnight.assign(**rates), patterns, nights)
         if risk.at == "peak":

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.pressure.clock import HOURS
 from nicucap.model.history import History
 from nicucap.model.pressure.admissions import WEEK, Admissions, by_day
+from nicucap.model.pressure.clock import HOURS
 
 FALSE_ALARM = 0.002
 """The chance that a site is thought to take overflow when it takes none."""

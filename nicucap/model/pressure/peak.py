@@ -32,8 +32,8 @@ def check_clock(histories: Mapping[str, History], risk: Risk, lead: str) -> None
     if untimed:
         where = "the extract" if len(untimed) == len(histories) else ", ".join(untimed[:5])
         raise InputError(
-            f"risk.at is peak, which needs the times of day of admission and discharge, but {where} "
-            "has dates alone. Add the times to the extract, or set risk.at: midnight."
+            f"risk.at is peak, which needs the times of day of admission and discharge, but "
+            f"{where} has dates alone. Add the times to the extract, or set risk.at: midnight."
         )
 
 

@@ -15,10 +15,6 @@ def _share(fraction: float) -> str:
     return "under 1%" if fraction < 0.005 else f"about {fraction:.0%}"
 
 
-def _allowed_for(look: Look, found: pd.Series) -> bool:
-    return bool(found["adjusted"]) and look.params.lead == "calibrated"
-
-
 def _admissions_chart(look: Look, curve: pd.DataFrame) -> Chart:
     (ax,) = drawing.panels(2.1, right=1.25, bottom=0.45)
     demand, fullest = curve["demand"].iloc[0], curve.iloc[-1]
@@ -48,9 +44,11 @@ def _admissions_chart(look: Look, curve: pd.DataFrame) -> Chart:
 
 
 def full_unit(
-    look: Look, findings: pd.DataFrame, curve: pd.DataFrame, plan: pd.DataFrame
+    look: Look, findings: pd.DataFrame | None, curve: pd.DataFrame | None, plan: pd.DataFrame
 ) -> list[Block]:
     """What the site's want of beds, or a neighbour's, did to its census. Nothing, if none did."""
+    if findings is None or curve is None:
+        return []
     found, row = findings.iloc[0], plan.iloc[0]
     signs = []
     if found["turned_away"]:
@@ -72,7 +70,7 @@ def full_unit(
     if not signs:
         return []
     text = f"{capital('; '.join(signs))}. "
-    if not _allowed_for(look, found):
+    if not row["adjusted"]:
         text += "The recommendation makes no allowance for that."
     elif row["needed_as_admitted"] == row["needed"]:
         text += "The recommendation allows for that, though it comes to the same figure."
@@ -98,14 +96,14 @@ def census_forecast(look: Look, forecast: pd.DataFrame | None) -> Text | None:
 
 def _of_the_pressure(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt]:
     kept = (1 - found["turned_away"]) * (1 - found["shortened"])
-    if not _allowed_for(look, found):
+    if not row["adjusted"]:
         if kept == 1 and not found["overflow"]:
             return []
-        causes = ["is often full"] * bool(kept < 1) + ["takes overflow"] * bool(found["overflow"])
+        causes = {"is often full": kept < 1, "takes overflow": found["overflow"] > 0}
         return [
             Doubt(
-                f"The site {listed(causes)}, so its census is not its demand, and the figure "
-                "makes no allowance for that.",
+                f"{look.site} {listed([cause for cause, holds in causes.items() if holds])}, so "
+                "its census is not its demand, and the figure makes no allowance for that.",
                 brief=f"Want of {look.beds} distorts the census at {{sites}}, with no allowance "
                 "made.",
                 factor=float((1 - found["overflow"]) / kept),
@@ -117,7 +115,7 @@ def _of_the_pressure(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt
         return []
     return [
         Doubt(
-            "The site is under pressure even when it is at its emptiest, so the data can't show "
+            f"{look.site} is under pressure even at its emptiest, so the data can't show "
             f"all of its demand. The figure is a lower bound; a record of {look.words.patients} "
             "refused would settle it.",
             brief="The need at {sites} is only a lower bound, as there is pressure even on the "
@@ -127,12 +125,12 @@ def _of_the_pressure(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt
     ]
 
 
-def pressure_doubts(look: Look, findings: pd.DataFrame, plan: pd.DataFrame) -> list[Doubt]:
+def pressure_doubts(look: Look, findings: pd.DataFrame | None, plan: pd.DataFrame) -> list[Doubt]:
     """For `stage.doubt`: a lower bound, pressure left in, or a daily peak far above midnight."""
     row = plan.iloc[0]
     if not row["needed"] and not row["needed_peak"] > 0:
         return []
-    doubts = _of_the_pressure(look, findings.iloc[0], row)
+    doubts = [] if findings is None else _of_the_pressure(look, findings.iloc[0], row)
     if row["needed_peak"] - row["needed"] >= max(HIGH_PEAK_BEDS, HIGH_PEAK_SHARE * row["needed"]):
         doubts.append(
             Doubt(

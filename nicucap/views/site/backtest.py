@@ -82,8 +82,8 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text:
     )
     if score["set_aside"]:
         text += (
-            f" Another {plural(score['set_aside'], 'day')} are left out: their plans were overtaken "
-            "by a lasting change, which today's figure allows for."
+            f" Another {plural(score['set_aside'], 'day')} are left out: their plans were "
+            "overtaken by a lasting change, which today's figure allows for."
         )
     return Text(text, lead)
 

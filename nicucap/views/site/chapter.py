@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from nicucap.blocks import Block, Chart, Text
-from nicucap.model.calibrated.occupancy import outside_events
+from nicucap.model.calibrated.occupancy import is_corrected, outside_events
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, capital, day, days_a_year, listed, more_or_fewer, table
 
@@ -92,7 +92,7 @@ def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Cha
     Where pressure was taken off, the mean and band are those of demand.
     """
     row, when = plan.iloc[0], occupancy["date"]
-    corrected = (occupancy[["admitting", "hastened"]] != 1).any(axis=None)
+    corrected = is_corrected(occupancy)
     mean = occupancy["demand" if corrected else "expected"].clip(lower=1e-9).to_numpy()
     settled = outside_events(occupancy, occupancy["settled"].to_numpy())
     low, high = _band(mean, occupancy)
