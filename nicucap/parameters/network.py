@@ -10,6 +10,8 @@ from nicucap.parameters.base import Group, Many, Site, Some
 Multiplier = Annotated[float, Field(ge=0.1, le=10)]
 VarianceMultiplier = Annotated[float, Field(ge=0, le=10)]
 Variant = Literal["central", "low", "high"]
+Weeks = Annotated[int, Field(ge=20, le=45)]
+Count = Annotated[int, Field(ge=0, le=10_000)]
 
 
 class Multipliers(Group):
@@ -20,11 +22,36 @@ class Multipliers(Group):
     variance: Many[VarianceMultiplier] = (0, 0.2, 0.5, 0.8, 1.2, 1.5, 1.8)
 
 
+class Designation(Group):
+    """Whom a site may treat. Its other patients go to `refers_to`, if that site may treat them."""
+
+    highest_level: str | None = None
+    from_weeks: Weeks | None = None
+    refers_to: Site | None = None
+
+
+class Standard(Group):
+    """The shares of patients who must find a bed: at each site, and somewhere in the network."""
+
+    at_home: float = Field(default=0, ge=0, le=0.999)
+    in_network: float = Field(default=0, ge=0, le=0.999)
+
+    @model_validator(mode="after")
+    def _stated(self) -> Self:
+        if not (self.at_home or self.in_network):
+            raise ValueError("give `at_home`, `in_network` or both, as shares such as 0.95")
+        return self
+
+
 class Network(Group):
-    """Pooling and the placing of new beds."""
+    """Who may go where, pooling, and the placing of new beds."""
 
     groups: dict[str, Some[Site]] = {}
     extra_beds: int = Field(default=10, ge=0, le=10_000)
+    designations: dict[Site, Designation] = {}
+    overflow: dict[Site, Many[Site]] = {}
+    come_home: bool = True
+    standard: Standard | None = None
 
 
 class Change(Group):
@@ -52,12 +79,35 @@ class Move(Group):
     share: float = Field(gt=0, le=1)
 
 
+class Cohort(Group):
+    """Patients born `under_weeks` go to one site, for as long as they are at one of `levels`.
+
+    Without `from`, they come from every site; without `levels`, they stay to the end.
+    """
+
+    origins: Many[Site] = Field(default=(), alias="from")
+    to: Site
+    under_weeks: Weeks | None = None
+    levels: Many[str] = ()
+
+    @model_validator(mode="after")
+    def _chosen(self) -> Self:
+        if self.under_weeks is None and not self.levels:
+            raise ValueError("say who moves, with `under_weeks`, `levels` or both")
+        return self
+
+
 class Scenario(Group):
-    """A named what-if."""
+    """A named what-if. `close` maps each site that closes to the one that takes its patients."""
 
     changes: Many[Change] = ()
     moves: Many[Move] = ()
     births: Variant = "central"
+    cohorts: Many[Cohort] = ()
+    close: dict[Site, Site] = {}
+    designations: dict[Site, Designation] = {}
+    beds: dict[Site, Count | dict[str, Count]] = {}
+    other_beds: Literal["today", "recommended"] = "today"
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -66,6 +116,12 @@ class Scenario(Group):
                 raise ValueError(f"a move goes from {move.to} to itself; name two sites")
             if sum(m.share for m in self.moves if m.origin == move.origin) > 1 + 1e-9:
                 raise ValueError(f"the shares moved from {move.origin} add up to more than 1")
+        receivers = [*self.close.values(), *(move.to for move in (*self.moves, *self.cohorts))]
+        for site in self.close:
+            if site in receivers:
+                raise ValueError(f"{site} closes, so patients can't go there; name an open site")
+            if self.beds.get(site):
+                raise ValueError(f"{site} closes, so it has no beds; take it out of `beds`")
         return self
 
 

@@ -1,0 +1,8 @@
+"""The public names for putting demand through a network with only so many beds."""
+
+from nicucap.model.flows.case_mix import case_mix
+from nicucap.model.flows.plans import Plan, bed_plans
+from nicucap.model.flows.simulation import Simulation
+from nicucap.model.flows.standard import fewest_beds
+
+__all__ = ["Plan", "Simulation", "bed_plans", "case_mix", "fewest_beds"]

@@ -1,0 +1,219 @@
+"""Many copies of the coming year's patients, drawn from the fitted demand.
+
+The copies are drawn together: exactly the expected number of patients, with evenly spread stays,
+are dealt at random among them. Each copy varies as a real year would, but their average hardly
+does, so far fewer copies give a steady answer.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.model.flows.case_mix import CaseMix
+from nicucap.model.planning.pooling import on_calendar
+from nicucap.parameters.network import Change
+
+YEAR = 365
+WARM_UP = 90
+"""Days simulated before the year. The patients who were already there by then are kept too."""
+SPELLS_IN_ALL = 550_000
+FEWEST_COPIES, MOST_COPIES = 24, 1000
+GOLDEN = (np.sqrt(5) - 1) / 2
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The spells of every copy, in order of time within each.
+
+    The copies advance together, a spell a step. Each array has a value for each step and copy,
+    flattened; copies that run out of spells are padded with ones whose `home` is -1.
+    """
+
+    copies: int
+    home: np.ndarray
+    level: np.ndarray
+    gestation: np.ndarray
+    lot: np.ndarray
+    """A uniform draw for each patient, which decides whether a move of some share takes them."""
+    previous: np.ndarray
+    """The position of the patient's spell before this one; of this one, if it is the first."""
+    patient: np.ndarray
+    """The position of the patient's first spell."""
+    counted: np.ndarray
+    """Whether the patient is admitted within the year."""
+    nights: np.ndarray
+    """The spell's midnights that fall within the year."""
+    ends_before: np.ndarray
+    """The first step that finds the spell over."""
+
+    @property
+    def steps(self) -> int:
+        return len(self.home) // self.copies
+
+
+def copies_for(ahead: Mapping[str, pd.DataFrame], mix: CaseMix) -> int:
+    """As many copies of the year as take a second or so, and never too few to average."""
+    spells = sum(
+        days["admission_rate"].sum() * mix.stays[site]["spells"].mean()
+        for site, days in ahead.items()
+    )
+    return int(np.clip(SPELLS_IN_ALL / max(spells, 1), FEWEST_COPIES, MOST_COPIES))
+
+
+def _normal_scores(rng: np.random.Generator, copies: int) -> np.ndarray:
+    scores = special.ndtri((rng.permutation(copies) + 0.5) / copies)
+    return scores / scores.std()
+
+
+def _patients(
+    rng: np.random.Generator, rate: np.ndarray, busy: np.ndarray, dispersion: float, stays: int
+) -> Columns:
+    """The patients of all copies. `busy` is each copy's share of them."""
+    so_far = np.floor(rate.cumsum() * len(busy) + rng.random()).astype(int)
+    day = np.arange(len(rate)).repeat(np.diff(so_far, prepend=0))
+    count = len(day)
+    drawn = {
+        "day": day,
+        "stay": ((rng.random() + GOLDEN * np.arange(count)) % 1 * stays).astype(int),
+        "copy": rng.permutation(np.arange(len(busy)).repeat(np.ceil(busy * count).astype(int))),
+        **{name: rng.random(count, np.float32) for name in ("clock", "rounding", "lot", "keep")},
+    }
+    # Variation beyond Poisson comes of patients who arrive and leave with the one before, as twins
+    # do. Dealing out a fixed number takes 1 / copies off the variance, which is put back here.
+    ratio = max(dispersion, 1) / (1 - 1 / len(busy))
+    leader = np.where(rng.random(count) < (ratio - 1) / (ratio + 1), 0, np.arange(count))
+    leader = np.maximum.accumulate(leader)
+    return {name: values[leader] for name, values in drawn.items()}
+
+
+def _taken(columns: Columns, rows: np.ndarray) -> Columns:
+    return {name: values[rows] for name, values in columns.items()}
+
+
+def _joined(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _spells(
+    patients: Columns, mean_nights: np.ndarray, stays: pd.DataFrame, spells: pd.DataFrame
+) -> Columns:
+    """Each patient's stay, stretched to the mean of its day and cut where the level changes.
+
+    Nights are stretched and rounded at random, and times of day are kept, so that the midnight
+    census has the fitted mean and the daytime peak is the site's own.
+    """
+    own = {name: column.to_numpy() for name, column in stays.items()}
+    stretch = mean_nights[patients["day"]] / max(own["nights"].mean(), 1e-9)
+    nights = np.floor(own["nights"][patients["stay"]] * stretch + patients["rounding"])
+    day = patients["day"] - YEAR
+    patients = _taken(
+        patients | {"day": day, "nights": nights, "stretch": stretch},
+        np.flatnonzero(day + nights >= -WARM_UP),
+    )
+    stay, day = patients["stay"], patients["day"]
+    clock_in, clock_out = (
+        np.where(np.isnan(own[name][stay]), patients["clock"], own[name][stay])
+        for name in ("clock_in", "clock_out")
+    )
+    admitted = day + clock_in
+    discharged = np.maximum(day + patients["nights"] + clock_out, admitted)
+
+    counts = own["spells"][stay]
+    who = np.arange(len(stay)).repeat(counts)
+    number = np.arange(len(who)) - (counts.cumsum() - counts)[who]
+    spell = own["first"][stay][who] + number
+    night = spells["night"].to_numpy()[spell] * patients["stretch"][who] + patients["rounding"][who]
+    return {
+        "start": np.minimum(admitted[who] + np.floor(night), discharged[who]),
+        "discharged": discharged[who],
+        "number": number.astype(np.int16),
+        "level": spells["level"].to_numpy()[spell],
+        "gestation": own["gestation"].astype(np.float32)[stay][who],
+        "lot": patients["lot"][who],
+        "copy": patients["copy"].astype(np.int16)[who],
+        "counted": (day >= 0)[who],
+    }
+
+
+def _in_order(spells: Columns, copies: int) -> Timeline:
+    start, copy, number = spells["start"], spells["copy"], spells["number"]
+    last = np.roll(number, -1) == 0
+    end = np.where(last, spells["discharged"], np.roll(start, -1))
+    apart = end.max(initial=0) + YEAR + 1
+    moment = copy * apart + start
+    order = np.argsort(moment, kind="stable")
+    counts = np.bincount(copy, minlength=copies)
+    offset = (counts.cumsum() - counts)[copy]
+    step = np.empty(len(order), np.int32)
+    step[order] = np.arange(len(order))
+    ends_before = np.roll(step, -1)
+    ending = order[last[order]]
+    ends_before[ending] = np.searchsorted(moment[order], (copy * apart + end)[ending], side="right")
+    position = ((step - offset) * copies + copy).astype(np.int32)
+    steps = int(counts.max())
+
+    def laid_out(values: np.ndarray, padding: float = 0) -> np.ndarray:
+        table = np.full(steps * copies, padding, values.dtype)
+        table[position] = values
+        return table
+
+    nights = np.floor(end.clip(0, YEAR)) - np.floor(start.clip(0, YEAR))
+    return Timeline(
+        copies,
+        home=laid_out(spells["home"], -1),
+        previous=laid_out(np.where(number == 0, position, np.roll(position, 1))),
+        patient=laid_out(position[np.arange(len(position)) - number]),
+        nights=laid_out(nights.astype(np.int16)),
+        ends_before=laid_out((ends_before - offset).astype(np.int32), steps),
+        **{name: laid_out(spells[name]) for name in ("level", "gestation", "lot", "counted")},
+    )
+
+
+def draw(
+    ahead: Mapping[str, pd.DataFrame],
+    mix: CaseMix,
+    copies: int,
+    seed: int,
+    changes: Sequence[Change] = (),
+) -> Timeline:
+    """The same seed gives the same patients, less or plus those that `changes` takes or adds.
+
+    Each copy has its own level of demand, from the estimation error of each site and a drift that
+    all share. The year before is taken to have been like this one.
+    """
+    first = max(days["date"].iloc[0] for days in ahead.values())
+    calendar = pd.Series(pd.date_range(first, periods=YEAR))
+    dates = pd.date_range(end=calendar.iloc[-1], periods=2 * YEAR).date
+    drift = _normal_scores(np.random.default_rng(seed), copies)
+    parts = []
+    for home, (site, days) in enumerate(ahead.items()):
+        days = on_calendar(days, calendar)
+        usual, extra = (np.random.default_rng([seed, home, stream]) for stream in (1, 2))
+        level_sd, drift_sd = np.sqrt((days[["level_sd", "drift_sd"]] ** 2).mean())
+        drift_sd = min(drift_sd, level_sd)
+        own = np.sqrt(level_sd**2 - drift_sd**2) * _normal_scores(usual, copies)
+        busy = special.softmax(own + drift_sd * drift)
+
+        rate = np.tile(days["admission_rate"].where(days["demand"] > 0, 0), 2)
+        admissions, stay = np.ones((2, 2 * YEAR))
+        for change in changes:
+            if site in (change.sites or [site]):
+                during = (dates >= (change.start or dates[0])) & (
+                    dates <= (change.end or dates[-1])
+                )
+                admissions[during] *= change.admissions
+                stay[during] *= change.mean_stay
+        kind = busy, float(days["dispersion"].iloc[0]), len(mix.stays[site])
+        patients = _patients(usual, rate, *kind)
+        if (admissions != 1).any():
+            kept = _taken(patients, patients["keep"] < admissions[patients["day"]])
+            patients = _joined([kept, _patients(extra, rate * (admissions - 1).clip(0), *kind)])
+        mean_nights = np.tile(days["mean_nights"].fillna(0), 2) * stay
+        spells = _spells(patients, mean_nights, mix.stays[site], mix.spells[site])
+        parts.append(spells | {"home": np.full(len(spells["start"]), home, np.int16)})
+    return _in_order(_joined(parts), copies)

@@ -1,0 +1,146 @@
+"""From where each spell was spent to patients and nights a year, and how precise they are."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.flows.arrivals import YEAR, Timeline
+
+ROUNDING_STEPS = np.array([1, 5, *np.outer(10 ** np.arange(1, 7), [1, 2, 5]).ravel()])
+ERRORS_IN_A_STEP = 4
+Outcome = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """What happens in a year, by `plan`.
+
+    `sites` has a row for each `site`. Its own patients are `at_home` for their whole stay,
+    `out_of_network` for some of it, or else `at_neighbour` for some of it. Of those not at home,
+    `planned` went only by a rule, and the rest were `turned_away` for want of a bed.
+    `nights_away` are theirs too. The site's `beds` hold its own and others' patients, of whom it
+    has `taken_in` some, for `nights_here` in all; `occupancy` follows.
+
+    `errors` has the simulation's standard errors of those counts, and of their totals in a row
+    with no `site`. `routes` has the `patients`, and how many of them are `planned`, from each
+    `origin` to the first `receiver` (None if they ever leave the network).
+    """
+
+    sites: pd.DataFrame
+    errors: pd.DataFrame
+    routes: pd.DataFrame
+
+    @classmethod
+    def of(cls, plans: Mapping[str, Outcome]) -> "Flows":
+        frames = (
+            pd.concat(parts, keys=list(plans), names=["plan"]).reset_index("plan")
+            for parts in zip(*plans.values(), strict=True)
+        )
+        return cls(*(frame.reset_index(drop=True) for frame in frames))
+
+    @property
+    def rounded(self) -> pd.DataFrame:
+        """`sites`, and each plan's total in a row with no `site`, rounded for print.
+
+        A count's last step is at least four standard errors. It is never rounded to nothing unless
+        it is under 0.5, and `at_home_share` is left to be printed in whole percent.
+        """
+        totals = self.sites.drop(columns="site").groupby("plan", sort=False, as_index=False).sum()
+        table = self.errors[["plan", "site"]].merge(pd.concat([self.sites, totals]), how="left")
+        everyone = table[["at_home", "at_neighbour", "out_of_network"]].sum(axis=1)
+        table["at_home_share"] = table["at_home"] / everyone.where(everyone > 0)
+        table["occupancy"] = _occupancy(table)
+        for name in self.errors.columns[2:]:
+            step = ROUNDING_STEPS[
+                np.searchsorted(ROUNDING_STEPS, ERRORS_IN_A_STEP * self.errors[name])
+            ]
+            step = np.minimum(step, 10 ** np.floor(np.log10(table[name].clip(lower=1))))
+            table[name] = (table[name] / step).round() * step
+        return table
+
+
+def _occupancy(table: pd.DataFrame) -> pd.Series:
+    return table["nights_here"] / (YEAR * table["beds"].where(table["beds"] > 0))
+
+
+def first_of_each_patient(timeline: Timeline, spells: np.ndarray) -> np.ndarray:
+    """Of these rising positions, the first for each patient who was admitted within the year."""
+    spells = spells[timeline.counted[spells]]
+    return spells[np.unique(timeline.patient[spells], return_index=True)[1]]
+
+
+def _standard_errors(by_copy: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """Of each column's mean, less what comes of how busy each copy is, which is balanced."""
+    copies = len(by_copy)
+    network = np.broadcast_to(load[:, -1:], load.shape)
+    known = np.stack([np.ones(load.shape), load, network], axis=2).transpose(1, 0, 2)
+    values = by_copy.T[:, :, None]
+    residual = values - known @ (np.linalg.pinv(known) @ values)
+    return np.sqrt((residual**2).sum(axis=(1, 2)) / max(copies - 3, 1) / copies)
+
+
+def outcomes(
+    timeline: Timeline,
+    sites: Sequence[str],
+    beds: Mapping[str, np.ndarray],
+    wanted: Sequence[np.ndarray],
+    placed: np.ndarray,
+) -> dict[str, Outcome]:
+    """The three frames of `Flows` for each plan of one pass."""
+    home, outside, copies = timeline.home, len(sites), timeline.copies
+
+    def tally(spells: np.ndarray, site: np.ndarray, nights: bool = False) -> np.ndarray:
+        """By copy (rows) and site, with the total last."""
+        cells = spells % copies * (outside + 1) + site[spells]
+        weights = timeline.nights[spells] if nights else None
+        counts = np.bincount(cells, weights, copies * (outside + 1)).reshape(copies, -1)[:, :-1]
+        return np.column_stack([counts, counts.sum(axis=1)]).astype(float)
+
+    real = np.flatnonzero(home >= 0)
+    load = tally(real, home, nights=True)
+    everyone = tally(real[(timeline.patient[real] == real) & timeline.counted[real]], home)
+    found = {}
+    for (name, counts), should_be, at in zip(beds.items(), wanted, placed.T.copy(), strict=True):
+        away = np.flatnonzero((at != home) & (home >= 0))
+        first_away = first_of_each_patient(timeline, away)
+        movers = timeline.patient[first_away]
+        fate, refused = home.copy(), np.zeros(len(home), bool)
+        fate[movers] = at[first_away]
+        fate[timeline.patient[away[at[away] == outside]]] = outside
+        refused[timeline.patient[at != should_be]] = True
+        gone = fate[movers] == outside
+
+        nights_away = tally(away, home, nights=True)
+        by_copy = {
+            "at_home": everyone - tally(movers, home),
+            "at_neighbour": tally(movers[~gone], home),
+            "out_of_network": tally(movers[gone], home),
+            "planned": tally(movers[~refused[movers]], home),
+            "turned_away": tally(movers[refused[movers]], home),
+            "nights_away": nights_away,
+            "taken_in": tally(movers, fate),
+            "nights_here": load - nights_away + tally(away, at, nights=True),
+        }
+        table = pd.DataFrame({"site": sites} | {k: v.mean(axis=0)[:-1] for k, v in by_copy.items()})
+        table["beds"] = counts
+        table["occupancy"] = _occupancy(table)
+        # The number of patients is all but exact, so those at home err as those away do.
+        by_copy["at_home"] = tally(movers, home)
+        errors = {"site": [*sites, None]} | {
+            column: _standard_errors(values, load) for column, values in by_copy.items()
+        }
+
+        route, which = np.unique(
+            home[movers] * np.int64(outside + 1) + fate[movers], return_inverse=True
+        )
+        names = np.array([*sites, None], object)
+        routes = {
+            "origin": names[route // (outside + 1)],
+            "receiver": names[route % (outside + 1)],
+            "patients": np.bincount(which, minlength=len(route)) / copies,
+            "planned": np.bincount(which, ~refused[movers], len(route)) / copies,
+        }
+        found[name] = table, pd.DataFrame(errors), pd.DataFrame(routes)
+    return found

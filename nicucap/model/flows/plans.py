@@ -1,0 +1,62 @@
+"""The sets of beds and rules to put the demand through."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
+from nicucap.model.flows.routing import lacking, level_number
+from nicucap.parameters.network import Scenario
+from nicucap.parameters.schema import Parameters
+
+Beds = int | Mapping[str, int]
+TODAY, RECOMMENDED = "today", "recommended"
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Each site's `beds`, in all or by level. Beds given in all can serve any level."""
+
+    beds: Mapping[str, Beds]
+    scenario: Scenario = Scenario()
+
+    def limits(self, sites: Sequence[str], levels: Sequence[str]) -> np.ndarray:
+        """For each site and level, the beds of that level or a higher one."""
+        beds = np.zeros((len(sites), len(levels)), int)
+        for own, site in zip(beds, sites, strict=True):
+            given = 0 if site in self.scenario.close else self.beds[site]
+            if not isinstance(given, Mapping):
+                own[0] = given
+                continue
+            for name, count in given.items():
+                own[0 if levels == ONE_LEVEL else level_number(name, levels)] += count
+        return beds.cumsum(axis=1)
+
+
+def plan_name(scenario: str) -> str:
+    """A scenario's name, kept apart from those of the two plans that are always run."""
+    return f"{scenario} (scenario)" if scenario in (TODAY, RECOMMENDED) else scenario
+
+
+def bed_plans(
+    params: Parameters, mix: CaseMix, needs: pd.DataFrame, by_level: pd.DataFrame | None = None
+) -> dict[str, Plan]:
+    """`today`, `recommended` and each scenario that the extract can answer.
+
+    `needs` has each `site` and its `needed` beds, and `by_level` its `beds` of each `level`. A site
+    whose beds are not stated has the recommended ones; if none are, there is no `today`.
+    """
+    recommended: dict[str, Beds] = dict(zip(needs["site"], needs["needed"], strict=True))
+    for site, rows in () if by_level is None or by_level.empty else by_level.groupby("site"):
+        if rows["beds"].sum() == recommended.get(site):
+            recommended[site] = dict(zip(rows["level"], rows["beds"], strict=True))
+    beds = {TODAY: recommended | params.beds | params.beds_by_level, RECOMMENDED: recommended}
+    plans = {name: Plan(counts) for name, counts in beds.items()}
+    if not any(site in params.beds for site in recommended):
+        del plans[TODAY]
+    for name, scenario in params.scenarios.items():
+        if not lacking(scenario, mix):
+            plans[plan_name(name)] = Plan(beds[scenario.other_beds] | scenario.beds, scenario)
+    return plans

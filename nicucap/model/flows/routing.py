@@ -1,0 +1,156 @@
+"""Where each kind of patient should be cared for, and where they may go if that site is full."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nicucap.errors import InputError
+from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
+from nicucap.model.flows.engine import ALLOWED, BARRED, LISTED, OUTSIDE
+from nicucap.parameters.network import Designation, Network, Scenario
+from nicucap.parameters.text import listing
+
+
+def level_number(name: str, levels: Sequence[str]) -> int:
+    """The level's place, whatever its case and whether it is spelt with spaces or underscores."""
+    *known, key = (re.sub(r"[\W_]+", "", text.casefold()) for text in [*levels, name])
+    if key not in known:
+        raise InputError(
+            f'`network` or a scenario names the level "{name}". The levels are: {listing(levels)}.'
+        )
+    return known.index(key)
+
+
+def limits_in_weeks(network: Network, scenarios: Iterable[Scenario] = ()) -> tuple[int, ...]:
+    """The gestations at which any rule changes, rising. They cut patients into bands."""
+    weeks = [designation.from_weeks for designation in network.designations.values()]
+    for scenario in scenarios:
+        weeks += [designation.from_weeks for designation in scenario.designations.values()]
+        weeks += [cohort.under_weeks for cohort in scenario.cohorts]
+    return tuple(sorted({limit for limit in weeks if limit is not None}))
+
+
+def lacking(rules: Network | Scenario, mix: CaseMix | None) -> str | None:
+    """What these rules ask about that the extract does not record, if anything."""
+    cohorts = rules.cohorts if isinstance(rules, Scenario) else ()
+    designations = rules.designations.values()
+    by_level = any(c.levels for c in cohorts) or any(d.highest_level for d in designations)
+    by_weeks = any(c.under_weeks for c in cohorts) or any(d.from_weeks for d in designations)
+    absent = {
+        "levels of care": by_level and not (mix and mix.by_level),
+        "gestation": by_weeks and not (mix and mix.by_gestation),
+    }
+    return " or ".join(name for name, is_absent in absent.items() if is_absent) or None
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    """The rules of one plan, as arrays over sites, bands of gestation and levels.
+
+    `sizes` is each site's mean demand. A destination that is not among them is outside the network,
+    which comes after the sites.
+    """
+
+    sizes: Mapping[str, float]
+    levels: Sequence[str]
+    weeks: Sequence[int]
+    network: Network
+    scenario: Scenario = Scenario()
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return list(self.sizes)
+
+    @cached_property
+    def designations(self) -> dict[str, Designation]:
+        return {**self.network.designations, **self.scenario.designations}
+
+    def _number(self, site: str) -> int:
+        return self.sites.index(site) if site in self.sizes else len(self.sites)
+
+    def _bands_under(self, weeks: int | None) -> int:
+        return 0 if weeks is None else self.weeks.index(weeks) + 1
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """Whether each site may treat each band at each level."""
+        allowed = np.ones((len(self.sites), len(self.weeks) + 1, len(self.levels)), bool)
+        for own, site in zip(allowed, self.sites, strict=True):
+            designation = self.designations.get(site, Designation())
+            own[: self._bands_under(designation.from_weeks)] = False
+            if designation.highest_level and self.levels != ONE_LEVEL:
+                own[:, : level_number(designation.highest_level, self.levels)] = False
+            if site in self.scenario.close:
+                own[:] = False
+        return allowed
+
+    def _referral(self, site: str, band: int, level: int) -> int:
+        """The first site that may treat the patient: one named, else the largest that is open."""
+        named = [
+            self.scenario.close.get(site),
+            self.designations.get(site, Designation()).refers_to,
+        ]
+        largest = sorted(filter(self.sizes.get, self.sites), key=lambda name: -self.sizes[name])
+        for name in filter(None, [*named, *self.network.overflow.get(site, ()), *largest]):
+            if name not in self.sizes or self.allowed[self._number(name), band, level]:
+                return self._number(name)
+        return len(self.sites)
+
+    def shares(self, binding: Collection[str] | None = None) -> np.ndarray:
+        """The share of each site's patients, by band and level, who should be at each destination.
+
+        Moves come first, then cohorts, then closures and designations. A site keeps its own
+        patients at the lowest level whatever their gestation, as they come home for that. If
+        `binding` is given, only those sites' designations move a site's own patients.
+        """
+        count = len(self.sites)
+        shares = np.zeros((*self.allowed.shape, count + 1))
+        shares[np.arange(count), :, :, np.arange(count)] = 1
+        for move in self.scenario.moves:
+            if (origin := self._number(move.origin)) < count:
+                shares[origin, :, :, origin] -= move.share
+                shares[origin, :, :, self._number(move.to)] += move.share
+        shares = shares.clip(min=0)
+
+        for cohort in self.scenario.cohorts:
+            bands = slice(self._bands_under(cohort.under_weeks) or None)
+            origins = [self._number(s) for s in cohort.origins or self.sites if s in self.sizes]
+            for level in {level_number(name, self.levels) for name in cohort.levels or self.levels}:
+                part = shares[:, bands, level]
+                moved = part[..., origins].sum(axis=-1)
+                part[..., origins] = 0
+                part[..., self._number(cohort.to)] += moved
+
+        for at, band, level in np.argwhere(~self.allowed):
+            site = self.sites[at]
+            moved = shares[:, band, level, at].copy()
+            comes_home = 0 < level == len(self.levels) - 1
+            exempt = comes_home or (binding is not None and site not in binding)
+            if exempt and site not in self.scenario.close:
+                moved[at] = 0
+            shares[:, band, level, at] -= moved
+            shares[:, band, level, self._referral(site, band, level)] += moved
+        return shares
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """The rank of each destination, by the site that is full and the kind of patient.
+
+        The kinds run through the levels for each band in turn.
+        """
+        count = len(self.sites)
+        order = np.full((count + 1, count + 1), LISTED)
+        for site, listed in self.network.overflow.items():
+            if site in self.sizes:
+                order[self._number(site)] = ALLOWED
+                for place, name in enumerate(reversed(listed)):
+                    order[self._number(site), self._number(name)] = LISTED + place
+        order[count] = ALLOWED
+        allowed = np.vstack([self.allowed.reshape(count, -1), np.ones(self.allowed[0].size, bool)])
+        ranks = np.where(allowed.T, order[:, None, :], BARRED)
+        ranks[:, :, count] = OUTSIDE
+        ranks[np.arange(count + 1), :, np.arange(count + 1)] = order.max() + LISTED
+        return ranks
