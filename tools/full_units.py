@@ -27,8 +27,9 @@ class Ward(Unit):
     """Each month's staffed cots differ from `cots` by up to this share."""
     extension: tuple[int, float] = (0, 1.0)
     """Before this day it had this share of its cots."""
-    hurried: bool = False
-    """When nine tenths full, the morning round discharges those who are nearly ready."""
+    hurried: str = ""
+    """When nine tenths full, the morning round discharges half of those who are nearly `ready`, or
+    one in thirty of `anyone`."""
     weekdays: float = 0.0
     """Share of admissions that are planned, for weekday afternoons."""
     daytime: bool = False
@@ -99,7 +100,8 @@ class Ward(Unit):
                 leaves[baby] = np.nan
             elif len(inside) >= LEAST_SHARE_FOR_ROUNDS * today:
                 for end, other in inside:
-                    if end - now < NEARLY_READY * (end - arrives[other]) and luck[other] < 0.5:
+                    ready = end - now < NEARLY_READY * (end - arrives[other]) and other % 2
+                    if ready if self.hurried == "ready" else rng.random() < 1 / 30:
                         leaves[other] = min(end, now + rng.uniform(1, 8) / 24)
                 inside = sorted((leaves[other], other) for _, other in inside)
         return leaves

@@ -25,7 +25,8 @@ FULL: dict[str, dict[str, Any]] = {
     "weekday lists, discharge by day": {"weekdays": 0.25, "daytime": True, "refusal": "ramp"},
     "staffed cots change monthly": {"staffing": 0.1},
     "a quarter more cots in year 4": {"extension": (1300, 0.8)},
-    "discharges hurried too": {"hurried": True},
+    "the nearly ready are hurried too": {"hurried": "ready"},
+    "none refused, anyone hurried": {"hurried": "anyone", "refusal": "never"},
     "half shut for six months": {"lull": (1200, 1380, 0.5)},
 }
 NEVER_FULL: dict[str, dict[str, Any]] = {

@@ -2,8 +2,9 @@
 
 In each hour, admissions are Poisson about demand times a chance of admission, which depends on how
 full the unit was as the hour began. Demand is a smooth rate times a factor for the hour of the
-week. The chance is a falling logistic curve with a floor; every such curve on a grid is weighed by
-its likelihood. As only the past sets how full the unit is, chance alone cannot draw the curve.
+week. The chance falls to a floor along a logistic curve or a straight ramp; every such curve on a
+grid is weighed by its likelihood. As only the past sets how full the unit is, random arrivals alone
+cannot draw the curve.
 """
 
 from dataclasses import dataclass
@@ -17,8 +18,9 @@ from nicucap.model.history import History
 from nicucap.model.pressure.clock import HOURS, by_hour, hourly_census, stay_times
 
 WEEK = 7 * HOURS
-FLOORS = {0.0: 0.5, 0.15: 0.15, 0.3: 0.12, 0.5: 0.12, 0.7: 0.11}
-"""The share still admitted however full the unit is, with its prior weight."""
+FLOORS = (0.0, 0.15, 0.3, 0.5, 0.7)
+"""The share still admitted however full the unit is."""
+FINE_FLOORS = (0.0, 0.02, 0.05, 0.08, 0.12, 0.17, 0.23, 0.3, 0.37, 0.45, 0.53, 0.61, 0.7, 0.8)
 CEILING_DAYS = {0: 0.85, 91: 0.05, 21: 0.05, 5: 0.05}
 """Fullness is the census itself or, where beds change, the census less its highest in so many
 days before; with the prior weight of each."""
@@ -26,7 +28,8 @@ EMPTIEST = 0.02
 """Nothing is assumed of a unit emptier than it is for this share of the time."""
 CLEAR_ODDS = 50
 NEXT_DAY_SCORE = 1.64
-REFITS = 2
+SHAPE_ERROR = 0.1
+"""The error that is allowed, as a share of the correction, for a curve that is not on the grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class Admissions:
 @dataclass(frozen=True, eq=False)
 class _Curve:
     chance: np.ndarray
-    fullness: np.ndarray
+    ceiling_days: int
     log_odds: float
     error_sd: float
     unseen: float
@@ -82,44 +85,42 @@ def _fullness(census: np.ndarray, days: int) -> np.ndarray:
 
 
 def _weigh_curves(
-    count: np.ndarray, demand: np.ndarray, fullness: np.ndarray, spread: float, noise: float
+    count: np.ndarray,
+    demand: np.ndarray,
+    census: np.ndarray,
+    noise: float,
+    ceiling_days: int,
+    floors: tuple[float, ...] = FLOORS,
 ) -> _Curve:
     """The mean of the curves by their evidence, and the odds on them against a level line."""
-    level = fullness - fullness.min()
-    seen, expected = np.bincount(level, count), np.bincount(level, demand)
-    levels, share = np.arange(len(seen)), expected / expected.sum()
-    emptiest, top = np.searchsorted(share.cumsum(), [EMPTIEST, 1 - 1e-9])
-    middles = np.arange(emptiest, top + spread + 1, max(0.5, spread / 12))
-    widths = np.geomspace(0.15, max(spread, 1), 9)
-    middle, width, floor = (
-        axis.reshape(-1, 1) for axis in np.meshgrid(middles, widths, list(FLOORS), indexing="ij")
-    )
-    prior = np.resize(list(FLOORS.values()), len(floor))
-    curves = floor + (1 - floor) * special.expit((middle - np.maximum(levels, emptiest)) / width)
+    fullness = _fullness(census, ceiling_days)
+    limits = np.quantile(fullness, [EMPTIEST, 1], weights=demand, method="inverted_cdf")
+    level = fullness.clip(*limits) - limits[0]
+    seen, share = np.bincount(level, count), np.bincount(level, demand) / demand.sum()
+    spread = max(np.sqrt(np.average(census, weights=demand)), 1)
+    middles = np.arange(0, len(seen) + spread, max(0.5, spread / 16))
+    widths = np.geomspace(0.15, spread, 2 + len(floors))
+    room = ((middles[:, None] - np.arange(len(seen))) / widths[:, None, None]).reshape(-1, len(seen))
+    shapes = np.concatenate([special.expit(room), np.clip(0.5 + room / 5, 0, 1)])
+    curves = np.concatenate([floor + (1 - floor) * shapes for floor in floors])
     with_room = curves[:, 0]
     curves = np.maximum(curves / with_room[:, None], 1e-3)
     admitted = curves @ share
     evidence = (np.log(curves) @ seen - seen.sum() * np.log(admitted)) / noise
-    evidence += np.log(prior / prior.sum())
-    weight = special.softmax(evidence)
-    lost = -np.log(admitted)
+    weight, lost = special.softmax(evidence), -np.log(admitted)
+    variance = weight @ (lost - weight @ lost) ** 2 + (SHAPE_ERROR * weight @ lost) ** 2
     return _Curve(
         chance=(weight @ curves)[level],
-        fullness=fullness,
-        log_odds=float(special.logsumexp(evidence)),
-        error_sd=float(np.sqrt(weight @ (lost - weight @ lost) ** 2)),
+        ceiling_days=ceiling_days,
+        log_odds=float(special.logsumexp(evidence) - np.log(len(evidence))),
+        error_sd=float(np.sqrt(variance)),
         unseen=float(weight @ (1 / with_room) - 1),
     )
 
 
 def _best_curve(count: np.ndarray, demand: np.ndarray, census: np.ndarray, noise: float) -> _Curve:
-    spread = np.sqrt(np.average(census, weights=demand))
-    curves = [
-        _weigh_curves(count, demand, _fullness(census, days), spread, noise)
-        for days in CEILING_DAYS
-    ]
-    odds = np.log(list(CEILING_DAYS.values())) + [curve.log_odds for curve in curves]
-    return curves[int(odds.argmax())]
+    curves = [_weigh_curves(count, demand, census, noise, days) for days in CEILING_DAYS]
+    return max(curves, key=lambda curve: curve.log_odds + np.log(CEILING_DAYS[curve.ceiling_days]))
 
 
 def rise_with(counts: np.ndarray, expected: np.ndarray, measure: np.ndarray) -> float:
@@ -149,18 +150,11 @@ def fit_admissions(history: History, present: History) -> Admissions:
     foretold = rise_with(*daily, curve.chance[::HOURS]) > NEXT_DAY_SCORE
     if curve.log_odds < np.log(CLEAR_ODDS) or not foretold:
         return Admissions(count, steady, everyone, census, census, used, score)
-    for _ in range(REFITS):
-        demand = _demand(count, curve.chance, used)
-        curve = _best_curve(count, demand * used, census, noise)
+    curve = _best_curve(count, _demand(count, curve.chance, used) * used, census, noise)
+    demand = _demand(count, curve.chance, used)
+    curve = _weigh_curves(count, demand * used, census, noise, curve.ceiling_days, FINE_FLOORS)
     demand *= count.sum() / (demand * curve.chance)[used].sum()
+    fullness = _fullness(census, curve.ceiling_days)
     return Admissions(
-        count,
-        demand,
-        curve.chance,
-        census,
-        curve.fullness,
-        used,
-        score,
-        curve.error_sd,
-        curve.unseen,
+        count, demand, curve.chance, census, fullness, used, score, curve.error_sd, curve.unseen
     )

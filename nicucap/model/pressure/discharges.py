@@ -9,6 +9,7 @@ a yardstick far from the full days lets the two cancel.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from nicucap.model.calibrated.smooth import fit_smooth
 from nicucap.model.history import History, day_numbers
@@ -16,7 +17,11 @@ from nicucap.model.pressure.admissions import Admissions, rise_with
 from nicucap.model.pressure.clock import HOURS
 
 NIGHT_BANDS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 28, 40, 60, 90, 100_000)
-FULLNESS_BANDS = (0.3, 0.7)
+EMPTIEST = (0.1, 0.3)
+"""The share of days in the yardstick: as few as hold `ENOUGH_DISCHARGES`, within these limits."""
+ENOUGH_DISCHARGES = 1000
+FULLEST = 0.7
+SETTLING_DAYS = 2
 CLEAR_SCORE = 3.5
 WAVES_SCORE = 2.0
 STILL_RISING_SCORE = 2.5
@@ -73,10 +78,13 @@ def fit_discharges(history: History, admissions: Admissions) -> Discharges:
     expected = due * fit_smooth(count, due).rate
     unhurried = Discharges(count, expected, even)
     waves = admissions.next_day_score > WAVES_SCORE and not admissions.falling
-    band = np.searchsorted(np.quantile(fullness[used], FULLNESS_BANDS), fullness)
+    lately = pd.Series(fullness).rolling(SETTLING_DAYS, min_periods=1).max().to_numpy()
+    emptiest = np.clip(ENOUGH_DISCHARGES / count.sum(), *EMPTIEST)
+    band = np.searchsorted(np.quantile(lately[used], [emptiest, FULLEST]), lately)
     roomy = band == 0
     too_few = count[roomy].sum() < LEAST_DISCHARGES
-    if waves or too_few or rise_with(count, expected, fullness) < CLEAR_SCORE:
+    score = max(rise_with(count, expected, measure) for measure in (fullness, 1.0 - roomy))
+    if waves or too_few or score < CLEAR_SCORE:
         return unhurried
 
     for _ in range(REFITS):
