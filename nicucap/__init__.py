@@ -17,6 +17,7 @@ _GROUPS = {
     "pressure": "model.pressure",
     "planning": "model.planning",
     "published": "model.published",
+    "review": "model.review",
     "views": "views",
 }
 _NAMES = {
@@ -37,6 +38,7 @@ _NAMES = {
     "give_back_transfers": "model.transfers",
     "read_births": "reading.births",
     "read_census": "reading.census",
+    "read_previous": "reading.previous",
     "read_extract": "reading.extract",
     "Window": "records",
     "open_stage": "running.stage",

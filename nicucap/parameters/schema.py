@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from nicucap.parameters.base import Group
+from nicucap.parameters.base import Group, Site
 from nicucap.parameters.census import CensusKeys
 from nicucap.parameters.demand import DemandKeys
 from nicucap.parameters.extract import ExtractKeys
@@ -42,6 +42,7 @@ class Parameters(
 
     format_version: Literal[1] = 1
     previous: Path | None = None
+    renamed: dict[Site, str] = {}
     report: Report = Report()
     words: Words = Words()
     suppress_below: int = Field(default=5, ge=0, le=100)

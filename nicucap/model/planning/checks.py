@@ -7,9 +7,15 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.calibrated.nights import unseen_share
-from nicucap.model.calibrated.occupancy import census_dispersion, demand_in, dispersion_limit
+from nicucap.model.calibrated.occupancy import (
+    census_dispersion,
+    demand_in,
+    dispersion_limit,
+    is_corrected,
+)
 from nicucap.model.calibrated.smooth import DAYS_FOR_YEARLY_CYCLE
 from nicucap.model.history import History
+from nicucap.model.pressure.clock import has_times
 
 MATERIAL = 0.1
 """A difference in level that is worth a warning."""
@@ -42,15 +48,16 @@ class Checks:
     """Steady growth of occupancy a year."""
     dispersion: float | None = None
     capped_at: int | None = None
-    """The highest census, if it looks like a ceiling."""
+    """The highest census, if it looks like a ceiling and yet the site was not found `full`."""
     day_stays: float | None = None
-    """Share of stays that span no midnight, and so never show in the census."""
+    """Share of stays that span no midnight, where there are no times of day to count them by."""
     completed_only: bool = False
     gaps: tuple[tuple[date, date], ...] = ()
     ended: date | None = None
     """The last date with data, if the site seems to have stopped admitting."""
     misfits: tuple[tuple[str, float], ...] = ()
     """Each method whose mean occupancy is far from the census, with their ratio."""
+    full: bool = False
 
 
 def _ceiling(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray) -> int | None:
@@ -89,6 +96,7 @@ def check_site(
     census = past["census"][settled].mean()
     means = {"calibrated": past["expected"][settled].mean(), "published": published[settled].mean()}
     unseen, day_stays = unseen_share(history), float(1 - nights["staying"].iloc[0])
+    full = is_corrected(occupancy) or bool(np.any(occupancy.get("full", False)))
     return Checks(
         short_history=window.days if window.days < DAYS_FOR_YEARLY_CYCLE else None,
         unseen_stay=unseen if unseen > MATERIAL / 2 else None,
@@ -96,8 +104,9 @@ def check_site(
         level_change=change if abs(change - 1) > MATERIAL and not shifts else None,
         trend=float(np.expm1(trend)) if abs(trend) > 0.01 else None,
         dispersion=then.dispersion if then.dispersion > VARIABLE else None,
-        capped_at=_ceiling(occupancy, patterns, nights["staying"].to_numpy()),
-        day_stays=day_stays if day_stays > MANY_DAY_STAYS else None,
+        capped_at=None if full else _ceiling(occupancy, patterns, nights["staying"].to_numpy()),
+        full=full,
+        day_stays=day_stays if day_stays > MANY_DAY_STAYS and not has_times(history) else None,
         completed_only=window.completed_only,
         gaps=window.gaps,
         ended=window.end if window.closed else None,

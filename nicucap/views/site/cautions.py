@@ -85,7 +85,9 @@ def _of_the_model(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterat
     if checks.day_stays:
         yield Doubt(
             f"{checks.day_stays:.0%} of stays span no midnight. The calibrated figures count "
-            f"{look.words.patients} at midnight, so more {look.beds} may be needed by day."
+            f"{look.words.patients} at midnight, so more {look.beds} may be needed by day.",
+            brief="Many stays at {sites} span no midnight, so the need by day is higher.",
+            reach=checks.day_stays / max(1 - checks.day_stays, 0.01),
         )
     if checks.dispersion:
         yield Doubt(
@@ -103,7 +105,7 @@ def _of_the_model(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterat
             otherwise="at the level of its census",
         )
     crowding, crowded = crowding_finding(look, effect)
-    if crowded:
+    if crowded and not checks.full:
         yield Doubt(crowding)
 
 
