@@ -4,7 +4,19 @@
 format_version: 1
 admissions: example_synthetic_stays.csv
 
-beds: {Site 1: 14, Site 2: 39, Site 3: 30, Site 4: 27, Site 5: 16}
+# The totals are the paper's. Their split by level, the nurses and the costs are made up.
+beds:
+  Site 1: {intensive: 3, high_dependency: 4, special: 7}
+  Site 2: {intensive: 10, high_dependency: 11, special: 18}
+  Site 3: {intensive: 4, high_dependency: 6, special: 20}
+  Site 4: {intensive: 3, high_dependency: 5, special: 19}
+  Site 5: {intensive: 2, high_dependency: 3, special: 11}
+nurses:
+  in_post: {Site 1: 48, Site 2: 118, Site 3: 66, Site 4: 60, Site 5: 37}
+costs:
+  currency: $
+  bed: {intensive: 200000, high_dependency: 100000, special: 50000}
+  nurse: 110000
 
 # Projected births in the Calgary Zone (Alberta Interactive Health Data, as quoted in the paper).
 births:

@@ -5,8 +5,9 @@ import pandas as pd
 
 from nicucap.parameters.schema import Parameters
 from nicucap.views.common.look import Look
+from nicucap.views.common.ranking import most_pressing
 from nicucap.views.front.future import _bridge_table
-from nicucap.views.summary.page import _chart, most_pressing
+from nicucap.views.summary.figures import _finding
 
 NAMES = list("ABCDEFGHIJKLMN")
 LOOK = Look(Parameters(), NAMES)
@@ -16,7 +17,7 @@ def test_page_ones_chart_names_the_largest_gaps():
     gap = np.arange(1, 15)
     sites = pd.DataFrame({"site": NAMES, "today": 10, "gap": gap, "needed": 10 + gap})
     sites = sites.assign(low=sites.needed - 1, high=sites.needed + 1)
-    caption = _chart(LOOK, most_pressing(sites), sites).caption
+    caption = _finding(LOOK, most_pressing(sites), sites)
     assert caption.startswith("N, M, L and 11 other sites have fewer")
 
 

@@ -82,6 +82,10 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def level_name(level: str) -> str:
+    return level.replace("_", " ")
+
+
 def percent(fraction: float) -> str:
     """A stated share, with as many digits as it has."""
     return f"{round(100 * fraction, 2):g}%"

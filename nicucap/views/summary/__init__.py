@@ -2,7 +2,7 @@
 
 from nicucap.views.site.cautions import check_doubts
 from nicucap.views.summary.doubts import doubts_table, grave_doubts, site_doubts
-from nicucap.views.summary.page import all_sites_table, page_one
+from nicucap.views.summary.page import all_sites_table, page_one, page_one_parts
 
 __all__ = [
     "all_sites_table",
@@ -10,5 +10,6 @@ __all__ = [
     "doubts_table",
     "grave_doubts",
     "page_one",
+    "page_one_parts",
     "site_doubts",
 ]

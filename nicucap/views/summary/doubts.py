@@ -37,9 +37,8 @@ def _said_once(look: Look, rows: pd.DataFrame, in_full: bool) -> str:
     first = rows.iloc[0]
     sites = [site for site in look.sites if site in set(rows["site"])]
     where = "every site" if len(sites) == len(look.sites) > 1 else named(sites)
-    text = first["text"]
-    if first["brief"] and not (in_full and rows["text"].nunique() == 1):
-        text = first["brief"].replace("{sites}", where)
+    brief = first["brief"] and not (in_full and rows["text"].nunique() == 1)
+    text = first["brief" if brief else "text"].replace("{sites}", where)
     unnamed = not first["everywhere"] and where not in text
     if unnamed and len(look.sites) > 1:
         text = f"{where}: {text}"
