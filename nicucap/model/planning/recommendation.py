@@ -1,5 +1,7 @@
 """A site's recommendation in one row, and why the two methods differ on it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -43,6 +45,7 @@ def site_plan(
     risk: Risk,
     today: int | None,
     others: pd.DataFrame | None = None,
+    today_by_level: Mapping[str, int] | None = None,
 ) -> pd.DataFrame:
     """One row: beds `today`; the leading method's `needed`, `low`, `high` and `rule_85`; the
     `start` of the twelve months ahead; the `verdict`; and whether the site is `capped`, is a
@@ -50,7 +53,8 @@ def site_plan(
 
     The need is `adjusted` if pressure was taken off it, and `at_least` that if it is only a lower
     bound. `needed_as_admitted`, `needed_midnight` and `needed_peak` come from `others`, the row of
-    `other_needs`. `turned_away` is the patients a year who would find today's beds full.
+    `other_needs`. `turned_away` is the patients a year who would find today's beds full. Where those
+    are given by level, `short_by_level` is the days a year on which any level would be short.
     """
     rows = capacity[(capacity["method"] == lead) & (capacity["period"] == PLANNING_PERIOD[lead])]
     ahead = occupancy[occupancy["period"] == "ahead"]
@@ -60,7 +64,11 @@ def site_plan(
     needed, first = at_risk(rows, risk).iloc[0], ahead.iloc[0]
     full = bool(first.get("full", False))
     capped = full or checks.capped_at is not None
-    lost = np.nan if today is None else share_lost(demand_in(ahead, "ahead"), today)
+    demand = demand_in(ahead, "ahead")
+    lost = np.nan if today is None else share_lost(demand, today)
+    short = np.nan
+    if today_by_level and demand.mix and lead == "calibrated":
+        short = 365 * demand.shortage_risk(list(today_by_level.values()))
     plan = {
         "today": np.nan if today is None else float(today),
         "needed": int(needed["beds"]),
@@ -77,6 +85,7 @@ def site_plan(
         "at_least": not closed and bool(full if lead == "published" else first.get("at_least")),
         **_counted_otherwise(int(needed["beds"]), others, lead, risk),
         "turned_away": lost * 365 * ahead["admission_rate"].mean(),
+        "short_by_level": short,
     }
     return pd.DataFrame([plan])
 
@@ -85,9 +94,10 @@ def method_difference(published: Demand, history: Demand, ahead: Demand, risk: R
     """From the published figure to the calibrated one, a cause at a time.
 
     `published` + `level` (the means differ) + `swings` (the spreads about them do) = `history`;
-    `history` + `future` = `ahead`.
+    `history` + `future` + `levels` (a bed can't take every patient) = `ahead`.
     """
     rescaled = published.scaled(history.mean / published.mean if published.mean else 1.0)
-    beds = [demand.recommended(risk) for demand in (published, rescaled, history, ahead)]
-    steps = dict(zip(("level", "swings", "future"), np.diff(beds), strict=True))
-    return pd.Series({"published": beds[0], "history": beds[2], "ahead": beds[3], **steps})
+    demands = (published, rescaled, history, ahead.whole, ahead)
+    beds = [demand.recommended(risk) for demand in demands]
+    steps = dict(zip(("level", "swings", "future", "levels"), np.diff(beds), strict=True))
+    return pd.Series({"published": beds[0], "history": beds[2], "ahead": beds[-1], **steps})

@@ -1,5 +1,7 @@
 """What one more bed buys, when in the year the risk falls, and what surge beds could do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -36,11 +38,11 @@ def monthly_risk(occupancy: pd.DataFrame, alpha: float) -> pd.DataFrame:
     Every month gets the same uncertainty, or the furthest would always look the riskiest.
     """
     demand = demand_in(occupancy, "ahead")
-    beds = demand.beds(alpha)
-    even = Demand(demand.expected, demand.dispersion, np.sqrt(np.mean(np.square(demand.level_sd))))
+    beds = demand.split(demand.beds(alpha))
+    even = replace(demand, level_sd=np.sqrt(np.mean(np.square(demand.level_sd))))
     month = occupancy.loc[occupancy["period"] == "ahead", "date"].dt.month.to_numpy()
     months = {number: even.on(month == number) for number in np.unique(month)}
-    rows = [(number, days.mean, days.overflow_risk(beds)) for number, days in months.items()]
+    rows = [(number, days.mean, days.shortage_risk(beds)) for number, days in months.items()]
     return pd.DataFrame(rows, columns=["month", "occupancy", "risk"])
 
 

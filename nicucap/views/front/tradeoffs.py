@@ -135,7 +135,8 @@ def _small_multiples(look: Look, plans: pd.DataFrame, curves: pd.DataFrame) -> C
         axes[count + i].set_xlabel(look.Beds)
     _key(axes[0], today=shown["today"].notna().any())
     caption = f"Each added {look.words.bed} cuts the days short, and lowers the share in use"
-    caption += f" ({count} of {len(plans)} sites)" * (count < len(plans))
+    if count < len(plans):
+        caption += f" ({count} of {len(plans)} sites)"
     alt = f"For each site, days short and utilization against the number of {look.beds}."
     return drawing.finish(axes[0], caption, "one-more", alt)
 
@@ -185,11 +186,14 @@ def one_more_bed(
         "Days they would open": (options["days_open"], "0"),
     }
     note = f"Days are per year. Surge {look.beds} are part of the recommendation, not extra to it."
-    note += f" The chapters cover all {len(plans)} sites." * (len(shown) < len(plans))
+    if plans.filter(["short_by_level"]).notna().any(axis=None):
+        note += f" {look.Beds} are taken to be split between levels of care as recommended."
+    if len(shown) < len(plans):
+        note += f" The chapters cover all {len(plans)} sites."
     rule = lookup(plans, plans["rule_85"])
-    span = f"{rule.min():.0f} to " * (round(rule.min()) < round(rule.max())) + plural(
-        rule.max(), "day"
-    )
+    span = plural(rule.max(), "day")
+    if round(rule.min()) < round(rule.max()):
+        span = f"{rule.min():.0f} to {span}"
     caption = (
         f"The 85% rule would leave {'a' if len(plans) > 1 else 'the'} site short on {span} a year"
     )

@@ -45,7 +45,10 @@ def site_headline(look: Look, plan: pd.DataFrame, curve: pd.DataFrame) -> Text:
         return Text(text, f"{lead}.")
     gap = row["needed"] - row["today"]
     short = curve.set_index("beds").loc[int(row["today"]), "days_short"]
-    text += f" With today's {row['today']:.0f} it would be short on {days_a_year(short)}"
+    where = ""
+    if pd.notna(row["short_by_level"]):
+        short, where = row["short_by_level"], " at some level of care"
+    text += f" With today's {row['today']:.0f} it would be short{where} on {days_a_year(short)}"
     if row["turned_away"] >= 1.5:
         text += f", and turn away about {_about(row['turned_away'])} {look.words.patients} a year"
     return Text(
@@ -157,10 +160,16 @@ def _explained(look: Look, difference: pd.Series) -> Text:
             f"For the past, the calibrated method gives {look.count(history)}. The published one "
             f"gives {published}: {listed(causes)}."
         )
-    return Text(
-        f"{text} The calibrated figure for the next 12 months, {ahead}, starts from the latest "
-        "level and allows for error and drift."
+    text += (
+        f" The calibrated figure for the next 12 months, {ahead}, starts from the latest level and "
+        "allows for error and drift."
     )
+    if difference.get("levels"):
+        text += (
+            f" It includes {difference['levels']} because not every {look.words.bed} can give "
+            "every level of care."
+        )
+    return Text(text)
 
 
 def methods_compared(look: Look, capacity: pd.DataFrame, difference: pd.Series) -> list[Block]:

@@ -14,7 +14,7 @@ from nicucap.model.planning.verdict import verdict
 from nicucap.model.published.occupancy import published_demand
 from nicucap.parameters.published import StayFit, Stl
 from tools.simulation import Unit
-from tools.validation import calibration
+from tools.validation import calibration, full_units
 
 CUT = date(2017, 1, 1)
 
@@ -120,3 +120,44 @@ def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
     history = Unit(rate, stay, 500, 7).history()
     whole_grid = published_demand(history.before(CUT), Stl(), StayFit())
     assert run(history, [CUT]).set_index("method").loc["published", "beds"] == whole_grid.beds(0.05)
+
+
+def scored(days_over, days=1461):
+    trial = {"method": "calibrated", "alpha": 0.05, "days": days, "days_over": days_over}
+    return score_backtest(pd.DataFrame([trial | {"loss": 1, "census": 1, "chance": 0.35 * days}]))
+
+
+@pytest.mark.parametrize(
+    ("days_over", "days", "expected"),
+    [(65, 1461, "supported"), (105, 1461, "unclear"), (0, 1461, "generous"), (0, 365, "unclear")],
+)
+def test_a_plan_holds_only_if_it_was_reached_and_twice_the_risk_is_ruled_out(
+    days_over, days, expected
+):
+    assert verdict(scored(days_over, days), "calibrated", 0.05) == expected
+
+
+def test_a_longer_test_could_catch_a_smaller_error():
+    short, long = (scored(18, days)["could_catch"].item() for days in (365, 1461))
+    assert 0.075 < long < 0.12 < short
+
+
+def test_a_full_units_census_tests_the_forecast_and_not_the_need():
+    history = Unit(30 / 9, "light", 731, 8, beds=30).history()
+    pressure = nc.pressure.find_pressure({"": history})[""].daily
+    occupancy = full_units.fitted(history, pressure)[0]
+    trials = backtest(history, [0.05], Stl(), StayFit(), occupancy=occupancy)
+    assert trials.query("method == 'calibrated'")["beds"].tolist() == [30]
+    assert verdict(score_backtest(trials), "calibrated", 0.05) == "capped"
+
+
+def test_events_and_plans_overtaken_by_a_lasting_change_are_not_scored():
+    history = Unit(3, "light", 1461, 9, shift=(500, 2.0)).history()
+    day = np.arange(1461)
+    known = pd.DataFrame({"date": history.dates, "current": day >= 500, "event": ""})
+    known.loc[1200:1249, "event"] = "Flood"
+    trials = backtest(history, [0.05], Stl(), StayFit(), occupancy=known)
+    scores = score_backtest(trials)
+    assert (scores["days"][0], scores["set_aside"][0]) == (730 - 50, 365)
+    assert verdict(scores, "calibrated", 0.05) != "short"
+    assert verdict(score_backtest(trials.assign(spans_change=False)), "calibrated", 0.05) == "short"
