@@ -53,8 +53,8 @@ def site_plan(
 
     The need is `adjusted` if pressure was taken off it, and `at_least` that if it is only a lower
     bound. `needed_as_admitted`, `needed_midnight` and `needed_peak` come from `others`, the row of
-    `other_needs`. `turned_away` is the patients a year who would find today's beds full. Where those
-    are given by level, `short_by_level` is the days a year on which any level would be short.
+    `other_needs`. `turned_away` is the patients a year who would find today's beds full. Where
+    those are given by level, `short_by_level` is the days a year on which any level is short.
     """
     rows = capacity[(capacity["method"] == lead) & (capacity["period"] == PLANNING_PERIOD[lead])]
     ahead = occupancy[occupancy["period"] == "ahead"]

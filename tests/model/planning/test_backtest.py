@@ -124,7 +124,7 @@ def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
 
 def scored(days_over, days=1461):
     trial = {"method": "calibrated", "alpha": 0.05, "days": days, "days_over": days_over}
-    return score_backtest(pd.DataFrame([trial | {"loss": 1, "census": 1, "chance": 0.35 * days}]))
+    return score_backtest(pd.DataFrame([trial | {"loss": 1, "census": 1, "chance": 0.7 * days}]))
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_a_plan_holds_only_if_it_was_reached_and_twice_the_risk_is_ruled_out(
 
 def test_a_longer_test_could_catch_a_smaller_error():
     short, long = (scored(18, days)["could_catch"].item() for days in (365, 1461))
-    assert 0.075 < long < 0.12 < short
+    assert 0.09 < long < 0.13 < short
 
 
 def test_a_full_units_census_tests_the_forecast_and_not_the_need():
