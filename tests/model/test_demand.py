@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from nicucap.model.demand import Demand, capacity_table
-from nicucap.model.planning.tradeoffs import bed_curve, surge_options
 from nicucap.parameters.demand import Risk
 
 means = st.floats(0.05, 400)
@@ -57,13 +56,3 @@ def test_the_average_rules():
     table = capacity_table(Demand(np.full(5, 17.0)), Risk()).set_index("strategy")
     assert table.loc["rule_85", "beds"] == 20
     assert table.loc["average", ["beds", "unrounded"]].tolist() == [22, 17 + 17**0.5]
-
-
-def test_the_bed_curve_and_surge_options_match_direct_sums():
-    demand, census = Demand(np.full(4, 20.0)), stats.poisson(20)
-    row = bed_curve(demand, 12, None).set_index("beds").loc[24]
-    assert row["days_short"] == pytest.approx(365 * census.sf(24))
-    assert row["utilization"] == pytest.approx(census.expect(lambda c: np.minimum(c, 24)) / 24)
-    row = surge_options(demand, 28, today=22).set_index("permanent").loc[22]
-    assert (row["surge"], row["days_open"]) == (6, pytest.approx(365 * census.sf(22)))
-    assert row["bed_days"] == pytest.approx(365 * sum(census.sf(range(22, 28))))

@@ -1,0 +1,26 @@
+"""Beds by level of care, the nurses to open them, and what they cost."""
+
+from nicucap.model.levels.activity import activity, gestation_bands
+from nicucap.model.levels.backtest import backtest_doubts, backtest_mix
+from nicucap.model.levels.case_mix import fit_mix, mix_doubts, with_mix
+from nicucap.model.levels.costs import gap_costs, scenario_costs
+from nicucap.model.levels.days import census_by_level
+from nicucap.model.levels.nurses import nurses_needed
+from nicucap.model.levels.plan import by_level, later_years, plan_by_level
+
+__all__ = [
+    "activity",
+    "backtest_doubts",
+    "backtest_mix",
+    "by_level",
+    "census_by_level",
+    "fit_mix",
+    "gap_costs",
+    "gestation_bands",
+    "later_years",
+    "mix_doubts",
+    "nurses_needed",
+    "plan_by_level",
+    "scenario_costs",
+    "with_mix",
+]
