@@ -26,6 +26,7 @@ DAYS_TO_SHOW = 91
 POWER, CONFIDENCE = 0.8, 0.9
 METHODS = ("calibrated", "published", "rule_85", "past_percentile", "past_poisson")
 _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
+_FITTED = ["mean", "dispersion", "level_sd"]
 _FLAGS = ["capped", "spans_change"]
 
 
@@ -68,6 +69,11 @@ def _plan_from(
     return demand_in(occupancy, "ahead"), chances
 
 
+def _in_brief(demand: Demand) -> tuple[float, float, float]:
+    swings = np.var(demand.expected) / max(demand.mean, 1e-9) ** 2
+    return demand.mean, demand.dispersion, np.sqrt(np.mean(np.square(demand.level_sd)) + swings)
+
+
 def _last_change(occupancy: pd.DataFrame | None) -> pd.Timestamp | None:
     if occupancy is None or occupancy["current"].all():
         return None
@@ -86,7 +92,8 @@ def backtest(
 
     Of the later `days`, `days_over` exceeded the plan; `loss` and `census` are their daily means.
     `chance` is the variance that `days_over` would have by luck alone. Every fit is made afresh
-    from `history.before(cut)`.
+    from `history.before(cut)`; `mean`, `dispersion` and `level_sd` (seasons included) sum up the
+    calibrated demand that it gave.
 
     The whole history's `occupancy` says what is to be tested, and adds nothing to a fit. Days of a
     passing event are not scored. A cut `spans_change` if its plan was overtaken by the last lasting
@@ -130,10 +137,10 @@ def backtest(
             for method, beds in zip(METHODS, plans, strict=True):
                 score = (len(later), (later > beds).sum(), pinball_loss(later, beds, alpha))
                 trial = (pd.Timestamp(cut), method, alpha, beds, *score, later.mean(), chance)
-                rows.append((*trial, capped, spans))
+                rows.append((*trial, *_in_brief(calibrated), capped, spans))
     kinds = {"cut": "datetime64[ns]", "method": str, "beds": int, "days": int, "days_over": int}
-    kinds = dict.fromkeys(_COLUMNS, float) | dict.fromkeys(_FLAGS, bool) | kinds
-    return pd.DataFrame(rows, columns=_COLUMNS + _FLAGS).astype(kinds)
+    kinds = dict.fromkeys(_COLUMNS + _FITTED, float) | dict.fromkeys(_FLAGS, bool) | kinds
+    return pd.DataFrame(rows, columns=_COLUMNS + _FITTED + _FLAGS).astype(kinds)
 
 
 def _risk_that_passes(share: pd.Series, size: pd.Series, chance: float) -> np.ndarray:

@@ -1,3 +1,4 @@
+import io
 import re
 from dataclasses import replace
 
@@ -76,6 +77,7 @@ def test_the_chart_names_events_and_the_last_change(site):
     occupancy.loc[400:450, "event"] = "flood"
     occupancy["current"] = occupancy.index >= 200
     (ax,) = nc.views.census_chart(LOOK, occupancy, plan).figure.axes
+    ax.figure.savefig(io.BytesIO())
     assert {"Flood", "Lasting change"} <= {text.get_text() for text in ax.texts}
 
 
