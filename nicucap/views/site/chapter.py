@@ -86,7 +86,9 @@ def _mark_events(ax: Axes, occupancy: pd.DataFrame) -> str:
         marks.append((changed, "Lasting change"))
     for row, (start, label) in enumerate(sorted(marks)[-MOST_EVENT_LABELS:]):
         place = ax.get_xaxis_transform()
-        drawing.note(ax, label, (date2num(start), 0), (3, 7 + 10 * (row % 2)), xycoords=place, size=7.5)
+        drawing.note(
+            ax, label, (date2num(start), 0), (3, 7 + 10 * (row % 2)), xycoords=place, size=7.5
+        )
     return ", leaving out those shaded" if len(runs) else ""
 
 
