@@ -8,11 +8,6 @@ import numpy as np
 
 from nicucap.model.flows.arrivals import Timeline
 
-BARRED, ALLOWED, OUTSIDE, LISTED = -1, 0, 1, 2
-"""Ranks of the places that a patient may be sent. Those above `LISTED` come earlier in the order.
-
-A site that is only `ALLOWED` keeps a patient who is there, but is not asked to take one.
-"""
 WIDEST_FIELD = 20
 
 
@@ -28,7 +23,8 @@ def place(
 
     `wanted[spell, plan]` is where it should be. If that site is full, the spell is spent where the
     patient already is, else at the highest of `ranks[plan, wanted, kind[spell]]` that has a bed,
-    the one with most free beds winning a tie. `limits` is by plan, site and level.
+    the one with most free beds winning a tie. A rank under 0 is barred.
+    `limits` is by plan, site and level.
     """
     plans, sites, levels = limits.shape
     copies, steps, spells = timeline.copies, timeline.steps, len(timeline.home)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ class Flows:
     """What happens in a year, by `plan`.
 
     `sites` has a row for each `site`. Its own patients are `at_home` for their whole stay,
-    `out_of_network` for some of it, or else `at_neighbour` for some of it. Of those not at home,
+    `out_of_network` for some of it, or else `at_neighbour` for some of it. Of those `away`,
     `planned` went only by a rule, and the rest were `turned_away` for want of a bed.
     `nights_away` are theirs too. The site's `beds` hold its own and others' patients, of whom it
     has `taken_in` some, for `nights_here` in all; `occupancy` follows.
@@ -40,17 +41,14 @@ class Flows:
         )
         return cls(*(frame.reset_index(drop=True) for frame in frames))
 
-    @property
+    @cached_property
     def rounded(self) -> pd.DataFrame:
         """`sites`, and each plan's total in a row with no `site`, rounded for print.
 
-        A count's last step is at least four standard errors. It is never rounded to nothing unless
-        it is under 0.5, and `at_home_share` is left to be printed in whole percent.
+        A count's last step is at least four standard errors, but leaves it one figure.
         """
         totals = self.sites.drop(columns="site").groupby("plan", sort=False, as_index=False).sum()
         table = self.errors[["plan", "site"]].merge(pd.concat([self.sites, totals]), how="left")
-        everyone = table[["at_home", "at_neighbour", "out_of_network"]].sum(axis=1)
-        table["at_home_share"] = table["at_home"] / everyone.where(everyone > 0)
         table["occupancy"] = _occupancy(table)
         for name in self.errors.columns[2:]:
             step = ROUNDING_STEPS[
@@ -117,6 +115,7 @@ def outcomes(
             "at_home": everyone - tally(movers, home),
             "at_neighbour": tally(movers[~gone], home),
             "out_of_network": tally(movers[gone], home),
+            "away": tally(movers, home),
             "planned": tally(movers[~refused[movers]], home),
             "turned_away": tally(movers[refused[movers]], home),
             "nights_away": nights_away,
@@ -127,7 +126,7 @@ def outcomes(
         table["beds"] = counts
         table["occupancy"] = _occupancy(table)
         # The number of patients is all but exact, so those at home err as those away do.
-        by_copy["at_home"] = tally(movers, home)
+        by_copy["at_home"] = by_copy["away"]
         errors = {"site": [*sites, None]} | {
             column: _standard_errors(values, load) for column, values in by_copy.items()
         }

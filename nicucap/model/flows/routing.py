@@ -6,12 +6,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from nicucap.errors import InputError
 from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
-from nicucap.model.flows.engine import ALLOWED, BARRED, LISTED, OUTSIDE
 from nicucap.parameters.network import Designation, Network, Scenario
 from nicucap.parameters.text import listing
+
+BARRED, ALLOWED, OUTSIDE, LISTED = -1, 0, 1, 2
+"""Ranks of the places that a patient may be sent. Those above `LISTED` come earlier in the order.
+
+A site that is only `ALLOWED` keeps a patient who is there, but is not asked to take one.
+"""
 
 
 def level_number(name: str, levels: Sequence[str]) -> int:
@@ -59,6 +65,19 @@ class Routing:
     weeks: Sequence[int]
     network: Network
     scenario: Scenario = Scenario()
+
+    @classmethod
+    def of(
+        cls,
+        years: Mapping[str, pd.DataFrame],
+        mix: CaseMix | None,
+        network: Network,
+        *scenarios: Scenario,
+    ) -> "Routing":
+        """The rules of the first scenario, if any, with bands of gestation that suit them all."""
+        sizes = {site: float(days["demand"].mean()) for site, days in years.items()}
+        weeks = limits_in_weeks(network, scenarios)
+        return cls(sizes, mix.levels if mix else ONE_LEVEL, weeks, network, *scenarios[:1])
 
     @cached_property
     def sites(self) -> list[str]:

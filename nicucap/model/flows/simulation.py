@@ -1,6 +1,6 @@
 """The fitted demand, put through the network's beds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +12,8 @@ from nicucap.model.flows.case_mix import CaseMix, gestation_band
 from nicucap.model.flows.engine import place
 from nicucap.model.flows.outcomes import Flows, outcomes
 from nicucap.model.flows.plans import Plan
-from nicucap.model.flows.routing import Routing, limits_in_weeks
-from nicucap.parameters.network import Network, Scenario
+from nicucap.model.flows.routing import Routing
+from nicucap.parameters.network import Network
 
 MOST_PLACINGS = 40_000_000
 """Spells times plans in one pass, which bounds the memory used."""
@@ -54,12 +54,6 @@ class Simulation:
         copies = self.copies or copies_for(self.ahead, self.mix)
         return draw(self.ahead, self.mix, copies, self.seed)
 
-    def routing(self, scenario: Scenario, among: Sequence[Scenario] = ()) -> Routing:
-        """A scenario's rules, with bands of gestation that also suit those it is `among`."""
-        sizes = {site: float(days["demand"].mean()) for site, days in self.ahead.items()}
-        weeks = limits_in_weeks(self.network, [scenario, *among])
-        return Routing(sizes, self.mix.levels, weeks, self.network, scenario)
-
     def run(self, plans: Mapping[str, Plan]) -> Flows:
         """Where each site's patients go under each plan."""
         sites, found = list(self.ahead), {}
@@ -72,7 +66,10 @@ class Simulation:
             for start in range(0, len(alike), at_once):
                 names = alike[start : start + at_once]
                 scenarios = [plans[name].scenario for name in names]
-                routings = [self.routing(scenario, scenarios) for scenario in scenarios]
+                routings = [
+                    Routing.of(self.ahead, self.mix, self.network, own, *scenarios)
+                    for own in scenarios
+                ]
                 wanted, kinds = zip(*(wanted_sites(timeline, r) for r in routings), strict=True)
                 limits = np.array([plans[name].limits(sites, self.mix.levels) for name in names])
                 ranks = np.array([routing.ranks for routing in routings])

@@ -16,9 +16,10 @@ from nicucap.model.demand import Demand
 from nicucap.model.flows.arrivals import YEAR
 from nicucap.model.flows.engine import place
 from nicucap.model.flows.outcomes import first_of_each_patient
+from nicucap.model.flows.routing import Routing
 from nicucap.model.flows.simulation import Simulation, wanted_sites
 from nicucap.model.loss import elsewhere_by_beds
-from nicucap.parameters.network import Scenario, Standard
+from nicucap.parameters.network import Standard
 
 FEW_SITES = 8
 """Up to this many sites, taking a bed from each is tried apart; with more, all at once."""
@@ -63,7 +64,8 @@ class Trial:
 class _Search:
     def __init__(self, simulation: Simulation, standard: Standard, cost: np.ndarray) -> None:
         self.simulation, self.standard, self.cost = simulation, standard, cost
-        self.timeline, self.routing = simulation.timeline, simulation.routing(Scenario())
+        self.timeline = simulation.timeline
+        self.routing = Routing.of(simulation.ahead, simulation.mix, simulation.network)
         self.wanted, self.kind = wanted_sites(self.timeline, self.routing)
         self.sites = len(simulation.ahead)
         self.trials: dict[bytes, Trial] = {}
@@ -97,7 +99,7 @@ class _Search:
         loads = np.array([self._by_site(spells, line.nights[spells]) / YEAR for spells in within])
         ladders = []
         for site, days in enumerate(self.simulation.ahead.values()):
-            demand = Demand.of(days)
+            demand = Demand.of(days).whole
             shape = demand.scaled(1 / demand.mean) if demand.mean > 0 else Demand(np.ones(1))
             ladders.append(_ladder(entries[:, site], loads[:, site], shape, self.cost))
         return ladders

@@ -1,6 +1,8 @@
 """Named what-ifs, run through the calibrated model for the next twelve months and the horizon."""
 
 from collections.abc import Mapping
+from datetime import date
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,12 @@ import pandas as pd
 from nicucap.errors import InputError
 from nicucap.model.calibrated.nights import with_variance
 from nicucap.model.calibrated.occupancy import convolve, demand_in
-from nicucap.model.planning.pooling import combined
+from nicucap.model.flows.case_mix import CaseMix
+from nicucap.model.flows.referrals import loads_by_site
+from nicucap.model.flows.routing import Routing, lacking
+from nicucap.model.planning.placement import together
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Change, Multipliers, Scenario
+from nicucap.parameters.network import Change, Multipliers, Network, Scenario
 
 LEAD_IN_YEARS = 2
 
@@ -57,9 +62,9 @@ def calibrated_sensitivity(
     return pd.DataFrame(rows, columns=["factor", "multiplier", "beds", "change"])
 
 
-def _at_horizon(days: pd.DataFrame, factors: pd.DataFrame, name: str, variant: str) -> pd.DataFrame:
-    last = factors.iloc[-1]
-    births = last["births" if variant == "central" else f"births_{variant}"]
+def _in_year(days: pd.DataFrame, factors: pd.Series, name: str, variant: str) -> pd.DataFrame:
+    """The rows ahead, moved to the projected year that these growth `factors` are for."""
+    births = factors["births" if variant == "central" else f"births_{variant}"]
     if np.isnan(births):
         raise InputError(
             f'The scenario "{name}" asks for the {variant} births, but none cover the projected '
@@ -67,18 +72,24 @@ def _at_horizon(days: pd.DataFrame, factors: pd.DataFrame, name: str, variant: s
         )
     year = days.iloc[np.argsort(days["date"].dt.strftime("%m%d").to_numpy())]
     return year.assign(
-        date=pd.date_range(f"{int(last['year'])}-01-01", periods=len(year)),
-        demand=year["demand"] * births * last["drift"] * last["stay"],
+        date=pd.date_range(f"{int(factors['year'])}-01-01", periods=len(year)),
+        demand=year["demand"] * births * factors["drift"] * factors["stay"],
     )
 
 
-def _beds(
+def _loads(
     years: Mapping[str, pd.DataFrame],
     nights: Mapping[str, pd.DataFrame],
     what: Scenario,
-    risk: Risk,
-) -> dict[str, float]:
-    """Each site's need; NaN where it takes demand from a site that is not at hand."""
+    mix: CaseMix | None,
+    network: Network,
+) -> dict[str, list[pd.DataFrame] | None]:
+    """The loads that each site would carry; None where one is unknown or from a site not at hand.
+
+    Today's designations move nobody here, as they move nobody in the figure on page one.
+    """
+    if lacking(what, mix):
+        return dict.fromkeys(years)
     own = {
         site: changed(
             days,
@@ -87,17 +98,32 @@ def _beds(
         )
         for site, days in years.items()
     }
-    beds: dict[str, float] = {}
-    for site in own:
-        kept = max(1 - sum(move.share for move in what.moves if move.origin == site), 0)
-        shares = [(site, kept), *((m.origin, m.share) for m in what.moves if m.to == site)]
-        if all(origin in own for origin, _ in shares):
-            parts = [own[origin].assign(demand=own[origin]["demand"] * s) for origin, s in shares]
-            whole = combined(parts) if len(parts) > 1 else demand_in(parts[0], "ahead")
-            beds[site] = whole.recommended(risk)
-        else:
-            beds[site] = np.nan
-    return beds
+    routing = Routing.of(own, mix, network, what)
+    loads = loads_by_site(own, mix, routing, routing.shares(binding=what.designations))
+    unknown = {move.to for move in what.moves if move.origin not in own}
+    unknown |= {to for origin, to in what.close.items() if origin not in own}
+    unknown |= {c.to for c in what.cohorts if not set(c.origins or nights) <= set(own)}
+    if not set(what.designations) <= set(own):
+        unknown |= set(own)
+    return {site: None if site in unknown else parts for site, parts in loads.items()}
+
+
+def _figures(parts: list[pd.DataFrame] | None, risk: Risk) -> dict[str, float]:
+    if parts is None:
+        return {"beds": np.nan}
+    demand = together(parts)
+    cots = demand.cots(risk)
+    figures: dict[str, float] = {"beds": sum(cots)}
+    if demand.mix:
+        for level, beds, share in zip(demand.mix.levels, cots, demand.mix.share, strict=True):
+            figures |= {f"beds_{level}": beds, f"census_{level}": demand.mean * share}
+    return figures
+
+
+def _passing(scenario: Scenario, year: int) -> bool:
+    """Whether a change that comes to an end applies in this year."""
+    dated = [(change.start or date.min, change.end) for change in scenario.changes if change.end]
+    return any(start.year <= year <= end.year for start, end in dated)
 
 
 def run_scenarios(
@@ -106,18 +132,50 @@ def run_scenarios(
     factors: Mapping[str, pd.DataFrame],
     scenarios: Mapping[str, Scenario],
     risk: Risk,
+    mix: CaseMix | None = None,
+    network: Network | None = None,
 ) -> pd.DataFrame:
-    """`beds` by `scenario` (None for no change), `period` (`ahead`, `horizon`) and `site`.
+    """`beds` by `scenario` (None for no change), `period` and `site`, and the period's `start`.
 
-    A births variant bears on the horizon only.
+    The periods are `ahead`, `horizon`, and `between` for each earlier year in which a change with
+    an end applies. A births variant bears on the projected years only. With levels of care, there
+    are also `beds_LEVEL` and `census_LEVEL`. Cohorts and designations need the case `mix`.
     """
+    projected = {site: factors[site] for site in ahead if not factors[site].empty}
+    start = max(days["date"].iloc[0] for days in ahead.values())
+    horizon = max((int(own["year"].iloc[-1]) for own in projected.values()), default=start.year)
+    between = [
+        year
+        for year in range(start.year + 1, horizon)
+        if any(_passing(scenario, year) for scenario in scenarios.values())
+    ]
+
+    @cache
+    def days_of(period: str, year: int, variant: str) -> Mapping[str, pd.DataFrame]:
+        if period == "ahead":
+            return ahead
+        asking = next((name for name, what in scenarios.items() if what.births == variant), "")
+        return {
+            site: _in_year(ahead[site], own[own["year"] == year].iloc[0], asking, variant)
+            for site, own in projected.items()
+            if year in own["year"].to_numpy()
+        }
+
+    # Most scenarios leave most sites as they are, and their figures are found only once.
+    unchanged: dict[int, dict[str, float]] = {}
     rows = []
     for name, what in [(None, Scenario()), *scenarios.items()]:
-        horizon = {
-            site: _at_horizon(days, factors[site], str(name), what.births)
-            for site, days in ahead.items()
-            if not factors[site].empty
-        }
-        for period, years in {"ahead": ahead, "horizon": horizon}.items():
-            rows += [(name, period, *found) for found in _beds(years, nights, what, risk).items()]
-    return pd.DataFrame(rows, columns=["scenario", "period", "site", "beds"])
+        passing = [("between", year) for year in between if name is None or _passing(what, year)]
+        for period, year in [("ahead", start.year), *passing, ("horizon", horizon)]:
+            if not (years := days_of(period, year, what.births)):
+                continue
+            first = start if period == "ahead" else pd.Timestamp(year, 1, 1)
+            for site, parts in _loads(years, nights, what, mix, network or Network()).items():
+                if parts and len(parts) == 1 and parts[0] is years[site]:
+                    figures = unchanged.get(id(parts[0])) or _figures(parts, risk)
+                    unchanged[id(parts[0])] = figures
+                else:
+                    figures = _figures(parts, risk)
+                row = {"scenario": name, "period": period, "site": site, "beds": np.nan}
+                rows.append(row | {"start": first} | figures)
+    return pd.DataFrame(rows)

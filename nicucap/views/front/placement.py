@@ -13,10 +13,14 @@ def pooled_need(look: Look, pooled: pd.DataFrame) -> list[Block]:
     if len(whole["sites"]) < 2:
         return [Text(f"With one site, there are no {look.beds} to pool or to share out.")]
     saved = pooled["alone"] - pooled["pooled"]
+    method = " by the calibrated method" if look.params.lead != "calibrated" else ""
+    reach = "at all, whatever the distance"
+    if look.params.network.designations:
+        reach = "that may treat them, whatever the distance"
     text = (
-        f"Standing alone, the sites need {look.count(whole['alone'])} next year by the calibrated "
-        f"method. As one pool they would need {whole['pooled']:,}. That takes any "
-        f"{look.words.patient} going to any site, whatever the distance or level of care."
+        f"Standing alone, the sites need {look.count(whole['alone'])}{method}. As one pool they "
+        f"would need {whole['pooled']:,}. That takes any {look.words.patient} going to any site "
+        f"{reach}."
     )
     if len(pooled) == 1:
         return [Text(text)]
@@ -42,31 +46,37 @@ def best_places(look: Look, split: pd.DataFrame, every_site: bool = False) -> li
     if every_site and len(sites) <= MOST_SITES:
         return []
     beds = split.pivot(index="site", columns="plan", values="beds").loc[sites]
-    without = split.groupby("plan")["without"].sum()
+    lost = split.groupby("plan")[["turned_away", "without"]].sum()
     extra = int(beds["added"].sum() - beds["today"].sum())
     change = beds.sub(beds["today"], axis=0).abs().max(axis=1)
     shown = beds if every_site else most_changed(beds, change)
     names = {"today": "Today", "moved": "Best split"}
     if extra:
         names |= {"added": f"{extra} more, none moved", "added_moved": f"{extra} more, best split"}
-    unit = f"{look.words.patient}-days a year without a {look.words.bed}"
+    patients = f"{look.words.patients} a year turned away"
+    days = f"Their days without a {look.words.bed} there"
     columns = {
-        "Site": [*shown.index, f"All {len(sites)} sites", capital(unit)],
+        "Site": [*shown.index, f"All {len(sites)} sites", capital(patients), days],
         **{
-            name: ([*shown[plan], beds[plan].sum(), without[plan]], "0")
+            name: ([*shown[plan], beds[plan].sum(), *lost.loc[plan]], "0")
             for plan, name in names.items()
         },
     }
     moved = int((beds["moved"] - beds["today"]).clip(lower=0).sum())
     caption = f"Today's {look.beds} are already in the best places"
     if moved:
+        before, after = lost.loc[["today", "moved"], "without"]
         caption = (
-            f"Moving {look.count(moved)} would take {unit} from {without['today']:,.0f} to "
-            f"{without['moved']:,.0f}"
+            f"Moving {look.count(moved)} would take {look.words.patient}-days a year without a "
+            f"{look.words.bed} from {before:,.0f} to {after:,.0f}"
         )
-    note = "Each site meets its own demand, with no transfers."
-    note += " The appendix lists every site." * (len(shown) < len(sites))
-    note += f" Sites whose {look.beds} were not given are left out." * any(
-        site not in look.params.beds for site in look.sites
-    )
+    notes = {
+        f"Each site stands alone and takes no overflow, and any {look.words.bed} serves any "
+        f"{look.words.patient} there. One who is turned away stays away.": True,
+        "Designations are kept to.": bool(look.params.network.designations),
+        "The appendix lists every site.": len(shown) < len(sites),
+        f"Sites whose {look.beds} were not given are left out.": not set(look.sites)
+        <= set(look.params.beds),
+    }
+    note = " ".join(text for text, applies in notes.items() if applies)
     return [table(caption, "split-all" if every_site else "split", columns, note)]

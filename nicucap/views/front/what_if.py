@@ -1,12 +1,13 @@
 """The named scenarios, compared in one table and one chart."""
 
-import itertools
+from collections.abc import Sequence
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from nicucap.blocks import Block, Chart, Text
-from nicucap.parameters.network import Change, Scenario
+from nicucap.parameters.network import Change, Cohort, Designation, Scenario
 from nicucap.views.common import drawing
 from nicucap.views.common.look import (
     Look,
@@ -38,17 +39,52 @@ def _change(change: Change) -> str:
     return text + (f" until {day(change.end)}" if change.end else "")
 
 
-def _described(scenario: Scenario) -> str:
+def _care(levels: Sequence[str]) -> str:
+    return f"{listed([level.replace('_', ' ') for level in levels])} care"
+
+
+def _cohort(look: Look, cohort: Cohort) -> str:
+    text = look.words.patients
+    text += f" under {cohort.under_weeks} weeks" if cohort.under_weeks else ""
+    text += f" from {named(cohort.origins)}" if cohort.origins else ""
+    text += f" go to {cohort.to}"
+    return text + (f" for {_care(cohort.levels)}" if cohort.levels else "")
+
+
+def designated(look: Look, site: str, designation: Designation) -> str:
+    text = f"{site} takes {look.words.patients}"
+    text += f" from {designation.from_weeks} weeks" if designation.from_weeks else ""
+    text += f" up to {_care([designation.highest_level])}" if designation.highest_level else ""
+    return text if designation.from_weeks or designation.highest_level else f"{text} of any kind"
+
+
+def _described(look: Look, scenario: Scenario) -> str:
     parts = [_change(change) for change in scenario.changes]
     parts += [
         f"{percent(m.share)} of demand moves from {m.origin} to {m.to}" for m in scenario.moves
     ]
-    parts += [f"{scenario.births} births"] * (scenario.births != "central")
+    parts += [_cohort(look, cohort) for cohort in scenario.cohorts]
+    parts += [f"{site} closes into {to}" for site, to in scenario.close.items()]
+    parts += [designated(look, *pair) for pair in scenario.designations.items()]
+    for site, beds in scenario.beds.items():
+        parts.append(
+            f"{site} has {look.count(beds if isinstance(beds, int) else sum(beds.values()))}"
+        )
+    if scenario.other_beds == "recommended":
+        parts.append(f"{'other ' if scenario.beds else ''}{look.beds} as recommended")
+    if scenario.births != "central":
+        parts.append(f"{scenario.births} births")
     return capital("; ".join(parts) or "no change")
 
 
-def _chart(look: Look, changes: pd.DataFrame, periods: dict[str, str]) -> Chart:
-    names = list(changes.index)
+def twelve_months(start: pd.Timestamp) -> str:
+    """The year that begins on this date, as in "2024" or "2024–25"."""
+    return f"{start.year}" if start.dayofyear == 1 else f"{start.year}–{(start.year + 1) % 100:02}"
+
+
+def _chart(look: Look, totals: pd.DataFrame, periods: dict[str, str]) -> Chart:
+    names = list(look.params.scenarios)
+    changes = totals["change"].unstack().reindex(names)
     axes = drawing.panels(
         0.6 + 0.24 * len(names), columns=len(periods), left=drawing.room_for(names), between=0.3
     )
@@ -67,16 +103,57 @@ def _chart(look: Look, changes: pd.DataFrame, periods: dict[str, str]) -> Chart:
         ax.set_xlim(low - pad, high + pad)
         drawing.categories(ax, names if ax is axes[0] else [""] * len(names))
         drawing.whole_ticks(ax.xaxis)
-        drawing.title(ax, f"Change in {look.beds} needed {name}")
+        drawing.title(
+            ax, f"Change in {look.beds} needed {name}" if len(periods) < 3 else capital(name)
+        )
     size = changes.abs().stack()
     caption = "No scenario changes the total need"
     if size.any():
         scenario, period = size.idxmax()
         change = more_or_fewer(changes.loc[scenario, period])
-        caption = f"“{scenario}” matters most: {change} {periods[period]}"
+        caption = f"“{scenario}” matters most: {change} in {totals.loc[(scenario, period), 'year']}"
     return drawing.finish(
         axes[0], caption, "scenario-changes", "Bars of the changes in the table above."
     )
+
+
+def _sends_out(scenario: Scenario, counted: set[str]) -> bool:
+    """Whether demand leaves the sites that are counted, which would pass for a saving."""
+    routes = [(move.origin, move.to) for move in scenario.moves] + list(scenario.close.items())
+    routes += [(site, c.to) for c in scenario.cohorts for site in c.origins or counted]
+    routes += [(site, d.refers_to or site) for site, d in scenario.designations.items()]
+    return any(origin in counted and to not in counted for origin, to in routes)
+
+
+def _totals(look: Look, rows: pd.DataFrame) -> pd.DataFrame:
+    """`beds`, `change` and `year` by scenario and period; of the years between, the peak."""
+    totals = []
+    for (name, period, year), own in rows.groupby(["scenario", "period", "year"]):
+        change = own["change"].sum(skipna=False)
+        if _sends_out(look.params.scenarios[name], set(own["site"])):
+            change = np.nan
+        totals.append((name, period, year, own["base"].sum() + change, change, -abs(change)))
+    frame = pd.DataFrame(totals, columns=["scenario", "period", "year", "beds", "change", "rank"])
+    frame = frame.sort_values("rank", kind="stable").drop_duplicates(["scenario", "period"])
+    return frame.set_index(["scenario", "period"])
+
+
+def _most_affected(scenario: Scenario, rows: pd.DataFrame) -> str:
+    known = rows.dropna(subset="change")
+    if known["change"].any():
+        row = known.loc[known["change"].abs().idxmax()]
+        verb = "rises" if row["change"] > 0 else "falls"
+        return f"{row['site']}: {row['base']:,.0f} {verb} to {row['beds']:,.0f} in {row['year']}"
+    if len(known) < len(rows):
+        return "Not known"
+    first, last = rows["start"].min(), rows["start"].max() + pd.DateOffset(years=1)
+    outside = [
+        (change.end or date.max) < first.date() or (change.start or date.min) >= last.date()
+        for change in scenario.changes
+    ]
+    if outside and all(outside):
+        return "Its dates are outside the years planned"
+    return "No site's need changes"
 
 
 def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float) -> list[Block]:
@@ -88,44 +165,44 @@ def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float) -> lis
             "answers to more or fewer admissions, and to longer or shorter stays."
         )
         return [Text(text)]
+    results = results.assign(year=results["start"].map(twelve_months))
     unchanged = results["scenario"].isna()
-    base = results[unchanged].set_index(["period", "site"])["beds"]
-    rows = results[~unchanged].join(base.rename("base"), on=["period", "site"])
+    base = results[unchanged].set_index(["period", "year", "site"])["beds"]
+    rows = results[~unchanged].join(base.rename("base"), on=base.index.names)
     rows = rows.assign(change=rows["beds"] - rows["base"])
-    periods = {"ahead": "next year", "horizon": f"in {horizon:.0f}"}
-    periods = {key: name for key, name in periods.items() if key in set(rows["period"])}
-    changes = rows.groupby(["scenario", "period"])["change"].agg(lambda c: c.sum(skipna=False))
-    changes = changes.unstack().reindex(list(scenarios)).astype(float)
-    for name, period in itertools.product(scenarios, periods):
-        # Demand sent to a site that is not in the total would pass for a saving.
-        counted = base[period].index
-        if any(m.origin in counted and m.to not in counted for m in scenarios[name].moves):
-            changes.loc[name, period] = np.nan
-
-    def most_moved(name: str) -> str:
-        own = rows[rows["scenario"] == name].dropna(subset="change")
-        if not own["change"].any():
-            return "None"
-        row = own.loc[own["change"].abs().idxmax()]
-        return f"{row['site']}: {more_or_fewer(row['change'])} {periods[row['period']]}"
+    totals = _totals(look, rows)
+    years = rows.groupby("period")["year"].first()
+    periods = {key: f"in {years[key]}" for key in ("ahead", "between", "horizon") if key in years}
 
     columns: dict[str, object] = {
         "Scenario": ["As planned", *scenarios],
-        "What changes": ["Nothing", *map(_described, scenarios.values())],
+        "What changes": ["Nothing", *(_described(look, what) for what in scenarios.values())],
     }
     for period, name in periods.items():
-        columns[f"Needed {name}"] = (base[period].sum() + np.append(0, changes[period]), "0")
-    columns["Site most affected"] = ["", *map(most_moved, scenarios)]
-    note = "Calibrated method, each site standing alone."
-    note += " Births variants bear only on later years." * any(
-        s.births != "central" for s in scenarios.values()
-    )
-    note += " A dash marks a move to or from a site that is not in that total." * bool(
-        changes.isna().any(axis=None)
-    )
-    note += " Sites that are not projected are left out of the later year." * (
-        base.groupby("period").size().nunique() > 1
-    )
+        own = totals.xs(period, level="period").reindex(list(scenarios))
+        if period == "between":
+            peaks = [f"{b:,.0f} in {y}" if b >= 0 else "" for b, y in own[["beds", "year"]].values]
+            columns["At its peak"] = ["", *peaks]
+            periods[period] = "at its peak"
+        else:
+            columns[f"Needed {name}"] = ([base[period].sum(), *own["beds"]], "0")
+    columns["Site most affected"] = [
+        "",
+        *(_most_affected(what, rows[rows["scenario"] == name]) for name, what in scenarios.items()),
+    ]
+    notes = {
+        "Calibrated method, each site standing alone.": True,
+        "The peak is the year between in which a passing change matters most.": "between" in years,
+        "Births variants bear only on later years.": any(
+            what.births != "central" for what in scenarios.values()
+        ),
+        "A dash marks a move to or from a site that is not in that total, or one that the extract "
+        "can't pick out.": totals["change"].isna().any(),
+        "Sites that are not projected are left out of the later year.": (
+            base.groupby(["period", "year"]).size().nunique() > 1
+        ),
+    }
+    note = " ".join(text for text, applies in notes.items() if applies)
     caption = f"{look.Beds} needed in all under each scenario"
     blocks: list[Block] = [table(caption, "scenarios", columns, note)]
-    return blocks + ([_chart(look, changes, periods)] if changes.notna().any(axis=None) else [])
+    return blocks + ([_chart(look, totals, periods)] if totals["change"].notna().any() else [])

@@ -1,0 +1,100 @@
+"""The load that each site should carry once moves, closures and designations are applied."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nicucap.doubts import Doubt
+from nicucap.model.flows.case_mix import CaseMix
+from nicucap.model.flows.routing import Routing, lacking
+from nicucap.model.mix import Mix
+from nicucap.parameters.network import Network
+from nicucap.parameters.schema import Parameters
+
+WORTH_A_DOUBT = 0.05
+
+
+def load_shares(site: str, days: pd.DataFrame, mix: CaseMix | None, routing: Routing) -> np.ndarray:
+    """How a site's load divides by band of gestation and level. The levels are as fitted."""
+    nights = np.zeros(routing.allowed.shape[1:])
+    nights[-1] = 1e-9
+    if mix and nights.size > 1:
+        nights += mix.nights(site, routing.weeks)
+    fitted = Mix.of(days)
+    if fitted and len(fitted.levels) == len(routing.levels):
+        return nights / nights.sum(axis=0) * fitted.share
+    return nights / nights.sum()
+
+
+def part_of(days: pd.DataFrame, shares: np.ndarray, taken: np.ndarray) -> pd.DataFrame:
+    """The rows for the part `taken` of each band and level, which have these `shares` of a load."""
+    if (taken == 1).all():
+        return days
+    by_level = (shares * taken).sum(axis=0)
+    size = by_level.sum()
+    part = days.assign(demand=days["demand"] * size, admission_rate=days["admission_rate"] * size)
+    fitted = Mix.of(days)
+    if fitted and size > 0 and len(fitted.levels) == len(by_level):
+        return part.assign(**replace(fitted, share=by_level / size).columns())
+    return part
+
+
+def loads_by_site(
+    years: Mapping[str, pd.DataFrame], mix: CaseMix | None, routing: Routing, sent: np.ndarray
+) -> dict[str, list[pd.DataFrame]]:
+    """For each site, what is left of its own rows, then its part of each other site's.
+
+    `sent` is from `Routing.shares`.
+    """
+    loads: dict[str, list[pd.DataFrame]] = {site: [] for site in years}
+    for origin, (site, days) in enumerate(years.items()):
+        if (sent[origin, :, :, origin] == 1).all():
+            loads[site].insert(0, days)
+            continue
+        shares = load_shares(site, days, mix, routing)
+        loads[site].insert(0, part_of(days, shares, sent[origin, :, :, origin]))
+        for to, receiver in enumerate(years):
+            if to != origin and (shares * sent[origin, :, :, to]).sum() > 1e-6:
+                loads[receiver].append(part_of(days, shares, sent[origin, :, :, to]))
+    return loads
+
+
+def designated_loads(
+    ahead: Mapping[str, pd.DataFrame], mix: CaseMix | None, network: Network
+) -> dict[str, list[pd.DataFrame]]:
+    """`loads_by_site` under today's designations."""
+    routing = Routing.of(ahead, mix, network)
+    return loads_by_site(ahead, mix, routing, routing.shares())
+
+
+def network_doubts(
+    ahead: Mapping[str, pd.DataFrame], mix: CaseMix, params: Parameters
+) -> list[Doubt]:
+    """Rules that the extract can't follow, and designations that its stays contradict."""
+    doubts = []
+    if absent := lacking(params.network, mix):
+        text = f"The extract has no {absent}, so those limits in the designations are not applied."
+        doubts.append(Doubt(text, key="network.designations"))
+    for name, scenario in params.scenarios.items():
+        if absent := lacking(scenario, mix):
+            text = f"The scenario “{name}” has no figures, as the extract has no {absent}."
+            doubts.append(Doubt(text, key="scenarios"))
+    for site, parts in designated_loads(ahead, mix, params.network).items():
+        load = max(ahead[site]["demand"].mean(), 1e-9)
+        factor = sum(part["demand"].mean() for part in parts) / load
+        if load > 1e-9 and abs(factor - 1) >= WORTH_A_DOUBT:
+            doubts.append(
+                Doubt(
+                    f"Keeping to the designations would {'add' if factor > 1 else 'take away'} "
+                    f"{abs(factor - 1):.0%} of the load that the extract shows. The need is for "
+                    "the load shown; the flows between sites and the best split keep to them.",
+                    site,
+                    brief="The designations do not match who was cared for at {sites}.",
+                    factor=float(factor),
+                    otherwise="if they were kept to",
+                    key="network.designations",
+                )
+            )
+    return doubts

@@ -1,0 +1,98 @@
+"""The page: the report's own figures as a table, and the model and sliders as a script."""
+
+import base64
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from html import escape
+from importlib import resources
+from string import Template
+from typing import Any
+
+import pandas as pd
+
+from nicucap.doubts import Doubt
+from nicucap.views.common.look import Look, capital
+from nicucap.views.explore.summaries import RISKS, STAY_CHANGES, site_summary
+from nicucap.views.front.what_if import twelve_months
+
+
+def _file(name: str) -> str:
+    return resources.files("nicucap.views.explore").joinpath(name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return "sha256-" + base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+
+
+def _row(site: Mapping[str, Any]) -> str:
+    needed = f"{sum(site['needed']):,}"
+    if site["levels"]:
+        needed += f" ({' / '.join(map(str, site['needed']))})"
+    today = ["–"] * 3
+    if site["stated"]:
+        in_use = "–" if site["occupancy"] is None else f"{site['occupancy']:.0%}"
+        today = [f"{sum(site['beds']):,}", f"{site['daysShort']:.0f}", in_use]
+    cells = "".join(f"<td>{text}</td>" for text in [needed, *today])
+    return f'<tr><th scope="row">{escape(site["name"])}</th>{cells}</tr>'
+
+
+def explore_page(
+    look: Look,
+    ahead: Mapping[str, pd.DataFrame],
+    nights: Mapping[str, pd.DataFrame],
+    doubts: Sequence[Doubt] = (),
+    synthetic: bool = False,
+) -> str:
+    """The HTML of explore.html, for `stage.share`. A site with no demand ahead is left out."""
+    params, risk = look.params, look.risk
+    sites = [
+        site_summary(site, days, nights[site], params)
+        for site, days in ahead.items()
+        if days["demand"].any()
+    ]
+    for site in sites:
+        site["doubts"] = [d.text for d in doubts if d.site == site["name"] and d.year is None]
+    risks = sorted({*RISKS, *risk.alpha})
+    data = {
+        "sites": sites,
+        "risks": risks,
+        "risk": risks.index(risk.alpha[0]),
+        "gamma": risk.gamma[0],
+        "stayChanges": STAY_CHANGES,
+        "beds": look.beds,
+        "patients": look.words.patients,
+    }
+    levels = next((site["levels"] for site in sites if site["levels"]), [])
+    notes = {
+        "Calibrated method. Each site meets its own demand, with no transfers.": True,
+        "The report leads with the published method, whose figures differ.": (
+            params.lead != "calibrated"
+        ),
+        f"Days are counted at {'their peak' if risk.at == 'peak' else 'midnight'}.": True,
+        f"In brackets: {' / '.join(levels)}. A higher {look.words.bed} can serve a lower level.": (
+            bool(levels)
+        ),
+    }
+    texts = {
+        "title": params.report.title or f"{capital(look.words.bed)} capacity",
+        "byline": params.report.organization or "",
+        "synthetic": "Synthetic data: no real patient or hospital." if synthetic else "",
+        "year": twelve_months(max(days["date"].iloc[0] for days in ahead.values())),
+        "promise": look.promise,
+        "note": " ".join(text for text, applies in notes.items() if applies),
+        "beds": look.beds,
+        "Beds": look.Beds,
+        "Patients": capital(look.words.patients),
+    }
+    style, script = _file("page.css"), _file("model.js") + _file("page.js")
+    return Template(_file("page.html")).substitute(
+        {name: escape(text) for name, text in texts.items()},
+        rows="\n".join(map(_row, sites)),
+        # With no "<" in it, no site's name can end the element that holds the data.
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        style=style,
+        script=script,
+        style_digest=_digest(style),
+        script_digest=_digest(script),
+    )

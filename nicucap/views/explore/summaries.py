@@ -1,0 +1,76 @@
+"""What the page is told of each site: distributions of the fitted mean, and no stay or date."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.model.demand import Demand
+from nicucap.model.loss import elsewhere
+from nicucap.model.planning.scenarios import changed
+from nicucap.parameters.demand import Risk
+from nicucap.parameters.network import Change
+from nicucap.parameters.schema import Parameters
+
+STAY_CHANGES = (-20, -15, -10, -5, 0, 5, 10, 15, 20)
+"""In percent. A change of stay also smooths the seasons, so each has its own distribution."""
+RISKS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2)
+PARTS = 10**8
+WORST_DAYS = 5
+
+
+def with_stay(days: pd.DataFrame, nights: pd.DataFrame, percent: int) -> Demand:
+    """The demand ahead if stays were this much longer, as in the report's scenarios."""
+    changes = [Change(mean_stay=1 + percent / 100)] if percent else []
+    return Demand.of(changed(days, nights["staying"].to_numpy(), changes))
+
+
+def _mixture(demand: Demand) -> dict[str, list[float]]:
+    means, chances = demand._means
+    parts = np.rint(chances * PARTS).astype(int)
+    return {
+        "means": [float(f"{mean:.6g}") for mean in means[parts > 0]],
+        "weights": parts[parts > 0].tolist(),
+    }
+
+
+def _worst_days(demand: Demand, risk: Risk) -> list[Demand]:
+    if risk.over != "worst_day":
+        return []
+    sd = np.sqrt(demand.dispersion * demand.expected + (demand.level_sd * demand.expected) ** 2)
+    worst = np.argsort(demand.expected - special.ndtri(risk.alpha[0]) * sd)[-WORST_DAYS:]
+    return [demand.on(np.array([day])) for day in worst]
+
+
+def site_summary(
+    site: str, days: pd.DataFrame, nights: pd.DataFrame, params: Parameters
+) -> dict[str, Any]:
+    """The site's model, the `beds` by level that its sliders start from, and its figures there."""
+    demand = Demand.of(days)
+    needed, stated = demand.cots(params.risk), params.beds_by_level.get(site)
+    beds = demand.split(params.beds[site]) if site in params.beds else needed
+    if stated and demand.mix:
+        beds = list(stated.values())
+    stays = [with_stay(days, nights, percent) for percent in STAY_CHANGES]
+    mix = None
+    if demand.mix:
+        fields = ("share", "sd", "together", "cost")
+        mix = {name: getattr(demand.mix, name).tolist() for name in fields}
+    total = sum(beds)
+    return {
+        "name": site,
+        "levels": [level.replace("_", " ") for level in demand.mix.levels] if demand.mix else [],
+        "beds": beds,
+        "stated": site in params.beds,
+        "assumedSplit": bool(mix and site in params.beds and not stated),
+        "dispersion": demand.dispersion,
+        "mix": mix,
+        "stays": [
+            _mixture(own) | {"worst": [_mixture(day) for day in _worst_days(own, params.risk)]}
+            for own in stays
+        ],
+        "needed": needed,
+        "daysShort": 365 * demand.shortage_risk(beds),
+        "occupancy": (demand.mean - elsewhere(demand, total)) / total if total else None,
+    }

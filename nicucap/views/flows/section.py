@@ -1,0 +1,212 @@
+"""Where patients go under each plan: in all for the front, and by site for the appendix."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from nicucap.blocks import Block, Table, Text
+from nicucap.model.flows.outcomes import Flows
+from nicucap.model.flows.plans import RECOMMENDED, TODAY
+from nicucap.records import Window
+from nicucap.views.common.disclosure import is_small
+from nicucap.views.common.look import Look, capital, named, table
+from nicucap.views.flows.picture import flow_chart
+from nicucap.views.front.what_if import designated
+
+WITHIN = 0.25
+"""The share by which the recorded transfers may differ from the model and still agree with it."""
+PANELS_A_CHART = 6
+
+
+def _title(look: Look, plan: str) -> str:
+    return {TODAY: f"Today's {look.beds}", RECOMMENDED: "As recommended"}.get(plan, plan)
+
+
+def _about(count: float) -> str:
+    return f"about {count:,.0f}" if count else "almost none"
+
+
+def _columns(look: Look, rows: pd.DataFrame) -> dict[str, object]:
+    columns = {
+        look.Beds: (rows["beds"], "0"),
+        "At their own site": (rows["at_home"], "0"),
+        "At a neighbour": (rows["at_neighbour"], "0"),
+        "Out of network": (rows["out_of_network"], "0"),
+        "Of those, moved by plan": (rows["planned"], "0"),
+        "Nights away": (rows["nights_away"], "0"),
+        f"{look.Beds} in use": (rows["occupancy"], "0%"),
+    }
+    if not rows["planned"].any():
+        del columns["Of those, moved by plan"]
+    return dict(columns)
+
+
+def recorded_a_year(
+    transfers: pd.DataFrame, windows: Mapping[str, Window], threshold: int
+) -> pd.DataFrame:
+    """The `stays` and `bed_days` a year that each origin sent to a site of the extract.
+
+    A count that is `small` is blank. So that subtraction can't give it back, it is in no total.
+    """
+    sent = transfers.groupby("origin")[["stays", "bed_days"]].sum()
+    sent = sent.reindex(list(windows), fill_value=0)
+    small = is_small(sent["stays"], threshold)
+    years = [window.days / 365.25 for window in windows.values()]
+    return sent.div(years, axis=0).mask(small).assign(small=small)
+
+
+def _to_neighbours(flows: Flows) -> pd.Series:
+    """Patients a year whom each site sends to another for want of a bed, with today's beds."""
+    routes = flows.routes[(flows.routes["plan"] == TODAY) & flows.routes["receiver"].notna()]
+    return (routes["patients"] - routes["planned"]).groupby(routes["origin"]).sum()
+
+
+def _against_record(look: Look, flows: Flows, recorded: pd.DataFrame) -> str:
+    stays = recorded["stays"].sum()
+    if not stays:
+        return ""
+    text = f" The extract records about {stays:,.{0 if stays >= 1 else 1}f} such transfers a year"
+    ratio = stays / max(_to_neighbours(flows).sum(), 1e-9)
+    if ratio < 1 - WITHIN:
+        return (
+            f"{text}, which is fewer: sites may have run above their stated {look.beds}, sent "
+            "those who stay longest, or not recorded every move."
+        )
+    if ratio > 1 + WITHIN:
+        return f"{text}, which is more: sites may have had fewer {look.beds} open than stated."
+    return f"{text}, which agrees."
+
+
+def _finding(look: Look, flows: Flows, totals: pd.DataFrame, recorded: pd.DataFrame) -> Text:
+    plan = TODAY if TODAY in totals.index else RECOMMENDED
+    first, patients = totals.loc[plan], look.words.patients
+    beds = f"today's {look.beds}" if plan == TODAY else f"the recommended {look.beds}"
+    if not first["turned_away"]:
+        lead = f"With {beds}, almost no {look.words.patient} finds their own site full."
+        return Text(_against_record(look, flows, recorded).strip() if plan == TODAY else "", lead)
+    lead = (
+        f"With {beds}, {_about(first['turned_away'])} {patients} a year find no {look.words.bed} "
+    )
+    lead += "at their own site." if not first["planned"] else "where they should be."
+    text = f"{capital(_about(first['out_of_network']))} leave the network."
+    if len(look.sites) > 1 and first["at_neighbour"]:
+        text = f"{text[:-1]}, and the rest go to a neighbour, whose {look.beds} they then fill."
+    if plan == TODAY:
+        after = totals.loc[RECOMMENDED]
+        text += _against_record(look, flows, recorded).replace("such transfers", "transfers")
+        text += (
+            f" With the recommended {look.beds}, {_about(after['turned_away'])} are turned away."
+        )
+    return Text(text, lead)
+
+
+def _assumptions(look: Look) -> str:
+    params = look.params
+    unstated = [site for site in look.sites if site not in params.beds]
+    notes = {
+        f"{capital(look.words.patients)} and nights a year, simulated, and rounded to what the "
+        "simulation can tell.": True,
+        f"No site goes above its {look.beds}.": True,
+        "Any site may take any patient: no designations are stated.".replace(
+            "patient", look.words.patient
+        ): len(look.sites) > 1 and not params.network.designations,
+        f"Scenarios are for the next 12 months, with today's {look.beds} unless they say "
+        "otherwise.": bool(params.scenarios and params.beds),
+        f"The recommended {look.beds} stand in for today's at {named(unstated or [''])}.": bool(
+            unstated and params.beds
+        ),
+    }
+    return " ".join(text for text, applies in notes.items() if applies)
+
+
+def where_patients_go(
+    look: Look, flows: Flows, transfers: pd.DataFrame, windows: Mapping[str, Window]
+) -> list[Block]:
+    """The finding, the picture for today's and the recommended beds, and every plan's totals."""
+    rounded = flows.rounded
+    totals = rounded[rounded["site"].isna()].set_index("plan")
+    recorded = recorded_a_year(transfers, windows, look.params.suppress_below)
+    blocks: list[Block] = [_finding(look, flows, totals, recorded)]
+    titles = {plan: _title(look, plan) for plan in (TODAY, RECOMMENDED) if plan in totals.index}
+    first = next(iter(titles))
+    if len(look.sites) > 1 and totals.loc[first, "away"]:
+        own = flows.sites[flows.sites["plan"] == first].set_index("site")["away"]
+        caption = f"{own.idxmax()} sends most {look.words.patients} away: the flows in a year"
+        blocks.append(flow_chart(look, flows.routes, rounded, titles, caption, "flows"))
+    columns = {"Plan": [_title(look, plan) for plan in totals.index], **_columns(look, totals)}
+    caption = f"Where {look.words.patients} are cared for under each plan"
+    return [*blocks, table(caption, "flow-totals", columns, _assumptions(look))]
+
+
+def _rules(look: Look, by_level: bool) -> Text:
+    network, patients = look.params.network, look.words.patients
+    parts = [f"{designated(look, *pair)}." for pair in network.designations.items()]
+    for site, order in network.overflow.items():
+        tried = ", then ".join(other for other in order if other != site)
+        parts.append(f"When full, {site} tries {tried or 'no other site'}.")
+    if len(network.overflow) < len(look.sites):
+        subject = "Any other site" if network.overflow else "A site"
+        parts.append(f"{subject} that is full tries the one with most free {look.beds}.")
+    if by_level and network.come_home:
+        parts.append(f"{capital(patients)} come home on stepping down, if there is room.")
+    else:
+        parts.append(f"{capital(patients)} who are sent away stay away.")
+    return Text(" ".join(parts), "The rules.")
+
+
+def _recorded_table(look: Look, flows: Flows, recorded: pd.DataFrame) -> Table:
+    rounded = flows.rounded.dropna(subset="site")
+    today = rounded[rounded["plan"] == TODAY].set_index("site").loc[recorded.index]
+    shown = [
+        np.where(recorded["small"], "hidden", recorded[name].map(format_.format))
+        for name, format_ in (("stays", "{:,.1f}"), ("bed_days", "{:,.0f}"))
+    ]
+    columns = {
+        "Site": recorded.index,
+        "Turned away, in the model": (today["turned_away"], "0"),
+        "Transfers recorded": shown[0],
+        "Nights away, in the model": (today["nights_away"], "0"),
+        "Days away recorded": shown[1],
+    }
+    note = (
+        f"All a year. The model is for today's {look.beds} and the next 12 months. The record is "
+        f"of transfers for want of a {look.words.bed} to another site, over the whole extract."
+    )
+    if recorded["small"].any():
+        note += f" Figures that rest on fewer than {look.params.suppress_below} stays are hidden."
+    return table("The model beside the transfers recorded", "flows-recorded", columns, note)
+
+
+def flows_by_site(
+    look: Look,
+    flows: Flows,
+    transfers: pd.DataFrame,
+    windows: Mapping[str, Window],
+    by_level: bool = False,
+) -> list[Block]:
+    """The rules, each plan by site, each scenario's picture, and today beside the record."""
+    rounded = flows.rounded
+    rows = rounded.dropna(subset="site")
+    columns = {
+        "Plan": [_title(look, plan) for plan in rows["plan"]],
+        "Site": rows["site"],
+        **_columns(look, rows),
+    }
+    note = (
+        f"{capital(look.words.patients)} and nights a year are those of the site's own "
+        f"{look.words.patients}. One who spends any of a stay out of the network counts there."
+    )
+    caption = f"Where each site's {look.words.patients} are cared for"
+    blocks: list[Block] = [_rules(look, by_level), table(caption, "flows-by-site", columns, note)]
+    scenarios = [plan for plan in rows["plan"].unique() if plan not in (TODAY, RECOMMENDED)]
+    for start in range(0, len(scenarios), PANELS_A_CHART):
+        titles = {plan: plan for plan in scenarios[start : start + PANELS_A_CHART]}
+        caption = f"{capital(look.words.patients)} a year who leave their own site, by scenario"
+        blocks.append(
+            flow_chart(look, flows.routes, rounded, titles, caption, f"flows-{start + 1}")
+        )
+    if TODAY in set(rows["plan"]) and len(transfers):
+        recorded = recorded_a_year(transfers, windows, look.params.suppress_below)
+        blocks.append(_recorded_table(look, flows, recorded))
+    return blocks
