@@ -54,29 +54,29 @@ def find_overflow(
     histories: Mapping[str, History], fits: Mapping[str, Admissions]
 ) -> list[Overflow]:
     """Every route with clear evidence. An origin's shares add up to at most 1."""
-    origins = [site for site, fit in fits.items() if fit.falling]
-    clear = -special.ndtri(FALSE_ALARM / max(len(origins), 1))
-    found = []
-    for origin in origins:
-        own = fits[origin]
-        lost = own.demand * (1 - own.chance) * own.used
-        swings, routes = _swings(lost) * own.used, []
-        for receiver, fit in fits.items():
-            if receiver == origin or not fit.count.any():
-                continue
+    losses = {
+        site: fit.demand * (1 - fit.chance) * fit.used for site, fit in fits.items() if fit.falling
+    }
+    swings = {site: _swings(lost) * fits[site].used for site, lost in losses.items()}
+    clear = -special.ndtri(FALSE_ALARM / max(len(losses), 1))
+    routes = []
+    for receiver, fit in fits.items():
+        expected = fit.demand * fit.chance * fit.used
+        surprise = fit.count - expected
+        for origin in (site for site in losses if site != receiver):
             pair = histories[receiver], histories[origin]
-            swing = _on_dates_of(*pair, swings, 0.0) * fit.used
-            surprise = fit.count - fit.demand * fit.chance
-            evidence = by_day(swing * surprise)
-            spread = np.sqrt(max(evidence @ evidence, swing**2 @ (fit.demand * fit.chance)))
-            if evidence.sum() > clear * spread:
-                offered = _on_dates_of(*pair, lost, lost[own.used].mean())
-                scale = (swing * fit.chance) @ (offered - offered.mean())
-                routes.append((receiver, evidence.sum() / scale, spread / scale, by_day(offered)))
-        routes = [route for route in routes if route[1] > 0]
-        whole = max(sum(share for _, share, _, _ in routes), 1)
-        found += [
-            Overflow(origin, receiver, share / whole, sd / whole, daily * share / whole)
-            for receiver, share, sd, daily in routes
-        ]
+            swing = _on_dates_of(*pair, swings[origin], 0.0)
+            evidence, spread = swing @ surprise, np.sqrt(swing**2 @ expected)
+            if evidence <= clear * spread:
+                continue
+            # Twins and lists make a day's admissions vary more than a Poisson count.
+            spread = max(spread, np.linalg.norm(by_day(swing * surprise)))
+            lost = _on_dates_of(*pair, losses[origin], losses[origin][fits[origin].used].mean())
+            scale = (swing * fit.chance * fit.used) @ (lost - lost.mean())
+            if evidence > clear * spread and scale > 0:
+                routes.append((origin, receiver, evidence / scale, spread / scale, by_day(lost)))
+    found = []
+    for origin, receiver, share, sd, lost in routes:
+        whole = max(sum(route[2] for route in routes if route[0] == origin), 1)
+        found.append(Overflow(origin, receiver, share / whole, sd / whole, lost * share / whole))
     return found
