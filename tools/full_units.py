@@ -30,6 +30,8 @@ class Ward(Unit):
     hurried: str = ""
     """When nine tenths full, the morning round discharges half of those who are nearly `ready`, or
     one in thirty of `anyone`."""
+    patience: float = 0.0
+    """A baby who is refused tries again every few hours for this many days."""
     weekdays: float = 0.0
     """Share of admissions that are planned, for weekday afternoons."""
     daytime: bool = False
@@ -77,39 +79,50 @@ class Ward(Unit):
         return 1.0 if free > 0 else {"hard": 0.0, "leaky": 0.3, "never": 1.0}[self.refusal]
 
     @cached_property
-    def outcome(self) -> np.ndarray:
-        """When each of `wanted` leaves; NaN if turned away."""
+    def _came_and_went(self) -> tuple[np.ndarray, np.ndarray]:
         arrives, leaves = self.wanted[0], self.wanted[1].copy()
         if self.cots is None:
-            return leaves
+            return arrives, leaves
         rng = np.random.default_rng([self.seed, 4])
         day = np.arange(self.days + 1)
         staffed = 1 + self.staffing * rng.uniform(-1, 1, self.days // 30 + 1)[day // 30]
         built = np.where(day < self.extension[0], self.extension[1], 1)
         cots = np.rint(self.cots * staffed * built).astype(int).tolist()
         rounds = [(d + ROUND_HOUR / 24, -1) for d in range(self.days) if self.hurried]
-        luck = rng.random(len(arrives))
+        luck, came = rng.random(len(arrives)), arrives.copy()
+        events = sorted([*zip(arrives.tolist(), range(len(luck)), strict=True), *rounds])
         inside: list[tuple[float, int]] = []
-        for now, baby in sorted([*zip(arrives.tolist(), range(len(luck)), strict=True), *rounds]):
+        while events:
+            now, baby = heapq.heappop(events)
             while inside and inside[0][0] <= now:
                 heapq.heappop(inside)
             today = cots[int(now)]
-            if baby >= 0 and luck[baby] < self._chance_of_a_cot(today - len(inside), today):
+            if baby < 0:
+                if len(inside) >= LEAST_SHARE_FOR_ROUNDS * today:
+                    for end, other in inside:
+                        ready = end - now < NEARLY_READY * (end - came[other]) and other % 2
+                        if ready if self.hurried == "ready" else rng.random() < 1 / 30:
+                            leaves[other] = min(end, now + rng.uniform(1, 8) / 24)
+                    inside = sorted((leaves[other], other) for _, other in inside)
+            elif luck[baby] < self._chance_of_a_cot(today - len(inside), today):
+                came[baby], leaves[baby] = now, leaves[baby] + (now - arrives[baby])
                 heapq.heappush(inside, (leaves[baby], baby))
-            elif baby >= 0:
+            elif now < min(arrives[baby] + self.patience, self.days - 1):
+                heapq.heappush(events, (now + rng.uniform(2, 10) / 24, baby))
+            else:
                 leaves[baby] = np.nan
-            elif len(inside) >= LEAST_SHARE_FOR_ROUNDS * today:
-                for end, other in inside:
-                    ready = end - now < NEARLY_READY * (end - arrives[other]) and other % 2
-                    if ready if self.hurried == "ready" else rng.random() < 1 / 30:
-                        leaves[other] = min(end, now + rng.uniform(1, 8) / 24)
-                inside = sorted((leaves[other], other) for _, other in inside)
-        return leaves
+        return came, leaves
+
+    @property
+    def outcome(self) -> np.ndarray:
+        """When each of `wanted` leaves; NaN if turned away."""
+        return self._came_and_went[1]
 
     @cached_property
     def times(self) -> tuple[np.ndarray, np.ndarray]:
-        admitted = ~np.isnan(self.outcome)
-        return self.wanted[0][admitted], self.outcome[admitted]
+        came, went = (times[~np.isnan(self.outcome)] for times in self._came_and_went)
+        order = np.argsort(came, kind="stable")
+        return came[order], went[order]
 
     def daily_peak(self) -> np.ndarray:
         """The most patients present at any moment of each day."""

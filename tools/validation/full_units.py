@@ -27,6 +27,8 @@ FULL: dict[str, dict[str, Any]] = {
     "a quarter more cots in year 4": {"extension": (1300, 0.8)},
     "the nearly ready are hurried too": {"hurried": "ready"},
     "none refused, anyone hurried": {"hurried": "anyone", "refusal": "never"},
+    "the refused wait up to a day": {"patience": 1.0},
+    "waves": {"waves": 0.1},
     "half shut for six months": {"lull": (1200, 1380, 0.5)},
 }
 NEVER_FULL: dict[str, dict[str, Any]] = {

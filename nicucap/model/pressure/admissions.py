@@ -28,6 +28,7 @@ EMPTIEST = 0.02
 """Nothing is assumed of a unit emptier than it is for this share of the time."""
 CLEAR_ODDS = 50
 NEXT_DAY_SCORE = 1.64
+CATCH_UP_SCORE, CATCH_UP_RATIO, LEAST_CALM_ADMISSIONS = 3.0, 1.2, 30
 SHAPE_ERROR = 0.1
 """The error that is allowed, as a share of the correction, for a curve that is not on the grid."""
 
@@ -132,6 +133,28 @@ def rise_with(counts: np.ndarray, expected: np.ndarray, measure: np.ndarray) -> 
     return float((counts - expected) @ centred / np.sqrt(noise * expected @ centred**2 + 1e-9))
 
 
+def _allow_for_waiting(
+    count: np.ndarray, demand: np.ndarray, chance: np.ndarray, used: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """Demand, chance and their added error, if admissions catch up in the day after a full hour.
+
+    Those patients were waiting, not lost, so demand is then the rate at calmer times.
+    """
+    full = chance < (1 + chance.min()) / 2
+    after = pd.Series(full).rolling(HOURS, min_periods=1).max().to_numpy(bool)
+    expected = demand * chance * used
+    if min(count[~after].sum(), count[after].sum()) < LEAST_CALM_ADMISSIONS:
+        return demand, chance, 0.0
+    calm, busy = (count[hours].sum() / expected[hours].sum() for hours in (~after, after))
+    if busy < CATCH_UP_RATIO * calm or rise_with(count, expected, after) < CATCH_UP_SCORE:
+        return demand, chance, 0.0
+    # Demand is never under what was admitted.
+    calm = max(calm, 1.001 * count.sum() / demand[used].sum())
+    busy = (count.sum() - calm * expected[~after].sum()) / expected[after].sum()
+    error_sd = np.sqrt(1 / count[~after].sum() - 1 / count.sum())
+    return demand * calm, np.where(after, chance * busy / calm, chance), float(error_sd)
+
+
 def fit_admissions(history: History, present: History) -> Admissions:
     """The fall in `history`'s admissions with the census of those `present` in its beds.
 
@@ -156,7 +179,6 @@ def fit_admissions(history: History, present: History) -> Admissions:
     demand = _demand(count, curve.chance, used)
     curve = _weigh_curves(count, demand * used, census, noise, curve.ceiling_days, FINE_FLOORS)
     demand *= count.sum() / (demand * curve.chance)[used].sum()
-    fullness = _fullness(census, curve.ceiling_days)
-    return Admissions(
-        count, demand, curve.chance, census, fullness, used, score, curve.error_sd, curve.unseen
-    )
+    demand, chance, calm_sd = _allow_for_waiting(count, demand, curve.chance, used)
+    fullness, error_sd = _fullness(census, curve.ceiling_days), np.hypot(curve.error_sd, calm_sd)
+    return Admissions(count, demand, chance, census, fullness, used, score, error_sd, curve.unseen)

@@ -8,6 +8,7 @@ from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, capital, listed
 
 UNSEEN_DEMAND = 0.1
+MOSTLY_INFERRED = 1 / 3
 HIGH_PEAK_BEDS, HIGH_PEAK_SHARE = 3, 0.15
 
 
@@ -111,18 +112,32 @@ def _of_the_pressure(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt
                 key="lead" if look.params.lead == "published" else "pressure.adjust",
             )
         ]
-    if not row["at_least"]:
-        return []
-    return [
-        Doubt(
-            f"{look.site} is under pressure even at its emptiest, so the data can't show "
-            f"all of its demand. The figure is a lower bound; a record of {look.words.patients} "
-            "refused would settle it.",
-            brief="The need at {sites} is only a lower bound, as there is pressure even on the "
-            "emptiest days.",
-            reach=UNSEEN_DEMAND,
+    doubts = []
+    if row["at_least"]:
+        doubts.append(
+            Doubt(
+                f"{look.site} is under pressure even at its emptiest, so the data can't show all "
+                f"of its demand. The figure is a lower bound; a record of {look.words.patients} "
+                "refused would settle it.",
+                brief="The need at {sites} is only a lower bound, as there is pressure even on "
+                "the emptiest days.",
+                reach=UNSEEN_DEMAND,
+            )
         )
-    ]
+    if found["turned_away"] > MOSTLY_INFERRED:
+        doubts.append(
+            Doubt(
+                f"{look.site} so seldom has room that {found['turned_away']:.0%} of its demand is "
+                f"inferred from how fast a free {look.words.bed} is filled. A waiting list would "
+                "fill it as fast.",
+                brief=f"Much of the demand at {{sites}} is inferred from how fast {look.beds} "
+                "refill.",
+                other=int(row["needed_as_admitted"]),
+                otherwise="if no one was turned away",
+                key="pressure.adjust",
+            )
+        )
+    return doubts
 
 
 def pressure_doubts(look: Look, findings: pd.DataFrame | None, plan: pd.DataFrame) -> list[Doubt]:

@@ -85,6 +85,12 @@ def test_a_unit_that_never_has_room_has_a_lower_bound():
     assert pressure_at(ward.history()).findings["at_least"].item()
 
 
+def test_those_who_wait_for_a_cot_are_not_counted_as_lost():
+    ward = replace(FULL, patience=1.0)
+    found = pressure_at(ward.history()).findings.iloc[0]
+    assert found["turned_away"] == pytest.approx(share_refused(ward), abs=0.05)
+
+
 def test_quickened_discharge_is_found():
     ward = Ward(30 / 9, "light", 2192, 13, cots=34, refusal="never", hurried="anyone")
     came, wanted = ward.wanted
