@@ -6,7 +6,7 @@ from nicucap.model.levels.case_mix import fit_mix, mix_doubts, with_mix
 from nicucap.model.levels.costs import gap_costs, scenario_costs
 from nicucap.model.levels.days import census_by_level
 from nicucap.model.levels.nurses import nurses_needed
-from nicucap.model.levels.plan import by_level, later_years, plan_by_level
+from nicucap.model.levels.plan import by_level, later_years, plan_by_level, scenario_levels
 
 __all__ = [
     "activity",
@@ -22,5 +22,6 @@ __all__ = [
     "nurses_needed",
     "plan_by_level",
     "scenario_costs",
+    "scenario_levels",
     "with_mix",
 ]

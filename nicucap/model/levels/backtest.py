@@ -68,7 +68,7 @@ def backtest_mix(
     )
     for score in scores.itertuples():
         site = score.site
-        if not has_levels(histories[site]) or "mean" not in trials:
+        if not has_levels(histories[site]):
             continue
         if found := _site_trials(
             histories[site], trials[trials["site"] == site], rates[site], params

@@ -40,7 +40,7 @@ def gap_costs(levels: pd.DataFrame, nurses: pd.DataFrame, params: Parameters) ->
 def scenario_costs(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
     """By `scenario`, `period` and `site`: the `beds` and `wte` needed, and their yearly costs.
 
-    `scenarios` has those keys and the columns of `by_level`. The scenario of no change is None.
+    `scenarios` is from `scenario_levels`. The scenario of no change is None.
     """
     keys, rows = ["scenario", "period", "site"], []
     for key, plan in scenarios.groupby(keys, sort=False, dropna=False):

@@ -86,3 +86,24 @@ def later_years(
         for row in years.itertuples()
     ]
     return stacked(frames, "site", "year", "level", "mean_census", "beds")
+
+
+def scenario_levels(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
+    """The table of scenarios with a row a `level`, for the periods `ahead` and `horizon`.
+
+    A site is left out of a period unless every scenario has its mix, so that totals compare.
+    """
+    keys = ["scenario", "period", "site"]
+    beds, census = ([f"{name}_{level}" for level in params.levels] for name in ("beds", "census"))
+    rows = scenarios[scenarios["period"] != "between"]
+    closes = (rows["beds"] == 0) & rows["scenario"].notna()
+    rows = rows.reindex(columns=[*keys, *beds, *census])
+    rows.loc[closes, [*beds, *census]] = 0
+    known = rows[beds].notna().all(axis=1).groupby([rows["period"], rows["site"]]).transform("all")
+    rows = rows[known].reset_index(drop=True)
+    long = rows.loc[rows.index.repeat(len(beds)), keys].reset_index(drop=True)
+    return long.assign(
+        level=params.levels * len(rows),
+        mean_census=rows[census].to_numpy().ravel(),
+        beds=rows[beds].to_numpy(dtype=int).ravel(),
+    )

@@ -8,8 +8,18 @@ from nicucap.blocks import Block, Heading, Text
 from nicucap.model.demand import Demand
 from nicucap.model.levels.plan import by_level
 from nicucap.views.common.disclosure import is_small, masked
-from nicucap.views.common.look import Look, capital, day, days_a_year, listed, named, percent, table
-from nicucap.views.levels.wording import level_name, mix_in_words, mixes
+from nicucap.views.common.look import (
+    Look,
+    capital,
+    day,
+    days_a_year,
+    level_name,
+    listed,
+    named,
+    percent,
+    table,
+)
+from nicucap.views.levels.wording import mix_in_words, mixes
 
 MOST_ROWS = 18
 MOST_YEARS = 4
@@ -93,20 +103,22 @@ def _commissioners_table(look: Look, rows: pd.DataFrame, caption: str, label: st
         f"{look.Beds} {at_rule}": (rows["at_target"], "0"),
         "Own demand": (rows["mean_census"], "0.0"),
         f"{look.Beds} needed": (rows["beds"], "0"),
+        "Gap": (rows["beds"] - rows["today"], "+0"),
         "Days short: today": (rows["days_short"].where(first), "0"),
         f"Days short: {at_rule}": (rows["days_short_at_target"].where(first), "0"),
     }
     if rows["today"].isna().all():
-        del columns[f"{look.Beds} today"], columns["Occupancy"]
+        del columns[f"{look.Beds} today"], columns["Occupancy"], columns["Gap"]
     if rows["days_short"].isna().all():
         del columns["Days short: today"]
     ends, lengths = rows["end"].dropna().unique(), rows["days"].dropna().unique()
     period = "in each site's last year of data, or as much as it has"
     if len(ends) == 1 and len(lengths) == 1:
         period = f"in the {lengths[0]:.0f} days to {day(ends[0])}"
+    counted = "daily peak" if look.risk.at == "peak" else "midnight census"
     note = (
         f"Care days are those given at the site {period}, with days of discharge; occupancy and "
-        f"{look.beds} {at_rule} follow from them. Own demand is the mean midnight census in the "
+        f"{look.beds} {at_rule} follow from them. Own demand is the mean {counted} in the "
         f"next 12 months if no {look.words.patient} were moved for want of a {look.words.bed}. "
         "Days short are the whole site's in a year, against that demand."
     )

@@ -3,9 +3,8 @@
 import pandas as pd
 
 from nicucap.blocks import Block, Heading, Text
-from nicucap.views.common.look import Look, listed, named, percent, plural, table
+from nicucap.views.common.look import Look, level_name, listed, named, percent, plural, table
 from nicucap.views.common.ranking import MOST_SITES
-from nicucap.views.levels.wording import level_name
 
 
 def _findings(look: Look, nurses: pd.DataFrame) -> Text:
@@ -19,14 +18,15 @@ def _findings(look: Look, nurses: pd.DataFrame) -> Text:
     if known.empty:
         return Text(f"{text} The nurses in post were not given.")
     where = "" if len(known) == len(nurses) else f" at {named(known['site'])}"
-    text += f" There are {known['in_post'].sum():,.0f} in post{where}."
-    unstaffed = (known["today"] - known["can_open"]).clip(lower=0)
-    if unstaffed.sum():
-        text += (
-            f" That leaves {unstaffed.sum():,.0f} of today's {look.beds} without a nurse when "
-            f"units fill, at {named(known.loc[unstaffed > 0, 'site'])}."
-        )
-    return Text(text)
+    text += f" There are {known['in_post'].sum():,.0f} in post{where}"
+    if known["today"].notna().all():
+        beds = look.count(known["today"].sum())
+        text += f", who can open {known['can_open'].sum():,.0f} of today's {beds}"
+    lack = (known["wte"] - known["in_post"]).round()
+    if (lack > 0).any():
+        short = named(known.loc[lack > 0, "site"])
+        text += f". The average shift needs {lack[lack > 0].sum():,.0f} more at {short}"
+    return Text(f"{text}.")
 
 
 def _table(look: Look, rows: pd.DataFrame, caption: str, label: str) -> Block:

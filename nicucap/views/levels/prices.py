@@ -3,8 +3,8 @@
 import pandas as pd
 
 from nicucap.blocks import Block, Heading, Text
-from nicucap.views.common.look import Look, listed, named, table
-from nicucap.views.levels.wording import level_name, mixes, money
+from nicucap.views.common.look import Look, level_name, listed, named, table
+from nicucap.views.levels.wording import mixes, money
 
 NO_CHANGE = "No change"
 

@@ -4,11 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from nicucap.views.common.look import Look, listed
-
-
-def level_name(level: str) -> str:
-    return level.replace("_", " ")
+from nicucap.views.common.look import Look, level_name, listed
 
 
 def mix_in_words(look: Look, cots: Iterable[float]) -> str:
