@@ -24,7 +24,20 @@ Before transfers are given back it also has:
 """
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Period:
+    """A run of dates, both inclusive, and what to call it."""
+
+    start: date
+    end: date
+    name: str
 
 
 @dataclass(frozen=True)
@@ -46,9 +59,24 @@ class Window:
     """The site stopped admitting long before the rest of the extract ends."""
     gaps: tuple[tuple[date, date], ...] = ()
     """Runs of dates, both inclusive, that are missing from the extract."""
+    leave_out: tuple[Period, ...] = ()
+    """Periods that the analyst says are no guide to the future."""
+    changes: tuple[date, ...] = ()
+    """Dates from which the site is known to be a different unit."""
+    closed_on: date | None = None
+    """The site is known to have closed, and needs no beds. `closed` alone may be missing data."""
+    plan_from: date | None = None
+    """For a site that has closed, the first of the twelve months that the others plan for."""
+    took_in: tuple[str, ...] = ()
+    """The sites, closed or merged, whose past stays have been added to this one's."""
 
     @property
     def days(self) -> int:
         """The number of dates with data."""
         missing = sum((last - first).days + 1 for first, last in self.gaps)
         return (self.end - self.start).days + 1 - missing
+
+    def day_after(self, admitted: "pd.Series") -> date:
+        """The day after the data end. An extract of completed stays runs on past `end`."""
+        runs_on = self.completed_only and len(admitted)
+        return (max(admitted.max().date(), self.end) if runs_on else self.end) + timedelta(days=1)

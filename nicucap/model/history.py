@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from nicucap.model.closures import with_evident_closures
 from nicucap.model.survival import completed_lengths
 from nicucap.records import Window
 
@@ -110,6 +111,11 @@ class History:
         )
 
     @property
+    def plan_from(self) -> date:
+        """The first day of the twelve months that are planned for."""
+        return self.window.plan_from or self.window.day_after(self.stays["admitted"])
+
+    @property
     def shortfall(self) -> str | None:
         """Why the site can't be modelled, or None if it can."""
         if self.window.days < MIN_DAYS:
@@ -131,7 +137,14 @@ class History:
                 end = first - timedelta(days=1)
         gaps = tuple(gap for gap in self.window.gaps if gap[1] < end)
         window = replace(
-            self.window, end=end, as_of=moment, gaps=gaps, completed_only=False, closed=False
+            self.window,
+            end=end,
+            as_of=moment,
+            gaps=gaps,
+            completed_only=False,
+            closed=False,
+            closed_on=None,
+            plan_from=None,
         )
         return History(stays, window, self.warm_up_days)
 
@@ -139,9 +152,11 @@ class History:
 def site_histories(
     stays: pd.DataFrame, windows: Mapping[str, Window], warm_up_days: int | None = None
 ) -> dict[str, History]:
-    """The history of each site that has a window, in the windows' order."""
+    """The history of each site that has a window, in the windows' order.
+
+    A site whose admissions stopped as others' rose to match is marked as having closed.
+    """
     rows = stays.groupby("site", observed=True).indices
-    return {
-        site: History(stays.iloc[rows.get(site, [])].reset_index(drop=True), window, warm_up_days)
-        for site, window in windows.items()
-    }
+    own = {site: stays.iloc[rows.get(site, [])].reset_index(drop=True) for site in windows}
+    windows = with_evident_closures({site: own[site]["admitted"] for site in own}, windows)
+    return {site: History(own[site], window, warm_up_days) for site, window in windows.items()}

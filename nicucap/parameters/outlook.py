@@ -6,6 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from nicucap.parameters.base import Group, Many, Year
+from nicucap.parameters.events import NamedEvents
 
 YearlyFactor = Annotated[float, Field(ge=0.8, le=1.25)]
 Births = Path | dict[Year, Annotated[float, Field(gt=0)]]
@@ -16,6 +17,7 @@ class Projection(Group):
 
     horizon: Year | None = None
     elasticity: float = Field(default=1.0, ge=0, le=3)
+    test_births: bool = True
     drift: YearlyFactor = 1.0
     stay_drift: YearlyFactor = 1.0
     baseline_years: int = Field(default=3, ge=1, le=20)
@@ -29,3 +31,4 @@ class OutlookKeys(Group):
     births_low: Births | None = None
     births_high: Births | None = None
     projection: Projection = Projection()
+    events: NamedEvents = NamedEvents()

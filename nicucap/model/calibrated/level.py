@@ -8,6 +8,7 @@ wandering one a wide forecast, and a short one keeps the priors below.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,9 +61,10 @@ def _kernels(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def _blocks(
-    counts: np.ndarray, exposure: np.ndarray, smooth: Smooth
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Time, log rate and its sampling variance in blocks of whole weeks, the latest first.
+    counts: np.ndarray, exposure: np.ndarray, smooth: Smooth, steps: Sequence[int]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Time, log rate, its sampling variance and the number of `steps` still to come, in blocks of
+    whole weeks that are split at each step, the latest first.
 
     The logarithm is linearized about the smooth rate, so a block without a count is no trouble.
     """
@@ -70,29 +72,37 @@ def _blocks(
     mean = smooth.rate * exposure
     used = (mean > 0) & (age < age[mean > 0].min() + MOST_DAYS)
     length = 7 * math.ceil(min(len(counts), MOST_DAYS) / 7 / MOST_BLOCKS)
-    _, block = np.unique(age[used] // length, return_inverse=True)
+    era = np.searchsorted(np.sort(len(counts) - 1 - np.array(steps, int)), age[used])
+    _, first, block = np.unique(age[used] // length + era, return_index=True, return_inverse=True)
     residual, mean = (counts - mean)[used], mean[used]
     dispersion = max(1.0, (residual**2).sum() / mean.sum())
     size = np.bincount(block, mean)
     time = -np.bincount(block, mean * age[used]) / size / YEAR
     log_rate = np.bincount(block, mean * np.log(smooth.level[used]) + residual) / size
-    return time, log_rate, dispersion / size
+    return time, log_rate, dispersion / size, era[first]
 
 
 def forecast_level(
-    counts: np.ndarray, exposure: np.ndarray, smooth: Smooth, days: int, mobility: float = 1.0
+    counts: np.ndarray,
+    exposure: np.ndarray,
+    smooth: Smooth,
+    days: int,
+    mobility: float = 1.0,
+    steps: Sequence[int] = (),
 ) -> Level:
     """The rate, without its weekly cycle, on each of the `days` days after the data.
 
-    `mobility` scales the priors, for a series that moves less than admissions do.
+    `mobility` scales the priors, for a series that moves less than admissions do. The level
+    before each of the days `steps` says next to nothing of the level after it.
     """
-    time, log_rate, noise = _blocks(counts, exposure, smooth)
+    time, log_rate, noise, era = _blocks(counts, exposure, smooth, steps)
     centre = np.average(log_rate, weights=1 / noise)
     observed = log_rate - centre
     priors = (DRIFT, TREND, CYCLE, WAVES)
     variances = (mobility * np.array(list(itertools.product(*priors)))) ** 2
     log_prior = np.log(list(itertools.product(*(p.values() for p in priors)))).sum(1)
     covariance = 1 + np.tensordot(variances, _kernels(time, time), 1) + np.diag(noise)
+    covariance += np.minimum.outer(era, era)
     precision = np.linalg.inv(covariance)
 
     # Targets: the rate on a grid of later days, then today's underlying level, then the trend.

@@ -1,27 +1,45 @@
 """λ_t and μ_t over the observed dates and the twelve months after them."""
 
-from datetime import timedelta
-
 import numpy as np
 import pandas as pd
 
+from nicucap.model.calibrated.events import LEAST_CHANGE, Events, find_events, runs_of
 from nicucap.model.calibrated.level import Level, forecast_level
 from nicucap.model.calibrated.nights import completed_nights, unseen_share
+from nicucap.model.calibrated.series import Series, load_series
 from nicucap.model.calibrated.smooth import Smooth, fit_smooth
 from nicucap.model.history import History
 
-LONG_STAY_QUANTILE = 0.98
 STAY_MOBILITY = 0.5
 UNSEEN_TAIL_ERROR = 0.5
 
 
-def _fit_series(
-    counts: np.ndarray, exposure: np.ndarray, later_days: int, mobility: float
+def fit_series(
+    series: Series, later_days: int, mobility: float, steps: list[int]
 ) -> tuple[np.ndarray, Smooth, Level]:
-    smooth = fit_smooth(counts, exposure)
-    level = forecast_level(counts, exposure, smooth, later_days, mobility)
+    """The rate over the series' days and `later_days` more, with the two fits behind it."""
+    smooth = fit_smooth(*series, steps)
+    level = forecast_level(*series, smooth, later_days, mobility, steps)
     rate = np.append(smooth.level, level.rate)
     return rate * np.resize(smooth.weekday, len(rate)), smooth, level
+
+
+def _in_episodes(labels: np.ndarray, seen: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """On each day of an episode, its total `seen` over the `usual`; on other days, 1."""
+    factor = np.ones(len(labels))
+    for start, stop, _ in runs_of(labels):
+        factor[start:stop] = (seen[start:stop].sum() + 0.1) / (usual[start:stop].sum() + 0.1)
+    return factor
+
+
+def _changes(events: Events, load: np.ndarray, days: int) -> np.ndarray:
+    """The factor by which the `load` moved, on the day of each change that counts; else NaN."""
+    factors = np.full(days, np.nan)
+    for change in events.changes:
+        factor = load[min(change.day + 3, len(load) - 1)] / load[max(change.day - 4, 0)]
+        if change.named or abs(factor - 1) > LEAST_CHANGE:
+            factors[change.day] = factor
+    return factors
 
 
 def _pattern(smooth: Smooth, level: Level, dates: pd.DatetimeIndex) -> dict[str, object]:
@@ -50,44 +68,51 @@ def fit_rates(
     With `pressure`, the rates are those of demand. It has a row for each of `history.dates`:
     `admitting` (admissions as a share of the site's own demand) and `hastened` (the nights of that
     day's admissions as a share of what they would be in a unit with room). The rates repeat both.
-    They also have `event`, which names any passing episode left out of the level, and `current`,
-    which is false before the last lasting change.
+
+    Events are found in the data or named in the window. On the days of an episode that is left out
+    of the level, `event` names it and `event_factor` is its load over the usual. On the day of a
+    lasting change, `change` is the load after it over that before; `current` is false before the
+    last one. A site that is known to have closed admits nobody after its data end.
 
     The patterns have a row for `admissions` and one for `stay`: the smoothness chosen on held-out
     blocks, and the spreads, trend and shift behind the forecast.
     """
-    window, days = history.window, len(history.dates)
-    last_admission = history.stays["admitted"].max().date()
-    data_end = max(last_admission, window.end) if window.completed_only else window.end
-    ahead_from = pd.Timestamp(data_end + timedelta(days=1))
-    dates = pd.date_range(window.start, ahead_from + pd.DateOffset(years=1), inclusive="left")
+    days, ahead_from = len(history.dates), pd.Timestamp(history.plan_from)
+    dates = pd.date_range(history.dates[0], ahead_from + pd.DateOffset(years=1), inclusive="left")
     later_days = len(dates) - days
 
-    day = history.cohort["day"].to_numpy()
-    admissions = np.bincount(day, minlength=days).astype(float)
     admitting, hastened = (
         np.ones(days) if pressure is None else pressure[name].to_numpy(float)
         for name in ("admitting", "hastened")
     )
-    exposure = history.observed * admitting
-    admission_rate, admission_smooth, admission_level = _fit_series(
-        admissions, exposure, later_days, 1.0
-    )
-
-    # The longest stays are capped for the shape in time only: the level keeps every night.
+    day, exposure = history.cohort["day"].to_numpy(), history.observed * admitting
     nights = completed_nights(history) / hastened[day]
-    capped = np.minimum(nights, max(np.quantile(nights, LONG_STAY_QUANTILE), 1))
-    relative = capped / capped.mean() if capped.any() else np.ones(len(capped))
-    spread = max(relative.var(), 0.01)
-    stay_shape, stay_smooth, stay_level = _fit_series(
-        np.bincount(day, relative, days) / spread, admissions / spread, later_days, STAY_MOBILITY
+    events = find_events(history, load_series(day, nights, exposure))
+    labels = np.append(events.labels, [""] * later_days)
+    usual = events.labels == ""
+    kept = nights[usual[day]]
+    load = load_series(day[usual[day]], kept, exposure * usual, events.steps("stay"))
+    admission_rate, admission_smooth, admission_level = fit_series(
+        load.admissions, later_days, 1.0, events.steps("admissions")
     )
-    modelled = (admission_rate * stay_shape)[:days] @ exposure
-    mean_nights = stay_shape * nights.sum() / modelled
+    stay_shape, stay_smooth, stay_level = fit_series(
+        load.stay, later_days, STAY_MOBILITY, events.steps("stay")
+    )
+    # The series cap the longest stays, but the level keeps every night.
+    modelled = (admission_rate * stay_shape)[:days] @ load.admissions.exposure
+    mean_nights = stay_shape * kept.sum() / modelled
 
-    closed = max((~history.cohort["open"]).sum(), 1)
-    whole_spread = nights.var() / nights.mean() ** 2 if nights.any() else 0.0
-    tail_variance = max(whole_spread / closed - spread / len(nights), 0.0)
+    # The past is described as it was, episodes and all.
+    admissions = np.bincount(day, minlength=days)
+    busier = _in_episodes(labels, admissions, admission_rate[:days] * exposure)
+    longer = _in_episodes(labels, np.bincount(day, nights, days), admissions * mean_nights[:days])
+    change = _changes(events, admission_smooth.level * stay_smooth.level, len(dates))
+    if history.window.closed_on:
+        admission_rate[days:] = 0
+
+    closed = max((~history.cohort["open"] & usual[day]).sum(), 1)
+    whole_spread = kept.var() / kept.mean() ** 2 if kept.any() else 0.0
+    tail_variance = max(whole_spread / closed - load.spread / len(kept), 0.0)
     tail_variance += (UNSEEN_TAIL_ERROR * unseen_share(history)) ** 2
     later_sd = np.sqrt(admission_level.sd**2 + stay_level.sd**2 + tail_variance)
 
@@ -97,13 +122,15 @@ def fit_rates(
         {
             "date": dates,
             "period": period,
-            "admission_rate": admission_rate,
-            "mean_nights": mean_nights,
+            "admission_rate": admission_rate * busier,
+            "mean_nights": mean_nights * longer,
             "level_sd": np.append(np.zeros(days), later_sd),
             "admitting": np.append(admitting, np.ones(later_days)),
             "hastened": np.append(hastened, np.ones(later_days)),
-            "event": "",
-            "current": True,
+            "event": labels.astype(str),
+            "event_factor": busier * longer,
+            "change": change,
+            "current": np.arange(len(dates)) >= max(np.flatnonzero(change > 0), default=0),
         }
     )
     patterns = pd.DataFrame(

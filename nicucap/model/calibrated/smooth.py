@@ -4,6 +4,7 @@ The rate is log-linear between evenly spaced knots, with at most one jump, times
 and weekday factors. As a Poisson regression, it is never negative and keeps the total count.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -45,14 +46,17 @@ class Smooth:
         return self.level * np.resize(self.weekday, len(self.level))
 
 
-def _design(day: np.ndarray, days: int, shape: Shape) -> np.ndarray:
+def design_of(day: np.ndarray, days: int, shape: Shape, steps: Sequence[int] = ()) -> np.ndarray:
+    """The regressors on each `day`. A step is spread over a week, as the fit is by weeks."""
     ramps = np.clip(day[:, None] * shape.pieces / days - np.arange(shape.pieces), 0, 1)
     angles = 2 * np.pi * day[:, None] / YEAR * np.arange(1, shape.harmonics + 1)
     jump = [day >= shape.jump] * bool(shape.jump)
-    return np.column_stack([np.ones(len(day)), ramps, np.sin(angles), np.cos(angles), *jump])
+    after = [np.clip((day - step + 4) / 7, 0, 1) for step in steps]
+    cycle = [np.sin(angles), np.cos(angles)]
+    return np.column_stack([np.ones(len(day)), ramps, *cycle, *jump, *after])
 
 
-def _poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+def poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     """Coefficients for each row of `counts`, by Newton's method on all rows at once.
 
     A unit ridge on all but the intercept keeps stretches without data or counts finite.
@@ -81,7 +85,7 @@ def _simplest_good(counts: np.ndarray, predictions: list[np.ndarray], block: np.
 
 def _best_jump(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> int:
     """The week at which a jump would most improve this regression, by the score test; else 0."""
-    mean = exposure * np.exp(design @ _poisson_fits(design, counts[None], exposure[None])[0])
+    mean = exposure * np.exp(design @ poisson_fits(design, counts[None], exposure[None])[0])
     residual, weighted = counts - mean, design * mean[:, None]
     later = weighted[::-1].cumsum(0)[::-1]
     explained = (later @ np.linalg.pinv(design.T @ weighted) * later).sum(1)
@@ -96,8 +100,11 @@ def _weekday_factors(counts: np.ndarray, mean: np.ndarray) -> np.ndarray:
     return factors / factors.mean()
 
 
-def fit_smooth(counts: np.ndarray, exposure: np.ndarray) -> Smooth:
-    """The rate of `counts` per unit of `exposure`. A day without data has no exposure."""
+def fit_smooth(counts: np.ndarray, exposure: np.ndarray, steps: Sequence[int] = ()) -> Smooth:
+    """The rate of `counts` per unit of `exposure`. A day without data has no exposure.
+
+    The rate is free to change on each of the days `steps`.
+    """
     days = len(counts)
     day = np.arange(days)
     week = day // 7
@@ -109,8 +116,8 @@ def fit_smooth(counts: np.ndarray, exposure: np.ndarray) -> Smooth:
 
     @cache
     def held_out(shape: Shape) -> np.ndarray:
-        design = _design(centres, days, shape)
-        beta = _poisson_fits(design, week_counts * kept, week_exposure * kept)
+        design = design_of(centres, days, shape, steps)
+        beta = poisson_fits(design, week_counts * kept, week_exposure * kept)
         return week_exposure * np.exp((design * beta[fold]).sum(1))
 
     def choose(shapes: list[Shape]) -> Shape:
@@ -121,11 +128,12 @@ def fit_smooth(counts: np.ndarray, exposure: np.ndarray) -> Smooth:
     harmonics = range(4 if days >= DAYS_FOR_YEARLY_CYCLE else 1)
     shapes = [Shape(count, cycle) for count in pieces for cycle in harmonics]
     shape = choose(shapes)
-    straight = _design(centres, days, Shape(1, shape.harmonics))
+    straight = design_of(centres, days, Shape(1, shape.harmonics), steps)
     if jump := 7 * _best_jump(straight, week_counts, week_exposure):
         shape = choose(shapes + [other._replace(jump=jump) for other in shapes])
-    beta = _poisson_fits(_design(centres, days, shape), week_counts[None], week_exposure[None])
-    level = np.exp(_design(day, days, shape) @ beta[0])
+    design = design_of(centres, days, shape, steps)
+    beta = poisson_fits(design, week_counts[None], week_exposure[None])
+    level = np.exp(design_of(day, days, shape, steps) @ beta[0])
 
     mean = level * exposure
     by_fold = np.array([_weekday_factors(counts * k[week], mean * k[week]) for k in kept])

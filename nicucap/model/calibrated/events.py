@@ -1,0 +1,179 @@
+"""A site's events: episodes that passed, changes that lasted, and a fall too new to trust."""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nicucap.model.calibrated.scan import block_edges, likeliest_day, scan
+from nicucap.model.calibrated.series import Load
+from nicucap.model.calibrated.smooth import YEAR
+from nicucap.model.history import History
+
+DIP, SURGE, RECENT_FALL = "Dip", "Surge", "Recent fall"
+LEAST_DAYS = 140
+LEAST_STAYS = 40
+LEAST_DAYS_AT_A_LEVEL = 28
+FALL_LASTS_DAYS = 100
+"""A fall that is newer than this may be late entry, or may pass."""
+EPISODE_DAYS = (14, 550)
+MOST_FOUND = 6
+# Prior chances. An event is accepted at even odds, but for two kinds: a lasting fall takes beds
+# away, and to set a recent fall aside when it was only chance costs little.
+EPISODES_A_YEAR, CHANGES_A_YEAR, RECENT_FALL_CHANCE = 0.2, 0.1, 0.1
+FALL_ODDS, RECENT_FALL_ODDS = 5.0, 0.4
+SERIES_WEIGHTS = (0.4, 0.1, 0.5)
+LEAST_CHANGE, LEAST_EPISODE = 0.1, 0.15
+
+
+class Episode(NamedTuple):
+    """The days from `start` up to `stop` are left out of the level."""
+
+    start: int
+    stop: int
+    label: str
+
+
+class Change(NamedTuple):
+    """From `day` on, `admissions`, `stay` or both are at a new level."""
+
+    day: int
+    admissions: bool = True
+    stay: bool = True
+    named: bool = False
+
+
+@dataclass(frozen=True)
+class Events:
+    """A site's events, in days from the start of its `days`."""
+
+    days: int
+    episodes: list[Episode] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each day's episode, or "". Where two overlap, the first listed stands."""
+        labels = np.full(self.days, "", dtype=object)
+        for episode in reversed(self.episodes):
+            labels[episode.start : episode.stop] = episode.label
+        return labels
+
+    def steps(self, series: str | None = None) -> list[int]:
+        """The days on which `admissions`, `stay` or by default either changed."""
+        return sorted({c.day for c in self.changes if series is None or getattr(c, series)})
+
+
+def _named_events(history: History) -> Events:
+    """The window's own events, so far as they leave something to estimate from."""
+    window, days = history.window, len(history.dates)
+    episodes = [
+        Episode(max((p.start - window.start).days, 0), (p.end - window.start).days + 1, p.name)
+        for p in window.leave_out
+        if p.end >= window.start and p.start <= window.end
+    ]
+    events = Events(days, episodes)
+    usable = history.observed & (events.labels == "")
+    if usable.sum() < LEAST_DAYS_AT_A_LEVEL or not usable[history.cohort["day"]].any():
+        events, usable = Events(days), history.observed
+    steps = [(when - window.start).days for when in window.changes]
+    changes = [
+        Change(day, named=True)
+        for day in steps
+        if day > 0 and min(usable[:day].sum(), usable[day:].sum()) >= LEAST_DAYS_AT_A_LEVEL
+    ]
+    return replace(events, changes=changes)
+
+
+def _prior_odds(edges: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """For an episode, a change and a recent fall over each run: its prior over the odds needed."""
+    start, stop, days = edges[:, None], edges[None, :], edges[-1]
+    length, since = stop - start, days - stop
+    width = np.gradient(edges)
+    inside = (start > edges[0]) & (length > 0)
+
+    # A surge is over only after some weeks, and is no season only if another year lacks it.
+    over = since >= np.clip(length / 4, LEAST_DAYS_AT_A_LEVEL, FALL_LASTS_DAYS)
+    other_year = (start >= YEAR) | (since >= YEAR)
+    episode = (
+        inside
+        & (since >= EPISODE_DAYS[0])
+        & (length >= EPISODE_DAYS[0])
+        & (length <= EPISODE_DAYS[1])
+    )
+    episode &= (size < -LEAST_EPISODE) | ((size > LEAST_EPISODE) & over & other_year)
+    any_length = width / np.maximum(length, 1) / np.log(EPISODE_DAYS[1] / EPISODE_DAYS[0])
+
+    lasting = inside & (since == 0)
+    fell = (size < -LEAST_CHANGE) & (length > FALL_LASTS_DAYS)
+    rose = (size > LEAST_CHANGE) & (length >= LEAST_DAYS_AT_A_LEVEL)
+    recent = (size < -LEAST_CHANGE) & (length <= FALL_LASTS_DAYS)
+    return width[:, None] * np.array(
+        [
+            episode * any_length * EPISODES_A_YEAR / YEAR,
+            lasting * np.where(fell, 1 / FALL_ODDS, rose) * CHANGES_A_YEAR / YEAR,
+            (lasting & recent) * RECENT_FALL_CHANCE / FALL_LASTS_DAYS / RECENT_FALL_ODDS,
+        ]
+    )
+
+
+def _next_event(load: Load, known: Events) -> Episode | Change | None:
+    """The likeliest event that is not yet known, if the evidence for one is enough."""
+    days, edges, kept = known.days, block_edges(known.days), known.labels == ""
+    series = [each.on(kept) for each in (load.admissions, load.stay, load.nights)]
+    scans = [scan(each, edges, known.steps()) for each in series]
+    with np.errstate(divide="ignore"):
+        log_odds = np.array(
+            [
+                found.log_factor + np.log(weight * _prior_odds(edges, found.size))
+                for found, weight in zip(scans, SERIES_WEIGHTS, strict=True)
+            ]
+        )
+    top = max(log_odds.max(), 0)
+    by_kind = np.exp(log_odds - top).sum((0, 2, 3))
+    if by_kind.max() <= np.exp(-top):
+        return None
+    kind = ("episode", "change", "recent")[by_kind.argmax()]
+    runs = log_odds[:, by_kind.argmax()]
+    which, first, last = np.unravel_index(runs.argmax(), runs.shape)
+    reach = np.ceil(np.gradient(edges)).astype(int)
+    start = likeliest_day(series[which], edges[first], reach[first], (0, edges[last]))
+    rose = scans[which].size[first, last] > 0
+    if kind == "episode":
+        stop = likeliest_day(series[which], edges[last], reach[last], (start, days))
+        return Episode(start, stop, SURGE if rose else DIP)
+    if kind == "recent" or (not rose and days - start <= FALL_LASTS_DAYS):
+        return Episode(start, days, RECENT_FALL)
+    least = 1 if series[which] is series[-1] else 2
+    admissions, stay = (bool(abs(found.z[first, last]) > least) for found in scans[:2])
+    return Change(start, admissions or not stay, stay or not admissions)
+
+
+def find_events(history: History, load: Load) -> Events:
+    """The named events, then those that the data show, the clearest first."""
+    events = _named_events(history)
+    for _ in range(MOST_FOUND):
+        kept = history.observed & (events.labels == "")
+        if kept.sum() < LEAST_DAYS or load.admissions.counts @ kept < LEAST_STAYS:
+            break
+        found = _next_event(load, events)
+        if isinstance(found, Change):
+            events = replace(events, changes=[*events.changes, found])
+        elif found and load.admissions.counts @ kept > _admitted_in(load, found, kept):
+            events = replace(events, episodes=[*events.episodes, found])
+        else:
+            break
+    # Surges that come every other year are part of what the beds are for.
+    if sum(e.label == SURGE for e in events.episodes) >= max(2, round(events.days / YEAR) / 2):
+        events = replace(events, episodes=[e for e in events.episodes if e.label != SURGE])
+    return events
+
+
+def _admitted_in(load: Load, episode: Episode, kept: np.ndarray) -> float:
+    return float(load.admissions.on(kept).counts[episode.start : episode.stop].sum())
+
+
+def runs_of(labels: np.ndarray) -> list[Episode]:
+    """Each run of days with the same label, other than ""."""
+    edges = [0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]
+    return [Episode(a, b, labels[a]) for a, b in zip(edges, edges[1:], strict=False) if labels[a]]

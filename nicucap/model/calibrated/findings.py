@@ -1,0 +1,134 @@
+"""The events behind a site's rates, as a table and as doubts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nicucap.doubts import Doubt
+from nicucap.model.calibrated.events import DIP, LEAST_CHANGE, RECENT_FALL, SURGE, runs_of
+from nicucap.model.calibrated.nights import completed_nights
+from nicucap.model.calibrated.series import load_series
+from nicucap.model.history import History
+
+CHANGE = "Lasting change"
+YEAR_DAYS = 365
+SETTLED_DAYS = 548
+"""A change that has held for this long is no longer in doubt."""
+RECOVERED_DAYS = 42
+CLEAR_Z = 2.6
+
+
+def list_events(history: History, rates: pd.DataFrame) -> pd.DataFrame:
+    """A row an `event` in order of `start`: its `end` (none for a lasting change), its load as a
+    `factor` of the usual or of that before, and whether it was `named` in the parameters.
+    """
+    dates, window = rates["date"], history.window
+    names = {period.name for period in window.leave_out}
+    rows = [
+        (label, dates[start], dates[stop - 1], rates["event_factor"][start], label in names)
+        for start, stop, label in runs_of(rates["event"].to_numpy())
+    ]
+    rows += [
+        (CHANGE, dates[day], pd.NaT, factor, dates[day].date() in window.changes)
+        for day, factor in rates["change"].dropna().items()
+    ]
+    kinds = {"event": str, "start": dates.dtype, "end": dates.dtype, "factor": float, "named": bool}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds).sort_values("start")
+
+
+def _against(factor: float) -> str:
+    return f"{abs(factor - 1):.0%} {'above' if factor > 1 else 'below'}"
+
+
+def _in_earlier_years(history: History, rates: pd.DataFrame, start: pd.Timestamp) -> float:
+    """Admissions over those expected, on the dates from `start` on in each earlier year."""
+    past = rates[: len(history.dates)]
+    age, length = (history.dates[-1] - history.dates).days, (history.dates[-1] - start).days + 1
+    same = (age >= YEAR_DAYS) & (age % 365.25 < length) & history.observed
+    expected = (past["admission_rate"] * past["admitting"])[same].sum()
+    return float((history.daily["admissions"][same].sum() + 1) / (expected + 1))
+
+
+def _change_doubt(event: Any, age: int) -> Doubt:
+    text = (
+        f"Since {event.start:%B %Y}, demand has been {_against(event.factor)} its level before. "
+        "The figure follows the new level."
+    )
+    if event.named or age > SETTLED_DAYS:
+        return Doubt(text)
+    moved = "rose" if event.factor > 1 else "fell"
+    return Doubt(
+        text,
+        brief=f"Demand {moved} lately at {{sites}}, and the new level is taken to last.",
+        factor=1 / event.factor,
+        otherwise="if it goes back",
+        key="events.changed",
+    )
+
+
+def _episode_doubt(event: Any, history: History, rates: pd.DataFrame) -> Doubt:
+    age, since = ((history.dates[-1] - when).days for when in (event.start, event.end))
+    text = (
+        f"From {event.start:%B %Y} to {event.end:%B %Y}, demand was {_against(event.factor)} its "
+        "usual level. That is left out of the figure"
+    )
+    if event.named:
+        return Doubt(f"{text}, as the parameters ask.")
+    if event.event == RECENT_FALL:
+        return Doubt(
+            f"Demand in the last {round(age / 7)} weeks of data is {_against(event.factor)} its "
+            "usual level. Records are often entered late, so the figure leaves those weeks out.",
+            brief="The last weeks at {sites} are low, perhaps from late entry, and are left out.",
+            factor=min(event.factor / min(_in_earlier_years(history, rates, event.start), 1), 1),
+            otherwise="if the fall is real and lasts",
+            key="events.leave_out",
+        )
+    if since < RECOVERED_DAYS:
+        factor, otherwise = event.factor, "if it is not over"
+    else:
+        factor = 1 + (event.factor - 1) * (age - since) / max(age, YEAR_DAYS)
+        otherwise = "if such spells keep coming"
+    kind = {DIP: "dip", SURGE: "surge"}.get(event.event, "spell")
+    brief = f"A passing {kind} in demand at {{sites}} is left out."
+    return Doubt(f"{text}.", None, brief, None, factor, otherwise=otherwise, key="events.leave_out")
+
+
+def _last_year_doubts(history: History, rates: pd.DataFrame) -> list[Doubt]:
+    """Whether the last year's load is at odds with the plan, though no event was found."""
+    past, ahead = rates[: len(history.dates)], rates[rates["period"] == "ahead"]
+    recent = (past["current"] & (past["event"] == "")).to_numpy() & history.observed
+    recent[:-YEAR_DAYS] = False
+    day = history.cohort["day"].to_numpy()
+    if recent.sum() < YEAR_DAYS or not recent[day].any():
+        return []
+    nights = completed_nights(history) / past["hastened"].to_numpy()[day]
+    series = load_series(day, nights, history.observed * past["admitting"].to_numpy()).nights
+    last = series.on(recent)
+    seen = last.counts.sum() / series.counts.sum() * nights.sum() / last.exposure.sum()
+    planned = (ahead["admission_rate"] * ahead["mean_nights"]).mean()
+    if not planned or seen / planned - 1 < max(LEAST_CHANGE, CLEAR_Z / np.sqrt(last.counts.sum())):
+        return []
+    return [
+        Doubt(
+            f"Demand in the last 12 months of data was {_against(seen / planned)} the level "
+            "planned for, which also rests on earlier years.",
+            brief="The last year at {sites} was busier than the level planned for.",
+            factor=seen / planned,
+            otherwise="if that lasts",
+            key="events.changed",
+        )
+    ]
+
+
+def event_doubts(history: History, rates: pd.DataFrame) -> list[Doubt]:
+    """A doubt for each event. Those that are old, small or named stay in the site's chapter."""
+    if history.window.closed_on:
+        return []
+    doubts = [
+        _change_doubt(event, (history.dates[-1] - event.start).days)
+        if event.event == CHANGE and pd.isna(event.end)
+        else _episode_doubt(event, history, rates)
+        for event in list_events(history, rates).itertuples()
+    ]
+    return doubts + _last_year_doubts(history, rates)
