@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, get_args, get_origin
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from nicucap.parameters.outlook import BirthsTable
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.text import listing, nearest
 
@@ -34,6 +36,9 @@ _KINDS = {
 
 
 def _bare(kind: Any) -> Any:
+    """The type without its annotations; for the births, the form that has keys."""
+    if get_origin(kind) in (Union, UnionType) and BirthsTable in get_args(kind):
+        return BirthsTable
     return _bare(get_args(kind)[0]) if get_origin(kind) is Annotated else kind
 
 
@@ -105,9 +110,9 @@ def _sentence(error: Mapping[str, Any]) -> str:
     return f"{where}: {error['msg']}."
 
 
-def explain(error: ValidationError, name: str) -> str:
-    """One message for all that is wrong in the file called `name`."""
-    errors = error.errors()
+def explain(error: ValidationError, name: str, within: Location = ()) -> str:
+    """One message for all that is wrong in the file called `name`, or in its part `within`."""
+    errors: list[dict[str, Any]] = [{**e, "loc": (*within, *e["loc"])} for e in error.errors()]
     # A list whose only item is at fault is also reported as empty.
     causes = [e for e in errors if e["type"] != "too_short" or not e["input"]]
     faults = list(dict.fromkeys(map(_sentence, causes or errors)))

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from nicucap.errors import InputError
 from nicucap.parameters.document import read_document
 from nicucap.parameters.explain import Location, explain, keys_at
+from nicucap.parameters.outlook import BirthsTable
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.text import nearest, parse_count
 
@@ -64,6 +65,16 @@ def _inline_births(table: Any, where: str) -> dict[int, float]:
     return births
 
 
+def _births(written: Any, name: str, key: str) -> BirthsTable | dict[int, float]:
+    """Told apart here, so that a fault is explained for the form that was meant."""
+    if not isinstance(written, dict) or not written.keys() & BirthsTable.model_fields.keys():
+        return _inline_births(written, f"{name}: `{key}`")
+    try:
+        return BirthsTable.model_validate(written)
+    except ValidationError as error:
+        raise InputError(explain(error, name, within=(key,))) from None
+
+
 def _absolute(path: Path, folder: Path) -> Path:
     found = folder / os.path.expanduser(path)  # noqa: PTH111 (Path.expanduser raises on ~nobody)
     if not os.path.lexists(found):
@@ -108,13 +119,19 @@ def _extract_files(path: Path, folder: Path, key: str) -> list[Path]:
     return sorted(files)
 
 
+def _births_files(params: Parameters) -> dict[str, Path]:
+    sources = {key: getattr(params, key) for key in BIRTHS_KEYS}
+    files = {key: getattr(source, "file", source) for key, source in sources.items()}
+    return {key: file for key, file in files.items() if isinstance(file, Path)}
+
+
 def _with_files(params: Parameters, folder: Path, given: dict[str, Sequence[Path]]) -> Parameters:
-    update: dict[str, Any] = {
-        key: _one_file(source, folder, key)
-        for key in BIRTHS_KEYS
-        if isinstance(source := getattr(params, key), Path)
-    }
-    others = list(update.values())
+    update: dict[str, Any] = {}
+    others = []
+    for key, file in _births_files(params).items():
+        others.append(found := _one_file(file, folder, key))
+        source = getattr(params, key)
+        update[key] = found if source is file else source.model_copy(update={"file": found})
     for key in reversed(DATA_KEYS):
         replaced = key in given and any(given.values())
         named, base = (given[key], Path.cwd()) if replaced else (getattr(params, key), folder)
@@ -135,7 +152,7 @@ def _validated(path: Path) -> Parameters:
     document = _without_blanks(document)
     for key in BIRTHS_KEYS:
         if not isinstance(document.get(key, ""), str):
-            document[key] = _inline_births(document[key], f"{path.name}: `{key}`")
+            document[key] = _births(document[key], path.name, key)
     try:
         return Parameters.model_validate(document)
     except ValidationError as error:
@@ -164,5 +181,5 @@ def load_parameters(
 
 def input_files(params: Parameters) -> list[Path]:
     """The extract's files, then the births tables."""
-    births = [source for key in BIRTHS_KEYS if isinstance(source := getattr(params, key), Path)]
+    births = _births_files(params).values()
     return list(dict.fromkeys([*params.admissions, *params.census, *params.care_days, *births]))

@@ -5,11 +5,27 @@ from typing import Annotated
 
 from pydantic import Field
 
-from nicucap.parameters.base import Group, Many, Year
+from nicucap.parameters.base import Group, Many, Some, Year
 from nicucap.parameters.events import NamedEvents
 
 YearlyFactor = Annotated[float, Field(ge=0.8, le=1.25)]
-Births = Path | dict[Year, Annotated[float, Field(gt=0)]]
+
+
+class BirthsTable(Group):
+    """A published table, and the part of it that holds the births.
+
+    `column` and `year` are headers. `rows` maps a header to the value wanted under it. Several
+    columns or values are added up.
+    """
+
+    file: Path
+    sheet: str | None = None
+    column: Many[str] = ()
+    year: str | None = None
+    rows: dict[str, Some[str]] = {}
+
+
+Births = Path | BirthsTable | dict[Year, Annotated[float, Field(gt=0)]]
 
 
 class Projection(Group):

@@ -1,10 +1,11 @@
 """The same queue, estimated so that a stated risk is the risk delivered."""
 
 from nicucap.model.calibrated.findings import event_doubts, list_events
+from nicucap.model.calibrated.growth import project_growth
 from nicucap.model.calibrated.named import apply_events
 from nicucap.model.calibrated.nights import fit_nights
 from nicucap.model.calibrated.occupancy import calibrated_capacity, demand_in, model_occupancy
-from nicucap.model.calibrated.projection import bridge, project_beds, project_growth
+from nicucap.model.calibrated.projection import bridge, project_beds
 from nicucap.model.calibrated.rates import fit_rates
 
 __all__ = [

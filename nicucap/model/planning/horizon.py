@@ -9,11 +9,14 @@ YEARS_AHEAD = 5
 
 
 def horizon_year(yearly: pd.DataFrame, births: pd.DataFrame, projection: Projection) -> int:
-    """The stated horizon; else the last year of births; else five years after the data end."""
+    """The stated horizon; else the last year of births; else five years after the data end.
+
+    Births that end with the coming year leave nothing to project, and do not set it.
+    """
     data_end = int(yearly["year"].max())
     last_births = int(max(births["year"], default=0))
     if projection.horizon is None:
-        return last_births if last_births > data_end else data_end + YEARS_AHEAD
+        return last_births if last_births > data_end + 1 else data_end + YEARS_AHEAD
     first = int(max(yearly.loc[yearly["complete"], "year"], default=data_end - 1)) + 1
     if projection.horizon < first:
         raise InputError(

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from nicucap.model.demand import average_beds, round_up, rule_85_beds
 from nicucap.model.history import History
 from nicucap.model.planning.horizon import horizon_year
 from nicucap.model.published.occupancy import convolve, still_in
-from nicucap.model.published.outlook import DAYS_A_YEAR, Baseline, baseline, growth
+from nicucap.model.published.outlook import DAYS_A_YEAR, Baseline, baseline, growth, yearly_table
 from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.outlook import Projection
@@ -115,7 +116,7 @@ class Projector:
 
     def forward(self) -> Projected:
         """From the year after the network's last complete one, up to the horizon."""
-        if self.history.window.closed:
+        if self.history.window.closed and not self.history.window.closed_on:
             return Projected(notes=["The site has stopped admitting, so it is not projected."])
         if not self._complete_years():
             return Projected(notes=["The projection needs a complete calendar year of data."])
@@ -125,6 +126,10 @@ class Projector:
         first = int(self.yearly.loc[self.yearly["complete"], "year"].max()) + 1
         horizon = horizon_year(self.yearly, self.births, self.projection)
         projected = self._project(references, np.arange(first, horizon + 1))
+        if self.history.window.closed_on:
+            table = projected.table.assign(**dict.fromkeys(["admissions", *_SUMMARY], 0.0))
+            table["unrounded"] *= 0
+            return Projected(table, notes=["The site has closed."])
         if unused := sorted(set(self.projection.reference_years) - set(references)):
             years = ", ".join(map(str, unused))
             projected.notes.append(
@@ -151,15 +156,23 @@ class Projector:
         seen = pd.DataFrame([self._observed(row) for _, row in table.iterrows()])
         return replace(projected, table=table.join(seen))
 
+    @cached_property
+    def _yearly(self) -> pd.DataFrame:
+        """`yearly`, in which this site has the stays of any that it took in."""
+        if not self.history.window.took_in:
+            return self.yearly
+        others = self.yearly[~self.yearly["site"].isin([self.site, *self.history.window.took_in])]
+        return pd.concat([others, yearly_table({self.site: self.history})], ignore_index=True)
+
     def _complete_years(self) -> list[int]:
-        own = self.yearly[(self.yearly["site"] == self.site) & self.yearly["complete"]]
+        own = self._yearly[(self._yearly["site"] == self.site) & self._yearly["complete"]]
         return sorted(own["year"].tolist())
 
     def _references(self, years: list[int]) -> list[int]:
         return [year for year in years if year in (self.projection.reference_years or years)]
 
     def _project(self, references: list[int], years: np.ndarray) -> Projected:
-        base = baseline(self.yearly, self.site, references, self.projection.baseline_years)
+        base = baseline(self._yearly, self.site, references, self.projection.baseline_years)
         factors, notes = growth(years, self.births, self.projection)
         admissions = base.network_admissions * base.share * factors
         pairs, which = _draws(self.site, self.seed, len(references), self.projection.resamples)

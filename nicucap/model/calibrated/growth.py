@@ -1,0 +1,248 @@
+"""How the level changes after the twelve months ahead, and what the past says against that."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.doubts import Doubt
+from nicucap.model.calibrated import trend as trends
+from nicucap.model.calibrated.occupancy import RANGE_Z
+from nicucap.model.calibrated.trend import Past, Slope, Trend
+from nicucap.model.history import History
+from nicucap.parameters.outlook import Projection
+
+LEAST_DAYS = 360
+LIKELY_Z, CLEAR_Z = 1.96, 2.6
+"""A trend stretches the range at the first, and raises a doubt at the second."""
+GOES_ON_Z = float(special.ndtri(0.8))
+"""If a trend is as likely to stop as to go on, the range ends at this point of its going on."""
+FALLING_BIRTHS = -0.005
+BIRTHS_STEP = 0.1
+_VARIANTS = ["births", "births_low", "births_high"]
+
+
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """Multipliers on the next twelve months' occupancy. With no rows, `notes` say why.
+
+    `factors` has a row a `year`: the multipliers `births`, `drift` and `stay`; `births_low` and
+    `births_high` (NaN without that variant); `admissions`; and `sd`, of the logarithm of the level.
+    `sd_above` and `sd_below` add to it on the side to which a past trend points. The first year is
+    the twelve months ahead, so its multipliers are 1.
+    """
+
+    factors: pd.DataFrame
+    notes: list[str]
+    doubts: list[Doubt] = field(default_factory=list)
+
+
+def _births_in(years: np.ndarray, births: pd.DataFrame) -> np.ndarray:
+    return np.interp(years, births["year"].to_numpy(float), births["births"].to_numpy(float))
+
+
+def _births_behind(
+    past: Past, rate_ahead: float, births: pd.DataFrame, year: int, projection: Projection
+) -> tuple[float, str]:
+    """K^η for the births that the next twelve months' admissions stand for, and how it was found.
+
+    It is that of the baseline years. So far as admissions have since moved as births have, it moves
+    with them, up to `year`'s: that growth is then already in the level, and must not count twice.
+    """
+    daily = past.history.daily
+    daily = daily.assign(usual=daily["admissions"].where(past.usable))[past.history.observed]
+    by_year = daily.groupby(daily["date"].dt.year)["usual"].agg(["mean", "size"]).dropna()
+    usable = by_year[by_year["size"] >= min(LEAST_DAYS, by_year["size"].max())]
+    recent = usable.tail(projection.baseline_years)
+    base = recent[recent.index.isin(births["year"])]
+    now = _births_in(np.array([year]), births)[0] ** projection.elasticity
+    if base.empty or base["mean"].mean() == 0:
+        return now, (
+            f"No births were given for the baseline years, so growth is counted from {year}."
+        )
+    then = _births_in(base.index.to_numpy(), births).mean() ** projection.elasticity
+    moved = then * rate_ahead / base["mean"].mean()
+    years = "–".join(map(str, dict.fromkeys(base.index[[0, -1]])))
+    return float(np.clip(moved, *sorted([then, now]))), f"Admissions are tied to births in {years}."
+
+
+def _follow_births(
+    past: Past, rate: float, births: dict[str, pd.DataFrame], years: np.ndarray, given: Projection
+) -> Growth:
+    """The births' multipliers, and what had to be assumed of them."""
+    factors = pd.DataFrame({"year": years, **dict(zip(_VARIANTS, [1.0, np.nan, np.nan], strict=True))})
+    central = births["central"]
+    if central.empty or central["year"].max() < years[0] or central["year"].min() > years[-1]:
+        which = "were given" if central.empty else "were given for these years"
+        held = "held flat" if given.drift == 1 else "changed by the stated drift alone"
+        return Growth(factors, [f"No births {which}, so admissions are {held}."])
+    behind, note = _births_behind(past, rate, central, years[0], given)
+    notes, doubts = [note], []
+    for variant, table in births.items():
+        if not table.empty:
+            whole = pd.concat([central[central["year"] < table["year"].min()], table])
+            column = "births" if variant == "central" else f"births_{variant}"
+            factors[column] = _births_in(years, whole) ** given.elasticity / behind
+            if (last := table["year"].max()) < years[-1]:
+                notes.append(f"The {variant} births end in {last}, and are held level after it.")
+    if abs((first := factors["births"].iloc[0]) - 1) > BIRTHS_STEP:
+        doubts.append(
+            Doubt(
+                f"The births given for {years[0]} are far from those of the last years of data. "
+                "That year's figure rests on past admissions; later years follow the births.",
+                brief="The births given change sharply in the first year, which {sites} may feel.",
+                factor=first,
+                otherwise="if admissions follow at once",
+                key="births",
+            )
+        )
+    factors.loc[0, _VARIANTS] /= factors.loc[0, _VARIANTS]
+    return Growth(factors, notes, doubts)
+
+
+def _part_year_doubts(births: dict[str, pd.DataFrame], horizon: int, elasticity: float) -> list[Doubt]:
+    doubts = []
+    for variant, table in births.items():
+        queried = table.dropna(subset="part_year") if "part_year" in table else table[:0]
+        for row in queried.itertuples():
+            held = variant == "central" and row.year == table["year"].max()
+            doubts.append(
+                Doubt(
+                    f"The {row.part_year:,.0f} births given for {row.year} look like part of a "
+                    f"year, so {row.births:,.0f} are used in their place.",
+                    brief="The latest births look like part of a year, and are not used.",
+                    factor=(row.part_year / row.births) ** elasticity if held else None,
+                    otherwise="if they are a whole year's",
+                    key="births" if variant == "central" else f"births_{variant}",
+                    year=horizon,
+                )
+            )
+    return doubts
+
+
+def _beyond_births(
+    past: Past, births: pd.DataFrame, elasticity: float
+) -> tuple[Trend, np.ndarray, float]:
+    """The trend that births leave unexplained, their path up to 1 at the end, and their slope."""
+    path = _births_in(past.years, births) ** elasticity
+    days = past.usable & np.isin(past.history.dates.year, births["year"])
+    path /= path[-1]
+    return past.trend(days, path), path, np.polyfit(past.years[days], np.log(path[days]), 1)[0]
+
+
+def _trend_doubt(trend: Trend, per_birth: bool, factor: float, horizon: int) -> Doubt:
+    names = ("Admissions per birth" if per_birth else "Admissions", "Stays")
+    moves = [
+        f"{name} have been {'rising' if slope.rate > 0 else 'falling'} by about "
+        f"{abs(np.expm1(slope.rate)):.1%} a year."
+        for name, slope in zip(names, trend[:2], strict=True)
+        if slope.rate
+    ]
+    moving = "rising" if trend.admissions.rate + trend.stay.rate > 0 else "falling"
+    what = "Demand per birth" if per_birth else "Demand"
+    return Doubt(
+        f"{' '.join(moves)} The projection does not carry that on, though its range allows for it.",
+        brief=f"{what} has been {moving} at {{sites}}, which is not carried on.",
+        factor=factor,
+        otherwise="if that goes on",
+        key="projection.drift" if trend.admissions.rate else "projection.stay_drift",
+        year=horizon,
+    )
+
+
+def _with_past(
+    growth: Growth, past: Past, patterns: pd.DataFrame, births: pd.DataFrame, given: Projection
+) -> Growth:
+    """The growth once the past has been asked whether admissions follow births, and for a trend.
+
+    Adds `variance`, of the change still to come.
+    """
+    factors, notes, doubts = growth.factors.copy(), [*growth.notes], [*growth.doubts]
+    elapsed, horizon = np.arange(len(factors)), int(factors["year"].iloc[-1])
+    known = (past.usable & np.isin(past.history.dates.year, births["year"])).sum()
+    tested = known >= trends.LEAST_DAYS and given.elasticity > 0
+    trend, path, tied = past.trend(past.usable), np.ones(len(past.years)), False
+    if tested and births["year"].max() >= factors["year"].iloc[0]:
+        rest, explained, fall = _beyond_births(past, births, given.elasticity)
+        unmoved = rest.admissions.z > LIKELY_Z and rest.admissions.rate > -fall / 2
+        falls = fall < FALLING_BIRTHS and factors["births"].iloc[-1] < 1
+        if unmoved and falls and given.test_births and given.drift == 1:
+            doubts.append(_unmoved_doubt(fall / given.elasticity, factors["births"].iloc[-1], horizon))
+            notes[0] = "Admissions have not fallen with births, so they are not taken to."
+            factors[_VARIANTS] = factors[_VARIANTS].div(factors["births"].clip(upper=1), axis=0)
+        elif rest.z > LIKELY_Z or known > past.usable.sum() * 2 / 3 or trend.z < CLEAR_Z:
+            # Otherwise births cover too few years to clear a trend that the whole past shows.
+            trend, path, tied = rest, explained, True
+    if trend.z < LIKELY_Z:
+        trend = Trend()
+    drift = past.drift_about(trend, path) if trend.z or tied else patterns
+    factors["variance"] = (drift["drift_sd"] ** 2).sum() * elapsed + (
+        drift["trend"] ** 2 + drift["trend_sd"] ** 2
+    ).sum() * elapsed**2
+
+    # A stated drift is the analyst's answer to the trend.
+    trend = Trend(
+        trend.admissions if given.drift == 1 else Slope(),
+        trend.stay if given.stay_drift == 1 else Slope(),
+        trend.z,
+    )
+    # A trend in all admissions includes any that births made, so it stands in place of theirs.
+    replaced = factors["births"] if trend.admissions.rate and not tied else 1.0
+    factors["goes_on"] = (trend.admissions.rate + trend.stay.rate) * elapsed - np.log(replaced)
+    factors["goes_on_sd"] = np.hypot(trend.admissions.sd, trend.stay.sd) * elapsed
+    if trend.z > CLEAR_Z and (gap := factors["goes_on"].iloc[-1]):
+        doubts.append(_trend_doubt(trend, tied, float(np.exp(gap)), horizon))
+    return Growth(factors, notes, doubts)
+
+
+def _unmoved_doubt(fall: float, factor: float, horizon: int) -> Doubt:
+    return Doubt(
+        f"Births have been falling by about {-np.expm1(fall):.1%} a year, but admissions have "
+        "not fallen with them. The projection therefore does not follow births down.",
+        brief="Admissions at {sites} have not fallen with births, and are not taken to.",
+        factor=factor,
+        otherwise="if they follow births from now on",
+        key="projection.test_births",
+        year=horizon,
+    )
+
+
+def project_growth(
+    history: History,
+    occupancy: pd.DataFrame,
+    patterns: pd.DataFrame,
+    births: dict[str, pd.DataFrame],
+    projection: Projection,
+    horizon: int,
+) -> Growth:
+    """How the level changes up to `horizon`. `births` holds `central`, `low` and `high` tables.
+
+    A trend in the past is not carried beyond the next twelve months: the range reaches out to it,
+    and a doubt gives its figure. A fall in births is followed unless admissions have withstood one.
+    """
+    ahead, past = occupancy[occupancy["period"] == "ahead"], Past(history, occupancy)
+    middle = ahead["date"].iloc[len(ahead) // 2]
+    years, window = np.arange(min(middle.year, horizon), horizon + 1), history.window
+    rate, elapsed = ahead["admission_rate"].mean(), years - years[0]
+    growth = _follow_births(past, rate, births, years, projection)
+    growth = _with_past(growth, past, patterns, births["central"], projection)
+    factors = growth.factors
+    today = (patterns["estimation_sd"] ** 2).sum() + np.mean(ahead.get("pressure_sd", 0.0) ** 2)
+    coming = (ahead["drift_sd"] ** 2).mean() * (elapsed > 0) + factors.pop("variance")
+    factors["drift"], factors["stay"] = projection.drift**elapsed, projection.stay_drift**elapsed
+    factors["sd"] = np.sqrt(today + coming)
+    factors["admissions"] = 365 * rate * factors["births"] * factors["drift"]
+    gap, error = factors.pop("goes_on"), factors.pop("goes_on_sd")
+    reach = (gap.abs() + GOES_ON_Z * np.hypot(factors["sd"], error)) / RANGE_Z
+    further = (reach - factors["sd"]).clip(lower=0)
+    factors["sd_above"], factors["sd_below"] = further.where(gap > 0, 0), further.where(gap < 0, 0)
+
+    if window.closed_on:
+        return Growth(factors, ["The site has closed."])
+    if window.closed:
+        return Growth(factors[:0], ["The site's data end early."])
+    if window.days < LEAST_DAYS:
+        return Growth(factors[:0], ["The projection needs a whole year of data."])
+    queried = _part_year_doubts(births, horizon, projection.elasticity)
+    return Growth(factors, growth.notes, queried + growth.doubts)

@@ -1,0 +1,116 @@
+"""The straight trend in a site's past, beyond what births explain, and the drift about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.calibrated.level import MOST_DAYS
+from nicucap.model.calibrated.nights import completed_nights
+from nicucap.model.calibrated.rates import STAY_MOBILITY, fit_series
+from nicucap.model.calibrated.series import Load, Series, load_series
+from nicucap.model.calibrated.smooth import YEAR, Shape, design_of, poisson_fits
+from nicucap.model.history import History
+
+LEAST_DAYS = 1050
+BLOCK_DAYS = 28
+PART_Z = 1.5
+"""Admissions, or stay, is part of a trend in the load at this many standard errors."""
+
+
+class Slope(NamedTuple):
+    """Growth of the logarithm a year, and its standard error."""
+
+    rate: float = 0.0
+    sd: float = 0.0
+
+    @property
+    def z(self) -> float:
+        return abs(self.rate) / self.sd if self.sd else 0.0
+
+
+class Trend(NamedTuple):
+    """`z` is the clearest of the trends in admissions, stay and their product."""
+
+    admissions: Slope = Slope()
+    stay: Slope = Slope()
+    z: float = 0.0
+
+
+def _slope(series: Series, steps: list[int]) -> Slope:
+    """By Poisson regression on four-week blocks, with a yearly cycle and the spread they show."""
+    day = np.arange(len(series.counts))
+    block = day[::-1] // BLOCK_DAYS
+    counts, exposure = (np.bincount(block, values) for values in series)
+    centres, used = np.bincount(block, day) / np.bincount(block), exposure > 0
+    counts, exposure = counts[used], exposure[used]
+    design = design_of(centres[used], len(day), Shape(1, 2), steps)
+    if len(counts) < 2 * design.shape[1]:
+        return Slope()
+    beta = poisson_fits(design, counts[None], exposure[None])[0]
+    mean = exposure * np.exp(design @ beta)
+    dispersion = ((counts - mean) ** 2 / mean).sum() / (len(counts) - len(beta))
+    variance = np.linalg.inv((design.T * mean) @ design + np.eye(len(beta)))[1, 1]
+    years = len(day) / YEAR
+    return Slope(beta[1] / years, np.sqrt(max(dispersion, 1) * variance) / years)
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    """A site's last ten years, without its episodes. `rates` has the columns of `fit_rates`."""
+
+    history: History
+    rates: pd.DataFrame
+
+    def _column(self, name: str, default: object) -> np.ndarray:
+        days = len(self.history.dates)
+        return self.rates[name].to_numpy()[:days] if name in self.rates else np.full(days, default)
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """Whether each day of the history counts."""
+        usable: np.ndarray = self.history.observed & (self._column("event", "") == "")
+        usable[:-MOST_DAYS] = False
+        return usable
+
+    @cached_property
+    def years(self) -> np.ndarray:
+        """Each day as a year with a fraction, which is whole on 2 July."""
+        dates = self.history.dates
+        return np.asarray(dates.year + (dates.dayofyear - 183) / YEAR)
+
+    @cached_property
+    def _steps(self) -> list[int]:
+        return [int(day) for day in np.flatnonzero(self._column("change", np.nan) > 0)]
+
+    @cached_property
+    def _load(self) -> Load:
+        day = self.history.cohort["day"].to_numpy()
+        nights = completed_nights(self.history) / self._column("hastened", 1.0)[day]
+        kept, exposure = self.usable[day], self.usable * self._column("admitting", 1.0)
+        return load_series(day[kept], nights[kept], exposure, self._steps)
+
+    def trend(self, days: np.ndarray, explained: np.ndarray | float = 1.0) -> Trend:
+        """The trend on these `days`, once admissions are divided by what is `explained`."""
+        if (days & self.usable).sum() < LEAST_DAYS or not self._load.admissions.counts @ days:
+            return Trend()
+        admissions, stay, nights = (
+            _slope(Series(series.counts, series.exposure * by).on(days), self._steps)
+            for series, by in zip(self._load[:3], (explained, 1.0, explained), strict=True)
+        )
+        parts = [slope if slope.z > PART_Z else Slope() for slope in (admissions, stay)]
+        return Trend(parts[0], parts[1], max(admissions.z, stay.z, nights.z))
+
+    def drift_about(self, trend: Trend, explained: np.ndarray | float) -> pd.DataFrame:
+        """The patterns' `drift_sd`, `trend` and `trend_sd`, with both of these taken out."""
+        time, rows = self.years - self.years[-1], []
+        for series, by, mobility in [
+            (self._load.admissions, explained * np.exp(trend.admissions.rate * time), 1.0),
+            (self._load.stay, np.exp(trend.stay.rate * time), STAY_MOBILITY),
+        ]:
+            rest = Series(series.counts, series.exposure * by)
+            level = fit_series(rest, 1, mobility, self._steps)[2]
+            rows.append((level.drift_sd, level.trend, level.trend_sd))
+        return pd.DataFrame(rows, columns=["drift_sd", "trend", "trend_sd"])
