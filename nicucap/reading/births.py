@@ -32,7 +32,7 @@ def _part_years(given: Mapping[int, float]) -> list[int]:
 def read_births(source: Path | BirthsTable | Mapping[int, float] | None) -> pd.DataFrame:
     """`year`, `births` and `interpolated`, for every year from the first given to the last.
 
-    A figure that looks like a year to date is moved to `part_year`, and its year filled in.
+    A figure that looks like a year to date is moved to a column `part_year`, and its year filled in.
     """
     table = BirthsTable(file=source) if isinstance(source, Path) else source
     given = read_table(table) if isinstance(table, BirthsTable) else dict(table or {})
@@ -52,11 +52,6 @@ def read_births(source: Path | BirthsTable | Mapping[int, float] | None) -> pd.D
                 "Check for a lost digit. If that is a year to date, leave it out."
             )
     years = np.arange(every[0], every[-1] + 1) if given else known
-    return pd.DataFrame(
-        {
-            "year": years,
-            "births": np.interp(years, known, counts) if given else counts,
-            "interpolated": ~np.isin(years, known),
-            "part_year": np.array([partial.get(year, np.nan) for year in years], dtype=float),
-        }
-    )
+    births = np.interp(years, known, counts) if given else counts
+    frame = pd.DataFrame({"year": years, "births": births, "interpolated": ~np.isin(years, known)})
+    return frame.assign(part_year=frame["year"].map(partial)) if partial else frame

@@ -104,7 +104,9 @@ def _rows(sheet: Sheet, wanted: dict[str, str]) -> tuple[list[str], Rows]:
     """The headers, and all the rows that have the `wanted` values, with the years running down."""
     head, across = sheet.head, _runs_across(sheet.head)
     at, positions = _year_column(_turned(head) if across else head)
-    above = [index for index in range(positions[0]) if not across and sum(map(bool, head[index])) > 1]
+    above = [
+        index for index in range(positions[0]) if not across and sum(map(bool, head[index])) > 1
+    ]
     top = at if across else max(above, default=-1)
     headers = head[top] if top >= 0 else []
     rows = list(enumerate(head, 1))[top + 1 :]
@@ -172,7 +174,7 @@ def _repeated(sheet: Sheet, headers: list[str], pair: Iterable[list[str]], skip:
 
 
 def _whole_years(sheet: Sheet, counts: dict[tuple[str, str], float]) -> dict[int, float]:
-    """Each year's total, from the figures by period and part. A year that lacks a part is dropped."""
+    """Each year's total, from the figures by period and part. One that lacks a part is dropped."""
     totals: dict[int, float] = {}
     parts: dict[int, list[float]] = {}
     for (period, part), count in counts.items():
@@ -226,6 +228,15 @@ def _read_rows(sheet: Sheet, table: BirthsTable, wanted: dict[str, str]) -> dict
         if counts.setdefault(key, count) != count:
             advice = _repeated(sheet, headers, (first, cells), count_at[0])
             raise InputError(f"{where} gives {_year(key[0])} a second number of births. {advice}")
+    parts = {part for _, part in counts}
+    if (
+        len(parts) == 1
+        and not _TOTAL.search(*parts)
+        and len({_year(p) for p, _ in counts}) == len(counts)
+    ):
+        raise InputError(
+            f"The rows of {sheet.label} hold one month or quarter of each year. Pick them all."
+        )
     return _whole_years(sheet, counts)
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from nicucap.doubts import Doubt
 from nicucap.model.calibrated import trend as trends
-from nicucap.model.calibrated.occupancy import RANGE_Z
+from nicucap.model.calibrated.occupancy import RANGE_Z, estimation_sd, overnight_share
 from nicucap.model.calibrated.trend import Past, Slope, Trend
 from nicucap.model.history import History
 from nicucap.parameters.outlook import Projection
@@ -30,7 +30,8 @@ class Growth:
     `factors` has a row a `year`: the multipliers `births`, `drift` and `stay`; `births_low` and
     `births_high` (NaN without that variant); `admissions`; and `sd`, of the logarithm of the level.
     `sd_above` and `sd_below` add to it on the side to which a past trend points. The first year is
-    the twelve months ahead, so its multipliers are 1.
+    the twelve months ahead, so its multipliers are 1. `withstood` is true if a fall in births is
+    not followed, because admissions have withstood one.
     """
 
     factors: pd.DataFrame
@@ -71,7 +72,9 @@ def _follow_births(
     past: Past, rate: float, births: dict[str, pd.DataFrame], years: np.ndarray, given: Projection
 ) -> Growth:
     """The births' multipliers, and what had to be assumed of them."""
-    factors = pd.DataFrame({"year": years, **dict(zip(_VARIANTS, [1.0, np.nan, np.nan], strict=True))})
+    factors = pd.DataFrame(
+        {"year": years, **dict(zip(_VARIANTS, [1.0, np.nan, np.nan], strict=True))}
+    )
     central = births["central"]
     if central.empty or central["year"].max() < years[0] or central["year"].min() > years[-1]:
         which = "were given" if central.empty else "were given for these years"
@@ -101,7 +104,9 @@ def _follow_births(
     return Growth(factors, notes, doubts)
 
 
-def _part_year_doubts(births: dict[str, pd.DataFrame], horizon: int, elasticity: float) -> list[Doubt]:
+def _part_year_doubts(
+    births: dict[str, pd.DataFrame], horizon: int, elasticity: float
+) -> list[Doubt]:
     doubts = []
     for variant, table in births.items():
         queried = table.dropna(subset="part_year") if "part_year" in table else table[:0]
@@ -160,6 +165,7 @@ def _with_past(
     """
     factors, notes, doubts = growth.factors.copy(), [*growth.notes], [*growth.doubts]
     elapsed, horizon = np.arange(len(factors)), int(factors["year"].iloc[-1])
+    factors["withstood"] = False
     known = (past.usable & np.isin(past.history.dates.year, births["year"])).sum()
     tested = known >= trends.LEAST_DAYS and given.elasticity > 0
     trend, path, tied = past.trend(past.usable), np.ones(len(past.years)), False
@@ -168,7 +174,10 @@ def _with_past(
         unmoved = rest.admissions.z > LIKELY_Z and rest.admissions.rate > -fall / 2
         falls = fall < FALLING_BIRTHS and factors["births"].iloc[-1] < 1
         if unmoved and falls and given.test_births and given.drift == 1:
-            doubts.append(_unmoved_doubt(fall / given.elasticity, factors["births"].iloc[-1], horizon))
+            doubts.append(
+                _unmoved_doubt(fall / given.elasticity, factors["births"].iloc[-1], horizon)
+            )
+            factors["withstood"] = True
             notes[0] = "Admissions have not fallen with births, so they are not taken to."
             factors[_VARIANTS] = factors[_VARIANTS].div(factors["births"].clip(upper=1), axis=0)
         elif rest.z > LIKELY_Z or known > past.usable.sum() * 2 / 3 or trend.z < CLEAR_Z:
@@ -228,7 +237,8 @@ def project_growth(
     growth = _follow_births(past, rate, births, years, projection)
     growth = _with_past(growth, past, patterns, births["central"], projection)
     factors = growth.factors
-    today = (patterns["estimation_sd"] ** 2).sum() + np.mean(ahead.get("pressure_sd", 0.0) ** 2)
+    today = estimation_sd(history, patterns, "ahead", overnight_share(occupancy)) ** 2
+    today += np.mean(ahead.get("pressure_sd", 0.0) ** 2)
     coming = (ahead["drift_sd"] ** 2).mean() * (elapsed > 0) + factors.pop("variance")
     factors["drift"], factors["stay"] = projection.drift**elapsed, projection.stay_drift**elapsed
     factors["sd"] = np.sqrt(today + coming)

@@ -61,15 +61,16 @@ def project_beds(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> 
 def bridge(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> pd.DataFrame:
     """One row: beds needed `ahead`, what `births`, `drift` and `stay` each add, and `horizon`.
 
-    The last is for `year`; the first for the twelve months from `start`.
+    The last is for `year`; the first for the twelve months from `start`. `withstood` is as in
+    the factors.
     """
     causes = ["births", "drift", "stay"]
     start = occupancy.loc[occupancy["period"] == "ahead", "date"].min()
     if factors.empty:
         nothing = pd.DataFrame(columns=["year", "ahead", *causes, "horizon"], dtype=int)
-        return nothing.assign(start=start)
+        return nothing.assign(start=start, withstood=False)
     demand, last = demand_in(occupancy, "ahead"), factors.iloc[-1]
     beds = [demand.scaled(factor).recommended(risk) for factor in np.cumprod([1, *last[causes]])]
     steps = dict(zip(causes, np.diff(beds), strict=True))
     row = {"year": int(last["year"]), "ahead": beds[0], **steps, "horizon": beds[-1]}
-    return pd.DataFrame([row]).assign(start=start)
+    return pd.DataFrame([row]).assign(start=start, withstood=bool(last.get("withstood", False)))

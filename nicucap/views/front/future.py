@@ -59,15 +59,14 @@ def _fan(look: Look, projection: pd.DataFrame, today: float, colour: str, who: s
     return drawing.finish(ax, caption, "fan", alt)
 
 
-def _first_year(look: Look, projection: pd.DataFrame, ahead: float) -> str:
-    """Why the chart may not start at next year's figure."""
-    first = _by_year(look, projection, "calibrated")["median"]
-    if first.iloc[0] == ahead:
-        return ""
-    return (
-        f" The chart starts at {first.iloc[0]:,.0f}, not {ahead:,.0f}: its years follow these "
-        "assumptions, while next year's figure rests on past admissions alone."
-    )
+def _coming(steps: pd.DataFrame) -> str:
+    """The twelve months ahead by name: 2024, or 2024–25 if they straddle two years."""
+    if "start" not in steps:
+        return "the coming year"
+    start = steps["start"].max()
+    if start.dayofyear <= 7 or start.dayofyear > 358:
+        return str((start + pd.Timedelta(days=30)).year)
+    return f"{start.year}–{(start.year + 1) % 100:02}"
 
 
 def _causes(steps: pd.Series) -> str:
@@ -85,11 +84,12 @@ def site_outlook(
     if steps.empty:
         return [Text(" ".join(notes), "Not projected.")]
     row, today = steps.iloc[0], look.params.beds.get(look.site, np.nan)
+    if not projection["median"].any():
+        return [Text(f"{' '.join(notes)} It needs no {look.beds} up to {row['year']}.")]
     text = (
-        f"The calibrated need is {look.count(row['ahead'])} next year and {row['horizon']} in "
-        f"{row['year']}: {_causes(row)}. {' '.join(notes)}"
+        f"The calibrated need is {look.count(row['ahead'])} in {_coming(steps)} and "
+        f"{row['horizon']} in {row['year']}: {_causes(row)}. {' '.join(notes)}"
     )
-    text += _first_year(look, projection, row["ahead"])
     return [Text(text), _fan(look, projection, today, look.colour(), look.site)]
 
 
@@ -143,8 +143,8 @@ def _draw_bridge(ax: Axes, bars: list[tuple[str, float, bool]]) -> None:
     drawing.whole_ticks(ax.xaxis, 7)
 
 
-def _bridge_chart(look: Look, total: pd.Series, today: float, year: int) -> Chart:
-    bars = [("Needed next year", total["ahead"], True)]
+def _bridge_chart(look: Look, total: pd.Series, today: float, coming: str, year: int) -> Chart:
+    bars = [(f"Needed in {coming}", total["ahead"], True)]
     if pd.notna(today):
         bars[:0] = [(f"{look.Beds} today", today, True), ("Gap", total["ahead"] - today, False)]
     bars += [(name, total[key], False) for key, name in CAUSES.items()]
@@ -153,7 +153,7 @@ def _bridge_chart(look: Look, total: pd.Series, today: float, year: int) -> Char
     _draw_bridge(ax, bars)
     drawing.title(ax, look.Beds)
     alt = "Bridge chart. " + "; ".join(f"{name}: {value:,.0f}" for name, value, _ in bars) + "."
-    return drawing.finish(ax, f"From next year to {year}: {_causes(total)}", "bridge", alt)
+    return drawing.finish(ax, f"From {coming} to {year}: {_causes(total)}", "bridge", alt)
 
 
 def _bridge_table(look: Look, sites: pd.DataFrame, year: int) -> Table:
@@ -161,7 +161,7 @@ def _bridge_table(look: Look, sites: pd.DataFrame, year: int) -> Table:
     shown = most_changed(sites, change)
     columns = {
         "Site": shown["site"],
-        "Needed next year": (shown["ahead"], "0"),
+        f"Needed in {_coming(sites)}": (shown["ahead"], "0"),
         **{name: (shown[key], "+0") for key, name in CAUSES.items()},
         f"Needed in {year}": (shown["horizon"], "0"),
     }
@@ -194,6 +194,8 @@ def why_need_changes(
         else f"changes by {settings.stay_drift - 1:+.1%} a year"
     )
     text = f"In this calibrated projection, admissions {listed(assumed)}; the mean stay {stay}."
+    if "withstood" in sites and len(held := sites.loc[sites["withstood"], "site"]):
+        text += f" Admissions at {named(held)} have not fallen with births, and are not taken to."
     if len(sites) > 1:
         text += " The ranges are the sites' own added up, as if all moved together."
     if len(sites) < len(plans):
@@ -202,9 +204,8 @@ def why_need_changes(
     projected = projection[projection["site"].isin(sites["site"])]
     if projected.groupby("method")["site"].nunique().min() < len(sites):
         projected = projected[projected["method"] == "calibrated"]
-    text += _first_year(look, projected, total["ahead"])
     blocks: list[Block] = [Text(text), _fan(look, projected, today, drawing.NETWORK, who)]
     changes = sites[list(CAUSES)].any(axis=None)
     if changes or pd.notna(today):
-        blocks.append(_bridge_chart(look, total, today, year))
+        blocks.append(_bridge_chart(look, total, today, _coming(sites), year))
     return blocks + ([_bridge_table(look, sites, year)] if changes and len(sites) > 1 else [])
