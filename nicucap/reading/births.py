@@ -32,7 +32,7 @@ def _part_years(given: Mapping[int, float]) -> list[int]:
 def read_births(source: Path | BirthsTable | Mapping[int, float] | None) -> pd.DataFrame:
     """`year`, `births` and `interpolated`, for every year from the first given to the last.
 
-    A figure that looks like a year to date is moved to a column `part_year`, and its year filled in.
+    A figure that looks like a year to date goes to a column `part_year`, and is filled in.
     """
     table = BirthsTable(file=source) if isinstance(source, Path) else source
     given = read_table(table) if isinstance(table, BirthsTable) else dict(table or {})

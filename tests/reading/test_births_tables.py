@@ -81,7 +81,8 @@ def test_a_long_table_is_read_to_its_end(read):
 
 def test_years_across_and_more_areas_than_years(read):
     # Counts near 2,000 look like years.
-    rows = [f"E{n:05},Place {n},{1800 + n},{1810 + n},{1820 + n}" for n in range(300)]
+    counts = [1800 + 37 * n % 300 for n in range(300)]
+    rows = [f"E{n:05},Place {n},{c},{c + 10},{c + 20}" for n, c in enumerate(counts)]
     text = "\n".join(["Live births by area", "", "Code,Name,2021,2022,2023 [note 1]", *rows])
     assert read(text, "rows: {Name: Place 250}") == {2021: 2050, 2022: 2060, 2023: 2070}
 

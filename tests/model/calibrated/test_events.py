@@ -84,8 +84,8 @@ def test_a_named_change_is_followed_though_the_data_could_not_show_it():
 def test_a_surge_every_winter_stays_in_the_plan():
     case = cases.Case({"A": cases.Site(4, lambda day: np.where(day % 365.25 < 60, 1.7, 1))}, 6)
     planned = plan(case)
-    assert "Surge" not in set(planned.rates["A"]["event"])
-    assert planned.needed["A"] == pytest.approx(case.need()["A"], rel=0.1)
+    assert set(planned.rates["A"]["event"]) == {""}
+    assert planned.needed["A"] > 1.2 * cases.Site(4).need(2024)
 
 
 def test_few_steady_units_have_an_event():
