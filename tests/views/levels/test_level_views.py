@@ -94,7 +94,7 @@ def test_scenarios_are_costed_on_the_same_sites():
     levels = nc.levels.scenario_levels(scenarios, look.params)
     costs = nc.levels.scenario_costs(levels, look.params)
     [table] = nc.views.cost_of_scenarios(look, costs, 2030)
-    assert table.frame.iloc[0].tolist() == ["More", 12, 400 + 200 + 2 * 6.07 * 50]
+    assert table.frame.iloc[0].tolist() == ["More", 12, round(0.4 + 0.2 + 2 * 6.07 * 0.05, 1)]
     mixes = ["4 + 4 + 8 = 16", "5 + 4 + 10 = 19", "0 + 0 + 0 = 0"]
     [table] = nc.views.scenarios_by_level(look, levels, 2030)
     assert table.frame["Next 12 months"].tolist() == mixes
