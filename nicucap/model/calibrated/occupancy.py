@@ -168,7 +168,7 @@ def model_occupancy(
     admitting, hastened = _share(rates, "admitting"), _share(rates, "hastened")
     past = (rates["period"] == "history").to_numpy()
     demand = convolve(rate, mean_nights, curve)
-    if getattr(history.window, "closed_on", None):
+    if history.window.closed_on:
         demand[~past] = 0
 
     def expected(admitting: np.ndarray, hastened: np.ndarray) -> np.ndarray:

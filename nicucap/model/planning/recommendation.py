@@ -60,7 +60,7 @@ def site_plan(
     ahead = occupancy[occupancy["period"] == "ahead"]
     closed = not ahead["admission_rate"].any()
     if closed:
-        rows, verdict = rows.assign(beds=0, beds_low=0, beds_high=0), "untested"
+        rows, verdict = rows.assign(beds=0, beds_low=0, beds_high=0), "closed"
     needed, first = at_risk(rows, risk).iloc[0], ahead.iloc[0]
     full = bool(first.get("full", False))
     capped = full or checks.capped_at is not None
@@ -76,7 +76,9 @@ def site_plan(
         "high": float(np.maximum(needed["beds_high"], needed["beds"])),
         "rule_85": int(rows.loc[rows["strategy"] == "rule_85", "beds"].iloc[0]),
         "start": ahead["date"].min(),
-        "verdict": "capped" if capped and verdict not in ("untested", "short") else verdict,
+        "verdict": "capped"
+        if capped and verdict not in ("untested", "short", "closed")
+        else verdict,
         "capped": capped,
         "misfit": lead in dict(checks.misfits),
         "ended": checks.ended is not None,

@@ -141,7 +141,8 @@ def find_pressure(
     """
     fits, leaving, nights = {}, {}, {}
     for site, history in histories.items():
-        stays = (recorded or {}).get(site, history.stays)
+        # The record of a site that took in another lacks that one's past.
+        stays = recorded[site] if recorded and not history.window.took_in else history.stays
         fits[site] = fit_admissions(history, present=History(stays, history.window))
         leaving[site] = fit_discharges(history, fits[site])
         nights[site] = float(completed_nights(history).mean())

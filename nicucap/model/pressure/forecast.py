@@ -90,7 +90,7 @@ def census_ahead(
         return np.ones(1)
     sd, own = _level_sd(ahead, patterns), ordinary_days(occupancy)
     days = own
-    if recorded is not None:
+    if recorded is not None and not recorded.window.took_in:
         present = midnight_census(recorded.stays, recorded.window.start, recorded.window.end)
         days = own.assign(census=pd.Series(present))
     moved = (days["census"] - own["census"]).abs().sum() > OTHERS_SHARE * own["census"].sum()

@@ -45,8 +45,10 @@ def _key(ax: Axes, plan: pd.Series | None = None, today: bool = True) -> None:
         drawing.note(ax, text, at, (7, 0), xycoords="figure fraction")
 
 
-def bed_curve_chart(look: Look, curve: pd.DataFrame, plan: pd.DataFrame) -> Chart:
+def bed_curve_chart(look: Look, curve: pd.DataFrame, plan: pd.DataFrame) -> Chart | None:
     """Days short and utilization against the number of beds, at this site."""
+    if plan["verdict"].iloc[0] == "closed":
+        return None
     row, at = plan.iloc[0], curve.set_index("beds")
     axes = drawing.panels(2.15, columns=2, bottom=0.42, top=0.5)
     names = {"days_short": "Days short a year", "utilization": f"Share of {look.beds} in use"}
@@ -78,6 +80,8 @@ def months_and_surge(
     look: Look, plan: pd.DataFrame, months: pd.DataFrame, surge: pd.DataFrame
 ) -> list[Block]:
     """When in the year the risk falls, and how surge beds could replace permanent ones."""
+    if plan["verdict"].iloc[0] == "closed":
+        return []
     worst = riskiest_months(months)
     if plan["short_history"].iloc[0]:
         blocks: list[Block] = [Text("It takes two years of data to say which months are riskiest.")]
@@ -145,6 +149,9 @@ def one_more_bed(
     look: Look, plans: pd.DataFrame, curves: pd.DataFrame, months: pd.DataFrame, surge: pd.DataFrame
 ) -> list[Block]:
     """The trade-off at every site, or at the most pressing ones."""
+    plans = plans[plans["verdict"] != "closed"]
+    if plans.empty:
+        return []
     shown = most_pressing(plans)
     known = plans["today"].notna().any()
     at = curves.set_index(["site", "beds"])

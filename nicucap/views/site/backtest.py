@@ -14,6 +14,7 @@ VERDICTS = {
     "short": "Ran short",
     "capped": "Can't tell: full",
     "untested": "Not tested",
+    "closed": "Closed",
 }
 METHODS = {
     "calibrated": "Calibrated",
@@ -38,8 +39,10 @@ def _reach(score: pd.Series) -> str:
     )
 
 
-def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text:
+def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
     """What the backtest tested at this site, what it found, and what it could have caught."""
+    if verdict == "closed":
+        return None
     if verdict == "untested":
         return Text(
             "There is too little history under today's conditions to plan from one part and check "
@@ -90,12 +93,13 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text:
 
 def backtest_summary(look: Look, plans: pd.DataFrame, scores: pd.DataFrame) -> Text:
     """Across the sites: what the backtest tested, and what it could have caught."""
+    plans = plans[plans["verdict"] != "closed"]
     alpha, verdicts = look.risk.alpha[0], plans["verdict"]
     own = scores[(scores["method"] == look.params.lead) & (scores["alpha"] == alpha)]
     own = own[own["site"].isin(plans.loc[~verdicts.isin(["capped", "untested"]), "site"])]
     held = (verdicts == "supported").sum()
     lead = "A backtest can't confirm these figures."
-    if held == len(plans):
+    if held and held == len(plans):
         lead = "The method held in a backtest" + (" at every site." if held > 1 else ".")
     elif held:
         lead = f"The method held in a backtest at {held} of {len(plans)} sites."

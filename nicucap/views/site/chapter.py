@@ -20,17 +20,17 @@ def _about(number: float) -> str:
     return f"{float(f'{number:.2g}'):,.0f}"
 
 
-def _time_of_day(look: Look, row: pd.Series) -> str:
-    if look.risk.at == "peak":
-        return "counting each day at its peak"
-    if row["needed_peak"] > row["needed"]:
-        return f"counting at midnight; the daily peak would call for {row['needed_peak']:.0f}"
-    return "counting at midnight"
+def _moment(look: Look) -> str:
+    return "each day's peak" if look.risk.at == "peak" else "midnight"
 
 
 def site_headline(look: Look, plan: pd.DataFrame, curve: pd.DataFrame) -> Text:
     """The recommendation from `site_plan`, beside today's beds."""
     row = plan.iloc[0]
+    if row["verdict"] == "closed":
+        return Text(
+            "What follows describes its past.", f"{look.site} has closed, and needs no {look.beds}."
+        )
     at_least = "at least " if row["at_least"] else ""
     lead = f"{look.site} needs {at_least}{look.count(row['needed'])}"
     when = "On past demand, by the published method"
@@ -38,10 +38,12 @@ def site_headline(look: Look, plan: pd.DataFrame, curve: pd.DataFrame) -> Text:
         when = f"In the 12 months from {day(row['start'])}"
     if row["at_least"]:
         when += ", and for the demand that the data can show"
-    text = f"{when}, that many would leave it {look.promise}, {_time_of_day(look, row)}."
+    text = f"{when}, that many would leave it {look.promise}, counted at {_moment(look)}."
     if pd.notna(row["low"]) and row["low"] < row["high"]:
         span = f"between {row['low']:.0f} and {row['high']:.0f}"
         text += f" Error in the estimates puts {'that' if row['at_least'] else 'the need'} {span}."
+    if row["needed_peak"] > row["needed"]:
+        text += f" The daily peak would call for {row['needed_peak']:.0f}."
     if pd.isna(row["today"]):
         return Text(text, f"{lead}.")
     gap = row["needed"] - row["today"]
@@ -51,7 +53,8 @@ def site_headline(look: Look, plan: pd.DataFrame, curve: pd.DataFrame) -> Text:
         short, where = row["short_by_level"], " at some level of care"
     text += f" With today's {row['today']:.0f} it would be short{where} on {days_a_year(short)}"
     if row["turned_away"] >= 1.5:
-        text += f", and turn away about {_about(row['turned_away'])} {look.words.patients} a year"
+        text += f", and standing alone would turn away about {_about(row['turned_away'])}"
+        text += f" {look.words.patients} a year"
     return Text(
         f"{text}.", f"{lead}, {more_or_fewer(gap) + ' than' if gap else 'as many as'} it has."
     )
@@ -89,7 +92,7 @@ def _mark_events(ax: Axes, occupancy: pd.DataFrame) -> str:
         drawing.note(
             ax, label, (date2num(start), 0), (3, 7 + 10 * (row % 2)), xycoords=place, size=7.5
         )
-    return ", leaving out those shaded" if len(runs) else ""
+    return ", leaving out the shaded days" if len(runs) else ""
 
 
 def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Chart:
@@ -130,15 +133,15 @@ def census_chart(look: Look, occupancy: pd.DataFrame, plan: pd.DataFrame) -> Cha
     drawing.whole_ticks(ax.yaxis)
     drawing.date_ticks(ax, when)
     drawing.end_labels(ax, labels)
-    moment = "each day's peak" if look.risk.at == "peak" else "midnight"
     drawing.title(
-        ax, f"{capital(look.words.patients)} at {moment} (grey line), and the 12 months ahead"
+        ax,
+        f"{capital(look.words.patients)} at {_moment(look)} (grey line), and the 12 months ahead",
     )
     caption = f"The census stayed within the model's {BAND:.0%} band on {within:.0%} of days"
     if corrected:
         caption = (
             f"The census averaged {census[settled].mean():.1f}, and the site's own demand an "
-            f"estimated {mean[settled].mean():.1f}, over all days"
+            f"estimated {mean[settled].mean():.1f}"
         )
     caption += _mark_events(ax, occupancy)
     alt = (

@@ -44,7 +44,7 @@ def test_a_full_units_chapter(site):
     assert row["verdict"] == "capped"
     assert row["turned_away"] == pytest.approx(365 * 30 / 9 * 0.1325, rel=0.3)
     headline = nc.views.site_headline(LOOK, plan, curve)
-    assert f"the daily peak would call for {row['needed_peak']:.0f}" in headline.text
+    assert f"The daily peak would call for {row['needed_peak']:.0f}" in headline.text
     text, chart = nc.views.full_unit(LOOK, pressure.findings, pressure.curve, plan)
     assert f"alone call for {row['needed_as_admitted']} beds" in text.text
     assert chart.caption.endswith("with 30 patients in the unit")
@@ -68,7 +68,7 @@ def test_a_closed_site_needs_nothing(site):
 
     plan, curve, occupancy = planned(site[0], None, 30, close)
     assert not plan[["needed", "high", "rule_85", "needed_peak", "turned_away"]].any(axis=None)
-    assert nc.views.site_headline(LOOK, plan, curve).lead.startswith("North needs 0 beds")
+    assert nc.views.site_headline(LOOK, plan, curve).lead.startswith("North has closed")
     assert nc.views.census_chart(LOOK, occupancy, plan).caption
 
 
