@@ -42,11 +42,12 @@ class Ward(Unit):
     """Between these days, admissions are multiplied by this factor."""
     sender: "Ward | None" = None
     taken: float = 0.0
-    """The share of those turned away by `sender` who come here, with no origin recorded."""
+    """The share of those turned away by `sender` who come here, with no origin recorded.
+    The two have the same waves."""
 
     @cached_property
     def hourly_rate(self) -> np.ndarray:
-        rng = np.random.default_rng([self.seed, 2])
+        rng = np.random.default_rng([(self.sender or self).seed, 2])
         day, hour = np.divmod(np.arange(self.days * STEPS_A_DAY), STEPS_A_DAY)
         planned = (day % 7 < 5) & (hour >= 12) & (hour < 18)
         rate = super().hourly_rate * (1 - self.weekdays + self.weekdays * planned / planned.mean())

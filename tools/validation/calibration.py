@@ -15,6 +15,7 @@ from nicucap.model.planning.backtest import pinball_loss
 from nicucap.model.published.occupancy import published_demand
 from tools.simulation import Unit, census_by_ciw, true_beds
 from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, read_histories, show
+from tools.validation.full_units import fitted
 
 RATES = (0.2, 0.7, 2, 5, 15)
 SHAPES: dict[str, dict[str, Any]] = {
@@ -100,8 +101,7 @@ def cases() -> bool:
 def _ahead_row(item: tuple[str, str, Unit]) -> Row:
     future, shape, unit = item
     past = unit.history(unit.days - 365)
-    rates, patterns = nc.calibrated.fit_rates(past)
-    occupancy = nc.calibrated.model_occupancy(past, rates, patterns, nc.calibrated.fit_nights(past))
+    occupancy, patterns, _ = fitted(past, nc.pressure.find_pressure({"": past})[""].daily)
     plans = nc.calibrated.calibrated_capacity(past, occupancy, patterns, DEFAULTS.risk)
     plans = plans[plans["period"] == "ahead"].set_index("alpha")
     census, plan = unit.census()[-365:], plans.loc[0.05]

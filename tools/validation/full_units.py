@@ -41,6 +41,7 @@ NEVER_FULL: dict[str, dict[str, Any]] = {
     "half shut for four months": {"lull": (120, 240, 0.5)},
     "opened slowly": {"lull": (0, 150, 0.15)},
     "doubled": {"shift": (250, 2.0)},
+    "shares a full neighbour's waves": {"waves": 0.2, "sender": True},
 }
 FIRST_SEED = 510_000
 
@@ -123,7 +124,11 @@ def full() -> bool:
 
 def _never_full_row(item: tuple[Row, Ward]) -> Row:
     labels, unit = item
-    daily = nc.pressure.find_pressure({"own": unit.history()})["own"].daily
+    histories = {"own": unit.history()}
+    if unit.sender:
+        sender = Ward(3, "light", unit.days, unit.seed + 5000, cots=28, waves=unit.waves)
+        histories = {"own": replace(unit, sender=sender).history(), "sender": sender.history()}
+    daily = nc.pressure.find_pressure(histories)["own"].daily
     return labels | {"Adjusted": float((daily[["admitting", "hastened"]] != 1).any(axis=None))}
 
 
