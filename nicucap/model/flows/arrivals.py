@@ -19,7 +19,7 @@ from nicucap.parameters.network import Change
 YEAR = 365
 WARM_UP = 90
 """Days simulated before the year. The patients who were already there by then are kept too."""
-SPELLS_IN_ALL = 550_000
+SPELLS_IN_ALL = 450_000
 FEWEST_COPIES, MOST_COPIES = 24, 1000
 GOLDEN = (np.sqrt(5) - 1) / 2
 

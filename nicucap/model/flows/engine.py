@@ -11,6 +11,28 @@ from nicucap.model.flows.arrivals import Timeline
 WIDEST_FIELD = 20
 
 
+class _FreeBeds:
+    """The free places under every limit, for each lane (a copy under a plan) and site.
+
+    A site's are packed into one integer, a field for each limit and the total highest. Each field
+    has a guard bit on top, which is lost if more is taken than the field holds. So one subtraction
+    tests every limit.
+    """
+
+    def __init__(self, limits: np.ndarray, copies: int) -> None:
+        plans, sites, levels = limits.shape
+        self.bits = min(63 // levels, WIDEST_FIELD)
+        unit, plenty = 1 << (self.bits * np.arange(levels)), 1 << (self.bits - 2)
+        self.guards = unit.sum() << (self.bits - 1)
+        self.total_field = self.bits * (levels - 1)
+        self.used_by_level = unit[::-1].cumsum()[::-1]
+        self.never_full = self.guards + plenty * unit.sum()
+        self.by_lane = np.full((copies * plans, sites + 1), self.never_full)
+        packed = self.guards + np.minimum(limits, plenty) @ unit
+        self.by_lane[:, :sites] = np.tile(packed, (copies, 1))
+        self.by_cell = self.by_lane.reshape(-1)
+
+
 def place(
     timeline: Timeline,
     wanted: np.ndarray,
@@ -28,56 +50,49 @@ def place(
     """
     plans, sites, levels = limits.shape
     copies, steps, spells = timeline.copies, timeline.steps, len(timeline.home)
-
-    # A site's free places under all its limits are packed into one integer, a field for each. Each
-    # field has a guard bit on top, which is lost if more is taken than the field holds.
-    bits = min(63 // levels, WIDEST_FIELD)
-    unit = 1 << (bits * np.arange(levels))
-    guards, plenty = unit.sum() << (bits - 1), 1 << (bits - 2)
-    takes = np.where(timeline.home < 0, 0, unit[::-1].cumsum()[::-1][timeline.level])
-    never_full = guards + plenty * unit.sum()
-    free = np.full((copies * plans, sites + 1), never_full)
-    free[:, :sites] = np.tile(guards + np.minimum(limits, plenty) @ unit, (copies, 1))
-    free_cells = free.reshape(-1)
-    lane_start = np.arange(copies * plans, dtype=np.int32).reshape(copies, plans) * (sites + 1)
-    scores = ranks.astype(np.int64) << bits
-    total_field, staying_put = bits * (levels - 1), (int(ranks.max()) + 1) << bits
+    free, places, kinds = _FreeBeds(limits, copies), sites + 1, ranks.shape[2]
+    uses = np.where(timeline.home < 0, 0, free.used_by_level[timeline.level])
+    lane_copy, lane_plan = np.divmod(np.arange(copies * plans), plans)
+    lane_start = np.arange(copies * plans, dtype=np.int32).reshape(copies, plans) * places
+    scores = (ranks.astype(np.int64) << free.bits).reshape(-1, places)
+    staying_put = (int(ranks.max()) + 1) << free.bits
 
     leaving = np.argsort(timeline.ends_before)
     left_by = np.bincount(timeline.ends_before, minlength=steps).cumsum().tolist()
-    gives_back = takes[leaving]
+    given_back = uses[leaving]
     # A patient who was sent away tries their own site again only on stepping down.
     previous = timeline.previous
-    steps_down = timeline.level > timeline.level[previous]
-    settled = np.where((steps_down & come_home) | (timeline.home < 0), spells, previous)
+    tries_again = (come_home & (timeline.level > timeline.level[previous])) | (timeline.home < 0)
+    settled = np.where(tries_again, spells, previous)
     sent_away = np.zeros((spells + 1, plans), bool)
     cell = np.zeros((spells, plans), np.int32)
 
     gone = 0
     for step in range(steps):
         ended = slice(gone, gone := left_by[step])
-        freed = cell.take(leaving[ended], axis=0).reshape(-1)
-        np.add.at(free_cells, freed, gives_back[ended].repeat(plans))
+        freed = cell.take(leaving[ended], axis=0).ravel()
+        np.add.at(free.by_cell, freed, given_back[ended].repeat(plans))
 
         now = slice(step * copies, (step + 1) * copies)
-        cells = np.add(lane_start, wanted[now], out=cell[now])
-        need = takes[now, None]
-        elsewhere = (free_cells.take(cells) - need) & guards != guards
-        if levels > 1:
-            elsewhere |= sent_away.take(settled[now], axis=0)
-        lanes = elsewhere.reshape(-1).nonzero()[0]
+        cells, need = (lane_start + wanted[now]).astype(np.intp).ravel(), uses[now].repeat(plans)
+        cell[now] = cells.reshape(copies, plans)
+        elsewhere = (free.by_cell.take(cells) - need) & free.guards != free.guards
+        elsewhere |= sent_away.take(settled[now], axis=0).ravel()
+        lanes = elsewhere.nonzero()[0]
         if len(lanes):
-            copy, plan = np.divmod(lanes, plans)
-            spell = copy + step * copies
-            should_be, start = wanted[spell, plan], lanes * (sites + 1)
-            left = free.take(lanes, axis=0) - takes[spell, None]
-            score = scores[plan, should_be, kind[spell]] + (left >> total_field)
-            if levels > 1:
-                here = np.arange(len(lanes)), cell[previous[spell], plan] - start
-                score[here] += staying_put * (score[here] >= 0)
-            chosen = np.where(left & guards == guards, score, -1).argmax(axis=1)
-            cell[spell, plan] = start + chosen
-            sent_away[spell, plan] = chosen != should_be
-            free[:, sites] = never_full
-        free_cells[cells] -= need
+            copy, plan, start = lane_copy.take(lanes), lane_plan.take(lanes), lanes * places
+            should_be = cells.take(lanes) - start
+            left = free.by_lane.take(lanes, axis=0) - need.take(lanes)[:, None]
+            score = scores.take((plan * places + should_be) * kinds + kind[now].take(copy), axis=0)
+            score += left >> free.total_field
+            was_at = cell.take(previous[now].take(copy) * plans + plan) - start
+            here = np.arange(0, score.size, places) + was_at
+            rank_here = score.take(here)
+            score.put(here, np.where(rank_here < 0, rank_here, staying_put))
+            chosen = np.where(left & free.guards == free.guards, score, -1).argmax(axis=1)
+            cells[lanes] = start + chosen
+            cell[now] = cells.reshape(copies, plans)
+            sent_away[now].put(lanes, chosen != should_be)
+            free.by_lane[:, sites] = free.never_full
+        free.by_cell[cells] -= need
     return (cell.reshape(steps, copies, plans) - lane_start).astype(np.int16).reshape(spells, plans)

@@ -146,7 +146,7 @@ def run_scenarios(
     horizon = max((int(own["year"].iloc[-1]) for own in projected.values()), default=start.year)
     between = [
         year
-        for year in range(start.year + 1, horizon)
+        for year in range((start + pd.Timedelta(days=15)).year + 1, horizon)
         if any(_passing(scenario, year) for scenario in scenarios.values())
     ]
 

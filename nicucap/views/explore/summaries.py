@@ -12,6 +12,7 @@ from nicucap.model.planning.scenarios import changed
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change
 from nicucap.parameters.schema import Parameters
+from nicucap.views.common.look import level_name
 
 STAY_CHANGES = (-20, -15, -10, -5, 0, 5, 10, 15, 20)
 """In percent. A change of stay also smooths the seasons, so each has its own distribution."""
@@ -60,7 +61,7 @@ def site_summary(
     total = sum(beds)
     return {
         "name": site,
-        "levels": [level.replace("_", " ") for level in demand.mix.levels] if demand.mix else [],
+        "levels": [level_name(level) for level in demand.mix.levels] if demand.mix else [],
         "beds": beds,
         "stated": site in params.beds,
         "assumedSplit": bool(mix and site in params.beds and not stated),

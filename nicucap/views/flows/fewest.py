@@ -4,7 +4,7 @@ import pandas as pd
 
 from nicucap.blocks import Block, Text
 from nicucap.parameters.network import Standard
-from nicucap.views.common.look import Look, capital, listed, percent, table
+from nicucap.views.common.look import Look, capital, level_name, listed, percent, table
 
 
 def _standard(look: Look, standard: Standard) -> str:
@@ -34,7 +34,7 @@ def fewest_beds_table(look: Look, fewest: pd.DataFrame) -> list[Block]:
         return []
     sites, levels = fewest["site"].unique(), fewest["level"].unique()
     beds = fewest.pivot(index="site", columns="level", values="beds").loc[sites, levels]
-    names = {level: capital(level.replace("_", " ")) for level in levels if len(levels) > 1}
+    names = {level: capital(level_name(level)) for level in levels if len(levels) > 1}
     columns = {
         "Site": [*sites, "All sites"],
         **{name: ([*beds[level], beds[level].sum()], "0") for level, name in names.items()},

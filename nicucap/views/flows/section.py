@@ -66,7 +66,7 @@ def _against_record(look: Look, flows: Flows, recorded: pd.DataFrame) -> str:
     stays = recorded["stays"].sum()
     if not stays:
         return ""
-    text = f" The extract records about {stays:,.{0 if stays >= 1 else 1}f} such transfers a year"
+    text = f"The extract records {float(f'{stays:.2g}'):,g} transfers a year for want of a {look.words.bed}"
     ratio = stays / max(_to_neighbours(flows).sum(), 1e-9)
     if ratio < 1 - WITHIN:
         return (
@@ -78,27 +78,28 @@ def _against_record(look: Look, flows: Flows, recorded: pd.DataFrame) -> str:
     return f"{text}, which agrees."
 
 
-def _finding(look: Look, flows: Flows, totals: pd.DataFrame, recorded: pd.DataFrame) -> Text:
-    plan = TODAY if TODAY in totals.index else RECOMMENDED
-    first, patients = totals.loc[plan], look.words.patients
+def flows_sentence(look: Look, rounded: pd.DataFrame | None, plan: str = TODAY) -> str | None:
+    """Where patients go under a plan, from `Flows.rounded`; None if it was not run."""
+    if rounded is None or not (rounded["plan"] == plan).any():
+        return None
+    total, patients = rounded[rounded["plan"] == plan].iloc[-1], look.words.patients
     beds = f"today's {look.beds}" if plan == TODAY else f"the recommended {look.beds}"
-    if not first["turned_away"]:
-        lead = f"With {beds}, almost no {look.words.patient} finds their own site full."
-        return Text(_against_record(look, flows, recorded).strip() if plan == TODAY else "", lead)
-    lead = (
-        f"With {beds}, {_about(first['turned_away'])} {patients} a year find no {look.words.bed} "
-    )
-    lead += "at their own site." if not first["planned"] else "where they should be."
-    text = f"{capital(_about(first['out_of_network']))} leave the network."
-    if len(look.sites) > 1 and first["at_neighbour"]:
-        text = f"{text[:-1]}, and the rest go to a neighbour, whose {look.beds} they then fill."
-    if plan == TODAY:
-        after = totals.loc[RECOMMENDED]
-        text += _against_record(look, flows, recorded).replace("such transfers", "transfers")
-        text += (
-            f" With the recommended {look.beds}, {_about(after['turned_away'])} are turned away."
+    near, far = _about(total["at_neighbour"]), _about(total["out_of_network"])
+    if not total["away"]:
+        return f"With {beds}, almost no {look.words.patient} has to leave their own site."
+    if not total["at_neighbour"]:
+        return f"With {beds}, {far} {patients} a year have to go elsewhere."
+    return f"With {beds}, {near} {patients} a year go to a neighbour and {far} leave the network."
+
+
+def _finding(look: Look, flows: Flows, totals: pd.DataFrame, recorded: pd.DataFrame) -> Text:
+    if TODAY not in totals.index:
+        return Text(
+            f"Today's {look.beds} were not given.", flows_sentence(look, flows.rounded, RECOMMENDED)
         )
-    return Text(text, lead)
+    after = flows_sentence(look, flows.rounded, RECOMMENDED)
+    text = f"{_against_record(look, flows, recorded)} {after}".strip()
+    return Text(text, flows_sentence(look, flows.rounded))
 
 
 def _assumptions(look: Look) -> str:
@@ -108,9 +109,11 @@ def _assumptions(look: Look) -> str:
         f"{capital(look.words.patients)} and nights a year, simulated, and rounded to what the "
         "simulation can tell.": True,
         f"No site goes above its {look.beds}.": True,
-        "Any site may take any patient: no designations are stated.".replace(
-            "patient", look.words.patient
-        ): len(look.sites) > 1 and not params.network.designations,
+        f"More can be sent away than from sites standing alone, as {look.words.patients} who are "
+        f"taken in or come home fill {look.beds} too.": len(look.sites) > 1,
+        "No designations are stated, so none limits where they go.": (
+            len(look.sites) > 1 and not params.network.designations
+        ),
         f"Scenarios are for the next 12 months, with today's {look.beds} unless they say "
         "otherwise.": bool(params.scenarios and params.beds),
         f"The recommended {look.beds} stand in for today's at {named(unstated or [''])}.": bool(

@@ -14,7 +14,7 @@ def pooled_need(look: Look, pooled: pd.DataFrame) -> list[Block]:
         return [Text(f"With one site, there are no {look.beds} to pool or to share out.")]
     saved = pooled["alone"] - pooled["pooled"]
     method = " by the calibrated method" if look.params.lead != "calibrated" else ""
-    reach = "at all, whatever the distance"
+    reach = f"with a suitable {look.words.bed}, whatever the distance"
     if look.params.network.designations:
         reach = "that may treat them, whatever the distance"
     text = (

@@ -13,6 +13,7 @@ from nicucap.views.common.look import (
     Look,
     capital,
     day,
+    level_name,
     listed,
     more_or_fewer,
     named,
@@ -40,7 +41,7 @@ def _change(change: Change) -> str:
 
 
 def _care(levels: Sequence[str]) -> str:
-    return f"{listed([level.replace('_', ' ') for level in levels])} care"
+    return f"{listed([level_name(level) for level in levels])} care"
 
 
 def _cohort(look: Look, cohort: Cohort) -> str:
@@ -79,7 +80,8 @@ def _described(look: Look, scenario: Scenario) -> str:
 
 def twelve_months(start: pd.Timestamp) -> str:
     """The year that begins on this date, as in "2024" or "2024–25"."""
-    return f"{start.year}" if start.dayofyear == 1 else f"{start.year}–{(start.year + 1) % 100:02}"
+    first, last = ((start + pd.Timedelta(days=days)).year for days in (15, 349))
+    return str(first) if first == last else f"{first}–{last % 100:02}"
 
 
 def _chart(look: Look, totals: pd.DataFrame, periods: dict[str, str]) -> Chart:
