@@ -67,7 +67,7 @@ def flows_against_erlang() -> bool:
             "Erlang": 365 * sum(rates) * erlang_b(sum(rates) * nights, sum(beds)),
             "Simulated": flows.sites["out_of_network"].sum(),
             "Standard error": flows.errors["out_of_network"].iloc[-1],
-            "Not conserved": flows.sites[FATES].sum(axis=None).sum() - 365 * sum(rates),
+            "Not conserved": flows.sites[FATES].to_numpy().sum() - 365 * sum(rates),
         }
     table = pd.DataFrame(rows).T
     show("Patients a year out of the network", table, dict.fromkeys(table, ".1f"))

@@ -66,7 +66,8 @@ def _against_record(look: Look, flows: Flows, recorded: pd.DataFrame) -> str:
     stays = recorded["stays"].sum()
     if not stays:
         return ""
-    text = f"The extract records {float(f'{stays:.2g}'):,g} transfers a year for want of a {look.words.bed}"
+    about = float(f"{stays:.2g}")
+    text = f"The extract records about {about:,g} transfers a year for want of a {look.words.bed}"
     ratio = stays / max(_to_neighbours(flows).sum(), 1e-9)
     if ratio < 1 - WITHIN:
         return (

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import nicucap as nc
-from nicucap.model.planning.placement import best_split
+from nicucap.model.planning.placement import allocation, best_split
 from nicucap.model.planning.pooling import combined, pooling
 from nicucap.model.planning.scenarios import changed, run_scenarios
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change, Scenario
 from nicucap.parameters.outlook import Projection
+from tools.network_simulation import erlang_b
 from tools.simulation import Unit
 
 RISK = Risk()
@@ -42,10 +43,7 @@ def poisson_beds(mean):
 
 @given(st.lists(st.floats(0.3, 8), min_size=2, max_size=3), st.integers(0, 14), st.integers(0, 4))
 def test_the_best_split_matches_brute_force(means, beds, floor):
-    counts = np.arange(80)
-    short = [
-        [stats.poisson.pmf(counts, m) @ np.maximum(counts - b, 0) for b in range(20)] for m in means
-    ]
+    short = [[mean * erlang_b(mean, b) for b in range(20)] for mean in means]
 
     def cost(split):
         return sum(site[b] for site, b in zip(short, split, strict=True))
@@ -59,6 +57,20 @@ def test_the_best_split_matches_brute_force(means, beds, floor):
     found = best_split([nc.Demand(np.array([m])) for m in means], beds, start)
     assert found.sum() == beds + floor and found[0] >= floor
     assert cost(found) == pytest.approx(min(map(cost, splits)), abs=1e-7)
+
+
+def test_the_split_counts_patients_and_their_days_by_the_loss_model():
+    today = allocation({"A": steady_year(30)}, {"A": 30}, 0).iloc[0]
+    assert today["without"] == pytest.approx(365 * 30 * erlang_b(30, 30))
+    assert today["turned_away"] == pytest.approx(today["without"] / CURVE.sum())
+
+
+@pytest.mark.parametrize("beds", [3, 400])
+def test_a_closed_site_gets_no_beds(beds):
+    ahead = {"Closed": steady_year(0), "A": steady_year(5), "B": steady_year(9)}
+    split = allocation(ahead, {"Closed": 0, "A": beds, "B": beds}, 10).set_index("site")
+    assert not split.loc["Closed", ["beds", "without", "turned_away"]].any(axis=None)
+    assert split.groupby("plan")["beds"].sum()["added_moved"] == 2 * beds + 10
 
 
 def test_pooled_poisson_sites_need_the_percentile_of_their_sum():
