@@ -19,7 +19,7 @@ from nicucap.reading.census.tables import census_tables, read_counts
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Notes
 from nicucap.reading.stays.date_order import resolve_dates
-from nicucap.reading.stays.rows import NOBODY, ONE_UNIT, _own_names, _sites
+from nicucap.reading.stays.rows import NOBODY, ONE_UNIT, own_names, site_codes
 from nicucap.reading.values.cells import MISSING_WORDS, is_among
 from nicucap.reading.values.dates import DAY, read_dates
 
@@ -100,7 +100,7 @@ def _site_cells(
     if bare:
         how = "each file or sheet is a site" if separate else "all rows are of one unit"
         notes.say("Column for site", f"None, so {how}")
-    names = _own_names(tables) if separate else [ONE_UNIT] * len(tables)
+    names = own_names(tables) if separate else [ONE_UNIT] * len(tables)
     return pa.concat_arrays(
         [
             table.cells["site"] if "site" in table.cells else pa.repeat(name, len(table.rows))
@@ -123,7 +123,7 @@ def _all_rows(tables: Sequence[Table], reading: Reading, notes: Notes) -> pd.Dat
     notes.count("Total, note and repeated header rows skipped", (~kept).sum())
     rows = rows.loc[kept].copy()
     names = _site_cells(tables, parts, reading, notes).filter(kept)
-    codes, sites = _sites(names, (rows["reason"] != MISALIGNED).to_numpy(), notes)
+    codes, sites = site_codes(names, (rows["reason"] != MISALIGNED).to_numpy(), notes)
     rows.loc[(codes == NOBODY) & (rows["reason"] == ""), "reason"] = NO_SITE
     rows["site"] = pd.Categorical.from_codes(codes, pd.Index(sites))
     return rows.sort_values(["site", "date", "from_midnight"], kind="stable", ignore_index=True)

@@ -1,0 +1,83 @@
+"""Plan from a census's earlier days alone, then count how often later days exceeded the plan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.census.fit import YEAR, changed_much
+from nicucap.model.census.outlook import CensusFit, fit_census
+from nicucap.model.census.sites import LEAST_DAYS, LEAST_RECENT_DAYS
+from nicucap.model.demand import Demand, rule_85_beds
+from nicucap.model.planning.backtest import _chance_variance, pinball_loss
+
+MOST_CUTS = 3
+BREAK_DAYS = 120
+METHODS = ("calibrated", "rule_85", "past_percentile", "past_poisson")
+_KINDS = {"cut": "datetime64[ns]", "method": str, "alpha": float, "beds": int, "days": int}
+_KINDS |= {"days_over": int, "loss": float, "census": float, "chance": float}
+_KINDS |= {"capped": bool, "spans_change": bool}
+
+
+def default_cuts(dates: pd.Series) -> list[pd.Timestamp]:
+    """The starts of up to three last years, or of the runs of days that begin about then.
+
+    With too little before the last year, the middle of the days.
+    """
+    starts = dates[dates.diff().dt.days > BREAK_DAYS]
+    cuts = []
+    for back in range(MOST_CUTS, 0, -1):
+        cut = dates.iloc[-1] - pd.Timedelta(days=YEAR * back - 1)
+        soon = starts[(starts >= cut) & (starts < cut + pd.Timedelta(days=YEAR))]
+        if len(soon) and dates.between(cut, soon.iloc[0]).sum() <= LEAST_RECENT_DAYS:
+            cut = soon.iloc[0]
+        if (dates < cut).sum() >= LEAST_DAYS:
+            cuts.append(cut)
+    middle = max(len(dates) // 2, LEAST_DAYS)
+    if not cuts and len(dates) - middle >= LEAST_RECENT_DAYS:
+        cuts = [dates.iloc[middle]]
+    return cuts
+
+
+def _plans(
+    past: pd.DataFrame, fit: CensusFit, later: pd.DataFrame, alpha: float, capped: bool
+) -> list:
+    """Each method's beds. A forecast of the census is told each later day's usual beds."""
+    own = fit.estimate.demand.beds(alpha)
+    if capped:
+        beds = later["beds"].fillna(fit.latest["beds"].iloc[-1])
+        own = beds.map({b: fit.census_quantile(1 - alpha, b) for b in beds.unique()}).to_numpy()
+    census = past["census"].to_numpy()
+    return [
+        own,
+        rule_85_beds(census.mean()),
+        np.quantile(census, 1 - alpha, method="inverted_cdf"),
+        Demand(np.array([census.mean()])).beds(alpha),
+    ]
+
+
+def backtest(days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float]) -> pd.DataFrame:
+    """The trials of a site's days, as `nc.planning.backtest` gives them for stays.
+
+    `fit`, of all the days, says only what is to be tested. At a site under pressure that is the
+    forecast of the census, and the trials are marked `capped`. Later days on which the beds had
+    changed much are a trial of their own, which `spans_change`.
+    """
+    capped, cuts = fit.pressure in ("clear", "bound"), default_cuts(days["date"])
+    rows = []
+    for cut, following in zip(cuts, [*cuts[1:], pd.Timestamp.max], strict=False):
+        past, tested = days[days["date"] < cut], days[days["date"].between(cut, following, "left")]
+        if tested.empty:
+            continue
+        earlier = fit_census(past, fit.adjust)
+        staying = np.exp(-2 * np.arange(YEAR) / earlier.accounts.memory)
+        for changed, later in tested.groupby(changed_much(tested["beds"], past["beds"].iloc[-1])):
+            census = later["census"].to_numpy()
+            for alpha in dict.fromkeys(alphas):
+                chance = _chance_variance(earlier.estimate.demand, staying, alpha, len(census))
+                plans = _plans(past, earlier, later, alpha, capped)
+                for method, beds in zip(METHODS, plans, strict=True):
+                    score = ((census > beds).sum(), pinball_loss(census, beds, alpha))
+                    trial = (cut, method, alpha, np.median(beds), len(census), *score)
+                    rows.append((*trial, census.mean(), chance, capped, changed))
+    return pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS)

@@ -1,0 +1,196 @@
+"""Weigh every account of a site's census: its level of demand, year by year, and its cap.
+
+An account is a cap and a spread (see `shapes`), a size of the swings from quarter to quarter, and a
+path for the yearly level, which may drift, grow or jump. The level lies on a grid, so the
+forward algorithm of a hidden Markov chain sums over all paths exactly. Days are far from
+independent, so each counts for only a part of an observation.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.census.shapes import SPREADS, Caps, free_census, possible_caps
+
+# Standard deviations and slopes on the log scale, with their prior weights.
+SWINGS = {0.0: 0.6, 0.06: 0.25, 0.13: 0.11, 0.28: 0.04}
+PATHS = {
+    (0.0, 0.0): 0.35,
+    (0.04, 0.0): 0.22,
+    (0.1, 0.0): 0.2,
+    (0.2, 0.0): 0.05,
+    (0.02, 0.04): 0.08,
+    (0.02, -0.04): 0.05,
+    (0.03, 0.09): 0.03,
+    (0.03, -0.09): 0.02,
+}
+"""A year's drift and growth."""
+JUMP_SD = 0.5
+JUMP_CHANCE = {False: 0.02, True: 0.5}
+"""By whether the beds changed much, as they do when a unit merges or counts other beds."""
+MUCH = 0.2
+LEVELS = 110
+YEAR, QUARTER = 365, 92
+MOST_YEARS = 8
+MEMORY_DAYS = 45
+NEGLIGIBLE = 25
+TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Accounts:
+    """The accounts that the census leaves plausible. Arrays run by account, then by level."""
+
+    levels: np.ndarray
+    caps: Caps
+    free: np.ndarray
+    """P(census = n) with no limit, by spread, level and n."""
+    cap: np.ndarray
+    spread: np.ndarray
+    swing: np.ndarray
+    path: np.ndarray
+    log_weight: np.ndarray
+    latest: np.ndarray
+    """The chances of each level in the latest period; each row adds up to 1."""
+    period: pd.DataFrame
+    """The days of that period. Where none were given, `beds` is the highest census seen."""
+    stated: bool
+    """Whether beds were given."""
+    memory: float
+    """The days that tell as much as one independent count."""
+    years_on: float
+    """From the middle of that period to the middle of the next twelve months."""
+
+
+def changed_much(beds: pd.Series | float, before: float) -> pd.Series | bool:
+    """Whether beds differ from those before by over a fifth, and by more than one."""
+    return abs(beds - before) > max(MUCH * before, 1)
+
+
+def split_periods(days: pd.DataFrame) -> pd.DataFrame:
+    """The last years' days with their `period`, `quarter` and `regime`, all 0 for the latest.
+
+    A regime ends where the beds change much. A period is a year of it, counted back from its end.
+    """
+    age = (days["date"].max() - days["date"]).dt.days
+    days = days[age < MOST_YEARS * YEAR]
+    regime, number, held = [], 0, days["beds"].iloc[-1]
+    for beds in days["beds"].to_numpy()[::-1]:
+        if changed_much(beds, held):
+            number, held = number + 1, beds
+        regime.append(number)
+    days = days.assign(regime=regime[::-1])
+    age = (days.groupby("regime")["date"].transform("max") - days["date"]).dt.days
+    year = age // YEAR
+    return days.assign(
+        period=days.groupby([days["regime"], year]).ngroup(), quarter=age % YEAR // QUARTER
+    )
+
+
+def days_per_observation(days: pd.DataFrame) -> float:
+    """How many of these days tell as much as one independent count would."""
+    periods = days.groupby("period")["census"]
+    residual = (days["census"] - periods.transform("mean")).to_numpy()
+    if not residual.any():
+        return 1.0
+    day = (days["date"] - days["date"].min()).dt.days.to_numpy()
+    sums = np.convolve(np.bincount(day, residual), np.ones(MEMORY_DAYS))
+    memory = sums @ sums / MEMORY_DAYS / (residual @ residual)
+    # Each period's own mean has taken up some of the slow movement.
+    spans = days.groupby("period")["date"].agg(np.ptp).dt.days + 1
+    taken = np.average(np.minimum(MEMORY_DAYS / spans, 0.5), weights=periods.size())
+    return float(max(memory / (1 - taken), 1))
+
+
+def moves(levels: np.ndarray, sd: float, growth: float = 0.0) -> np.ndarray:
+    """The chances of going from each level (row) to each other."""
+    log_level = np.log(levels)
+    sd = max(sd, 0.3 * (log_level[1] - log_level[0]))
+    target = np.clip(log_level + growth, log_level[0], log_level[-1])
+    chances = np.exp(-0.5 * np.minimum(((log_level - target[:, None]) / sd) ** 2, 200))
+    return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _level_grid(days: pd.DataFrame) -> np.ndarray:
+    means = days.groupby("period")["census"].mean()
+    latest = max(means[0], 0.02)
+    low, high = np.clip([means.min(), means.max()], latest / 3, latest * 3)
+    return np.geomspace(0.55 * low, 2.6 * high + 0.3, LEVELS)
+
+
+def _period_likelihood(
+    days: pd.DataFrame, log_free: np.ndarray, caps: Caps, swings: np.ndarray, memory: float
+) -> np.ndarray:
+    """The log likelihood of a period's days by swing, cap, spread and level."""
+    most = log_free.shape[2] - 1
+    free = np.exp(log_free)
+    total = np.zeros(1)
+    for _, quarter in days.groupby("quarter"):
+        fit = np.zeros((len(caps.prior), *log_free.shape[:2]))
+        for beds, census in quarter.groupby("beds")["census"]:
+            counts = np.bincount(census, minlength=most + 1)
+            passage = caps.log_passage(beds, most)
+            scale = np.tensordot(np.exp(passage), free, (1, 2))
+            fit += log_free @ counts + (passage @ counts)[:, None, None]
+            fit -= len(census) * np.log(np.maximum(scale, TINY))
+        fit /= memory
+        top = fit.max(axis=2, keepdims=True)
+        relative = np.exp(np.maximum(fit - top, -100))
+        swung = np.tensordot(relative, swings, (2, 2)).transpose(2, 0, 1, 3)
+        total = total + top + np.log(swung)
+    return total
+
+
+def weigh_accounts(days: pd.DataFrame) -> Accounts:
+    """Weigh the accounts of a site's days, which have `date`, `census` and the usual `beds`."""
+    stated = bool(days["beds"].notna().all())
+    days = split_periods(days)
+    if not stated:
+        days = days.assign(beds=max(days["census"].max(), 1))
+    levels, caps, memory = _level_grid(days), possible_caps(stated), days_per_observation(days)
+    most = int(max(levels[-1] + 7 * np.sqrt(levels[-1]) + 5, days["census"].max()))
+    log_free = free_census(levels, most)
+    swings = np.array([moves(levels, sd, -(sd**2) / 2) for sd in SWINGS])
+
+    priors = [list(SWINGS.values()), caps.prior, list(SPREADS.values()), list(PATHS.values())]
+    swing, cap, spread, path = np.indices([len(prior) for prior in priors]).reshape(4, -1)
+    log_weight = np.log(reduce(np.multiply.outer, map(np.array, priors))).ravel()
+    level = np.full((len(cap), LEVELS), 1 / LEVELS)
+    periods = [period for _, period in days.groupby("period")][::-1]
+    for before, period in zip([None, *periods], periods, strict=False):
+        if before is not None:
+            years = (period["date"].mean() - before["date"].mean()).days / YEAR
+            jump = JUMP_CHANCE[bool(period["regime"].iloc[0] != before["regime"].iloc[0])]
+            for index, (drift, growth) in enumerate(PATHS):
+                step = moves(levels, drift * np.sqrt(years), growth * years)
+                step = (1 - jump) * step + jump * moves(levels, JUMP_SD)
+                level[path == index] = level[path == index] @ step
+        fit = _period_likelihood(period, log_free, caps, swings, memory)
+        top = fit.max(axis=3)
+        level *= np.exp(np.maximum(fit - top[..., None], -100))[swing, cap, spread]
+        found = level.sum(axis=1)
+        log_weight = log_weight + top[swing, cap, spread] + np.log(found)
+        kept = (log_weight > log_weight.max() - NEGLIGIBLE) | (cap == 0)
+        level = level[kept] / found[kept, None]
+        swing, cap, spread, path, log_weight = (
+            values[kept] for values in (swing, cap, spread, path, log_weight)
+        )
+    latest = periods[-1]
+    years_on = 0.5 + (latest["date"].max() - latest["date"].mean()).days / YEAR
+    return Accounts(
+        levels,
+        caps,
+        np.exp(log_free),
+        cap,
+        spread,
+        swing,
+        path,
+        log_weight,
+        level,
+        latest,
+        stated,
+        memory,
+        years_on,
+    )

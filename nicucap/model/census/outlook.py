@@ -1,0 +1,207 @@
+"""The next twelve months from a census alone: the demand, and the census that the beds let in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nicucap.model.census.fit import MUCH, PATHS, SWINGS, TINY, Accounts, moves, weigh_accounts
+from nicucap.model.census.shapes import SPREADS
+from nicucap.model.demand import Demand
+
+RANGE = (0.1, 0.9)
+USUALLY_HELD_BACK = 0.17
+NOTICEABLE = 0.01
+"""The least share of demand held back that counts as pressure."""
+CLEAR, POSSIBLE = 0.8, 0.5
+NEARLY_FULL, SELDOM = 0.9, 0.05
+BEYOND_TELLING = 0.4
+"""If this share of demand may be held back, a census can give only a lower bound."""
+WIDEST_RANGE = 2
+"""So too if the range of the mean demand spans more than this many Poisson deviations."""
+MOST_BOUND = 1.5
+"""The most that such a bound can be, as a multiple of the census."""
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The demand ahead, and the same at each end of its 80% range."""
+
+    demand: Demand
+    low: Demand
+    high: Demand
+    error: float = 0.0
+    """The standard error of the log level that is allowed for in each."""
+
+
+@dataclass(frozen=True, eq=False)
+class CensusFit:
+    """What a site's census says of the next twelve months. `fit_census` makes it."""
+
+    accounts: Accounts
+    adjust: bool = True
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        """The chance of each account and latest level.
+
+        A wide cap on a huge demand can mimic almost any census, so less hidden demand is favoured.
+        """
+        accounts = self.accounts
+        doubted = np.exp(-self._held_back / USUALLY_HELD_BACK)[accounts.cap, accounts.spread]
+        chances = special.softmax(accounts.log_weight)[:, None] * accounts.latest * doubted
+        return chances / chances.sum()
+
+    def _by_shape(self, chances: np.ndarray) -> np.ndarray:
+        """Chances by account and level, added up by cap, spread and level."""
+        total = np.zeros((len(self.accounts.caps.prior), *self.accounts.free.shape[:2]))
+        np.add.at(total, (self.accounts.cap, self.accounts.spread), chances)
+        return total
+
+    def _passage(self, beds: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each cap's weight on each census, and its total by cap, spread and level."""
+        free = self.accounts.free
+        passage = np.exp(self.accounts.caps.log_passage(beds, free.shape[2] - 1))
+        return passage, np.maximum(np.tensordot(passage, free, (1, 2)), TINY)
+
+    @cached_property
+    def _held_back(self) -> np.ndarray:
+        """The share of demand kept out in the latest period, by cap, spread and level."""
+        free = self.accounts.free
+        counted = free * np.arange(free.shape[2])
+        admitted = np.zeros(1)
+        for beds, share in self.accounts.period["beds"].value_counts(normalize=True).items():
+            passage, scale = self._passage(beds)
+            admitted = admitted + share * np.tensordot(passage, counted, (1, 2)) / scale
+        return 1 - admitted / counted.sum(axis=2)
+
+    def chance_of_holding_back(self, share: float) -> float:
+        """The chance that the beds kept out more than this share of the latest demand."""
+        return float(self._by_shape(self._chances)[self._held_back > share].sum())
+
+    def _seldom_near_full(self) -> bool:
+        """A steady census well under the beds given may be capped, but that is not clear."""
+        days = self.latest
+        near = days["census"] >= NEARLY_FULL * days["beds"]
+        return self.accounts.stated and bool(near.mean() < SELDOM)
+
+    @cached_property
+    def pressure(self) -> str:
+        """`none`, `possible`, `clear`, or `bound` if it is too heavy to measure."""
+        chance = self.chance_of_holding_back(NOTICEABLE)
+        if chance < CLEAR or self._seldom_near_full():
+            return "possible" if chance > POSSIBLE else "none"
+        freed = self._freed
+        vague = freed.high.mean - freed.low.mean > WIDEST_RANGE * np.sqrt(freed.demand.mean)
+        heavy = self.chance_of_holding_back(BEYOND_TELLING) > RANGE[0]
+        return "bound" if vague or heavy else "clear"
+
+    @property
+    def held_back(self) -> float:
+        """The share of the latest demand that the beds kept out, as best it can be told."""
+        return float((self._by_shape(self._chances) * self._held_back).sum())
+
+    @property
+    def adjusted(self) -> bool:
+        """Whether `estimate` has the pressure taken off."""
+        return self.adjust and self.pressure in ("clear", "bound")
+
+    @property
+    def latest(self) -> pd.DataFrame:
+        """The last twelve months' days, or those since the beds last changed much."""
+        return self.accounts.period
+
+    def _estimate(self, chances: np.ndarray, error: float | None = None) -> Estimate:
+        """The middle of the accounts. Under a cap, `error` is that of the census's own level:
+        doubt about the demand turned away belongs in the range, and does not raise the need.
+        """
+        accounts, weight = self.accounts, chances.sum(axis=1)
+        by_level = chances.sum(axis=0)
+        below = by_level.cumsum() - by_level / 2
+        low, middle, high = np.interp([RANGE[0], 0.5, RANGE[1]], below, np.log(accounts.levels))
+        if error is None:
+            error = (middle - low) / special.ndtri(RANGE[1])
+        drift, growth = np.array(list(PATHS))[accounts.path].T
+        swing = np.array(list(SWINGS))[accounts.swing]
+        spread = np.array(list(SPREADS))[accounts.spread]
+        mean = np.exp(middle + weight @ growth * accounts.years_on)
+        # Variance over mean, from all causes. Demand is never narrower than Poisson.
+        ratio = spread + mean * (swing**2 + drift**2 * accounts.years_on)
+        order = np.argsort(ratio)
+        typical = ratio[order][np.searchsorted(weight[order].cumsum(), 0.5)] + mean * error**2
+        demand = Demand(np.array([mean]), level_sd=np.sqrt(max(typical - 1, 0) / mean))
+        return Estimate(
+            demand, demand.scaled(np.exp(low - middle)), demand.scaled(np.exp(high - middle)), error
+        )
+
+    @cached_property
+    def admitted(self) -> Estimate:
+        """The demand if the census is all of it."""
+        accounts = self.accounts
+        weight = special.softmax(np.where(accounts.cap == 0, accounts.log_weight, -np.inf))
+        return self._estimate(weight[:, None] * accounts.latest)
+
+    @cached_property
+    def _freed(self) -> Estimate:
+        return self._estimate(self._chances, self.admitted.error)
+
+    @cached_property
+    def unconstrained(self) -> Estimate:
+        """The demand with the pressure taken off, however slight the evidence for it."""
+        seen = self.admitted.demand
+        if self.pressure != "bound":
+            freed = self._freed
+            return freed if freed.demand.mean >= seen.mean else self.admitted
+        census = max(seen.mean, self.latest["census"].mean())
+        least = seen.scaled(np.clip(self._freed.low.mean, census, MOST_BOUND * census) / seen.mean)
+        return Estimate(least, least, least)
+
+    @property
+    def estimate(self) -> Estimate:
+        """The demand to plan on."""
+        return self.unconstrained if self.adjusted else self.admitted
+
+    @cached_property
+    def _ahead(self) -> np.ndarray:
+        """The chance of each cap, spread and level on a day of the next twelve months."""
+        accounts, chances = self.accounts, self._chances.copy()
+        years = accounts.years_on
+        for path, (drift, growth) in enumerate(PATHS):
+            for index, swing in enumerate(SWINGS):
+                own = (accounts.path == path) & (accounts.swing == index)
+                sd = np.sqrt(drift**2 * years + swing**2)
+                step = moves(accounts.levels, sd, growth * years - swing**2 / 2)
+                chances[own] = chances[own] @ step
+        return self._by_shape(chances)
+
+    def census_ahead(self, beds: float | None = None) -> np.ndarray:
+        """P(census = 0, 1, …) in the next twelve months, with these beds or else the latest."""
+        latest = self.latest["beds"].iloc[-1]
+        # Where the returns give no beds, the cap is known only from the census itself.
+        if beds is None or not (self.accounts.stated or beds > (1 + MUCH) * latest):
+            beds = latest
+        if not beds:
+            return np.ones(1)
+        passage, scale = self._passage(beds)
+        chances = (np.tensordot(self._ahead / scale, self.accounts.free, 2) * passage).sum(axis=0)
+        return chances / chances.sum()
+
+    def census_quantile(self, share: float, beds: float | None = None) -> int:
+        """The least count that the census ahead stays at or under on this share of days."""
+        return int(np.searchsorted(self.census_ahead(beds).cumsum(), share - 1e-9))
+
+    def forecast(self, beds: float | None = None) -> pd.DataFrame:
+        """The `census` ahead at each `quantile`."""
+        census = [self.census_quantile(share, beds) for share in QUANTILES]
+        return pd.DataFrame({"quantile": QUANTILES, "census": census})
+
+
+def fit_census(days: pd.DataFrame, adjust: bool = True) -> CensusFit:
+    """Fit a site's days, which have `date`, `census` and the usual `beds` (NaN if not known).
+
+    With `adjust` false, the census is taken for the demand however full the site is.
+    """
+    return CensusFit(weigh_accounts(days), adjust)

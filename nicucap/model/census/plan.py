@@ -1,0 +1,92 @@
+"""A site's recommendation from its census, and what other numbers of beds would mean."""
+
+import numpy as np
+import pandas as pd
+
+from nicucap.model.census.fit import QUARTER, YEAR
+from nicucap.model.census.outlook import CensusFit
+from nicucap.model.demand import Demand, rule_85_beds
+from nicucap.model.loss import elsewhere
+from nicucap.parameters.demand import Risk
+
+MISFIT_SHARE, MISFIT_BEDS = 0.1, 0.5
+SHIFT_SCORE = 2.5
+
+
+def beds_today(days: pd.DataFrame, given: int | None) -> int | None:
+    """The beds `given` in the parameters, or else the usual number in the latest returns."""
+    latest = days["beds"].iloc[-1]
+    return int(latest) if given is None and pd.notna(latest) else given
+
+
+def _differs(seen: float, expected: float) -> bool:
+    return abs(seen - expected) > max(MISFIT_SHARE * expected, MISFIT_BEDS)
+
+
+def recent_shift(days: pd.DataFrame, fit: CensusFit) -> float | None:
+    """The last three months' census over the mean planned on, if neither chance nor the season
+    (going by the year before) explains it.
+    """
+    age, census = (days["date"].max() - days["date"]).dt.days, days["census"]
+    recent, planned = census[age < QUARTER], fit.admitted.demand.mean
+    if len(fit.latest) < 1.5 * len(recent):
+        return None
+    then, that_year = (census[age.between(YEAR, YEAR + span - 1)] for span in (QUARTER, YEAR))
+    season = then.mean() / that_year.mean() if len(then) and that_year.any() else 1.0
+    error = np.sqrt(planned * min(fit.accounts.memory / len(recent), 1))
+    gap = min(abs(recent.mean() - planned), abs(recent.mean() - planned * season))
+    if _differs(recent.mean(), planned) and gap > SHIFT_SCORE * error:
+        return float(recent.mean() / planned)
+    return None
+
+
+def site_plan(
+    days: pd.DataFrame, fit: CensusFit, verdict: str, risk: Risk, today: int | None, ended: bool
+) -> pd.DataFrame:
+    """One row, with the columns of `nc.planning.site_plan` that a census can fill.
+
+    If `at_least`, `needed` is a lower bound and has no `high`. `needed_as_admitted` takes the
+    census for the demand. `mean_census` and `share_full` are of the latest days, and `mean_demand`
+    is for the twelve months ahead, as are `days_short` and `bed_days_elsewhere` with today's beds.
+    """
+    estimate, latest = fit.estimate, fit.latest
+    demand, at_least = estimate.demand, fit.adjusted and fit.pressure == "bound"
+    beds = latest["beds"] if fit.accounts.stated else today
+    plan = {
+        "today": np.nan if today is None else float(today),
+        "needed": demand.recommended(risk),
+        "low": float(estimate.low.recommended(risk)),
+        "high": np.nan if at_least else float(estimate.high.recommended(risk)),
+        "rule_85": rule_85_beds(demand.mean),
+        "start": days["date"].max() + pd.Timedelta(days=1),
+        "verdict": verdict,
+        "capped": fit.pressure in ("clear", "bound"),
+        "misfit": _differs(latest["census"].mean(), fit.admitted.demand.mean),
+        "ended": ended,
+        "short_history": (days["date"].max() - days["date"].min()).days < YEAR - 1,
+        "at_least": at_least,
+        "needed_as_admitted": fit.admitted.demand.recommended(risk),
+        "adjusted": fit.adjusted,
+        "mean_census": latest["census"].mean(),
+        "mean_demand": demand.mean,
+        "share_full": np.nan if beds is None else (latest["census"] >= beds).mean(),
+        "days_short": np.nan if today is None else YEAR * demand.overflow_risk(today),
+        "bed_days_elsewhere": np.nan if today is None else YEAR * elsewhere(demand, today),
+    }
+    return pd.DataFrame([plan])
+
+
+def bed_options(demand: Demand, risk: Risk, today: int | None) -> pd.DataFrame:
+    """`beds` for today, the 85% rule and each risk, with `days_short` and `bed_days_elsewhere`
+    a year. The last is by the loss model: a patient sent elsewhere stays there.
+    """
+    rows = [] if today is None else [("today", np.nan, np.nan, today)]
+    for gamma in dict.fromkeys(risk.gamma):
+        for alpha in dict.fromkeys(risk.alpha):
+            rows.append(("overflow", alpha, gamma, demand.beds(alpha, gamma)))
+    rows.append(("rule_85", np.nan, np.nan, rule_85_beds(demand.mean)))
+    options = pd.DataFrame(rows, columns=["strategy", "alpha", "gamma", "beds"])
+    return options.assign(
+        days_short=[YEAR * demand.overflow_risk(beds) for beds in options["beds"]],
+        bed_days_elsewhere=[YEAR * elsewhere(demand, beds) for beds in options["beds"]],
+    )

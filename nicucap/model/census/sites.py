@@ -1,0 +1,41 @@
+"""Which sites of a census can be planned for."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+LEAST_DAYS = 56
+LEAST_RECENT_DAYS = 28
+ENDED_DAYS = 183
+
+
+def ended_sites(days: pd.DataFrame) -> list[str]:
+    """The sites whose returns stop half a year before those of at least half of the sites."""
+    last = days.groupby("site", sort=False)["date"].max()
+    early = last.quantile(0.5, interpolation="higher") - last > pd.Timedelta(days=ENDED_DAYS)
+    return list(last.index[early])
+
+
+def sites_left_out(days: pd.DataFrame, sites: Sequence[str], keep_ended: bool) -> dict[str, str]:
+    """The sites that can't be planned for, and why.
+
+    A site whose returns have stopped may have merged with another, and would be counted twice.
+    """
+    reasons, ended = {}, [] if keep_ended else ended_sites(days)
+    for site in sites:
+        dates = days.loc[days["site"] == site, "date"]
+        recent = (dates > dates.max() - pd.Timedelta(days=365)).sum()
+        if site in ended:
+            reasons[site] = (
+                f"its usable returns stop in {dates.max():%B %Y}, so it may have closed or merged"
+            )
+        elif len(dates) < LEAST_DAYS:
+            reasons[site] = (
+                f"it has usable returns for {len(dates)} of the {LEAST_DAYS} days needed"
+            )
+        elif recent < LEAST_RECENT_DAYS:
+            reasons[site] = (
+                f"its last 12 months have usable returns for {recent} of the "
+                f"{LEAST_RECENT_DAYS} days needed"
+            )
+    return reasons

@@ -1,0 +1,128 @@
+"""The reasons to trust a need less that was found from a census alone."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from nicucap.doubts import Doubt
+from nicucap.model.census.fit import YEAR, changed_much
+from nicucap.model.census.outlook import SELDOM, CensusFit
+from nicucap.model.census.plan import recent_shift
+from nicucap.model.demand import round_up
+from nicucap.views.census.words import month_runs, months_seen, span
+from nicucap.views.common.look import Look, day
+
+LEAST_MONTHS = 10
+SEASONS_REACH = 0.1
+CHANGE_REACH = 0.2
+
+
+def months_doubt(days: pd.DataFrame) -> list[Doubt]:
+    """A doubt about every site, if the whole census covers only some months of the year."""
+    months = months_seen(days["date"])
+    if len(months) >= LEAST_MONTHS:
+        return []
+    text = (
+        f"The returns cover only {month_runs(months)}. The figures assume that the rest of the "
+        "year is like those months."
+    )
+    return [Doubt(text, reach=SEASONS_REACH)]
+
+
+def _pressure(look: Look, fit: CensusFit, plan: pd.Series) -> Iterator[Doubt]:
+    freed = fit.unconstrained.demand.recommended(look.risk)
+    steady = round_up(fit.census_quantile(1 - look.risk.alpha[0]) / look.risk.gamma[0])
+    patients, site = look.words.patients, look.site
+    if plan["capped"] and not plan["adjusted"]:
+        brief = (
+            f"A lack of {look.beds} holds the census down at {{sites}}, and the allowance for that "
+            "has been turned off."
+        )
+        text = brief.replace("{sites}", site)
+        yield Doubt(text, site, brief, other=freed, otherwise="with it", key="pressure.adjust")
+    elif fit.pressure == "possible" and freed > plan["needed"]:
+        brief = (
+            f"There are signs that {{sites}} turned {patients} away, too weak to be allowed for."
+        )
+        yield Doubt(brief.replace("{sites}", site), site, brief, other=freed)
+    elif not plan["capped"] and plan["share_full"] < SELDOM and steady < plan["needed"]:
+        brief = (
+            "The census at {sites} is seldom at its limit, and steadier than the random arrivals "
+            "that the need allows for."
+        )
+        text = brief.replace("{sites}", site)
+        yield Doubt(text, site, brief, other=steady, otherwise="if it stays that steady")
+
+
+def _level(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Series) -> Iterator[Doubt]:
+    planned, site = fit.admitted.demand.mean, look.site
+    factor, when = recent_shift(days, fit), "its last three months"
+    if factor is None and plan["misfit"] and not plan["at_least"]:
+        factor, when = plan["mean_census"] / planned, span(fit.latest["date"])
+    if factor is not None:
+        way = "above" if factor > 1 else "below"
+        yield Doubt(
+            f"{site}'s census averaged {factor * planned:.1f} in {when}, {way} the {planned:.1f} "
+            "that its returns as a whole point to.",
+            site,
+            f"The latest census at {{sites}} is well {way} the level planned on.",
+            factor=factor,
+            otherwise="if that lasts",
+        )
+
+
+def _beds(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Series) -> Iterator[Doubt]:
+    now, since, site = days["beds"].iloc[-1], fit.latest["date"].min(), look.site
+    before = days.loc[days["date"] < since, "beds"]
+    recent = (days["date"].max() - since).days < YEAR - 1
+    if recent and len(before) and changed_much(before.iloc[-1], now):
+        yield Doubt(
+            f"By {since:%B %Y} {site}'s {look.beds} had gone from {before.iloc[-1]:.0f} to "
+            f"{now:.0f}. It may have merged, or count other {look.beds}, so the need rests mostly "
+            f"on the {len(fit.latest)} days since.",
+            site,
+            f"The {look.beds} reported by {{sites}} changed lately, so few days bear on the need.",
+            reach=CHANGE_REACH,
+        )
+    if changed_much(plan["today"], now):
+        yield Doubt(
+            f"{site} is given {look.count(plan['today'])}, but its returns count {now:.0f}. The "
+            f"need is for the {look.words.patients} in those returns alone.",
+            site,
+            f"The {look.beds} given for {{sites}} may not be those that the returns count.",
+            reach=abs(plan["today"] - now) / max(plan["needed"], 1),
+            key="beds",
+        )
+
+
+def _coverage(look: Look, days: pd.DataFrame, plan: pd.Series, usual: int) -> Iterator[Doubt]:
+    site, months = look.site, months_seen(days["date"])
+    if len(months) < LEAST_MONTHS <= usual:
+        yield Doubt(
+            f"{site}'s returns cover only {month_runs(months)}. Other months may be busier.",
+            site,
+            "The returns of {sites} cover only part of the year.",
+            reach=SEASONS_REACH,
+        )
+    if plan["ended"]:
+        yield Doubt(
+            f"{site}'s returns stop on {day(days['date'].max())}, long before the others'. If it "
+            "has closed or merged, the totals are too high.",
+            site,
+            "Returns stop early at {sites}. After a closure or a merger, the totals are too high.",
+            reach=1.0,
+            key="keep_ended_sites",
+        )
+
+
+def census_doubts(
+    look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.DataFrame, all_dates: pd.Series
+) -> list[Doubt]:
+    """The doubts about this site's `plan`. `all_dates` are those on which any site reported."""
+    row = plan.iloc[0]
+    return [
+        *_pressure(look, fit, row),
+        *_level(look, days, fit, row),
+        *_beds(look, days, fit, row),
+        *_coverage(look, days, row, usual=len(months_seen(all_dates))),
+    ]

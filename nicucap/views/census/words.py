@@ -1,0 +1,44 @@
+"""Phrases that the parts of a census's report share."""
+
+import calendar
+from dataclasses import replace
+
+import pandas as pd
+
+from nicucap.views.common.look import Look, days_a_year, listed, percent
+
+LEAST_DAYS_IN_MONTH = 3
+
+
+def promise(look: Look) -> str:
+    """The accepted risk, to follow "be". It is always of the average day, at the daily count."""
+    alpha, gamma = look.risk.alpha[0], look.risk.gamma[0]
+    state = f"short of {look.beds}" if gamma == 1 else f"more than {percent(gamma)} full"
+    return f"{state} at the daily count on at most {days_a_year(365 * alpha)}"
+
+
+def calibrated(look: Look) -> Look:
+    """The same look with the calibrated method leading, as the published one needs stays."""
+    return replace(look, params=look.params.model_copy(update={"lead": "calibrated"}))
+
+
+def months_seen(dates: pd.Series) -> list[int]:
+    """The months of the year that have returns."""
+    counts = dates.drop_duplicates().dt.month.value_counts()
+    return sorted(counts.index[counts >= min(LEAST_DAYS_IN_MONTH, counts.median())])
+
+
+def month_runs(months: list[int]) -> str:
+    """As in "November to March". Some month must be missing."""
+    runs = []
+    for first in (month for month in months if (month - 2) % 12 + 1 not in months):
+        last = first
+        while last % 12 + 1 in months:
+            last = last % 12 + 1
+        runs.append(" to ".join(calendar.month_name[m] for m in dict.fromkeys([first, last])))
+    return listed(runs)
+
+
+def span(dates: pd.Series) -> str:
+    """As in "December 2018 to March 2019"."""
+    return " to ".join(dict.fromkeys(f"{when:%B %Y}" for when in (dates.min(), dates.max())))

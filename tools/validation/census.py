@@ -1,0 +1,222 @@
+"""A census alone: simulated units with a known need, and England's neonatal winters."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import nicucap as nc
+from nicucap.model.census.outlook import CensusFit, fit_census
+from nicucap.reading.census.slips import believed_days, find_slips
+from tools.full_units import Ward
+from tools.simulation import LONGEST_STAY, START, STAYS, true_beds
+from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, show
+
+ALPHA = 0.05
+FIRST_SEED = 50_000
+"""The method was chosen on seeds under 10,000."""
+WARM_UP, YEAR = LONGEST_STAY, 365
+CAPS: dict[str, Row] = {
+    "Hard": {},
+    "Ramp": {"refusal": "ramp"},
+    "Logistic": {"refusal": "logistic"},
+    "Staffing varies by month": {"staffing": 0.1},
+    "Hurried discharges": {"hurried": True},
+    "Season and growth": {"season": 0.15, "trend": 0.03},
+}
+ODDITIES: dict[str, Row] = {
+    "Steady": {},
+    "Season": {"season": 0.25},
+    "Waves": {"waves": 0.2},
+    "Weekdays": {"weekdays": 0.5},
+    "Twins": {"twins": 0.15},
+    "Growth": {"trend": 0.05},
+}
+FORECAST_FORMATS = {"Days over": ".1%", "Loss": ".4f"}
+
+
+def _ward(mean: float, years: int, seed: int, **kind: object) -> Ward:
+    """A unit with this mean demand, seen for some years after a warm-up, and one year more."""
+    stay = ("light", "heavy", "mixed")[seed % 3]
+    ages = np.arange(0.5, 10 * LONGEST_STAY) / 10
+    mean_stay = sum(share * shape.sf(ages).sum() / 10 for share, shape in STAYS[stay])
+    return Ward(mean / mean_stay, stay, WARM_UP + (years + 1) * YEAR, seed, **kind)  # type: ignore[arg-type]
+
+
+def _returns(ward: Ward, cots: float, winters: bool = False) -> tuple[pd.DataFrame, np.ndarray]:
+    """The days believed of its returns, some missed or mistyped; and the next year's census."""
+    rng = np.random.default_rng([ward.seed, 99])
+    census = ward.census()[WARM_UP:]
+    seen = (np.arange(len(census)) % YEAR < 100) | (not winters)
+    rows = pd.DataFrame(
+        {"date": pd.date_range(START, periods=len(census)), "occupied": census, "available": cots}
+    ).astype({"occupied": float})
+    luck = rng.random(len(rows))
+    rows.loc[luck < 0.03, ["occupied", "available"]] = 0, cots * 0
+    rows.loc[luck > 0.998, "occupied"] //= 10
+    rows.loc[luck > 0.999, "occupied"] = 2 * census[luck > 0.999]
+    past = rows[:-YEAR][seen[:-YEAR]]
+    if np.isnan(cots):
+        past = past[luck[past.index] >= 0.03]
+    return believed_days(past, find_slips(past)), census[-YEAR:][seen[-YEAR:]]
+
+
+def _score(later: np.ndarray, beds: float) -> Row:
+    loss = np.maximum((1 - ALPHA) * (later - beds), ALPHA * (beds - later)).mean()
+    return {"Days over": (later > beds).mean(), "Loss": loss / later.mean()}
+
+
+def _against_truth(ward: Ward, fit: CensusFit, later: np.ndarray) -> Row:
+    truth = true_beds(ward.true_occupancy()[-YEAR:], ALPHA)
+    estimate = fit.estimate
+    needed, low, high = (d.beds(ALPHA) for d in (estimate.demand, estimate.low, estimate.high))
+    bound = fit.pressure == "bound"
+    return {
+        "Error": abs(needed - truth),
+        "Bias": needed - truth,
+        "Unadjusted error": abs(fit.admitted.demand.beds(ALPHA) - truth),
+        "Range holds": np.nan if bound else low <= truth <= high,
+        "Adjusted": fit.adjusted,
+        "At least": bound,
+        "Bound holds": needed <= truth if bound else np.nan,
+        **_score(later, fit.census_quantile(1 - ALPHA)),
+    }
+
+
+def _full_unit(case: tuple[str, float, float, int, bool, int]) -> Row:
+    kind, mean, room, years, stated, seed = case
+    ward = _ward(mean, years, seed, cots=round(mean * room), **CAPS[kind])
+    days, later = _returns(ward, ward.cots if stated and ward.cots else np.nan)
+    labels = {"Kind": kind, "Cots": "Cots given" if stated else "Cots not given"}
+    labels |= {"Years": f"{years} years", "Mean": f"Mean demand {mean}", "Room": room}
+    return labels | _against_truth(ward, fit_census(days), later)
+
+
+def _full_cases(first_seed: int) -> Iterator[tuple[str, float, float, int, bool, int]]:
+    grid = [
+        (k, mean, room) for k in CAPS for mean in (8, 15, 30, 60) for room in (0.9, 1, 1.1, 1.25)
+    ]
+    rng = np.random.default_rng(first_seed)
+    for index, (case, stated) in enumerate((case, s) for case in grid for s in (True, False)):
+        yield (*case, int(rng.choice([3, 6])), stated, first_seed + index)
+
+
+def census_full_units(first_seed: int = FIRST_SEED) -> bool:
+    """Units with cots from a tenth under their mean demand to a quarter over."""
+    rows = in_parallel(_full_unit, _full_cases(first_seed))
+    figures = rows.drop(columns=["Kind", "Cots", "Years", "Mean", "Room"]).astype(float)
+    parts = [
+        figures.groupby(rows[by], sort=False).mean() for by in ("Kind", "Cots", "Years", "Mean")
+    ]
+    table = pd.concat([*parts, figures.mean().to_frame("All").T])
+    formats = {"Error": ".1f", "Bias": "+.1f", "Unadjusted error": ".1f"}
+    formats |= dict.fromkeys(["Range holds", "Adjusted", "At least", "Bound holds"], ".0%")
+    show(f"A census alone: {len(rows)} full units", table, formats | {"Days over": ".1%"})
+    return bool(table.at["All", "Error"] <= 1.5 and table.at["All", "Range holds"] >= 0.7)
+
+
+def _free_unit(case: tuple[str, float, int, bool, int]) -> Row:
+    kind, mean, years, stated, seed = case
+    ward = _ward(mean, years, seed, **ODDITIES[kind])
+    days, later = _returns(ward, ward.census().max() + 1 if stated else np.nan)
+    fit = fit_census(days)
+    short = (later > fit.estimate.demand.beds(ALPHA)).mean()
+    return {"Kind": kind, "Days short": short} | _against_truth(ward, fit, later)
+
+
+def census_free_units(first_seed: int = FIRST_SEED) -> bool:
+    """Units that are never full. Where cots are given, they are one above the highest census."""
+    sizes = [(m, y, s) for m in (2, 8, 20, 60) for y in (1, 2, 5) for s in (True, False)]
+    cases = [(kind, *size) for kind in ODDITIES for size in sizes]
+    rows = in_parallel(_free_unit, [(*case, first_seed + i) for i, case in enumerate(cases)])
+    figures = rows.drop(columns="Kind").astype(float)
+    # The exact need is for single births, so with twins only the days short can be judged.
+    figures.loc[rows["Kind"] == "Twins", ["Error", "Bias"]] = np.nan
+    by_kind = figures.groupby(rows["Kind"], sort=False).mean()
+    table = pd.concat([by_kind, figures.mean().to_frame("All").T])
+    formats = {"Adjusted": ".1%", "Error": ".1f", "Bias": "+.1f", "Days short": ".1%"}
+    show(f"A census alone: {len(rows)} units that are never full", table, formats)
+    return bool(table.at["All", "Adjusted"] <= 0.05 and table.at["All", "Days short"] <= 0.07)
+
+
+def _rivals(past: np.ndarray, later: np.ndarray, forecast: int) -> dict[str, float]:
+    return {
+        "nicucap": forecast,
+        "Poisson on the past mean": stats.poisson.ppf(1 - ALPHA, past.mean()),
+        "Mean over 0.8": np.ceil(past.mean() / 0.8),
+        "Past percentile": np.quantile(past, 1 - ALPHA, method="inverted_cdf"),
+        "Hindsight": np.quantile(later, 1 - ALPHA, method="inverted_cdf"),
+    }
+
+
+def _scores(past: np.ndarray, later: np.ndarray, forecast: int) -> Row:
+    plans = _rivals(past, later, forecast)
+    return {(k, name): v for name, beds in plans.items() for k, v in _score(later, beds).items()}  # type: ignore[misc]
+
+
+def _by_method(rows: pd.DataFrame) -> pd.DataFrame:
+    means = rows.mean()
+    methods = list(dict.fromkeys(method for _, method in means.index))
+    return pd.DataFrame({k: [means[k, m] for m in methods] for k in FORECAST_FORMATS}, methods)
+
+
+def _winter_unit(seed: int) -> Row:
+    rng = np.random.default_rng([seed, 98])
+    mean = np.exp(rng.uniform(np.log(6), np.log(55)))
+    cots = round(mean * rng.uniform(0.9, 1.6))
+    refusal = rng.choice(["hard", "ramp", "logistic", "leaky"])
+    kind = {"drift": 0.08, "waves": 0.1, "twins": 0.1, "hurried": rng.random() < 0.5}
+    ward = _ward(mean, 1 + seed % 2, seed, cots=cots, refusal=refusal, **kind)
+    days, later = _returns(ward, cots, winters=True)
+    return _scores(days["census"].to_numpy(), later, fit_census(days).census_quantile(1 - ALPHA))
+
+
+def census_simulated_winters(first_seed: int = FIRST_SEED) -> bool:
+    """The census of a winter, forecast from one or two earlier ones."""
+    table = _by_method(in_parallel(_winter_unit, range(first_seed, first_seed + 200)))
+    show("A census alone: 200 simulated winters", table, FORECAST_FORMATS)
+    own = table.loc["nicucap"]
+    return bool(own["Loss"] <= table.at["Past percentile", "Loss"] and own["Days over"] <= 0.08)
+
+
+def nhs_trials(path: Path) -> Iterator[tuple[str, pd.DataFrame, np.ndarray, np.ndarray]]:
+    """Each trial's site, its earlier rows as published, and its cleaned past and later census."""
+    rows = pd.read_csv(path, parse_dates=["date"])
+    winter = (rows["date"] - pd.DateOffset(months=6)).dt.year
+    usual = rows.groupby(["site", winter])[["occupied", "available"]].transform("median")
+    sound = rows["available"].gt(0) & (rows["available"] / usual["available"]).between(0.5, 1.5)
+    sound &= (rows["occupied"] > 0) | (usual["occupied"] < 5)
+    for site, days in rows[sound].groupby("site"):
+        year = winter[days.index]
+        for tested in sorted(set(year)):
+            later, before = (days.loc[year == y, "occupied"] for y in (tested, tested - 1))
+            cots = days.loc[year <= tested, "available"].groupby(year).median()
+            enough = min(len(later), len(before)) >= 70 and before.mean() >= 5
+            if enough and cots.max() <= 1.2 * cots.min():
+                earlier = rows[(rows["site"] == site) & (winter < tested)]
+                past = days.loc[year < tested, "occupied"]
+                yield str(site), earlier, past.to_numpy(), later.to_numpy()
+
+
+def census_nhs() -> bool:
+    """Each winter at an English neonatal unit, forecast from its earlier returns as published."""
+    scores = []
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "census.csv"
+        for _, earlier, past, later in nhs_trials(SHARED / "data" / "nhs_neonatal_census.csv"):
+            earlier.to_csv(file, index=False)
+            days = nc.read_census([file], DEFAULTS.census_columns, DEFAULTS.reading).days
+            scores.append(_scores(past, later, fit_census(days).census_quantile(1 - ALPHA)))
+    table = _by_method(pd.DataFrame(scores))
+    show(f"English neonatal units: {len(scores)} winters forecast", table, FORECAST_FORMATS)
+    own = table.loc["nicucap"]
+    return bool(
+        own["Loss"] <= table.at["Past percentile", "Loss"] and 0.015 <= own["Days over"] <= 0.08
+    )
+
+
+PARTS = (census_full_units, census_free_units, census_simulated_winters, census_nhs)
+NEED_SHARED = (census_nhs,)
