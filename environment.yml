@@ -5,8 +5,8 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  - python>=3.11,<3.14
-  - quarto
+  - python>=3.11,<3.15
+  - quarto>=1.7
   - pip
   - pip:
       - -c constraints.txt

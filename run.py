@@ -1,6 +1,6 @@
 """Set up nicucap in .venv, if that is not yet done, and run it. Needs nothing but Python.
 
-python run.py report [ARGS]   any nicucap command: report, check, init
+python run.py report [ARGS]   any nicucap command: report, check, init, upgrade
 python run.py lab [ARGS]      JupyterLab
 python run.py test [ARGS]     the tests
 python run.py benchmark       the speed table
@@ -12,13 +12,16 @@ import os
 import signal
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 STAMP = VENV / "nicucap-setup.txt"
-OLDEST_PYTHON = (3, 11)
+OLDEST_PYTHON, NEWEST_PYTHON = (3, 11), (3, 14)
+# Nothing is compiled. The one package without a wheel, which lifelines needs, is plain Python.
+WHEELS_ONLY = ["--only-binary=:all:", "--no-binary=autograd-gamma"]
 TOOLS = {
     "test": ["-m", "pytest", "--numprocesses=auto", "--dist=loadfile"],
     "lab": ["-m", "jupyterlab"],
@@ -40,7 +43,7 @@ def set_up(for_tests: bool) -> None:
     STAMP.unlink(missing_ok=True)
     install = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     target = ".[dev]" if for_tests else "."
-    step("install the packages", [*install, "-c", "constraints.txt", "-e", target])
+    step("install the packages", [*install, *WHEELS_ONLY, "-c", "constraints.txt", "-e", target])
     STAMP.write_text(f"{pins} dev" if for_tests else pins, encoding="utf-8")
 
 
@@ -49,12 +52,26 @@ def step(aim: str, command: "list[str]") -> None:
         sys.exit(f"Could not {aim}. Put right what is reported above, and run this again.")
 
 
+def refusal() -> str:
+    """Why the pinned packages have no wheels for this Python, if they have none."""
+    if not OLDEST_PYTHON <= sys.version_info[:2] <= NEWEST_PYTHON:
+        this = ".".join(map(str, sys.version_info[:2]))
+    elif sys.maxsize < 2**32 or sysconfig.get_platform() == "win-arm64":
+        this = f"a build for {sysconfig.get_platform()} (on Windows, install the x64 one)"
+    elif sysconfig.get_config_var("Py_GIL_DISABLED") or sys.implementation.name != "cpython":
+        this = "not the usual build from python.org"
+    else:
+        return ""
+    oldest, newest = (".".join(map(str, each)) for each in (OLDEST_PYTHON, NEWEST_PYTHON))
+    return f"nicucap needs 64-bit Python {oldest} to {newest}, and this is {this}."
+
+
 def main(arguments: "list[str]") -> int:
     if not arguments or arguments[0] in ("-h", "--help"):
         print(__doc__)
         return 0
-    if sys.version_info < OLDEST_PYTHON:
-        sys.exit(f"nicucap needs Python 3.11 or later. This is {sys.version.split()[0]}.")
+    if refusal():
+        sys.exit(refusal())
     name, *rest = arguments
     for_tests = name in ("test", "validate")
     set_up(for_tests)

@@ -177,7 +177,7 @@ def _parser() -> argparse.ArgumentParser:
         "--renderer",
         choices=["auto", "quarto", "pandoc"],
         default="auto",
-        help="auto (default) takes Quarto if it is on PATH",
+        help="auto (default) takes Quarto if one on PATH works",
     )
     option(
         "--jobs",

@@ -8,12 +8,13 @@ import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from nicucap.errors import InputError
 from nicucap.fonts import fallback_files, font_files
+from nicucap.rendering.choose import find_pandoc
+from nicucap.workspace import patiently
 
 _PANDOC_OPTIONS = (
     "report.qmd",
@@ -26,11 +27,22 @@ _HTML_OPTIONS = ("--template=page.html", "--css=theme.css", "--embed-resources",
 _TROUBLE = re.compile(r"Unable to resolve crossref.*|Could not (convert TeX math|fetch resource).*")
 
 
+class RenderError(InputError):
+    """A program could not render the report. `said` is the end of its log."""
+
+    def __init__(self, program: str, said: str) -> None:
+        advice = "Check any edit to the files in reports/, and any formula in a notebook."
+        if program == "Quarto":
+            advice = f"Try --renderer pandoc. If that fails too: {advice.lower()}"
+        super().__init__(f"{program} could not render the report:\n{said}\n{advice}")
+        self.said = said
+
+
 def run_pandoc(build: Path, formats: list[str], system_fonts: bool) -> list[str]:
     """Render the formats side by side. Returns warnings."""
 
     def render(format: str) -> str:
-        pandoc = [_pandoc(), *_PANDOC_OPTIONS]
+        pandoc = [find_pandoc(), *_PANDOC_OPTIONS]
         if format == "html":
             return _run("Pandoc", [*pandoc, *_HTML_OPTIONS, "--output=report.html"], build)
         log = _run("Pandoc", [*pandoc, "--template=page.typ", "--output=report.typ"], build)
@@ -50,8 +62,10 @@ def run_quarto(build: Path, formats: list[str]) -> list[str]:
         with TemporaryDirectory(dir=build.parent, ignore_cleanup_errors=True) as folder:
             made = shutil.ignore_patterns("report.html", "report.pdf", "results.xlsx")
             shutil.copytree(build, folder, ignore=made, dirs_exist_ok=True)
-            log = _run("Quarto", command, Path(folder), " --renderer pandoc does without Quarto.")
-            Path(folder, f"report.{format}").replace(build / f"report.{format}")
+            log = _run("Quarto", command, Path(folder))
+            if not (made_file := Path(folder, f"report.{format}")).is_file():
+                raise RenderError("Quarto", f"It wrote no {made_file.name}.")
+            patiently(made_file.replace, build / made_file.name)
         return log
 
     return _side_by_side(render, formats)
@@ -64,16 +78,7 @@ def copy_fonts(build: Path) -> None:
         shutil.copyfile(path, build / "fonts" / path.name)
 
 
-def _pandoc() -> str:
-    spec = find_spec("pypandoc")
-    bundled = str(Path(spec.origin).parent / "files") if spec and spec.origin else ""
-    found = shutil.which("pandoc", path=bundled) or shutil.which("pandoc")
-    if found is None:
-        raise InputError("Pandoc was not found. Install it with `pip install pypandoc-binary`.")
-    return found
-
-
-def _run(program: str, command: list[str], build: Path, remedy: str = "") -> str:
+def _run(program: str, command: list[str], build: Path) -> str:
     done = subprocess.run(
         command,
         cwd=build,
@@ -88,10 +93,7 @@ def _run(program: str, command: list[str], build: Path, remedy: str = "") -> str
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(build))
     if done.returncode:
         last = "\n".join(log.partition("Stack trace:")[0].strip().splitlines()[-15:])
-        raise InputError(
-            f"{program} could not render the report:\n{last}\n"
-            f"Check any edit to the files in reports/, and any formula in a notebook.{remedy}"
-        )
+        raise RenderError(program, last)
     return log
 
 

@@ -22,12 +22,13 @@ end
 -- Pandoc leaves some of Typst's markup unescaped, such as a list marker that opens a cell.
 local function typst_word(word)
   local text = braces(word.text)
-  if utf8.len(text) > LONGEST_WORD then
-    text = text:gsub(("[0-9A-Za-z_]"):rep(4), "%0\u{200b}")
-  elseif not text:find(PUNCTUATION) or text:find("^%d[%d,]*%.?%d+%%?$") or text:find("^%a+[.,]$") then
-    return nil
-  end
-  return pandoc.RawInline("typst", (text:gsub(PUNCTUATION, "\\%0")))
+  local long = utf8.len(text) > LONGEST_WORD
+  local plain = not text:find(PUNCTUATION) or text:find("^%d[%d,]*%.?%d+%%?$") or text:find("^%a+[.,]$")
+  if plain and not long then return nil end
+  text = text:gsub(PUNCTUATION, "\\%0")
+  -- A space of no width lets a line break and, unlike a character, is not copied with the text.
+  if long then text = text:gsub(("[0-9A-Za-z]"):rep(4), "%0#h(0pt);"):gsub("_", "_#h(0pt);") end
+  return pandoc.RawInline("typst", text)
 end
 
 local function shares_of(div)
@@ -100,7 +101,14 @@ local function html_table(div)
       for i, spec in ipairs(specs) do spec[2] = shares[i] / total end
       element.colspecs = specs
       element.attributes.style = ("width:%.0f%%;min-width:%sem"):format(total * 100, div.attributes.ems)
-      for _, body in ipairs(element.bodies) do body.row_head_columns = 1 end
+      for _, body in ipairs(element.bodies) do
+        body.row_head_columns = 1
+        for column in div.attributes.whole:gmatch("%d+") do
+          for _, row in ipairs(body.body) do
+            row.cells[tonumber(column)].attr = { style = "white-space:nowrap" }
+          end
+        end
+      end
       return pandoc.Div({ element }, region)
     end,
   })

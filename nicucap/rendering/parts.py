@@ -97,7 +97,7 @@ def _under_a_heading(pieces: list[tuple[str, Item]], origin: Origin) -> list[tup
 
 def _arranged(part: str, pieces: list[Placed], sites: list[str], context: Context) -> list[Placed]:
     if part == "front":
-        return pieces
+        return _without_empty_sections(pieces)
     level = _SITE_HEADING_LEVEL.get(part)
     if level is None:
         return _below(1, pieces)
@@ -107,6 +107,17 @@ def _arranged(part: str, pieces: list[Placed], sites: list[str], context: Contex
             arranged += [(own[0][0], Section(level, context.screen.scrub(site)))]
             arranged += _below(level, own)
     return arranged
+
+
+def _without_empty_sections(pieces: list[Placed]) -> list[Placed]:
+    kept: list[Placed] = []
+    for origin, item in reversed(pieces):
+        following = kept[-1][1] if kept else Section(1, "")
+        match item, following:
+            case Section(level=own), Section(level=next_level) if next_level <= own:
+                continue
+        kept.append((origin, item))
+    return kept[::-1]
 
 
 def _below(level: int, pieces: list[Placed]) -> list[Placed]:

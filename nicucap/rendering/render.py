@@ -48,7 +48,7 @@ def render_report(
     `notebooks` are in the order they ran, `record` is the content of run.json, and `theme` is the
     reports/ folder in use.
     """
-    renderer = choose_renderer(renderer)
+    renderer = choose_renderer(renderer) if renderer == "auto" else renderer
     wanted = [format for format in ("html", "pdf") if format in formats]
     theme, build = theme.absolute(), build.absolute()
     _copy_theme(theme, build)

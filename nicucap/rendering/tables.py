@@ -1,6 +1,8 @@
 """A table as Markdown, with the type size and column widths at which it fits the page."""
 
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from nicucap.rendering import text
@@ -15,6 +17,10 @@ _PADDING = 1.15
 _BOLD = 1.05
 _LONGEST_WORD = 24
 """layout.lua lets a word of more characters than this break anywhere."""
+_LONGEST_NAME = 20
+"""Ems. A longer text is a phrase, and may wrap."""
+_CHECKSUM = re.compile("[0-9a-f]{64}")
+"""Kept on one line, so that it can be copied."""
 _LONGEST_UNBROKEN = 16
 """A table of more lines than this may run on to the next page."""
 
@@ -45,14 +51,23 @@ def table_markup(table: Tabulation, identifier: str | None) -> str:
 
 
 def _attributes(columns: list[Printed], caption: str) -> str:
-    """What layout.lua needs. `ems` is the width below which the web page scrolls the table."""
+    """What layout.lua needs. `ems` is the width below which the web page scrolls the table.
+
+    `whole` lists the columns of names, which the page does not wrap if the PDF has no need to.
+    """
     wishes = _wishes(columns)
     fit = _fit(wishes, lean_first=columns[0].right)
     shares = " ".join(f"{ems / _room(fit.points):.4f}" for ems in fit.widths)
     long = " .long" if _lines(columns, fit) > _LONGEST_UNBROKEN else ""
     least = min(sum(wishes[3]) * 1.06, _room(_POINTS[0]))
     name = text.attribute(caption.strip() or "Table")
-    return f'.fitted{long} points="{fit.points}" shares="{shares}" ems="{least:.0f}" name={name}'
+    whole = " ".join(
+        str(number)
+        for number, (column, ems) in enumerate(zip(columns, fit.widths, strict=True), 1)
+        if not column.right and _widest(column.cells) <= min(ems - _PADDING + 0.01, _LONGEST_NAME)
+    )
+    sizes = f'points="{fit.points}" shares="{shares}" ems="{least:.0f}" whole="{whole}"'
+    return f".fitted{long} {sizes} name={name}"
 
 
 def _pipes(columns: list[Printed], markup: dict[str, str]) -> str:
@@ -82,14 +97,19 @@ def _wrapped(line: str, lines: int) -> float:
 
 def _widest_word(lines: list[str]) -> float:
     words = {word for line in lines for word in line.split(" ")}
-    return max((width(w) if len(w) <= _LONGEST_WORD else 8.0 for w in words), default=0.0)
+    whole = {word for word in words if len(word) <= _LONGEST_WORD or _CHECKSUM.fullmatch(word)}
+    return max(_widest(whole), 8.0 if words - whole else 0.0)
+
+
+def _widest(texts: Iterable[str]) -> float:
+    return max(map(width, set(texts)), default=0.0)
 
 
 def _wishes(columns: list[Printed]) -> list[list[float]]:
     """Sets of column widths, from the least that clips nothing to one that wraps nothing."""
     ladders = []
     for place, column in enumerate(columns):
-        cells = max(map(width, set(column.cells)), default=0.0)
+        cells = _widest(column.cells)
         least = min(cells, 16) if column.right else _widest_word(column.cells)
         three, two, one = (_BOLD * _wrapped(column.header, lines) for lines in (3, 2, 1))
         steps = [

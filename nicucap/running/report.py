@@ -15,7 +15,7 @@ from pydantic_core import to_jsonable_python
 from nicucap import __version__
 from nicucap.errors import InputError
 from nicucap.parameters.load import input_files
-from nicucap.rendering.choose import choose_renderer
+from nicucap.rendering.choose import choose_renderer, find_pandoc
 from nicucap.running.console import Console, count, shown
 from nicucap.running.folder import FORMAT_VERSION, RunFolder
 from nicucap.running.formats import join_csv
@@ -59,7 +59,9 @@ class Request:
 def run_report(request: Request) -> None:
     began = time.monotonic()
     console = Console()
-    renderer = choose_renderer(request.renderer)
+    renderer = choose_renderer(request.renderer, console.warn)
+    if request.formats and renderer == "pandoc":
+        find_pandoc()
     state = State(params=request.source.load(), selection=list(request.sites))
     census_alone = state.params.census and not state.params.admissions
     steps = request.workspace.census_notebooks if census_alone else request.workspace.notebooks
@@ -118,7 +120,9 @@ def _publish(request: Request, pipeline: Pipeline, record: dict[str, Any]) -> No
     tables, shared = _tables(pipeline), _shared(pipeline)
     key = _report_key(request, pipeline, record)
     wanted = [*(f"report.{format}" for format in request.formats), *_ALWAYS, *tables, *shared]
-    unchanged = key == folder.ledger.report_key and not request.force
+    # Under `auto`, a report that Pandoc made when Quarto failed will do.
+    renderers = [record["renderer"], "pandoc"] if request.renderer == "auto" else [request.renderer]
+    unchanged = not request.force and folder.ledger.report_key in {f"{key} {r}" for r in renderers}
     if unchanged and all(map(folder.intact, wanted)):
         console.say("The report is up to date.")
         return
@@ -145,7 +149,10 @@ def _publish(request: Request, pipeline: Pipeline, record: dict[str, Any]) -> No
     ]
     folder.ledger.report_key = None
     folder.install(files, replaced)
-    folder.ledger.report_key, folder.ledger.report_warnings = key, warnings
+    folder.ledger.report_key, folder.ledger.report_warnings = (
+        f"{key} {record['renderer']}",
+        warnings,
+    )
     folder.save()
     for name in outdated:
         console.say(f"The earlier {name} no longer matches, and has moved to work/earlier/.")
@@ -198,27 +205,35 @@ def _report_key(request: Request, pipeline: Pipeline, record: dict[str, Any]) ->
 def _render(
     request: Request, pipeline: Pipeline, record: dict[str, Any]
 ) -> tuple[dict[str, Path], list[str]]:
+    from nicucap.rendering.engines import RenderError
     from nicucap.rendering.render import Executed, render_report
 
     if request.formats:
         formats = " and ".join(request.formats).upper().replace("AND", "and")
         pipeline.console.say(f"Rendering {formats} with {record['renderer'].capitalize()}.")
     root = pipeline.folder.root
-    build = pipeline.folder.scratch / "report"
-    build.mkdir()
+    build = pipeline.folder.scratch / record["renderer"]
     executed = [
         Executed(root / task.folder / task.executed, task.notebook.name, task.site)
         for task in pipeline.tasks
     ]
-    rendered = render_report(
-        executed,
-        pipeline.state.params,
-        record,
-        request.workspace.theme,
-        build,
-        request.formats,
-        record["renderer"],
-    )
+    try:
+        rendered = render_report(
+            executed,
+            pipeline.state.params,
+            record,
+            request.workspace.theme,
+            build,
+            request.formats,
+            record["renderer"],
+        )
+    except RenderError as error:
+        if (request.renderer, record["renderer"]) != ("auto", "quarto"):
+            raise
+        record["renderer"] = "pandoc"
+        files, warnings = _render(request, pipeline, record)
+        failed = f"Quarto failed, so Pandoc rendered the report. Quarto said:\n{error.said}"
+        return files, [failed, *warnings]
     built = {p.relative_to(build).as_posix(): p for p in sorted(build.rglob("*")) if p.is_file()}
     shared = {name: built.pop(name) for name in (*_REPORTS, *_ALWAYS) if name in built}
     return {_BUILD + name: path for name, path in built.items()} | shared, list(rendered.warnings)

@@ -18,11 +18,16 @@ _BROKEN_REFERENCES = """() => {
     ...[...document.images].filter(image => !image.naturalWidth).map(image => `image ${image.alt}`),
   ];
 }"""
+_WRAPPED_NAMES = """names => [...document.querySelectorAll("tbody th")].filter(cell => {
+  const range = document.createRange();
+  range.selectNodeContents(cell);
+  return names.includes(cell.textContent) && range.getClientRects().length > 1;
+}).map(cell => cell.textContent)"""
 _OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 
 
-def browser_faults(report: Path) -> list[str]:
-    """Outside requests, broken references, sideways scroll and serious axe-core violations.
+def browser_faults(report: Path, names: tuple[str, ...] = ()) -> list[str]:
+    """Outside requests, broken references, sideways scroll, wrapped `names`, and axe-core's faults.
 
     The page's own content security policy is switched off, so that a request it would have
     hidden is seen; every request is refused before it leaves the browser.
@@ -53,6 +58,7 @@ def browser_faults(report: Path) -> list[str]:
             page.set_viewport_size({"width": width, "height": 800})
             if (overhang := page.evaluate(_OVERHANG)) > 0:
                 faults.append(f"sideways scroll: {overhang} px at {width} px")
+            faults += [f"wrapped: {name}" for name in page.evaluate(_WRAPPED_NAMES, list(names))]
         faults += [
             f"axe: {violation['id']} at {violation['nodes'][0]['html'][:120]}"
             for violation in axe.Axe().run(page).response["violations"]

@@ -63,7 +63,12 @@ def render(folder, notebooks, formats=(), renderer="pandoc", theme=THEME, record
     full = {
         "nicucap": "0.1.0",
         "parameters": parameters.model_dump(mode="json", by_alias=True),
-        "inputs": [{"name": "stays.csv", "sha256": "0123456789abcdef" * 4}],
+        "inputs": [
+            {
+                "name": "admissions_of_every_unit_from_2016_to_2023_final_v2.csv",
+                "sha256": "0123456789abcdef" * 4,
+            }
+        ],
         "seed": 2016,
         "versions": {"numpy": "2.4.6", "pandas": "2.3.3"},
         "sites": list(dict.fromkeys(site for _, site, _ in notebooks if site)),

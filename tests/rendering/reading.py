@@ -21,7 +21,7 @@ def pdf_pages(build):
 
 def squeezed(text):
     """Text without spaces, which a PDF does not keep faithfully."""
-    return "".join(text.split()).replace("\u200b", "")
+    return "".join(text.split())
 
 
 def everything(build):

@@ -152,16 +152,16 @@ def test_the_workbook_has_real_numbers_and_one_sheet_for_all_sites(tmp_path):
     assert all(each["A3"].value.startswith("Synthetic data") for each in book)
 
 
-def test_choosing_without_quarto(monkeypatch, tmp_path):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    assert choose_renderer("auto") == choose_renderer("pandoc") == "pandoc"
-    with pytest.raises(InputError, match="--renderer pandoc"):
-        choose_renderer("quarto")
-
-
 def test_quarto_is_chosen_when_it_is_there(renderer):
     assert choose_renderer(renderer) == renderer
     assert (choose_renderer("auto") == "quarto") == bool(shutil.which("quarto"))
+
+
+def test_a_heading_in_the_front_with_nothing_under_it_is_left_out(tmp_path):
+    cells = [markdown("# Empty\n\n## Also empty\n\n# Full\n\n## Bare\n\n## Told", "part:front")]
+    cells += [code(Text("Something.")), markdown("# Last")]
+    source = qmd(render(tmp_path, [("06", None, cells)])[0])
+    assert re.findall(r"{#sec-([\w-]+)}", source) == ["full", "told", "provenance"]
 
 
 def test_rendering_imports_no_numerical_library():

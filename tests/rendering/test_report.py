@@ -28,7 +28,11 @@ def build(renderer, tmp_path_factory):
 
 
 def test_a_browser_finds_no_fault(build):
-    assert browser_faults(build / "report.html") == []
+    assert browser_faults(build / "report.html", names=(*SITES[1:], "Row 10")) == []
+
+
+def test_the_checksum_can_be_copied_from_the_pdf(build):
+    assert "0123456789abcdef" * 4 in PdfReader(build / "report.pdf").pages[-1].extract_text()
 
 
 def test_the_browser_check_finds_each_kind_of_fault(tmp_path):
@@ -36,11 +40,12 @@ def test_the_browser_check_finds_each_kind_of_fault(tmp_path):
     page = tmp_path / "bad.html"
     page.write_text(
         '<link rel="stylesheet" href="beside.css"><a href="#nowhere">Table 1</a>'
-        '<p style="width:900px;color:#eee">Faint and wide</p>',
+        '<p style="width:900px;color:#eee">Faint and wide</p>'
+        '<table style="width:1px"><tr><th>North Shore</th></tr></table>',
         encoding="utf-8",
     )
-    kinds = {fault.partition(":")[0] for fault in browser_faults(page)}
-    assert kinds == {"outside request", "broken reference", "sideways scroll", "axe"}
+    kinds = {fault.partition(":")[0] for fault in browser_faults(page, ("North Shore",))}
+    assert kinds == {"outside request", "broken reference", "sideways scroll", "wrapped", "axe"}
 
 
 def test_the_fullest_summary_fits_page_one_of_the_shorter_paper(build):

@@ -1,4 +1,4 @@
-"""What Windows does differently, swapped in."""
+"""What other machines do differently, swapped in."""
 
 import os
 from pathlib import Path
@@ -106,3 +106,30 @@ def test_excel_is_told_that_the_csv_files_are_utf8(first_run):
         content = (first_run.out / name).read_bytes()
         assert content.startswith(b"\xef\xbb\xbfsite,")
         assert content.count(b"\xef\xbb\xbf") == 1
+
+
+def stand_in(desk, name, script):
+    desk.write(name, f"#!/bin/sh\n{script}")
+    (desk.root / name).chmod(0o755)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
+def test_pandoc_renders_when_quarto_fails(desk):
+    stand_in(desk, "bin/quarto", '[ "$1" = --version ] && echo 1.8.0 && exit\necho Oops; exit 1')
+    desk.env["PATH"] = str(desk.root / "bin")
+    said = desk.report("--renderer", "auto")
+    assert "Quarto failed, so Pandoc rendered the report. Quarto said:\nOops" in said
+    assert '"renderer": "pandoc"' in desk.read("run.json")
+    assert "Pandoc and Typst" in desk.read("report.html")
+    assert "Try --renderer pandoc" in desk.report("--renderer", "quarto", status=2)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
+def test_no_notebook_is_run_if_pandoc_cannot(desk):
+    desk.write("hooks/pypandoc/__init__.py", "")
+    stand_in(desk, "hooks/pypandoc/files/pandoc", "exit 126")
+    desk.env["PYTHONPATH"] += os.pathsep + str(desk.root / "hooks")
+    desk.env["PATH"] = str(desk.root / "bin")
+    said = desk.report("--force", status=2)
+    assert "Install Pandoc" in said
+    assert "] ran" not in said

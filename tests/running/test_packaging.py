@@ -1,13 +1,16 @@
 import importlib.util
 import shutil
+import sys
 import tomllib
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import yaml
 from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 CHECKOUT = Path(__file__).resolve().parents[2]
@@ -27,8 +30,8 @@ def test_every_dependency_is_pinned_within_its_range_and_without_a_url():
 def test_the_conda_environment_installs_the_same_set():
     environment = yaml.safe_load((CHECKOUT / "environment.yml").read_bytes())
     python, *others, from_pip = environment["dependencies"]
-    assert python.startswith(f"python{PROJECT['requires-python']},")
-    assert (environment["channels"][0], others) == ("conda-forge", ["quarto", "pip"])
+    assert python == f"python{PROJECT['requires-python']}"
+    assert (environment["channels"][0], others) == ("conda-forge", ["quarto>=1.7", "pip"])
     assert from_pip == {"pip": ["-c constraints.txt", "-e .[dev]"]}
 
 
@@ -39,7 +42,12 @@ def test_the_wheel_carries_the_workspace_and_no_ones_data(tmp_path):
         shutil.copytree(CHECKOUT / folder, source / folder, ignore=unwanted)
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(CHECKOUT / name, source)
-    patterns = ["notebooks/[0-9]*.ipynb", "params/example*", "params/template.yml", "reports/*.*"]
+    patterns = [
+        "notebooks/**/[0-9]*.ipynb",
+        "params/example*",
+        "params/template.yml",
+        "reports/*.*",
+    ]
     bundled = [path.relative_to(source) for pattern in patterns for path in source.glob(pattern)]
     code = [p.relative_to(source) for p in (source / "nicucap").rglob("*") if p.is_file()]
     for name in ("reports/output/run.json", "reports/2024/work/stays.csv", "params/real.csv"):
@@ -77,3 +85,14 @@ def test_run_py_installs_again_only_when_it_must(script):
     (script.ROOT / "constraints.txt").write_text("numpy==2.0\n", encoding="utf-8")
     script.set_up(for_tests=False)
     assert script.commands[3:] == ["."]
+
+
+@pytest.mark.parametrize("minor", range(9, 17))
+def test_run_py_refuses_in_one_line_just_what_the_package_does(script, minor):
+    script.sys = SimpleNamespace(**vars(sys) | {"version_info": (3, minor, 0)})
+    if f"3.{minor}" in SpecifierSet(PROJECT["requires-python"]):
+        assert script.refusal() == ""
+    else:
+        with pytest.raises(SystemExit, match=f"^nicucap needs .* this is 3.{minor}.$"):
+            script.main(["report"])
+        assert script.commands == []
