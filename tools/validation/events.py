@@ -35,6 +35,7 @@ TRENDS: dict[str, Family] = {
     "Steady": partial(cases.steady, rate=5),
     "Admissions rise 3% a year": cases.rising,
     "Admissions fall 3% a year": cases.falling,
+    "Admissions wander 4% a year": cases.wandering,
     "Births fall 3% a year, admissions do not": cases.births_fall_alone,
     "Births and admissions rise 3% a year": cases.births_explain,
     "Births and admissions fall 3% a year": cases.births_explain_fall,

@@ -194,6 +194,14 @@ def falling(seed: int, rate: float = 5) -> Case:
     return _one(Site(rate, growing(-0.03)), seed, projection={"horizon": HORIZON})
 
 
+def wandering(seed: int, rate: float = 5) -> Case:
+    """Admissions follow a random walk of 4% a year, in the past and the future alike."""
+    months = np.arange(0, days_of(HORIZON + 1)[0], 30.0)
+    walk = np.random.default_rng([seed, 1]).normal(0, 0.04 / np.sqrt(12), len(months)).cumsum()
+    site = Site(rate, lambda day: np.exp(np.interp(day, months, walk)))
+    return _one(site, seed, projection={"horizon": HORIZON})
+
+
 def births_fall_alone(seed: int, rate: float = 5) -> Case:
     """Births fall by 3% a year, while admissions stay flat."""
     return _one(Site(rate), seed, births=_births(growing(-0.03)))

@@ -23,6 +23,9 @@ MOST_FOUND = 6
 EPISODES_A_YEAR, CHANGES_A_YEAR, RECENT_FALL_CHANCE = 0.2, 0.1, 0.1
 FALL_ODDS, RECENT_FALL_ODDS = 5.0, 0.4
 SERIES_WEIGHTS = (0.4, 0.1, 0.5)
+"""For admissions, stay and the load."""
+OVER_AFTER = (14, 56, 56)
+"""Days of data that must follow an episode. Open stays look usual, whatever they turn out to be."""
 LEAST_CHANGE, LEAST_EPISODE = 0.1, 0.15
 
 
@@ -85,7 +88,7 @@ def _named_events(history: History) -> Events:
     return replace(events, changes=changes)
 
 
-def _prior_odds(edges: np.ndarray, size: np.ndarray) -> np.ndarray:
+def _prior_odds(edges: np.ndarray, size: np.ndarray, over_after: int) -> np.ndarray:
     """For an episode, a change and a recent fall over each run: its prior over the odds needed."""
     start, stop, days = edges[:, None], edges[None, :], edges[-1]
     length, since = stop - start, days - stop
@@ -96,10 +99,7 @@ def _prior_odds(edges: np.ndarray, size: np.ndarray) -> np.ndarray:
     over = since >= np.clip(length / 4, LEAST_DAYS_AT_A_LEVEL, FALL_LASTS_DAYS)
     other_year = (start >= YEAR) | (since >= YEAR)
     episode = (
-        inside
-        & (since >= EPISODE_DAYS[0])
-        & (length >= EPISODE_DAYS[0])
-        & (length <= EPISODE_DAYS[1])
+        inside & (since >= over_after) & (length >= EPISODE_DAYS[0]) & (length <= EPISODE_DAYS[1])
     )
     episode &= (size < -LEAST_EPISODE) | ((size > LEAST_EPISODE) & over & other_year)
     any_length = width / np.maximum(length, 1) / np.log(EPISODE_DAYS[1] / EPISODE_DAYS[0])
@@ -125,8 +125,8 @@ def _next_event(load: Load, known: Events) -> Episode | Change | None:
     with np.errstate(divide="ignore"):
         log_odds = np.array(
             [
-                found.log_factor + np.log(weight * _prior_odds(edges, found.size))
-                for found, weight in zip(scans, SERIES_WEIGHTS, strict=True)
+                found.log_factor + np.log(weight * _prior_odds(edges, found.size, over_after))
+                for found, weight, over_after in zip(scans, SERIES_WEIGHTS, OVER_AFTER, strict=True)
             ]
         )
     top = max(log_odds.max(), 0)

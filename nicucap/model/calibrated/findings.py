@@ -38,6 +38,8 @@ def list_events(history: History, rates: pd.DataFrame) -> pd.DataFrame:
 
 
 def _against(factor: float) -> str:
+    if factor >= 2:
+        return f"{factor:.1f} times"
     return f"{abs(factor - 1):.0%} {'above' if factor > 1 else 'below'}"
 
 
@@ -84,6 +86,8 @@ def _episode_doubt(event: Any, history: History, rates: pd.DataFrame) -> Doubt:
             otherwise="if the fall is real and lasts",
             key="events.leave_out",
         )
+    if since > YEAR_DAYS:
+        return Doubt(f"{text}.")
     if since < RECOVERED_DAYS:
         factor, otherwise = event.factor, "if it is not over"
     else:

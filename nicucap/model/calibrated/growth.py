@@ -178,7 +178,7 @@ def _with_past(
                 _unmoved_doubt(fall / given.elasticity, factors["births"].iloc[-1], horizon)
             )
             factors["withstood"] = True
-            notes[0] = "Admissions have not fallen with births, so they are not taken to."
+            del notes[0]
             factors[_VARIANTS] = factors[_VARIANTS].div(factors["births"].clip(upper=1), axis=0)
         elif rest.z > LIKELY_Z or known > past.usable.sum() * 2 / 3 or trend.z < CLEAR_Z:
             # Otherwise births cover too few years to clear a trend that the whole past shows.
@@ -191,16 +191,18 @@ def _with_past(
     ).sum() * elapsed**2
 
     # A stated drift is the analyst's answer to the trend.
-    trend = Trend(
-        trend.admissions if given.drift == 1 else Slope(),
-        trend.stay if given.stay_drift == 1 else Slope(),
-        trend.z,
+    trend = trend._replace(
+        admissions=trend.admissions if given.drift == 1 else Slope(),
+        stay=trend.stay if given.stay_drift == 1 else Slope(),
     )
+    slope = trend.admissions.rate + trend.stay.rate
     # A trend in all admissions includes any that births made, so it stands in place of theirs.
     replaced = factors["births"] if trend.admissions.rate and not tied else 1.0
-    factors["goes_on"] = (trend.admissions.rate + trend.stay.rate) * elapsed - np.log(replaced)
+    factors["goes_on"] = slope * elapsed - np.log(replaced)
     factors["goes_on_sd"] = np.hypot(trend.admissions.sd, trend.stay.sd) * elapsed
-    if trend.z > CLEAR_Z and (gap := factors["goes_on"].iloc[-1]):
+    # A fall must show in the load itself, as it would take beds away.
+    gap, z = factors["goes_on"].iloc[-1], trend.z if slope > 0 else trend.load_z
+    if z > CLEAR_Z and gap * slope > 0:
         doubts.append(_trend_doubt(trend, tied, float(np.exp(gap)), horizon))
     return Growth(factors, notes, doubts)
 
@@ -254,5 +256,5 @@ def project_growth(
         return Growth(factors[:0], ["The site's data end early."])
     if window.days < LEAST_DAYS:
         return Growth(factors[:0], ["The projection needs a whole year of data."])
-    queried = _part_year_doubts(births, horizon, projection.elasticity)
-    return Growth(factors, growth.notes, queried + growth.doubts)
+    doubts = _part_year_doubts(births, horizon, projection.elasticity) + growth.doubts
+    return Growth(factors, growth.notes + [doubt.text for doubt in doubts], doubts)

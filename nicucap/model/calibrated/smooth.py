@@ -83,7 +83,7 @@ def _simplest_good(counts: np.ndarray, predictions: list[np.ndarray], block: np.
     return int(np.argmax(excess.sum(1) <= excess.std(1) * np.sqrt(excess.shape[1])))
 
 
-def _best_jump(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> int:
+def best_jump(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> int:
     """The week at which a jump would most improve this regression, by the score test; else 0."""
     mean = exposure * np.exp(design @ poisson_fits(design, counts[None], exposure[None])[0])
     residual, weighted = counts - mean, design * mean[:, None]
@@ -129,7 +129,7 @@ def fit_smooth(counts: np.ndarray, exposure: np.ndarray, steps: Sequence[int] = 
     shapes = [Shape(count, cycle) for count in pieces for cycle in harmonics]
     shape = choose(shapes)
     straight = design_of(centres, days, Shape(1, shape.harmonics), steps)
-    if jump := 7 * _best_jump(straight, week_counts, week_exposure):
+    if jump := 7 * best_jump(straight, week_counts, week_exposure):
         shape = choose(shapes + [other._replace(jump=jump) for other in shapes])
     design = design_of(centres, days, shape, steps)
     beta = poisson_fits(design, week_counts[None], week_exposure[None])

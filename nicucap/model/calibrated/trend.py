@@ -11,11 +11,13 @@ from nicucap.model.calibrated.level import MOST_DAYS
 from nicucap.model.calibrated.nights import completed_nights
 from nicucap.model.calibrated.rates import STAY_MOBILITY, fit_series
 from nicucap.model.calibrated.series import Load, Series, load_series
-from nicucap.model.calibrated.smooth import YEAR, Shape, design_of, poisson_fits
+from nicucap.model.calibrated.smooth import YEAR, Shape, best_jump, design_of, poisson_fits
 from nicucap.model.history import History
 
 LEAST_DAYS = 1050
 BLOCK_DAYS = 28
+STEP_FITS_BETTER = 8
+"""By this much χ², for a step to be taken in place of a line."""
 PART_Z = 1.5
 """Admissions, or stay, is part of a trend in the load at this many standard errors."""
 
@@ -32,29 +34,42 @@ class Slope(NamedTuple):
 
 
 class Trend(NamedTuple):
-    """`z` is the clearest of the trends in admissions, stay and their product."""
+    """`z` is the evidence for the two together, and `load_z` that from their product alone."""
 
     admissions: Slope = Slope()
     stay: Slope = Slope()
     z: float = 0.0
+    load_z: float = 0.0
+
+
+def _regress(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> tuple[Slope, float]:
+    """The second coefficient, allowing for the spread about the fit; and Pearson's χ²."""
+    beta = poisson_fits(design, counts[None], exposure[None])[0]
+    mean = exposure * np.exp(design @ beta)
+    misfit = float(((counts - mean) ** 2 / mean).sum())
+    variance = np.linalg.inv((design.T * mean) @ design + np.eye(len(beta)))[1, 1]
+    return Slope(beta[1], np.sqrt(max(misfit / (len(counts) - len(beta)), 1) * variance)), misfit
 
 
 def _slope(series: Series, steps: list[int]) -> Slope:
-    """By Poisson regression on four-week blocks, with a yearly cycle and the spread they show."""
+    """By Poisson regression on four-week blocks, with a yearly cycle. A step is no trend."""
     day = np.arange(len(series.counts))
     block = day[::-1] // BLOCK_DAYS
     counts, exposure = (np.bincount(block, values) for values in series)
     centres, used = np.bincount(block, day) / np.bincount(block), exposure > 0
     counts, exposure = counts[used], exposure[used]
     design = design_of(centres[used], len(day), Shape(1, 2), steps)
-    if len(counts) < 2 * design.shape[1]:
+    if len(counts) < 2 * design.shape[1] + 2:
         return Slope()
-    beta = poisson_fits(design, counts[None], exposure[None])[0]
-    mean = exposure * np.exp(design @ beta)
-    dispersion = ((counts - mean) ** 2 / mean).sum() / (len(counts) - len(beta))
-    variance = np.linalg.inv((design.T * mean) @ design + np.eye(len(beta)))[1, 1]
+    slope, misfit = _regress(design, counts, exposure)
+    level = np.delete(design, 1, axis=1)
+    if jump := best_jump(level, counts, exposure):
+        after = np.arange(len(counts)) >= jump
+        stepped = _regress(np.column_stack([level, after]), counts, exposure)[1]
+        if misfit - stepped > STEP_FITS_BETTER * max(stepped / len(counts), 1):
+            slope = _regress(np.column_stack([design, after]), counts, exposure)[0]
     years = len(day) / YEAR
-    return Slope(beta[1] / years, np.sqrt(max(dispersion, 1) * variance) / years)
+    return Slope(slope.rate / years, slope.sd / years)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +116,10 @@ class Past:
             for series, by in zip(self._load[:3], (explained, 1.0, explained), strict=True)
         )
         parts = [slope if slope.z > PART_Z else Slope() for slope in (admissions, stay)]
-        return Trend(parts[0], parts[1], max(admissions.z, stay.z, nights.z))
+        net = Slope(parts[0].rate + parts[1].rate, np.hypot(parts[0].sd, parts[1].sd))
+        agree = parts[0].rate * parts[1].rate >= 0
+        z = max(admissions.z, stay.z, nights.z) if agree else net.z
+        return Trend(parts[0], parts[1], z, nights.z)
 
     def drift_about(self, trend: Trend, explained: np.ndarray | float) -> pd.DataFrame:
         """The patterns' `drift_sd`, `trend` and `trend_sd`, with both of these taken out."""
