@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import nicucap as nc
+from nicucap.model.calibrated.occupancy import is_corrected
 from nicucap.model.history import History
 from nicucap.model.planning.backtest import _chance_variance, pinball_loss
 from tools.full_units import Ward
@@ -41,7 +42,10 @@ NEVER_FULL: dict[str, dict[str, Any]] = {
     "half shut for four months": {"lull": (120, 240, 0.5)},
     "opened slowly": {"lull": (0, 150, 0.15)},
     "doubled": {"shift": (250, 2.0)},
-    "shares a full neighbour's waves": {"waves": 0.2, "sender": True},
+    "shares a full neighbour's waves": {
+        "waves": 0.2,
+        "sender": Ward(3, "light", 0, 0, cots=28, waves=0.2),
+    },
 }
 FIRST_SEED = 510_000
 
@@ -124,12 +128,12 @@ def full() -> bool:
 
 def _never_full_row(item: tuple[Row, Ward]) -> Row:
     labels, unit = item
-    histories = {"own": unit.history()}
+    wards = {"own": unit}
     if unit.sender:
-        sender = Ward(3, "light", unit.days, unit.seed + 5000, cots=28, waves=unit.waves)
-        histories = {"own": replace(unit, sender=sender).history(), "sender": sender.history()}
-    daily = nc.pressure.find_pressure(histories)["own"].daily
-    return labels | {"Adjusted": float((daily[["admitting", "hastened"]] != 1).any(axis=None))}
+        sender = replace(unit.sender, days=unit.days, seed=unit.seed + 5000)
+        wards = {"own": replace(unit, sender=sender), "sender": sender}
+    found = nc.pressure.find_pressure({name: each.history() for name, each in wards.items()})
+    return labels | {"Adjusted": float(is_corrected(found["own"].daily))}
 
 
 def never_full_family(first_seed: int = FIRST_SEED + 10_000) -> list[tuple[Row, Ward]]:
