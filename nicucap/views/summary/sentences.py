@@ -133,7 +133,7 @@ def gaps(look: Look, sites: pd.DataFrame, sharing: str | None) -> Text | None:
             said.append(f"As things stand it {passes}.")
         elif short > net:
             lead = (
-                f"They are {look.count(short)} short where they are needed, or "
+                f"The sites are {look.count(short)} short where they are needed, or "
                 f"{f'{net:,.0f}' if net > 0 else 'none'} if {look.beds} can move."
             )
             said.append(f"{largest}, which on its own {passes}.")
