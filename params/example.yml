@@ -38,6 +38,13 @@ network:
   groups:
     Long-stay sites: [Site 1, Site 2]
     Short-stay sites: [Site 3, Site 4, Site 5]
+  designations:
+    Site 3: {from_weeks: 27}
+    Site 4: {from_weeks: 27}
+    Site 5: {from_weeks: 32, highest_level: high_dependency, refers_to: Site 4}
+  overflow:
+    Site 1: [Site 2, Site 3, Site 4, Site 5]
+  standard: {at_home: 0.95, in_network: 0.99}
 
 scenarios:
   Earlier discharge:
@@ -48,6 +55,9 @@ scenarios:
     births: high
   Redraw catchments:
     moves: [{from: Site 2, to: Site 3, share: 0.15}]
+  One centre:
+    cohorts: [{under_weeks: 27, levels: intensive, to: Site 2}]
+    beds: {Site 2: {intensive: 14, high_dependency: 11, special: 18}}
 
 report:
   title: Neonatal cot capacity

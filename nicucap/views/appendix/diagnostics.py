@@ -138,8 +138,8 @@ def crowding_finding(look: Look, effect: OccupancyEffect) -> tuple[str, bool]:
     )
     return (
         f"When the census is a tenth higher than usual, {look.words.patients} leave at a rate "
-        f"{abs(effect.hazard_ratio - 1):.1%} {'higher' if sooner else 'lower'}, whereas both "
-        f"methods assume no such link. {consequence}"
+        f"{abs(effect.hazard_ratio - 1):.1%} {'higher' if sooner else 'lower'}, which the "
+        f"figures make no allowance for. {consequence}"
     ), True
 
 

@@ -17,27 +17,6 @@ CAPPED = "The census looks capped at {sites}, where true demand may be higher."
 ENDED = "Data end early at {sites}: if that is a closure, the totals are too high."
 
 
-def _of_the_level(checks: Checks) -> Iterator[Doubt]:
-    for shift in checks.shifts:
-        what = "admissions" if shift.series == "admissions" else "mean stay"
-        yield Doubt(
-            f"A shift in level: {what} {'rose' if shift.factor > 1 else 'fell'} by about "
-            f"{abs(shift.factor - 1):.0%} around {shift.when:%B %Y}. The calibrated figure ahead "
-            "follows the new level; figures for the past mix the two."
-        )
-    if change := checks.level_change:
-        yield Doubt(
-            f"A shift in level: occupancy ahead is put {abs(change - 1):.0%} "
-            f"{'above' if change > 1 else 'below'} its past average, so figures for the past are "
-            "a poor guide."
-        )
-    if trend := checks.trend:
-        yield Doubt(
-            f"Occupancy has been {'rising' if trend > 0 else 'falling'} by about {abs(trend):.0%} "
-            "a year."
-        )
-
-
 def _of_the_extract(look: Look, checks: Checks) -> Iterator[Doubt]:
     if days := checks.short_history:
         yield Doubt(
@@ -63,14 +42,6 @@ def _of_the_extract(look: Look, checks: Checks) -> Iterator[Doubt]:
     if checks.gaps:
         spans = listed([f"{day(first)} to {day(last)}" for first, last in checks.gaps])
         yield Doubt(f"The extract has no admissions for {spans}. That is taken as missing data.")
-    if checks.ended:
-        yield Doubt(
-            f"This site's admissions end on {day(checks.ended)}, well before others do. The figure "
-            "is for the 12 months after that.",
-            brief=ENDED,
-            factor=0,
-            otherwise="if it has closed",
-        )
 
 
 def _of_the_model(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterator[Doubt]:
@@ -111,14 +82,21 @@ def _of_the_model(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterat
 
 def check_doubts(look: Look, checks: Checks, effect: OccupancyEffect) -> list[Doubt]:
     """What `check_site` and the Cox test found, for `stage.doubt`."""
-    return [
-        *_of_the_extract(look, checks),
-        *_of_the_level(checks),
-        *_of_the_model(look, checks, effect),
-    ]
+    return [*_of_the_extract(look, checks), *_of_the_model(look, checks, effect)]
 
 
 def site_warnings(look: Look, checks: Checks, effect: OccupancyEffect) -> Note | None:
-    """The same findings as a note, for a notebook that does not weigh its doubts."""
+    """Those findings and the changes in level as a note, for a notebook that weighs no doubts."""
     found = [doubt.text for doubt in check_doubts(look, checks, effect)]
+    found += [
+        f"A shift in level: {shift.series} changed by about {shift.factor - 1:+.0%} around "
+        f"{shift.when:%B %Y}. The calibrated figure ahead follows the new level."
+        for shift in checks.shifts
+    ]
+    if checks.level_change:
+        found.append(f"Occupancy ahead is put {checks.level_change - 1:+.0%} on its past average.")
+    if checks.trend:
+        found.append(f"Occupancy has been changing by about {checks.trend:+.0%} a year.")
+    if checks.ended:
+        found.append(f"Admissions end on {day(checks.ended)}. If it has closed, ignore the figure.")
     return Note(found, "warning", "Read with care") if found else None

@@ -16,7 +16,7 @@ def site_table(
     look: Look, shown: pd.DataFrame, sites: pd.DataFrame, levels: pd.DataFrame, label: str
 ) -> Table:
     """The `shown` sites, and the total of all."""
-    verdicts = shown["verdict"].map(VERDICTS).where(shown["needed"] > 0, "")
+    verdicts = shown["verdict"].map(VERDICTS)
     rows = shown.assign(verdict=verdicts, site=shown["site"] + np.where(shown["at_least"], "*", ""))
     mix = levels.pivot(index="site", columns="level", values="beds")[levels["level"].unique()]
     by_level = mix.reindex(shown["site"])

@@ -59,18 +59,7 @@ def _could_need_todays(sites: pd.DataFrame, doubts: pd.DataFrame) -> pd.Series:
     return sites["site"].isin(doubted) | sites["at_least"] | (sites["verdict"] == "short")
 
 
-def _sharing(look: Look, pooled: pd.DataFrame, network: pd.DataFrame | None) -> str | None:
-    """What the sites do for each other: the flows with today's beds, or else the pooled need."""
-    patients = look.words.patients
-    if network is not None and len(today := network[network["plan"] == "today"]):
-        away = today[["at_neighbour", "out_of_network"]].sum()
-        near, far = (f"{float(f'{round(count):.2g}'):,.0f}" for count in away)
-        if len(today) > 1:
-            return (
-                f"With today's {look.beds}, about {near} {patients} a year go to a neighbour for "
-                f"want of one, and {far} out of the network."
-            )
-        return f"About {far} {patients} a year would go elsewhere for want of one."
+def _pooling(look: Look, pooled: pd.DataFrame) -> str | None:
     whole = pooled.iloc[0]
     if look.params.lead == "calibrated" and whole["pooled"] < whole["alone"]:
         return (
@@ -91,12 +80,13 @@ def page_one_parts(
     left_out: Mapping[str, str],
     doubts: pd.DataFrame,
     levels: pd.DataFrame | None = None,
-    network: pd.DataFrame | None = None,
+    sharing: str | None = None,
 ) -> dict[str, Block | None]:
     """Page one in order, by name, so that a notebook can replace or drop any part.
 
     The names are `answer`, `doubts`, `data_end`, `gaps`, `horizon`, `backtest`, `table` and
-    `chart`. `doubts` is from `weigh_doubts`; `levels` and `network` are those result tables.
+    `chart`. `doubts` is from `weigh_doubts`; `levels` is that result table. `sharing`
+    is a sentence on what the sites do for each other, in place of the one on the pooled need.
     """
     levels = _levels_of(look, plans, levels)
     sites = _whole_picture(look, plans, curves, projection, levels)
@@ -106,8 +96,8 @@ def page_one_parts(
         "answer": sentences.answer(look, sites, levels),
         "doubts": grave_doubts(look, doubts),
         "data_end": sentences.data_end(sites, date.today()),
-        "gaps": sentences.gaps(look, sites, _sharing(look, pooled, network)),
-        "horizon": sentences.horizon(look, sites),
+        "gaps": sentences.gaps(look, sites, sharing or _pooling(look, pooled)),
+        "horizon": sentences.horizon(look, sites, doubts),
         "backtest": sentences.trust(look, sites, scores, left_out),
         "table": figures.site_table(look, shown, sites, levels, "summary"),
         "chart": figures.need_chart(look, shown, sites, levels),
@@ -127,7 +117,7 @@ def page_one(
     flagged = [
         Doubt(brief, site, brief, reach=1)
         for flag, brief in {"misfit": MISFIT, "capped": CAPPED, "ended": ENDED}.items()
-        for site in plans.loc[plans[flag], "site"]
+        for site in plans.loc[plans[flag] & (plans["verdict"] != "closed"), "site"]
     ]
     doubts = weigh_doubts(flagged, plans, {}, look.risk)
     parts = page_one_parts(

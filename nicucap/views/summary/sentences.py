@@ -63,6 +63,7 @@ def answer(look: Look, sites: pd.DataFrame, levels: pd.DataFrame) -> Text:
     """The need, and the promise that it keeps."""
     several, needed = len(sites) > 1, sites["needed"].sum()
     who = f"The {len(sites)} sites need" if several else f"{sites['site'].iloc[0]} needs"
+    closed = sites.loc[sites["verdict"] == "closed", "site"]
     lead = f"{who} {_at_least(sites)}{look.count(needed)} {_period(look, sites)}"
     if sites["today"].notna().all():
         gap, today = sites["gap"].sum(), sites["today"].sum()
@@ -83,6 +84,10 @@ def answer(look: Look, sites: pd.DataFrame, levels: pd.DataFrame) -> Text:
             f"The need includes demand that want of {look.beds} hides at "
             f"{named(sites.loc[raised, 'site'])}; counting only what was admitted gives "
             f"{sites['needed_as_admitted'].sum():,.0f}."
+        )
+    if len(closed):
+        said.append(
+            f"{named(closed)}, being closed, {'needs' if len(closed) == 1 else 'need'} none."
         )
     if sites["today"].isna().all():
         said.append(f"Today's {look.beds} were not given, so no gap is shown.")
@@ -109,7 +114,7 @@ def data_end(sites: pd.DataFrame, prepared: date) -> Text:
 
 def _spare(look: Look, sites: pd.DataFrame) -> list[str]:
     """Beds are called spare only if the top of the range, and every grave doubt, agree."""
-    over = sites[sites["gap"] < 0]
+    over = sites[(sites["gap"] < 0) & (sites["verdict"] != "closed")]
     sure = (over["today"] > over[["needed", "high"]].max(axis=1)) & ~over["in_doubt"]
     said = []
     if sure.any() and len(sites) > 1:
@@ -148,7 +153,7 @@ def gaps(look: Look, sites: pd.DataFrame, sharing: str | None) -> Text | None:
     return Text(" ".join(said), lead) if said else None
 
 
-def horizon(look: Look, sites: pd.DataFrame) -> Text:
+def horizon(look: Look, sites: pd.DataFrame, doubts: pd.DataFrame) -> Text:
     """The need in the last projected year."""
     closed = sites["needed"] == 0
     projected = sites.dropna(subset="later")
@@ -160,6 +165,8 @@ def horizon(look: Look, sites: pd.DataFrame) -> Text:
     moves = {1: "rises to", 0: "stays at", -1: "falls to"}[int(change > 0) - int(change < 0)]
     lead = f"By {projected['year'].max():.0f} the need{where} {moves} {look.count(later)}."
     said = ["The ranges show how far that could move."]
+    if (doubts["grave"] & doubts["year"].notna()).any():
+        lead = lead.replace(moves, "is put at").removesuffix(".") + ", but see the doubts above."
     if look.params.births is None and look.params.projection.drift == 1 and not change:
         said.insert(0, "No births were given, so admissions are held flat.")
     return Text(" ".join(said), lead)
