@@ -106,3 +106,35 @@ def test_a_tidy_unit_gets_the_figures_that_it_got(last_year, rerun):
     published = then["method"] == "published"
     assert now["beds"][published].tolist() == then["beds"][published].tolist()
     assert (now["beds"] - then["beds"]).abs().max() <= 1
+
+
+@pytest.fixture(scope="module")
+def year_two(last_year, tmp_path_factory):
+    """The workspace upgraded, and run a year on with last year's folder as `previous`."""
+    root = shutil.copytree(last_year, tmp_path_factory.mktemp("year-two") / "unit")
+    nicucap(root, "upgrade")
+    shutil.copytree(root / "reports" / "output", root / "2018")
+    write_extract(root, 1096)
+    (root / "params" / "params.yml").write_text(PARAMETERS + "previous: ../2018\n", "utf-8")
+    nicucap(root, "report", "--renderer", "pandoc")
+    return Run(root / "reports" / "output")
+
+
+def test_an_upgraded_workspace_keeps_its_edits_and_gains_the_new_chapters(year_two):
+    text = " ".join(year_two.pages)
+    assert text.count(OWN_WORDS) == text.count("long stays in") == len(UNITS)
+    assert "How did the last plan do?" in text and "go to a neighbour" in text
+    assert set(year_two.result("forecast")["site"]) == set(year_two.result("network")["site"])
+    assert (year_two.folder / "explore.html").is_file()
+
+
+def test_the_review_scores_the_plan_that_the_release_made(last_year, year_two):
+    planned = Run(last_year / "reports" / "output").result("plan").set_index("site")["needed"]
+    assert year_two.result("review")[["site", "planned", "days", "days_over"]].values.tolist() == [
+        [site, planned[site], 365, (unit.census()[731:] > planned[site]).sum()]
+        for site, unit in UNITS.items()
+    ]
+    causes = year_two.result("review_causes").set_index("site")
+    needed = year_two.result("plan").set_index("site")["needed"]
+    assert causes.drop(columns="needed").sum(axis=1).to_dict() == needed.to_dict()
+    assert f"The last plan was for {planned.sum()} beds" in " ".join(year_two.pages)

@@ -59,7 +59,19 @@ def _could_need_todays(sites: pd.DataFrame, doubts: pd.DataFrame) -> pd.Series:
     return sites["site"].isin(doubted) | sites["at_least"] | (sites["verdict"] == "short")
 
 
-def _pooling(look: Look, pooled: pd.DataFrame) -> str | None:
+def _sharing(
+    look: Look, sites: pd.DataFrame, pooled: pd.DataFrame, flows: str | None
+) -> str | None:
+    """What becomes of the patients who find no bed, or else what sharing beds would save."""
+    if (sites["needed"] > 0).sum() < 2:
+        lost = sites["turned_away"].sum()
+        patients = look.words.patient if round(lost) == 1 else look.words.patients
+        said = (
+            f"With today's {look.beds}, about {lost:,.0f} {patients} a year have to go elsewhere."
+        )
+        return said if lost >= 1 else None
+    if flows:
+        return flows
     whole = pooled.iloc[0]
     if look.params.lead == "calibrated" and whole["pooled"] < whole["alone"]:
         return (
@@ -80,13 +92,14 @@ def page_one_parts(
     left_out: Mapping[str, str],
     doubts: pd.DataFrame,
     levels: pd.DataFrame | None = None,
+    scenarios: pd.DataFrame | None = None,
     sharing: str | None = None,
 ) -> dict[str, Block | None]:
     """Page one in order, by name, so that a notebook can replace or drop any part.
 
     The names are `answer`, `doubts`, `data_end`, `gaps`, `horizon`, `backtest`, `table` and
-    `chart`. `doubts` is from `weigh_doubts`; `levels` is that result table. `sharing`
-    is a sentence on what the sites do for each other, in place of the one on the pooled need.
+    `chart`. `doubts` is from `weigh_doubts`; `levels` and `scenarios` are those result tables.
+    `sharing` says what the sites do for each other, in place of a sentence on the pooled need.
     """
     levels = _levels_of(look, plans, levels)
     sites = _whole_picture(look, plans, curves, projection, levels)
@@ -96,8 +109,8 @@ def page_one_parts(
         "answer": sentences.answer(look, sites, levels),
         "doubts": grave_doubts(look, doubts),
         "data_end": sentences.data_end(sites, date.today()),
-        "gaps": sentences.gaps(look, sites, sharing or _pooling(look, pooled)),
-        "horizon": sentences.horizon(look, sites, doubts),
+        "gaps": sentences.gaps(look, sites, _sharing(look, sites, pooled, sharing)),
+        "horizon": sentences.horizon(look, sites, doubts, scenarios),
         "backtest": sentences.trust(look, sites, scores, left_out),
         "table": figures.site_table(look, shown, sites, levels, "summary"),
         "chart": figures.need_chart(look, shown, sites, levels),

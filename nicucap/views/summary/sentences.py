@@ -153,7 +153,22 @@ def gaps(look: Look, sites: pd.DataFrame, sharing: str | None) -> Text | None:
     return Text(" ".join(said), lead) if said else None
 
 
-def horizon(look: Look, sites: pd.DataFrame, doubts: pd.DataFrame) -> Text:
+def _highest_scenario(sites: pd.DataFrame, scenarios: pd.DataFrame | None) -> list[str]:
+    """The scenario and year that take the total highest, if that is above the baseline's."""
+    if scenarios is None or scenarios["scenario"].isna().all():
+        return []
+    rows = scenarios.fillna({"scenario": ""}).groupby(["scenario", "start"])["beds"]
+    totals = rows.sum()[rows.count() == len(sites)]
+    if totals.empty or totals.max() <= totals.get("", totals).max():
+        return []
+    name, start = totals.idxmax()
+    year = planned_year(sites.assign(start=start))
+    return [f"The scenario “{name}” would take it highest, to {totals.max():,.0f} in {year}."]
+
+
+def horizon(
+    look: Look, sites: pd.DataFrame, doubts: pd.DataFrame, scenarios: pd.DataFrame | None
+) -> Text:
     """The need in the last projected year."""
     closed = sites["needed"] == 0
     projected = sites.dropna(subset="later")
@@ -164,7 +179,7 @@ def horizon(look: Look, sites: pd.DataFrame, doubts: pd.DataFrame) -> Text:
     where = "" if everywhere else f" at {named(projected['site'])}"
     moves = {1: "rises to", 0: "stays at", -1: "falls to"}[int(change > 0) - int(change < 0)]
     lead = f"By {projected['year'].max():.0f} the need{where} {moves} {look.count(later)}."
-    said = ["The ranges show how far that could move."]
+    said = ["The ranges show how far that could move.", *_highest_scenario(sites, scenarios)]
     if (doubts["grave"] & doubts["year"].notna()).any():
         lead = lead.replace(moves, "is put at").removesuffix(".") + ", but see the doubts above."
     if look.params.births is None and look.params.projection.drift == 1 and not change:

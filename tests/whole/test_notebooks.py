@@ -1,0 +1,46 @@
+"""Run All, with the exploratory cells that a report skips."""
+
+import pandas as pd
+import pytest
+
+from nicucap.workspace import example_extract
+
+from .by_hand import run_all
+
+PARAMETERS = {
+    "beds": {"Site 1": {"intensive": 3, "high_dependency": 4, "special": 7}, "Site 5": 30},
+    "births": {2022: 18741, 2023: 19067, 2026: 19822},
+}
+
+
+@pytest.fixture(scope="module")
+def shown(tmp_path_factory):
+    stays = pd.read_csv(example_extract(), skiprows=1, dtype=str)
+    recent = stays[stays["site"].isin(PARAMETERS["beds"]) & (stays["admission_date"] >= "2021")]
+    recent = recent.drop(columns=["origin_site", "transfer_reason"])
+    return run_all(tmp_path_factory.mktemp("run-all"), recent, PARAMETERS, explore=True)
+
+
+def test_the_stay_notebook_draws_kaplan_meier_by_lifelines_and_by_year(shown):
+    variables = shown.variables["03_los_fit"]
+    assert type(variables["fitted"]).__module__.startswith("lifelines")
+    assert [line.get_label() for line in variables["by_year"].lines] == ["2021", "2022", "2023"]
+
+
+def test_page_one_leads_with_the_mix_and_has_one_total(shown):
+    levels = shown.variables["06_summary"]["stage"].load("levels").groupby("level")["beds"].sum()
+    assert levels.sum() == shown.plans["needed"].sum()
+    lead = shown.parts["summary"][0].lead
+    assert f"need {levels.sum()} beds in 2024" in lead
+    assert lead.endswith(
+        f": {levels['intensive']} intensive, {levels['high_dependency']} high dependency and "
+        f"{levels['special']} special."
+    )
+
+
+def test_page_one_gives_the_gap_where_it_is_and_net_of_spare_beds(shown):
+    gaps = shown.plans["needed"] - shown.plans["today"]
+    assert gaps["Site 1"] > 0 > gaps["Site 5"]
+    net = gaps.sum() if gaps.sum() > 0 else "none"
+    said = f"{gaps['Site 1']:.0f} beds short where they are needed, or {net} if beds can move"
+    assert said in shown.page_one
