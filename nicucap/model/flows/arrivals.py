@@ -199,7 +199,7 @@ def draw(
         own = np.sqrt(level_sd**2 - drift_sd**2) * _normal_scores(usual, copies)
         busy = special.softmax(own + drift_sd * drift)
 
-        rate = np.tile(days["admission_rate"].where(days["demand"] > 0, 0), 2)
+        rate = np.tile(days["admission_rate"], 2)
         admissions, stay = np.ones((2, 2 * YEAR))
         for change in changes:
             if site in (change.sites or [site]):

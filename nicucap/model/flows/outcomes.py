@@ -42,21 +42,24 @@ class Flows:
         return cls(*(frame.reset_index(drop=True) for frame in frames))
 
     @cached_property
-    def rounded(self) -> pd.DataFrame:
-        """`sites`, and each plan's total in a row with no `site`, rounded for print.
-
-        A count's last step is at least four standard errors, but leaves it one figure.
-        """
+    def _with_totals(self) -> pd.DataFrame:
         totals = self.sites.drop(columns="site").groupby("plan", sort=False, as_index=False).sum()
         table = self.errors[["plan", "site"]].merge(pd.concat([self.sites, totals]), how="left")
-        table["occupancy"] = _occupancy(table)
-        for name in self.errors.columns[2:]:
-            step = ROUNDING_STEPS[
-                np.searchsorted(ROUNDING_STEPS, ERRORS_IN_A_STEP * self.errors[name])
-            ]
-            step = np.minimum(step, 10 ** np.floor(np.log10(table[name].clip(lower=1))))
-            table[name] = (table[name] / step).round() * step
-        return table
+        return table.assign(occupancy=_occupancy(table))
+
+    @cached_property
+    def steps(self) -> pd.DataFrame:
+        """What each count is rounded to: four standard errors or more, if that leaves a figure."""
+        errors = self.errors.drop(columns=["plan", "site"])
+        first_figure = 10 ** np.floor(np.log10(self._with_totals[errors.columns].clip(lower=1)))
+        steps = ROUNDING_STEPS[np.searchsorted(ROUNDING_STEPS, ERRORS_IN_A_STEP * errors)]
+        return np.minimum(first_figure, steps)
+
+    @cached_property
+    def rounded(self) -> pd.DataFrame:
+        """`sites`, and each plan's total in a row with no `site`, rounded for print."""
+        counts = self._with_totals[self.steps.columns]
+        return self._with_totals.assign(**(counts / self.steps).round() * self.steps)
 
 
 def _occupancy(table: pd.DataFrame) -> pd.Series:

@@ -8,7 +8,7 @@ import pandas as pd
 from nicucap.model.demand import Demand
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.referrals import designated_loads
-from nicucap.model.loss import elsewhere, elsewhere_by_beds, share_lost
+from nicucap.model.loss import elsewhere_by_beds, share_lost
 from nicucap.model.planning.pooling import combined
 from nicucap.parameters.network import Network
 
@@ -64,11 +64,9 @@ def allocation(
         plans["moved"] = best_split(demands, sum(today))
         plans["added"] = best_split(demands, extra, today)
         plans["added_moved"] = best_split(demands, extra, list(plans["moved"]))
-    rows = [
-        (plan, site, count, 365 * elsewhere(demand, count), patients * share_lost(demand, count))
-        for plan, counts in plans.items()
-        for site, demand, patients, count in zip(
-            loads, demands, arrivals, counts.tolist(), strict=True
-        )
-    ]
+    rows = []
+    for plan, counts in plans.items():
+        for site, demand, patients, count in zip(loads, demands, arrivals, counts, strict=True):
+            lost = share_lost(demand, count)
+            rows.append((plan, site, int(count), 365 * demand.mean * lost, patients * lost))
     return pd.DataFrame(rows, columns=["plan", "site", "beds", "without", "turned_away"])

@@ -156,7 +156,9 @@ def test_growth_between_the_baseline_and_the_first_year_is_kept():
     factors = grow(STEADY, FLAT_PAST | {2020: 1200, 2026: 1500}, {2026: 1800}).factors.set_index(
         "year"
     )
-    assert factors.loc[[2020, 2026], "admissions"].tolist() == pytest.approx([4380, 5475], rel=0.02)
+    assert factors.loc[[2020, 2021, 2026], "admissions"].tolist() == pytest.approx(
+        [3650, 4562, 5475], rel=0.02
+    )
     assert factors.loc[2026, "births_high"] / factors.loc[2026, "births"] == pytest.approx(1.2)
 
 

@@ -1,0 +1,138 @@
+"""explore.html in a real browser, against the package's own figures."""
+
+import itertools
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nicucap as nc
+from nicucap.model.loss import elsewhere
+from nicucap.model.planning.scenarios import changed
+from nicucap.parameters.demand import Risk
+from nicucap.parameters.network import Change
+from nicucap.parameters.schema import Parameters
+from nicucap.views.explore.summaries import RISKS, STAY_CHANGES
+from tests.model.flows.regions import MIX
+from tests.rendering.browser import _BROWSERS, browser_faults
+from tools.network_simulation import steady_year
+
+ODD = '</script><img src="missing.png" onerror="document.title=1">&amp; $rows'
+NIGHTS = pd.DataFrame({"staying": 0.92 ** np.arange(150)})
+SEASON = 1 + 0.15 * np.sin(np.arange(365) / 58)
+UNSURE = replace(MIX, sd=np.array([0.15, 0.08, 0]), together=np.array([0.1, 0.05, 0]))
+
+
+def year(rate, **columns):
+    days = steady_year(rate, 12.5, level_sd=np.linspace(0.05, 0.12, 365), **columns)
+    return days.assign(admission_rate=rate * SEASON, demand=days["demand"] * SEASON)
+
+
+AHEAD = {
+    ODD: year(0.4),
+    "Twins": year(2.2, dispersion=1.3),
+    "By level": year(3.1, dispersion=1.1, **UNSURE.columns()),
+    "Closed": year(0),
+}
+BEDS = {ODD: 6, "By level": {"intensive": 9, "high_dependency": 8, "special": 25}}
+SET_AND_READ = """values => {
+  for (const [id, value] of Object.entries(values)) document.getElementById(id).value = value;
+  document.getElementById("risk").dispatchEvent(new Event("input", {bubbles: true}));
+  const cells = document.querySelectorAll("#need, #short, #occupancy, #levels td:nth-child(3)");
+  return [...cells].map(cell => parseFloat(cell.textContent));
+}"""
+
+
+def written(folder, **risk):
+    look = nc.Look(Parameters(beds=BEDS, risk=risk), list(AHEAD))
+    doubts = [nc.Doubt("<b>Few</b> stays.", ODD)]
+    page = nc.views.explore_page(look, AHEAD, dict.fromkeys(AHEAD, NIGHTS), doubts, synthetic=True)
+    (folder / "explore.html").write_text(page, encoding="utf-8")
+    return folder / "explore.html"
+
+
+@pytest.fixture(scope="module")
+def explore(tmp_path_factory):
+    return written(tmp_path_factory.mktemp("explore"))
+
+
+@pytest.fixture
+def opened():
+    """Opens a file offline, with the page's own security policy in force, and fails on any error."""
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    program = next(filter(None, map(shutil.which, _BROWSERS)), None)
+    if program is None:
+        pytest.skip("there is no Chromium or Chrome on PATH")
+    errors = []
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program)
+
+        def open_page(path, **options):
+            page = browser.new_context(offline=True, **options).new_page()
+            page.on("pageerror", errors.append)
+            page.on("console", errors.append)
+            page.goto(path.as_uri())
+            return page
+
+        yield open_page
+        browser.close()
+    assert not errors
+
+
+def check_grid(page, risk, settings):
+    for place, site in enumerate(list(AHEAD)[:3]):
+        page.select_option("#site", index=place)
+        for alpha, admissions, stay, spare in settings:
+            change = Change(admissions=1 + admissions / 100, mean_stay=1 + stay / 100)
+            demand = nc.Demand.of(changed(AHEAD[site], NIGHTS["staying"].to_numpy(), [change]))
+            needed = demand.cots(risk.model_copy(update={"alpha": (alpha,)}))
+            beds = [count + spare for count in needed]
+            values = {f"beds-{level}": count for level, count in enumerate(beds)}
+            values |= {"admissions": admissions, "stay": STAY_CHANGES.index(stay)}
+            need, short, in_use, *by_level = page.evaluate(
+                SET_AND_READ, values | {"risk": RISKS.index(alpha)}
+            )
+            assert need == sum(needed) and by_level == (needed if demand.mix else [])
+            assert short == pytest.approx(365 * demand.shortage_risk(beds), abs=0.52)
+            occupied = demand.mean - elsewhere(demand, sum(beds))
+            assert in_use == pytest.approx(100 * occupied / sum(beds), abs=0.51)
+
+
+def test_it_gives_the_packages_figures_across_a_grid(opened, explore, tmp_path):
+    grid = itertools.product((0.01, 0.05, 0.2), (-30, 0, 17), (-20, 0, 10), (-3, 1))
+    check_grid(opened(explore), Risk(), list(grid))
+    strict = {"gamma": 0.9, "over": "worst_day"}
+    settings = [(0.05, 0, 0, 0), (0.02, 10, -10, -2)]
+    check_grid(opened(written(tmp_path, **strict)), Risk(**strict), settings)
+
+
+def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, explore):
+    blocked = opened(explore, java_script_enabled=False)
+    assert blocked.is_visible("#no-script") and not blocked.is_visible("#controls")
+    names = blocked.locator("#baseline tbody th").all_text_contents()
+    assert names == list(AHEAD)[:3]
+    needed, _, short, in_use = blocked.locator("#baseline tbody td").all_text_contents()[:4]
+    assert int(needed) == nc.Demand.of(AHEAD[ODD]).recommended(Risk())
+
+    page = opened(explore, viewport={"width": 360, "height": 640}, is_mobile=True)
+
+    def figures():
+        return page.locator("#figures strong").all_text_contents()
+
+    assert figures() == [needed, short, in_use]
+    assert page.locator("#site option").all_text_contents() == names
+    assert page.inner_text("#doubts") == "<b>Few</b> stays."
+    assert page.locator("img, b").count() == 0
+    for key in ["Tab", "Tab", "Tab", "End", "Tab", "Tab", "ArrowRight"]:
+        page.keyboard.press(key)
+    assert page.input_value("#beds-0") == "7" and int(figures()[0]) > int(needed)
+    assert page.locator("#need").bounding_box()["y"] >= 0
+    for key in ["Tab", "Enter"]:
+        page.keyboard.press(key)
+    assert figures() == [needed, short, in_use]
+
+
+def test_it_asks_for_nothing_and_has_no_serious_axe_violation(explore):
+    assert browser_faults(explore) == []

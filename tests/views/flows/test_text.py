@@ -1,0 +1,86 @@
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import nicucap as nc
+from nicucap.parameters.schema import Parameters
+from tests.model.flows.regions import region
+
+WINDOW = nc.Window(date(2020, 1, 1), date(2023, 12, 31), datetime(2024, 1, 1))
+
+
+def words(blocks):
+    payloads = [block._content()[0] for block in blocks if not isinstance(block, nc.Chart)]
+    return " ".join(map(str, payloads))
+
+
+def section(rates, stays=0, **keys):
+    params = Parameters(**keys)
+    ahead, mix = region(rates, levels=False)
+    needs = pd.DataFrame({"site": list(rates), "needed": 30})
+    plans = nc.flows.bed_plans(params, mix, needs)
+    flows = nc.flows.Simulation(ahead, mix, params.network, copies=24).run(plans)
+    transfers = pd.DataFrame({"origin": ["A"], "stays": [stays], "bed_days": [7777.0]})
+    given = nc.Look(params, list(rates)), flows, transfers, dict.fromkeys(rates, WINDOW)
+    return nc.views.where_patients_go(*given), nc.views.flows_by_site(*given), flows
+
+
+@pytest.mark.parametrize(("stays", "said"), [(400, "fewer"), (1460, "agrees"), (4000, "more")])
+def test_today_is_set_beside_the_record(stays, said):
+    front, _, _ = section({"A": 350 / 365, "B": 0.1}, stays, beds={"A": 0, "B": 40})
+    assert "about 350 patients a year go to a neighbour and almost none leave" in front[0].lead
+    assert said in front[0].text.split(". ")[0]
+    assert [type(block) for block in front] == [nc.Text, nc.Chart, nc.Table]
+
+
+def test_a_small_recorded_count_is_not_shown():
+    front, appendix, _ = section({"A": 1, "B": 1}, 3, beds={"A": 5, "B": 9})
+    assert "records" not in front[0].text
+    assert appendix[-1].frame.iloc[0].tolist().count("hidden") == 2
+
+
+def test_without_stated_beds_there_is_no_today():
+    front, appendix, flows = section({"A": 1, "B": 1})
+    assert set(flows.sites["plan"]) == {"recommended"}
+    assert "Today's beds" not in words(appendix) and "almost no patient" in front[0].lead
+    assert nc.views.flows_sentence(nc.Look(Parameters(), "AB"), flows.rounded) is None
+
+
+def test_beds_that_stand_in_are_named_and_a_scenario_keeps_its_own_name():
+    front, _, flows = section(
+        {"A": 1, "B": 1}, beds={"A": 5}, scenarios={"today": {"beds": {"A": 9}}}
+    )
+    assert "stand in for today's at B" in front[-1].note
+    assert flows.sites["beds"].tolist() == [5, 30, 30, 30, 9, 30]
+
+
+def test_many_sites_fit_one_picture():
+    rates = dict.fromkeys("ABCDEFGHIJKL", 0.3)
+    front, _, _ = section(rates, beds=dict.fromkeys(rates, 2))
+    labels = [text.get_text() for text in front[1].figure.axes[0].texts]
+    assert labels.count("Other sites") == 2 and len(labels) == 15
+
+
+def scenario_row(**change):
+    params = Parameters(scenarios={"Works": {"changes": {"admissions": 1.5, **change}}})
+    ahead, _ = region({"A": 3.7}, levels=False)
+    nights = {"A": pd.DataFrame({"staying": 0.87 ** np.arange(99)})}
+    growth = pd.DataFrame({"year": range(2024, 2031), "births": 1.0, "drift": 1.0, "stay": 1.0})
+    results = nc.planning.run_scenarios(ahead, nights, {"A": growth}, params.scenarios, params.risk)
+    return nc.views.scenarios_compared(nc.Look(params, ["A"]), results, 2030)[0].frame.iloc[1]
+
+
+def test_a_scenario_that_ends_before_the_horizon_is_given_at_its_peak():
+    row = scenario_row(start=date(2025, 9, 1), end=date(2027, 3, 31))
+    before, peak = stats.poisson.isf(0.05, [27.75, 1.5 * 27.75])
+    assert row[["Needed in 2024", "Needed in 2030"]].tolist() == [before, before]
+    assert row["At its peak"] == f"{peak:.0f} in 2026"
+    assert row["Site most affected"] == f"A: {before:.0f} rises to {peak:.0f} in 2026"
+
+
+def test_a_scenario_outside_the_years_planned_says_so():
+    row = scenario_row(start=date(2040, 1, 1))
+    assert row["Site most affected"] == "Its dates are outside the years planned"
