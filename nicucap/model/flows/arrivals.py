@@ -20,7 +20,7 @@ YEAR = 365
 WARM_UP = 90
 """Days simulated before the year. The patients who were already there by then are kept too."""
 SPELLS_IN_ALL = 450_000
-FEWEST_COPIES, MOST_COPIES = 24, 1000
+FEWEST_COPIES, MOST_COPIES = 20, 1000
 GOLDEN = (np.sqrt(5) - 1) / 2
 
 Columns = dict[str, np.ndarray]
@@ -96,7 +96,8 @@ def _taken(columns: Columns, rows: np.ndarray) -> Columns:
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """The parts end to end. They are emptied, to spare memory."""
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
 def _spells(

@@ -49,9 +49,9 @@ def one_by_one(line, wanted, limits, routing, network):
         present = [(at, line.level[s]) for s, at in went.items() if line.ends_before[s] > step]
         free = {
             site: [
-                limit - sum(at == site and l <= k for at, l in present)
+                limit - sum(at == site and care <= k for at, care in present)
                 for k, limit in enumerate(own)
-            ]  # noqa: E741
+            ]
             for site, own in enumerate(limits)
         }
         band = np.searchsorted(routing.weeks, line.gestation[spell], side="right")

@@ -60,7 +60,7 @@ def explore(tmp_path_factory):
 
 @pytest.fixture
 def opened():
-    """Opens a file offline, with the page's own security policy in force, and fails on any error."""
+    """Opens a file offline, under the page's own security policy, and fails on any error."""
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     program = next(filter(None, map(shutil.which, _BROWSERS)), None)
     if program is None:
