@@ -5,14 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from nicucap.model.census.fit import YEAR, changed_much
+from nicucap.model.census.fit import BREAK_DAYS, YEAR, changed_much
 from nicucap.model.census.outlook import CensusFit, fit_census
 from nicucap.model.census.sites import LEAST_DAYS, LEAST_RECENT_DAYS
 from nicucap.model.demand import Demand, rule_85_beds
 from nicucap.model.planning.backtest import _chance_variance, pinball_loss
 
 MOST_CUTS = 3
-BREAK_DAYS = 120
 METHODS = ("calibrated", "rule_85", "past_percentile", "past_poisson")
 _KINDS = {"cut": "datetime64[ns]", "method": str, "alpha": float, "beds": int, "days": int}
 _KINDS |= {"days_over": int, "loss": float, "census": float, "chance": float}

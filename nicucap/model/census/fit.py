@@ -11,6 +11,7 @@ from functools import reduce
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nicucap.model.census.shapes import SPREADS, Caps, free_census, possible_caps
 
@@ -28,14 +29,15 @@ PATHS = {
 }
 """A year's drift and growth."""
 JUMP_SD = 0.5
-JUMP_CHANCE = {False: 0.02, True: 0.5}
+JUMP_CHANCE = {False: 0.02, True: 0.9}
 """By whether the beds changed much, as they do when a unit merges or counts other beds."""
 MUCH = 0.2
 LEVELS = 110
 YEAR, QUARTER = 365, 92
 MOST_YEARS = 8
 MEMORY_DAYS = 45
-NEGLIGIBLE = 25
+BREAK_DAYS = 120
+NEGLIGIBLE = 20
 TINY = 1e-300
 
 
@@ -73,6 +75,7 @@ def split_periods(days: pd.DataFrame) -> pd.DataFrame:
     """The last years' days with their `period`, `quarter` and `regime`, all 0 for the latest.
 
     A regime ends where the beds change much. A period is a year of it, counted back from its end.
+    A short run of days between long breaks, such as a winter, is never split between two years.
     """
     age = (days["date"].max() - days["date"]).dt.days
     days = days[age < MOST_YEARS * YEAR]
@@ -83,7 +86,9 @@ def split_periods(days: pd.DataFrame) -> pd.DataFrame:
         regime.append(number)
     days = days.assign(regime=regime[::-1])
     age = (days.groupby("regime")["date"].transform("max") - days["date"]).dt.days
-    year = age // YEAR
+    run = age.groupby([days["regime"], (days["date"].diff().dt.days > BREAK_DAYS).cumsum()])
+    short = run.transform("max") - run.transform("min") < YEAR - BREAK_DAYS
+    year = age.mask(short, run.transform("median")) // YEAR
     return days.assign(
         period=days.groupby([days["regime"], year]).ngroup(), quarter=age % YEAR // QUARTER
     )
@@ -143,12 +148,7 @@ def _period_likelihood(
     return total
 
 
-def weigh_accounts(days: pd.DataFrame) -> Accounts:
-    """Weigh the accounts of a site's days, which have `date`, `census` and the usual `beds`."""
-    stated = bool(days["beds"].notna().all())
-    days = split_periods(days)
-    if not stated:
-        days = days.assign(beds=max(days["census"].max(), 1))
+def _weigh(days: pd.DataFrame, stated: bool) -> Accounts:
     levels, caps, memory = _level_grid(days), possible_caps(stated), days_per_observation(days)
     most = int(max(levels[-1] + 7 * np.sqrt(levels[-1]) + 5, days["census"].max()))
     log_free = free_census(levels, most)
@@ -194,3 +194,21 @@ def weigh_accounts(days: pd.DataFrame) -> Accounts:
         memory,
         years_on,
     )
+
+
+def weigh_accounts(days: pd.DataFrame) -> Accounts:
+    """Weigh the accounts of a site's days, which have `date`, `census` and the usual `beds`.
+
+    With no beds given, the highest census stands in for them: that of all the years, or each
+    year's own if that is far likelier, as it is where a full site's beds have changed.
+    """
+    days = split_periods(days)
+    if days["beds"].notna().all():
+        return _weigh(days, stated=True)
+    highest = days.groupby("period")["census"].transform("max").clip(lower=1)
+    steady = _weigh(days.assign(beds=highest.max()), stated=False)
+    if highest.nunique() == 1:
+        return steady
+    changing = _weigh(days.assign(beds=highest), stated=False)
+    gain = special.logsumexp(changing.log_weight) - special.logsumexp(steady.log_weight)
+    return changing if gain > 2 + days["period"].nunique() else steady

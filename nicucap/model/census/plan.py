@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.census.fit import QUARTER, YEAR
-from nicucap.model.census.outlook import CensusFit
+from nicucap.model.census.outlook import NEARLY_FULL, CensusFit
 from nicucap.model.demand import Demand, rule_85_beds
 from nicucap.model.loss import elsewhere
 from nicucap.parameters.demand import Risk
@@ -46,12 +46,18 @@ def site_plan(
     """One row, with the columns of `nc.planning.site_plan` that a census can fill.
 
     If `at_least`, `needed` is a lower bound and has no `high`. `needed_as_admitted` takes the
-    census for the demand. `mean_census` and `share_full` are of the latest days, and `mean_demand`
-    is for the twelve months ahead, as are `days_short` and `bed_days_elsewhere` with today's beds.
+    census for the demand. `mean_census`, `share_full` and `share_nearly_full` (nine tenths) are of
+    the latest days. `mean_demand` is for the twelve months ahead, as are `days_short` and
+    `bed_days_elsewhere` with today's beds.
     """
     estimate, latest = fit.estimate, fit.latest
     demand, at_least = estimate.demand, fit.adjusted and fit.pressure == "bound"
     beds = latest["beds"] if fit.accounts.stated else today
+    full, nearly_full = np.nan, np.nan
+    if beds is not None:
+        full, nearly_full = (
+            (latest["census"] >= share * beds).mean() for share in (1, NEARLY_FULL)
+        )
     plan = {
         "today": np.nan if today is None else float(today),
         "needed": demand.recommended(risk),
@@ -69,7 +75,8 @@ def site_plan(
         "adjusted": fit.adjusted,
         "mean_census": latest["census"].mean(),
         "mean_demand": demand.mean,
-        "share_full": np.nan if beds is None else (latest["census"] >= beds).mean(),
+        "share_full": full,
+        "share_nearly_full": nearly_full,
         "days_short": np.nan if today is None else YEAR * demand.overflow_risk(today),
         "bed_days_elsewhere": np.nan if today is None else YEAR * elsewhere(demand, today),
     }

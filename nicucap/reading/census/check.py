@@ -52,7 +52,7 @@ def check_census(params: Parameters, as_json: bool) -> str:
     resolve_sites(params, census.sites)
     days, lost = census.days, census.set_aside["site"].value_counts()
     sites = [_site(s, days[days["site"] == s], int(lost.get(s, 0))) for s in census.sites]
-    warnings = [*census.warnings, *(doubt.text for doubt in census.doubts)]
+    warnings = [doubt.text for doubt in census.doubts]
     if as_json:
         summary = {
             "sites": sites,

@@ -14,7 +14,7 @@ from nicucap.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.text import listing
-from nicucap.reading.census.slips import NO_RETURN, believed_days, find_slips
+from nicucap.reading.census.slips import NO_RETURN, STRAY, believed_days, find_slips
 from nicucap.reading.census.tables import census_tables, read_counts
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Notes
@@ -26,6 +26,7 @@ from nicucap.reading.values.dates import DAY, read_dates
 MOST_BEDS = 5000
 FEW_ROWS = 5
 NOTABLE_SHARE = 0.05
+SILENT_DAYS = 28
 MISALIGNED = "More cells than there are headers"
 BAD_DATE = "Impossible or unreadable date"
 BAD_COUNT = "Beds occupied is not a whole number"
@@ -56,8 +57,7 @@ class Census:
     """`file`, `sheet`, `row`, `site`, `date` and `reason`."""
     understood: list[tuple[str, str]]
     adjustments: dict[str, int]
-    warnings: list[str]
-    doubts: tuple[Doubt, ...] = ()
+    doubts: tuple[Doubt, ...]
 
 
 def _whole(numbers: np.ndarray) -> np.ndarray:
@@ -186,20 +186,29 @@ def _means_free(rows: pd.DataFrame) -> bool:
     return bool(moves["available"] > 2 * moves["both"] + FEW_ROWS)
 
 
-def _lost_days(rows: pd.DataFrame) -> tuple[Doubt, ...]:
-    """A doubt for each site with many returns in its last twelve months that were not believed."""
-    doubts = []
+def _doubt_lost_days(rows: pd.DataFrame, notes: Notes) -> None:
+    """Doubt a site whose returns stop early, or whose latest were often not believed."""
+    dates = rows.loc[rows["reason"] != STRAY, "date"].drop_duplicates()
     for site, own in rows.loc[rows["reason"] != NO_RETURN].groupby("site", observed=True):
-        since = own.loc[own["reason"] == "", "date"].max() - pd.Timedelta(days=365)
-        share = (own.loc[own["date"] > since, "reason"] != "").mean()
-        if share > NOTABLE_SHARE:
-            text = (
-                f"Of {site}'s returns in its last 12 months, {share:.0%} look like slips and were "
-                "set aside."
+        last = own.loc[own["reason"] == "", "date"].max()
+        latest = own["date"].between(last - pd.Timedelta(days=365), last)
+        if (dates > last).sum() > SILENT_DAYS:
+            notes.warn(
+                f"{site} has no usable return after {last:%B %Y}, though the census goes on. If "
+                "it has closed or merged, the totals are too high.",
+                site=site,
+                brief="Returns stop early at {sites}: after a closure or a merger, the totals "
+                "would be too high.",
+                reach=1.0,
             )
-            brief = "Many returns from {sites} look like slips, and were set aside."
-            doubts.append(Doubt(text, str(site), brief, reach=float(share)))
-    return tuple(doubts)
+        if (share := (own.loc[latest, "reason"] != "").mean()) > NOTABLE_SHARE:
+            notes.warn(
+                f"Of {site}'s returns in its last 12 months, {share:.0%} look like slips and were "
+                "set aside.",
+                site=site,
+                brief="Many returns from {sites} look like slips, and were set aside.",
+                reach=float(share),
+            )
 
 
 def read_census(files: Sequence[Path], columns: CensusColumns, reading: Reading) -> Census:
@@ -219,6 +228,7 @@ def read_census(files: Sequence[Path], columns: CensusColumns, reading: Reading)
         reason = find_slips(own)
         rows.loc[own.index, "reason"] = reason
         days.append(believed_days(own, reason).assign(site=site))
+    _doubt_lost_days(rows, notes)
     lost = rows.loc[rows["reason"] != ""].sort_values(["table", "row"], ignore_index=True)
     set_aside = lost.assign(
         file=[tables[index].path.name for index in lost["table"]],
@@ -231,6 +241,5 @@ def read_census(files: Sequence[Path], columns: CensusColumns, reading: Reading)
         set_aside=set_aside[["file", "sheet", "row", "site", "date", "reason"]],
         understood=[(topic, "; ".join(ways)) for topic, ways in notes.topics.items()],
         adjustments=dict(notes.adjustments),
-        warnings=notes.warnings,
-        doubts=_lost_days(rows),
+        doubts=tuple(notes.doubts),
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from nicucap.blocks import Block, Note, Table
+from nicucap.blocks import Block, Table
 from nicucap.views.census.page import MOST_ROWS, sites_table
 from nicucap.views.common.look import Look, capital, percent, table
 from nicucap.views.site.backtest import BACKTEST_NOTE, METHODS
@@ -41,7 +41,7 @@ def census_backtests(look: Look, scores: pd.DataFrame) -> Table | None:
 
 def census_quality(census: "Census", left_out: Mapping[str, str]) -> list[Block]:
     """How the census was read, the rows that were not used, and the sites left out."""
-    blocks: list[Block] = [Note(census.warnings, "warning")] if census.warnings else []
+    blocks: list[Block] = []
     if left_out:
         why = {"Site": list(left_out), "Why": map(capital, left_out.values())}
         blocks.append(table("Sites left out of every figure", "left-out", why))

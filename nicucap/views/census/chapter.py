@@ -3,9 +3,9 @@
 import pandas as pd
 
 from nicucap.blocks import Table, Text
-from nicucap.model.census.outlook import CensusFit
+from nicucap.model.census.outlook import NEARLY_FULL, CensusFit
 from nicucap.views.census.words import calibrated, promise, span
-from nicucap.views.common.look import Look, day, days_a_year, more_or_fewer, table
+from nicucap.views.common.look import Look, day, days_a_year, listed, more_or_fewer, table
 from nicucap.views.site.backtest import site_verdict
 
 
@@ -28,17 +28,26 @@ def _need(look: Look, row: pd.Series) -> Text:
     return Text(text, f"{lead}, {more_or_fewer(gap) + ' than' if gap else 'as many as'} it has.")
 
 
+def _share(share: float) -> str:
+    return f"{max(share, 0.01):.0%}" if share else "none"
+
+
 def _seen(look: Look, fit: CensusFit, row: pd.Series) -> str:
     days = fit.latest
-    text = f"On {len(days)} days of {span(days['date'])} its census averaged "
+    text = f"On {len(days)} days in {span(days['date'])} its census averaged "
     text += f"{row['mean_census']:.1f}"
     if pd.isna(row["share_full"]):
         return f"{text}, and peaked at {days['census'].max()}."
-    if not row["share_full"]:
+    if not row["share_nearly_full"]:
         return f"{text}, and it was never full."
-    text += f". It was full on {max(row['share_full'], 0.01):.0%} of them"
-    over = (days["census"] > days["beds"]).mean() if fit.accounts.stated else 0
-    return f"{text}, and over its usual {look.beds} on {over:.0%}." if over >= 0.01 else f"{text}."
+    states = {"full": row["share_full"]}
+    if row["share_nearly_full"] > row["share_full"]:
+        states = {f"at least {NEARLY_FULL:.0%} full": row["share_nearly_full"], **states}
+    if fit.accounts.stated and (over := (days["census"] > days["beds"]).mean()):
+        states[f"over its usual {look.beds}"] = over
+    said = [f"{state} on {_share(share)}" for state, share in states.items()]
+    said[0] += " of them"
+    return f"{text}. It was {listed(said)}."
 
 
 def _behind(look: Look, fit: CensusFit, row: pd.Series) -> Text:

@@ -10,7 +10,7 @@ from nicucap.model.census.outlook import SELDOM, CensusFit
 from nicucap.model.census.plan import recent_shift
 from nicucap.model.demand import round_up
 from nicucap.views.census.words import month_runs, months_seen, span
-from nicucap.views.common.look import Look, day
+from nicucap.views.common.look import Look
 
 LEAST_MONTHS = 10
 SEASONS_REACH = 0.1
@@ -50,25 +50,32 @@ def _pressure(look: Look, fit: CensusFit, plan: pd.Series) -> Iterator[Doubt]:
             "The census at {sites} is seldom at its limit, and steadier than the random arrivals "
             "that the need allows for."
         )
-        text = brief.replace("{sites}", site)
+        text = f"{brief.replace('{sites}', site)} Its days short may be overstated."
         yield Doubt(text, site, brief, other=steady, otherwise="if it stays that steady")
 
 
 def _level(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Series) -> Iterator[Doubt]:
-    planned, site = fit.admitted.demand.mean, look.site
+    planned, site, risk = fit.admitted.demand.mean, look.site, look.risk
     factor, when = recent_shift(days, fit), "its last three months"
     if factor is None and plan["misfit"] and not plan["at_least"]:
         factor, when = plan["mean_census"] / planned, span(fit.latest["date"])
+    census = fit.latest["census"]
+    over = (census > risk.gamma[0] * plan["needed"]).mean()
     if factor is not None:
         way = "above" if factor > 1 else "below"
-        yield Doubt(
+        text = (
             f"{site}'s census averaged {factor * planned:.1f} in {when}, {way} the {planned:.1f} "
-            "that its returns as a whole point to.",
-            site,
-            f"The latest census at {{sites}} is well {way} the level planned on.",
-            factor=factor,
-            otherwise="if that lasts",
+            "that its returns as a whole point to."
         )
+        other = fit.estimate.demand.scaled(factor).recommended(risk)
+    elif over > 2 * risk.alpha[0] and over * len(census) > fit.accounts.memory:
+        way = "above"
+        text = f"{site}'s census passed this plan on {over:.0%} of its latest days."
+        other = round_up(census.quantile(1 - risk.alpha[0], "higher") / risk.gamma[0])
+    else:
+        return
+    brief = f"The latest census at {{sites}} is well {way} the level planned on."
+    yield Doubt(text, site, brief, other=other, otherwise="if that lasts")
 
 
 def _beds(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Series) -> Iterator[Doubt]:
@@ -95,7 +102,7 @@ def _beds(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Series) -> It
         )
 
 
-def _coverage(look: Look, days: pd.DataFrame, plan: pd.Series, usual: int) -> Iterator[Doubt]:
+def _coverage(look: Look, days: pd.DataFrame, usual: int) -> Iterator[Doubt]:
     site, months = look.site, months_seen(days["date"])
     if len(months) < LEAST_MONTHS <= usual:
         yield Doubt(
@@ -103,15 +110,6 @@ def _coverage(look: Look, days: pd.DataFrame, plan: pd.Series, usual: int) -> It
             site,
             "The returns of {sites} cover only part of the year.",
             reach=SEASONS_REACH,
-        )
-    if plan["ended"]:
-        yield Doubt(
-            f"{site}'s returns stop on {day(days['date'].max())}, long before the others'. If it "
-            "has closed or merged, the totals are too high.",
-            site,
-            "Returns stop early at {sites}. After a closure or a merger, the totals are too high.",
-            reach=1.0,
-            key="keep_ended_sites",
         )
 
 
@@ -124,5 +122,5 @@ def census_doubts(
         *_pressure(look, fit, row),
         *_level(look, days, fit, row),
         *_beds(look, days, fit, row),
-        *_coverage(look, days, row, usual=len(months_seen(all_dates))),
+        *_coverage(look, days, usual=len(months_seen(all_dates))),
     ]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from nicucap.blocks import Block, Bullets, Heading, Table, Text
+from nicucap.model.census.outlook import NEARLY_FULL
 from nicucap.parameters.schema import Parameters
 from nicucap.views.census.words import calibrated, promise
 from nicucap.views.common.look import Look, day, listed, more_or_fewer, named, plural, table
@@ -58,7 +59,8 @@ def _gaps(look: Look, plans: pd.DataFrame) -> Text | None:
     least = "at least " if worst["at_least"] else ""
     text = f"In all, {plural(len(short), 'site')} would need {look.count(short.sum(), 'more')}"
     if len(spare):
-        text += f", and {len(spare)} could do with {-spare.sum():,.0f} fewer"
+        verb = "has" if len(spare) == 1 else "have"
+        text += f", and {len(spare)} {verb} {-spare.sum():,.0f} to spare"
     lead = f"The largest gap is {least}{look.count(gap.max())}, at {worst['site']}."
     return Text(f"{text}.", lead)
 
@@ -73,7 +75,7 @@ def _pressure(look: Look, plans: pd.DataFrame) -> Text | None:
     if added > 0:
         parts.append(
             f"The need includes {look.count(added)} for {look.words.patients} turned away or moved "
-            "on early, who are inferred from the census and not counted."
+            "on early: an inference from the shape of the census, not a count."
         )
     if len(bounded):
         parts.append(f"At {named(ranked(bounded)['site'])} only a lower bound can be given.")
@@ -95,7 +97,7 @@ def _scope(look: Look, left_out: Mapping[str, str]) -> Text:
 def _range(row: pd.Series) -> str:
     if row["at_least"]:
         return "or more"
-    return f"{row['low']:.0f}–{row['high']:.0f}" if pd.notna(row["low"]) else ""
+    return f"{row['low']:.0f}–{row['high']:.0f}" if row["low"] < row["high"] else ""
 
 
 def sites_table(look: Look, shown: pd.DataFrame, plans: pd.DataFrame, label: str) -> Table:
@@ -110,7 +112,7 @@ def sites_table(look: Look, shown: pd.DataFrame, plans: pd.DataFrame, label: str
         "Site": (rows["site"], True),
         f"{look.Beds} today": ((rows["today"], "0"), known),
         "Mean census": ((rows["mean_census"], "0.0"), True),
-        "Days full": ((rows["share_full"], "0%"), known),
+        f"Days {NEARLY_FULL:.0%} full or more": ((rows["share_nearly_full"], "0%"), known),
         "Needed for those admitted": ((rows["needed_as_admitted"], "0"), adjusted),
         "Needed next year": ((rows["needed"], "0"), True),
         "Range": (rows.apply(_range, axis=1), True),
