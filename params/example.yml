@@ -41,7 +41,7 @@ network:
   designations:
     Site 3: {from_weeks: 27}
     Site 4: {from_weeks: 27}
-    Site 5: {from_weeks: 32, highest_level: high_dependency, refers_to: Site 4}
+    Site 5: {from_weeks: 32, refers_to: Site 4}
   overflow:
     Site 1: [Site 2, Site 3, Site 4, Site 5]
   standard: {at_home: 0.95, in_network: 0.99}

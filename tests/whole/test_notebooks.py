@@ -41,6 +41,6 @@ def test_page_one_leads_with_the_mix_and_has_one_total(shown):
 def test_page_one_gives_the_gap_where_it_is_and_net_of_spare_beds(shown):
     gaps = shown.plans["needed"] - shown.plans["today"]
     assert gaps["Site 1"] > 0 > gaps["Site 5"]
-    net = gaps.sum() if gaps.sum() > 0 else "none"
+    net = int(gaps.sum()) if gaps.sum() > 0 else "none"
     said = f"{gaps['Site 1']:.0f} beds short where they are needed, or {net} if beds can move"
     assert said in shown.page_one
