@@ -228,10 +228,10 @@ def _read_rows(sheet: Sheet, table: BirthsTable, wanted: dict[str, str]) -> dict
         if counts.setdefault(key, count) != count:
             advice = _repeated(sheet, headers, (first, cells), count_at[0])
             raise InputError(f"{where} gives {_year(key[0])} a second number of births. {advice}")
-    parts = {part for _, part in counts}
+    parts = list({part for _, part in counts})
     if (
         len(parts) == 1
-        and not _TOTAL.search(*parts)
+        and not _TOTAL.search(parts[0])
         and len({_year(p) for p, _ in counts}) == len(counts)
     ):
         raise InputError(

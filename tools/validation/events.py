@@ -1,7 +1,6 @@
 """Histories with events in them, and ten years of trend and births."""
 
 import itertools
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +16,7 @@ from tools.validation.common import Row, in_parallel, show
 
 Family = Callable[[int], cases.Case]
 FIRST_SEED = 500_000
-UNITS = int(os.environ.get("NICUCAP_VALIDATION_UNITS", 40))
+UNITS = 40
 EVENTS: dict[str, Family] = {
     "Half shut for six months, reopened 60 days ago": cases.dip,
     "Up 60% for four months, until 60 days ago": cases.surge,
