@@ -1,4 +1,4 @@
-"""The command line: report, check and init."""
+"""The command line: report, check, init and upgrade."""
 
 import argparse
 import errno
@@ -87,14 +87,28 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _init(options: argparse.Namespace) -> None:
+    from nicucap.upgrading.releases import behind_notice, installed_release, release_of
+
     written, kept = create_workspace(options.folder.expanduser())
     for verb, names in (("wrote", written), ("kept ", kept)):
         for name in names:
             print(f"{verb} {name}")
+    installed = installed_release()
+    own = release_of(options.folder.expanduser(), installed)
+    if installed.newer_than(own):
+        print(f"\n{behind_notice(own, installed)}")
+        return
     print(
         f"\nIn {options.folder}, point `admissions:` in params/params.yml at your extract.\n"
         "Then run `nicucap check` and `nicucap report` there."
     )
+
+
+def _upgrade(options: argparse.Namespace) -> None:
+    from nicucap.upgrading.upgrade import upgrade
+
+    if not upgrade(options.folder.expanduser(), options.dry_run) and not options.dry_run:
+        sys.exit(1)
 
 
 def _sources(options: argparse.Namespace) -> tuple[Workspace, "Source"]:
@@ -152,6 +166,7 @@ def _parser() -> argparse.ArgumentParser:
     report = command("report", "Run the notebooks and render the report.")
     check = command("check", "Say how the extract is understood, without running anything.")
     init = command("init", "Make a workspace of your own notebooks, parameters and theme.")
+    upgrade = command("upgrade", "Bring a workspace to this release, and keep your edits.")
     for reader in (report, check):
         reader.add_argument(
             "params",
@@ -189,6 +204,16 @@ def _parser() -> argparse.ArgumentParser:
     option("--force", action="store_true", help="rerun every notebook")
     check.add_argument("--json", action="store_true", help="print JSON")
     init.add_argument("folder", type=Path, metavar="DIR", help="no file in it is ever overwritten")
+    upgrade.add_argument(
+        "folder",
+        nargs="?",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="default: the current one",
+    )
+    upgrade.add_argument("--dry-run", action="store_true", help="only say what would change")
+    upgrade.set_defaults(command=_upgrade)
     report.set_defaults(command=_report)
     check.set_defaults(command=_check)
     init.set_defaults(command=_init)

@@ -11,6 +11,7 @@ from typing import TypeVar
 from nicucap.errors import InputError
 
 PACKAGE = Path(__file__).resolve().parent
+CENSUS = "census"
 LEDGER = ".nicucap.json"
 """The file that marks a run's folder."""
 
@@ -35,11 +36,12 @@ class Workspace:
     def notebooks(self) -> Path:
         return self.root / "notebooks"
 
-    @property
-    def census_notebooks(self) -> Path:
-        """The notebooks for a census alone."""
-        own = self.notebooks / "census"
-        return own if notebook_files(own) else bundled() / "notebooks" / "census"
+    def steps(self, census: bool) -> Path:
+        """The folder of the notebooks for an extract of stays, or for a census alone."""
+        if not census:
+            return self.notebooks
+        own = self.notebooks / CENSUS
+        return own if notebook_files(own) else bundled() / "notebooks" / CENSUS
 
     @property
     def theme(self) -> Path:
@@ -85,11 +87,14 @@ def theme_files(folder: Path) -> Iterator[Path]:
 def find_workspace(params_file: Path | None = None) -> Workspace:
     """The workspace around the parameter file, else around the current folder, else the bundled."""
     here = Path.cwd()
-    around_file = params_file.resolve().parents if params_file else ()
-    for folder in (*around_file, here, *here.parents):
-        if _is_workspace(folder):
-            return Workspace(folder, folder / "reports" / "output")
-    return Workspace(bundled(), here / "reports" / "output")
+    root = (params_file and workspace_around(params_file.resolve().parent)) or workspace_around(
+        here
+    )
+    return Workspace(root or bundled(), (root or here) / "reports" / "output")
+
+
+def workspace_around(folder: Path) -> Path | None:
+    return next(filter(_is_workspace, (folder, *folder.parents)), None)
 
 
 def _is_workspace(folder: Path) -> bool:
@@ -104,15 +109,19 @@ def _is_workspace(folder: Path) -> bool:
 
 
 def create_workspace(folder: Path) -> tuple[list[str], list[str]]:
-    """Copy in whatever is missing. Returns the files written, and those kept as they were."""
+    """Copy in whatever is missing, of the workspace's own release if it has one.
+
+    Returns the files written, and those kept as they were.
+    """
+    from nicucap.upgrading import releases
+
     source = bundled()
-    copies = [
-        *notebook_files(source / "notebooks"),
-        *notebook_files(source / "notebooks" / "census"),
-        *sorted((source / "params").glob("example*.*")),
-        *theme_files(source / "reports"),
-    ]
-    contents = {path.relative_to(source).as_posix(): path.read_bytes() for path in copies}
+    release = releases.release_of(folder, releases.installed_release())
+    contents = {name: releases.as_bytes(text) for name, text in release.texts.items()}
+    data = [name for name in release.digests if (source / name).is_file()]
+    contents |= {name: (source / name).read_bytes() for name in data}
+    if folder.resolve() != source:
+        contents[releases.RECORD] = release.model_dump_json().encode()
     contents["params/params.yml"] = (source / "params" / "template.yml").read_bytes()
     contents[".gitignore"] = _IGNORED.encode()
     written, kept = [], []

@@ -91,7 +91,7 @@ def _under_a_heading(pieces: list[tuple[str, Item]], origin: Origin) -> list[tup
     first = pieces[0][1]
     if isinstance(first, Section):
         return [(_UNTAGGED, replace(first, level=1)), *pieces[1:]]
-    name = re.sub(r"^\d+[a-z]?[_ -]+", "", origin.notebook).replace("_", " ")
+    name = re.sub(r"^\d+[a-z]?[_ -]+(z+_)?", "", origin.notebook).replace("_", " ")
     return [(_UNTAGGED, Section(1, capital(name))), *pieces]
 
 

@@ -14,7 +14,7 @@ from nicucap.parameters.sites import match_site
 from nicucap.running.folder import INTERACTIVE, STAGES, RunFolder, private_folder, remove_empty
 from nicucap.running.names import stage_folder
 from nicucap.running.reuse.state import RECEIPT, Job, Receipt, Source, State
-from nicucap.workspace import Workspace, find_workspace, notebook_files
+from nicucap.workspace import CENSUS, Workspace, find_workspace, notebook_files
 
 _SOURCE = "work/last-run/source.json"
 
@@ -27,19 +27,24 @@ def open_job(name: str, params_file: str, run_dir: str, site: object) -> Job:
     workspace = find_workspace(named)
     folder = RunFolder(Path(run_dir).expanduser().absolute() if run_dir else workspace.output)
     name = _own_name(name)
-    earlier = _earlier(folder.root, name)
-    source = Source(params_file=named) if named else _default_source(workspace, folder, earlier)
+    census = _for_a_census(workspace, name)
+    earlier = _earlier(folder.root, name, census)
+    source = Source(params_file=named)
+    if not named:
+        source = _default_source(workspace, folder, earlier, census)
     state, problem = _replay(State(params=source.load()), earlier)
     if state.all_sites is None and (problem or site is not None):
-        first = "".join(path.name for path in notebook_files(workspace.notebooks)[:1])
+        first = "".join(path.name for path in notebook_files(workspace.steps(census))[:1])
         raise InputError(
             problem
             or f"Nothing has been run in {folder.root} yet. Run {first} first, or `nicucap report`."
         )
     chosen = None if site is None else choose_site(site, state)
-    own = private_folder(folder.root, INTERACTIVE) / stage_folder(name, chosen)
+    own = private_folder(folder.root, f"{INTERACTIVE}/{CENSUS}" if census else INTERACTIVE)
+    own /= stage_folder(name, chosen)
     _discard(own)
-    return Job(state=state, receipt=Receipt(notebook=name, site=chosen, source=source), folder=own)
+    receipt = Receipt(notebook=name, site=chosen, census=census, source=source)
+    return Job(state=state, receipt=receipt, folder=own)
 
 
 def choose_site(site: object, state: State) -> str:
@@ -88,29 +93,40 @@ def _own_name(name: str) -> str:
     return name
 
 
-def _earlier(root: Path, name: str) -> Stages:
+def _for_a_census(workspace: Workspace, name: str) -> bool:
+    """Jupyter runs a notebook in its own folder. Under Papermill, only its name may tell."""
+    if Path.cwd().name == CENSUS and Path.cwd().parent.name == "notebooks":
+        return True
+    for_census, for_stays = (workspace.steps(kind) / f"{name}.ipynb" for kind in (True, False))
+    return for_census.is_file() and not for_stays.is_file()
+
+
+def _earlier(root: Path, name: str, census: bool) -> Stages:
     stages: Stages = {}
     for area in (INTERACTIVE, STAGES):
         for path in (root / area).rglob(RECEIPT):
             receipt = Receipt.read(path.parent)
-            if receipt and receipt.notebook < name:
+            if receipt and receipt.census == census and receipt.notebook < name:
                 found = stages.setdefault((receipt.notebook, receipt.site or ""), [])
                 found.append((receipt, path.parent))
     return dict(sorted(stages.items()))
 
 
-def _default_source(workspace: Workspace, folder: RunFolder, earlier: Stages) -> Source:
+def _default_source(
+    workspace: Workspace, folder: RunFolder, earlier: Stages, census: bool
+) -> Source:
     """The workspace's parameters, unless the earlier notebooks were last run on others."""
     default = Source(params_file=workspace.params_file)
-    if not earlier:
-        return default
-    source = next(iter(earlier.values()))[0][0].source
-    if source is None and folder.intact(_SOURCE):
-        source = Source.model_validate_json((folder.root / _SOURCE).read_bytes())
-    if source is None:
-        return default
+    last_run = default
+    if folder.intact(_SOURCE):
+        last_run = Source.model_validate_json((folder.root / _SOURCE).read_bytes())
+    if earlier:
+        source = next(iter(earlier.values()))[0][0].source or last_run
+    else:
+        # After `report --census FILE`, the workspace's own parameters may name no census.
+        source = last_run if census and last_run.census else default
     if source != default:
-        print(f"Parameters: {source}, which the earlier notebooks were run with.")
+        print(f"Parameters: {source}, which were used last in this folder.")
     return source
 
 

@@ -11,7 +11,7 @@ from nicucap.errors import InputError
 from nicucap.running.reuse.digests import code_digest, digest, file_digest
 from nicucap.workspace import notebook_files
 
-_BY_HAND_ONLY = {"hide", "explore"}
+CONFLICT = 'raise RuntimeError("`nicucap upgrade` left a conflict here.")'
 _ASSIGNED = re.compile(r"^(params_file|run_dir|site)\s*(?::[^=\n]+)?=", re.MULTILINE)
 _QUOTED = re.compile(r"""(?=["']([^"'\n]{1,250})["'])""")
 _IMPORTED = re.compile(r"^\s*(?:import|from)\s+(\w+)", re.MULTILINE)
@@ -50,6 +50,14 @@ class Notebook:
         """Whether it must wait for the earlier notebooks of every site."""
         return not self.per_site or bool(_ACROSS_SITES.search(self.code()))
 
+    def refuse_conflicts(self) -> None:
+        for number, cell in enumerate(self.content["cells"], 1):
+            if CONFLICT in cell["source"].splitlines():
+                raise InputError(
+                    f"{self.path.name}, cell {number}, marks a conflict that `nicucap upgrade` "
+                    "left for you. Settle it as the cell says, and delete the cell."
+                )
+
     def key(self) -> str | None:
         """Covers the cells, the package, and any file or local module that the code names.
 
@@ -84,10 +92,17 @@ def tags(cell: dict[str, Any]) -> list[str]:
     return list(cell.get("metadata", {}).get("tags", []))
 
 
+def skipped(cell_tags: list[str]) -> bool:
+    """Whether a code cell is run only by hand."""
+    return "hide" in cell_tags and "explore" in cell_tags
+
+
 def read_notebooks(folder: Path) -> list[Notebook]:
     notebooks = [read_notebook(path) for path in notebook_files(folder)]
     if not notebooks:
         raise InputError(f"{folder} has no numbered notebook. `nicucap init` restores them.")
+    for notebook in notebooks:
+        notebook.refuse_conflicts()
     return notebooks
 
 
@@ -100,7 +115,7 @@ def read_notebook(path: Path) -> Notebook:
             cell.setdefault("metadata", {})
             if cell["cell_type"] == "code":
                 cell.update(outputs=[], execution_count=None)
-                if _BY_HAND_ONLY.issubset(tags(cell)):
+                if skipped(tags(cell)):
                     cell["source"] = ""
         metadata = {k: v for k, v in content.get("metadata", {}).items() if k == "kernelspec"}
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

@@ -18,6 +18,7 @@ from nicucap.running.notebooks import Notebook
 from nicucap.running.reuse.digests import digest, file_digest
 from nicucap.running.reuse.state import RECEIPT, Job, Receipt, Source, State
 from nicucap.running.stage import no_site_left
+from nicucap.workspace import CENSUS
 
 if TYPE_CHECKING:
     from nicucap.running.kernels.execute import Fault
@@ -136,7 +137,8 @@ class Pipeline:
         if old and old.key == key and not state.changed(old) and self._same_files(old, place):
             task.receipt, task.reused = old, True
             return None
-        receipt = Receipt(notebook=task.notebook.name, site=task.site, key=key, place=place)
+        name, census = task.notebook.name, task.notebook.path.parent.name == CENSUS
+        receipt = Receipt(notebook=name, site=task.site, census=census, key=key, place=place)
         folder = Path(tempfile.mkdtemp(prefix="", dir=self.folder.scratch))
         if task.site is None:
             return Job(state=state, receipt=receipt, folder=folder)

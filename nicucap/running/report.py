@@ -20,7 +20,7 @@ from nicucap.running.console import Console, count, shown
 from nicucap.running.folder import FORMAT_VERSION, RunFolder
 from nicucap.running.formats import join_csv
 from nicucap.running.interactive import supersede
-from nicucap.running.notebooks import read_notebooks
+from nicucap.running.notebooks import Notebook, read_notebooks
 from nicucap.running.pipeline import Pipeline
 from nicucap.running.reuse.digests import (
     code_digest,
@@ -31,6 +31,8 @@ from nicucap.running.reuse.digests import (
     map_paths,
 )
 from nicucap.running.reuse.state import Source, State
+from nicucap.running.unread import refuse_unknown, unread_warning
+from nicucap.upgrading.releases import behind_notice, installed_release, refuse_newer, release_of
 from nicucap.workspace import LEDGER, Workspace, theme_files
 
 _REPORTS = ("report.html", "report.pdf")
@@ -63,12 +65,14 @@ def run_report(request: Request) -> None:
     if request.formats and renderer == "pandoc":
         find_pandoc()
     state = State(params=request.source.load(), selection=list(request.sites))
-    census_alone = state.params.census and not state.params.admissions
-    steps = request.workspace.census_notebooks if census_alone else request.workspace.notebooks
+    steps = request.workspace.steps(
+        census=bool(state.params.census) and not state.params.admissions
+    )
     notebooks = read_notebooks(steps)
     if request.out in (request.workspace.root / "reports", request.workspace.notebooks):
         raise InputError(f"{request.out} holds your sources. Name another folder with --out.")
     console.say(f"Parameters: {request.source}\nNotebooks: {steps}")
+    behind = _behind(request.workspace, state, notebooks)
     folder = RunFolder(request.out, console.warn)
     if not (request.out / LEDGER).exists():
         folder.check_free([*_REPORTS, *_ALWAYS])
@@ -85,12 +89,25 @@ def run_report(request: Request) -> None:
         if _inputs(state) != inputs:
             raise InputError("An input file changed during the run. Run again.")
         _publish(request, pipeline, _record(pipeline.state, inputs, renderer))
-    for warning in folder.ledger.report_warnings:
+    unread = unread_warning(state.params, (task.receipt for task in pipeline.tasks if task.receipt))
+    for warning in filter(None, [*folder.ledger.report_warnings, unread, behind]):
         console.warn(warning)
     console.say(f"Done in {time.monotonic() - began:.1f} s:")
     for name in [*_REPORTS, *_shared(pipeline), *_ALWAYS]:
         if name in folder.ledger.files:
             console.say(f"  {shown(folder.root / name)}")
+
+
+def _behind(workspace: Workspace, state: State, notebooks: list[Notebook]) -> str | None:
+    """A warning, if the workspace is from an earlier release."""
+    newest = installed_release()
+    own = release_of(workspace.root, newest)
+    refuse_newer(own, newest)
+    if own.same_files(newest):
+        return None
+    if notebooks[0].path.is_relative_to(workspace.notebooks):
+        refuse_unknown(state.params, own.keys, notebooks)
+    return behind_notice(own, newest)
 
 
 def _inputs(state: State) -> list[dict[str, str | None]]:

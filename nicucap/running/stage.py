@@ -257,7 +257,7 @@ class Stage:
         saving = re.compile(rf"""\.(save|result)\(\s*["']{re.escape(name)}["']""")
         makers = [
             path.name
-            for path in notebook_files(find_workspace().notebooks)
+            for path in notebook_files(find_workspace().steps(self._receipt.census))
             if path.stem < self._receipt.notebook and saving.search(read_notebook(path).code())
         ]
         if makers and watch.job is None:

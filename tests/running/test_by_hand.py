@@ -167,3 +167,26 @@ def test_the_loop_through_a_jupyter_server(desk):
     desk.report()
     for text in ("North needs 40.", "Twice is 280.", "The total is 180."):
         assert text in desk.read("report.html")
+
+
+def test_the_notebooks_for_a_census_keep_apart_from_those_for_stays(lab, monkeypatch):
+    (census := lab.root / "notebooks" / "census").mkdir()
+    lab.add_notebook("census/01_count", "stage.set_sites(['Ward'])\nstage.save('days', 1)")
+    lab.add_notebook("census/02_need", "stage.load('days')", per_site=True)
+    monkeypatch.chdir(census)
+    with pytest.raises(InputError, match=r"Run 01_count\.ipynb first"):
+        open_stage("02_need", site="")
+    lab.write("daily.csv", "site,date,occupied\n")
+    lab.report("--census", "daily.csv", "--format", "none")
+    assert open_stage("02_need", site="").load("days") == 1
+    first = open_stage("01_count")
+    assert [path.name for path in first.params.census] == ["daily.csv"]
+    first.set_sites(["Ward"])
+    first.save("days", 2)
+    monkeypatch.chdir(census.parent)
+    with pytest.raises(InputError, match=r"Run 01_read\.ipynb first"):
+        open_stage("02_need", site="")
+    open_stage("01_read").set_sites(["North"])
+    assert open_stage("02_need", site="").site == "North"
+    monkeypatch.chdir(census)
+    assert open_stage("02_need", site="").load("days") == 2

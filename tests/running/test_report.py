@@ -188,3 +188,12 @@ def test_a_site_can_load_what_was_saved_for_another(desk):
     )
     desk.report()
     assert desk.read("report.html").count("Seen 2.") == 2
+
+
+def test_a_parameter_that_no_notebook_reads_and_a_workspace_that_is_behind(desk):
+    desk.edit("params/params.yml", "seed", "warm_up_days: 3\nseed")
+    desk.edit("notebooks/.nicucap-release.json", "The total is", "The sum is")
+    desk.edit("notebooks/06_total.ipynb", "The total is", "The sum is")
+    said = desk.report("--format", "none")
+    assert "set `warm_up_days`, which no notebook read" in said
+    assert "`nicucap upgrade` brings it up to date" in said

@@ -44,6 +44,8 @@ class Receipt(BaseModel):
 
     notebook: str
     site: str | None = None
+    census: bool = False
+    """Whether the notebook is one of those for a census alone."""
     source: Source | None = None
     """Given by a notebook run by hand. A run keeps its own in work/last-run/."""
     key: str | None = None

@@ -1,0 +1,1 @@
+"""Brings a workspace to the installed release, with the analyst's edits."""
