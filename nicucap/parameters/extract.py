@@ -25,6 +25,9 @@ class Columns(Group):
     transfer_reason: str | None = None
     gestation: str | None = None
     birth_weight: str | None = None
+    level: str | None = None
+    care_date: str | None = None
+    other_ends: Many[str] = ()
     level_days: dict[str, Many[str]] = {}
     ignore: Many[str] = ()
 
@@ -47,6 +50,10 @@ class Reading(Group):
     end: date | None = None
     longest_stay_days: float = Field(730, ge=1, le=3650)
     max_set_aside: float = Field(0.1, ge=0, le=1)
+    hidden_rows: Literal["read", "skip"] | None = None
+    equal_rows: Literal["keep", "merge"] | None = None
+    shifted_dates: Literal["ignore"] | None = None
+    missing_days: int = Field(2, ge=0, le=60)
     level_numbers: Literal["bapm", "us"] | None = None
     level_codes: dict[str, Many[str]] = {}
 

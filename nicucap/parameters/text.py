@@ -59,6 +59,14 @@ def _oddness(word: str) -> int:
     return symbols + capitals
 
 
+def _is_japanese(text: bytes) -> bool:
+    """Whether cp932 makes words of kana and common kanji. Their second bytes may be any sign."""
+    letters = [c for c in text.decode("cp932", "replace") if not c.isascii()]
+    common = sum(b"\x81" <= c.encode("cp932", "replace") < b"\x99" for c in letters)
+    in_words = re.findall(r"[^\x00-\x7f]{2,}", text.decode("cp932", "replace"))
+    return min(common, sum(map(len, in_words))) >= 0.9 * len(letters)
+
+
 def _code_page(words: set[bytes]) -> str:
     sample = b" ".join(sorted(words))
     if sum(byte > 127 for byte in sample) > 0.6 * len(sample):
@@ -90,6 +98,8 @@ def detect_encoding(path: Path, stated: str | None = None) -> str:
             broken = text.count("\ufffd")
             if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * broken:
                 return "utf-8"
+            if _is_japanese(block[:100_000]) and not block[:100_000].isascii():
+                return "cp932"
             return _code_page({word for word in set(_WORD.findall(block)) if not word.isascii()})
     return "utf-8"
 

@@ -64,6 +64,22 @@ def _sites(extract: Extract) -> list[dict[str, Any]]:
     ]
 
 
+def _levels(extract: Extract, names: Sequence[str]) -> dict[str, dict[str, int]]:
+    """Each site's care days by level, the days of discharge included."""
+    if "levels" not in extract.stays:
+        return {}
+    days = extract.stays["levels"].fillna("").groupby(extract.stays["site"]).agg("".join)
+    return {
+        site: {name: days[site].count(str(level)) for level, name in enumerate(names)}
+        for site in extract.windows
+    }
+
+
+def _level_lines(levels: dict[str, dict[str, int]], names: Sequence[str]) -> list[str]:
+    rows = [[site, *(f"{count:,}" for count in days.values())] for site, days in levels.items()]
+    return _aligned([["Site", *names], *rows], range(1, len(names) + 1)) if rows else []
+
+
 def _births(params: Parameters) -> dict[str, dict[str, Any]]:
     tables = {key: read_births(getattr(params, key)) for key in BIRTHS_KEYS}
     return {
@@ -129,11 +145,12 @@ def _births_line(key: str, births: dict[str, Any]) -> str:
 
 
 def _text(params: Parameters, extract: Extract, summary: dict[str, Any]) -> str:
-    files = [path.name for path in params.admissions]
+    files = [path.name for path in (*params.admissions, *params.care_days)]
     adjustments = [(f"{count:,}", what) for what, count in extract.adjustments.items()]
     sections = {
         f"Read {len(extract.stays):,} stays from {listing(files, 6)}": _aligned(extract.understood),
         "Sites": _site_lines(summary["sites"]),
+        "Care days by level": _level_lines(summary["levels"], params.levels),
         "Set aside": _set_aside_lines(extract.set_aside, len(files) > 1),
         "Adjusted": _aligned(adjustments, right=[0]),
         "Births": [_births_line(key, births) for key, births in summary["births"].items()],
@@ -152,13 +169,24 @@ def _text(params: Parameters, extract: Extract, summary: dict[str, Any]) -> str:
 
 def run_check(params: Parameters, as_json: bool) -> str:
     """Read the extract and the births, match the parameters' site names, and say how it went."""
-    extract = read_extract(params.admissions, params.columns, params.reading)
+    if params.census and not params.admissions:
+        from nicucap.reading.census import check_census
+
+        return check_census(params, as_json)
+    extract = read_extract(
+        params.admissions,
+        params.columns,
+        params.reading,
+        levels=params.levels,
+        care_days=params.care_days,
+    )
     beds = resolve_sites(params, extract.windows).beds
     warnings = list(extract.warnings)
     if beds and (without := [site for site in extract.windows if site not in beds]):
         warnings.append(f"`beds` has no figure for {listing(without)}.")
     summary = {
         "sites": _sites(extract),
+        "levels": _levels(extract, params.levels),
         "set_aside": extract.set_aside["reason"].value_counts().to_dict(),
         "adjustments": extract.adjustments,
         "understood": dict(extract.understood),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -10,21 +11,22 @@ import pandas as pd
 from nicucap.doubts import Doubt
 from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
-from nicucap.parameters.text import listing
+from nicucap.reading.care.days import stays_from_days
 from nicucap.reading.care.levels import daily_levels
 from nicucap.reading.care.scheme import USUAL_LEVELS, Scheme
 from nicucap.reading.columns.care import MEASURES
 from nicucap.reading.columns.tables import read_tables
-from nicucap.reading.notes import REASONS, REMEDIES, Fault, Notes
-from nicucap.reading.period.selection import Flow
+from nicucap.reading.notes import Fault, Notes
+from nicucap.reading.period.selection import Cuts, Flow
 from nicucap.reading.period.windows import EPOCH, day_number, find_windows
+from nicucap.reading.stays.losses import Losses, set_aside_rows
 from nicucap.reading.stays.repeats import merge_repeats
-from nicucap.reading.stays.rows import NOBODY, Rows, read_rows
+from nicucap.reading.stays.rows import Rows, read_rows
 from nicucap.reading.values.dates import DAY
+from nicucap.reading.values.ids import NOBODY
 from nicucap.records import Window
 
-FEW_ROWS = 5
-NOTABLE_SHARE = 0.02
+LONGEST_EXTRACT_YEARS = 35
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,47 +42,6 @@ class Extract:
     warnings: list[str]
     """The texts of `doubts`."""
     doubts: tuple[Doubt, ...] = ()
-
-
-def _check_losses(
-    rows: Rows, lost: pd.DataFrame, labels: Sequence[str], reading: Reading, notes: Notes
-) -> None:
-    """Stop if too much of the extract, or of one site, has been set aside."""
-    limit = reading.max_set_aside
-    allowance = 0 if "max_set_aside" in reading.model_fields_set else FEW_ROWS
-    totals = rows.frame["site"].value_counts()
-    parts = [("", lost, len(rows.frame), limit)] + [
-        (f" at {rows.sites[site]}", part, totals[site], max(limit, 0.25))
-        for site, part in lost.groupby("site")
-        if site != NOBODY and totals[site] >= 20
-    ]
-    for where, part, total, most in parts:
-        nothing_left = len(part) == len(rows.frame)
-        if nothing_left or len(part) > max(most * total, min(allowance, total / 2)):
-            fault = Fault(part["fault"].mode()[0])
-            worst = part.loc[part["fault"] == fault].sort_values(["table", "row"])
-            table = worst["table"].iloc[0]
-            examples = listing(worst.loc[worst["table"] == table, "row"].astype(str)[:5])
-            opening = (
-                "The extract has no usable rows."
-                if nothing_left
-                else f"{len(part):,} of {total:,} rows{where} ({len(part) / total:.0%}) would be "
-                f"set aside, which is more than `reading.max_set_aside` allows ({limit:.0%})."
-            )
-            raise InputError(
-                f'{opening} The commonest reason is "{REASONS[fault]}" ({len(worst):,} rows), as '
-                f"in row {examples} of {labels[table]}. {REMEDIES[fault]}"
-            )
-
-
-def _note_losses(rows: Rows, lost: pd.DataFrame, notes: Notes) -> None:
-    share = (lost["site"].value_counts() / rows.frame["site"].value_counts()).dropna()
-    sites = [rows.sites[site] for site in share.index[share > NOTABLE_SHARE] if site != NOBODY]
-    if sites or len(lost) > NOTABLE_SHARE * len(rows.frame):
-        notes.warn(
-            f"Over {NOTABLE_SHARE:.0%} of the rows{' at ' + listing(sites) if sites else ''} were "
-            "set aside. If they were real stays, the need for beds is understated."
-        )
 
 
 def _forgotten(flow: Flow, age: np.ndarray, reading: Reading) -> np.ndarray:
@@ -99,28 +60,62 @@ def _forgotten(flow: Flow, age: np.ndarray, reading: Reading) -> np.ndarray:
 def _doubt_long_stays(
     site: str, flow: Flow, los: np.ndarray, is_open: np.ndarray, notes: Notes
 ) -> None:
-    if (los[is_open] > flow.reach).sum() > 5 + 0.1 * flow.closing_rate * flow.lengths.mean():
+    old = (los[is_open] > flow.reach).sum()
+    census = flow.closing_rate * flow.lengths.mean()
+    longest = los > max(3 * flow.lengths[-1], 90)
+    if old > 5 + 0.1 * census:
         notes.warn(
             f"At {site} more old stays are still open than its lengths of stay explain. If their "
-            "discharges are only missing, the need for beds is overstated: fill them in, or lower "
-            "`reading.longest_stay_days`."
+            "discharges are only missing, the need for beds is overstated: fill them in, name the "
+            "columns that end them in `columns.other_ends`, or lower `reading.longest_stay_days`.",
+            site=site,
+            brief="Many old stays at {sites} have no discharge, and count as still in a bed.",
+            factor=census / (census + old),
+            otherwise="if they have left",
+            key="reading.longest_stay_days",
         )
-    elif (los > max(3 * flow.lengths[-1], 90)).any():
+    elif longest.any():
         notes.warn(
             f"At {site} a stay is far longer than the rest, and was kept. If it has a mistyped "
-            "year or a forgotten discharge, lower `reading.longest_stay_days`."
+            "year or a forgotten discharge, lower `reading.longest_stay_days`.",
+            site=site,
+            brief="A stay at {sites} is far longer than the rest.",
+            factor=1 - los[longest].sum() / los.sum(),
+            otherwise="without it",
+            key="reading.longest_stay_days",
+        )
+
+
+def _refuse_shifted(stays: pd.DataFrame, reading: Reading) -> None:
+    """Research databases hide dates by moving each patient's by a different number of years."""
+    first, last = _times(stays["admitted"].quantile([0.1, 0.9])).astype("datetime64[Y]").astype(int)
+    years = (last - first) / 0.8
+    future = last + 1970 > date.today().year + 1
+    if reading.shifted_dates or len(stays) < 50:
+        return
+    if years > (LONGEST_EXTRACT_YEARS / 3 if future else LONGEST_EXTRACT_YEARS):
+        raise InputError(
+            f"The dates look shifted patient by patient, to hide them: {len(stays):,} admissions "
+            f"are spread over about {years:.0f} years, mostly {first + 1970} to {last + 1970}. "
+            "Such stays no longer share their nights, so they can't show the beds in use. "
+            "Ask for the real dates, or for one shift for all patients. If these dates are real, "
+            "set `reading.shifted_dates: ignore`."
         )
 
 
 def _place(
-    stays: pd.DataFrame, sites: Sequence[str], reading: Reading, notes: Notes
+    stays: pd.DataFrame,
+    sites: Sequence[str],
+    cuts: Mapping[int, Cuts],
+    reading: Reading,
+    notes: Notes,
 ) -> dict[str, Window]:
     """Find the windows; give strays and forgotten open stays a fault, and censor the other open."""
     codes, firsts = np.unique(stays["site"], return_index=True)
     ranges = dict(zip(codes, map(slice, firsts, [*firsts[1:], len(stays)]), strict=True))
     admitted, discharged = (stays[name].to_numpy() / DAY for name in ("admitted", "discharged"))
     flows = {sites[code]: Flow(admitted[at], discharged[at]) for code, at in ranges.items()}
-    windows, strays = find_windows(flows, reading, notes)
+    windows, strays = find_windows(flows, reading, notes, {sites[s]: cuts[s] for s in cuts})
     fault, los = np.zeros(len(stays), dtype=np.int8), stays["los"].to_numpy(copy=True)
     for code, at in ranges.items():
         site, is_open = sites[code], np.isnan(discharged[at])
@@ -160,16 +155,12 @@ def _times(seconds: pd.Series) -> np.ndarray:
     return np.where(seconds.isna(), np.datetime64("NaT"), whole).astype("datetime64[ns]")
 
 
-def _care(
-    stays: pd.DataFrame, rows: Rows, windows: Mapping[str, Window], notes: Notes
-) -> dict[str, np.ndarray]:
-    """The columns that only some extracts give."""
-    care = {name: stays[name].to_numpy(dtype=float) for name in MEASURES if name in stays}
-    as_of = [day_number(windows[s].as_of.date()) if s in windows else 0 for s in rows.sites]
-    ended = (stays["discharged"] // DAY).fillna(stays["site"].map(dict(enumerate(as_of))))
-    stays = stays.assign(last=np.maximum(ended, stays["admitted"] // DAY))
-    levels = daily_levels(rows.frame.loc[rows.frame["fault"] == Fault.NONE], stays, notes)
-    return care if levels is None else care | {"levels": levels}
+def _last_dates(
+    stays: pd.DataFrame, sites: Sequence[str], windows: Mapping[str, Window]
+) -> pd.Series:
+    as_of = {sites.index(site): day_number(own.as_of.date()) for site, own in windows.items()}
+    ended = (stays["discharged"] // DAY).fillna(stays["site"].map(as_of))
+    return ended.clip(lower=stays["admitted"] // DAY)
 
 
 def _public(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
@@ -184,15 +175,9 @@ def _public(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
             "patient": pd.arrays.IntegerArray(serial.astype(np.int64) + 1, serial < 0),
             "origin": _named(stays["origin"], rows.origins),
             "reason": _named(stays["reason"], rows.reasons),
+            **{name: stays[name].to_numpy(dtype=float) for name in MEASURES if name in stays},
         }
     )
-
-
-def _listed(lost: pd.DataFrame, places: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    lost = lost.sort_values(["table", "row"], ignore_index=True)
-    columns = {name: _named(lost["table"], values) for name, values in places.items()}
-    reasons = lost["fault"].map(REASONS).astype(object)
-    return pd.DataFrame({**columns, "row": lost["row"].astype(np.int64), "reason": reasons})
 
 
 def read_extract(
@@ -210,34 +195,36 @@ def read_extract(
     """
     scheme = Scheme(levels, columns, reading)
     notes = Notes()
-    tables = read_tables([Path(file) for file in [*files, *care_days]], scheme, notes)
-    labels = [table.label for table in tables]
-    places = {"file": [t.path.name for t in tables], "sheet": [t.sheet or "" for t in tables]}
-    rows = read_rows(tables, scheme, notes)
-    del tables
+    rows = read_rows(read_tables(files, care_days, scheme, notes), scheme, notes)
     if rows.frame.empty:
-        raise InputError(f"{labels[0]} has no rows of stays. Export it again.")
-    lost = [rows.frame.iloc[:0]]
-
-    def sound(stays: pd.DataFrame) -> pd.DataFrame:
-        faulty = stays["fault"] != Fault.NONE
-        if not faulty.any():
-            return stays
-        lost.append(stays.loc[faulty])
-        _check_losses(rows, pd.concat(lost), labels, reading, notes)
-        return stays.loc[~faulty]
-
-    stays = sound(merge_repeats(sound(rows.frame), reading.join_hours, notes))
+        raise InputError(f"{rows.tables[0].label} has no rows of stays. Export it again.")
+    daily = rows.frame["daily"]
+    own, days = rows.frame.loc[~daily] if daily.any() else rows.frame, rows.frame.loc[daily]
+    day_losses = Losses(days, rows, reading)
+    days = day_losses.sound(days)
+    stays, cuts = (own, {}) if len(own) else stays_from_days(days, reading.missing_days, notes)
+    losses = Losses(stays, rows, reading)
+    stays = losses.sound(merge_repeats(losses.sound(stays), reading, notes))
+    _refuse_shifted(stays, reading)
     order = ["patient", "reason", "origin", "discharged", "admitted", "site"]
     stays = stays.take(np.lexsort([stays[name].to_numpy() for name in order]))
-    windows = _place(stays, rows.sites, reading, notes)
-    stays = _in_period(sound(stays), reading, notes)
-    _note_losses(rows, pd.concat(lost), notes)
+    windows = _place(stays, rows.sites, cuts, reading, notes)
+    stays = _in_period(losses.sound(stays), reading, notes)
+    losses.note(notes)
+    if own.empty:
+        day_losses.note(notes)
+    for name in days.columns.intersection(MEASURES) if len(days) else ():
+        stays = stays.fillna({name: stays["link"].map(days.groupby("link")[name].first())})
+    public = _public(stays, rows)
+    if "level" in own or "days_0" in own:
+        stays = stays.assign(last=_last_dates(stays, rows.sites, windows))
+        if (by_day := daily_levels(own.loc[own["fault"] == 0], days, stays, notes)) is not None:
+            public["levels"] = by_day
     present = {rows.sites[code] for code in stays["site"].unique()}
     return Extract(
-        stays=_public(stays, rows).assign(**_care(stays, rows, windows, notes)),
+        stays=public,
         windows={site: window for site, window in windows.items() if site in present},
-        set_aside=_listed(pd.concat(lost), places),
+        set_aside=set_aside_rows([losses, day_losses], rows),
         understood=[(topic, "; ".join(ways)) for topic, ways in notes.topics.items()],
         adjustments=dict(notes.adjustments),
         warnings=notes.warnings,

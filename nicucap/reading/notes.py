@@ -21,6 +21,7 @@ class Fault(IntEnum):
     TOO_LONG = 7
     NEVER_CLOSED = 8
     STRAY = 9
+    NO_ID = 10
 
 
 REASONS = {
@@ -33,12 +34,13 @@ REASONS = {
     Fault.TOO_LONG: "Stay of years",
     Fault.NEVER_CLOSED: "No discharge, but admitted again later",
     Fault.STRAY: "Date far outside the site's period",
+    Fault.NO_ID: "Care day without a patient id",
 }
 
 REMEDIES = {
     Fault.MISALIGNED: "Export the file again with quotes round cells that hold the separator.",
-    Fault.NO_ADMISSION: "Check `columns.admitted`.",
-    Fault.BAD_DATE: "Check the date columns and `reading.date_order`.",
+    Fault.NO_ADMISSION: "Check `columns.admitted`, or delete the rows that are not stays.",
+    Fault.BAD_DATE: "Export the dates as 2024-03-31 14:30, or check `reading.date_order`.",
     Fault.BAD_LENGTH: "Check `columns.los`.",
     Fault.NO_SITE: "Give every row its site, or check `columns.site`.",
     Fault.NEGATIVE: (
@@ -51,6 +53,7 @@ REMEDIES = {
     ),
     Fault.NEVER_CLOSED: "Check `columns.patient` and `columns.discharged`.",
     Fault.STRAY: "Check the years of those dates.",
+    Fault.NO_ID: "Name the column that tells patients apart with `columns.patient`.",
 }
 
 
@@ -76,6 +79,14 @@ class Notes:
         """Record a doubt, with the other fields of a `Doubt`."""
         if text not in self.warnings:
             self.doubts.append(Doubt(text, **cost))
+
+    def add(self, other: "Notes") -> None:
+        """Take in what was noted apart."""
+        for topic, ways in other.topics.items():
+            for how in ways:
+                self.say(topic, how)
+        self.adjustments.update(other.adjustments)
+        self.doubts += [doubt for doubt in other.doubts if doubt.text not in self.warnings]
 
     @property
     def warnings(self) -> list[str]:

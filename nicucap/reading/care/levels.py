@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from nicucap.errors import InputError
 from nicucap.reading.notes import Notes
-from nicucap.reading.stays.rows import NOBODY
 from nicucap.reading.values.dates import DAY
+from nicucap.reading.values.ids import NOBODY
 
 NOTABLE_SHARE = 0.02
 _NOT_GIVEN = 255
+_SPELL = ["stay", "first", "last", "level"]
 _SPELLS_AT_ONCE = 200_000
 
 
@@ -22,16 +24,64 @@ def _owner(rows: pd.DataFrame) -> np.ndarray:
     return np.where(rows["link"] == NOBODY, -2 - rows.index, rows["link"]).astype(np.int64)
 
 
-def _in_stays(rows: pd.DataFrame, stays: pd.DataFrame) -> pd.DataFrame:
-    """The rows in order of time, with the position of their `stay` and their `first` and `last`."""
-    keys = ["owner", "site"]
+def _in_stays(rows: pd.DataFrame, stays: pd.DataFrame, by_site: bool = True) -> pd.DataFrame:
+    """The rows that fall in a stay, in order of time, with `stay`, `first` and `last`.
+
+    A care day belongs to the stay that has the midnight at its end.
+    """
     known = stays[["site", "admitted", "last"]].assign(owner=_owner(stays), stay=range(len(stays)))
-    rows = rows.assign(owner=_owner(rows))
+    kept = ["site", "admitted", "discharged", *rows.filter(regex=r"^level$|^days_\d")]
+    rows = rows[kept].assign(
+        owner=_owner(rows), admitted=rows["admitted"] + rows["daily"] * (DAY - 1)
+    )
     rows = rows.sort_values(["admitted", "discharged"], na_position="first", kind="stable")
-    rows = pd.merge_asof(rows, known.sort_values("admitted"), on="admitted", by=keys)
+    keys = ["owner", "site"] if by_site else ["owner"]
+    known = known.sort_values("admitted")[["admitted", "last", "stay", *keys]]
+    rows = pd.merge_asof(rows, known, on="admitted", by=keys)
     rows["first"] = rows["admitted"] // DAY
     rows["last"] = np.fmin(rows["discharged"] // DAY, rows["last"])
     return rows.loc[rows["stay"].notna() & (rows["first"] <= rows["last"])]
+
+
+def _from_segments(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    notes.say("Levels of care", "From each row's level; a date has the level at its last midnight")
+    changing = (rows.groupby("stay")["level"].nunique() > 1).mean()
+    if changing < NOTABLE_SHARE and rows["level"].nunique() > 1:
+        notes.warn(
+            "Each stay has one level of care throughout. If that is the highest that it reached, "
+            "the higher levels are overstated: ask for days by level, or a patient id if the rows "
+            "are segments.",
+            brief="No stay changes its level of care, so the higher levels may be overstated.",
+            reach=0.5,
+            key="columns.level",
+        )
+    return rows[_SPELL]
+
+
+def _from_days(days: pd.DataFrame, stays: pd.DataFrame, alone: bool, notes: Notes) -> pd.DataFrame:
+    """Of two rows for one date, the higher level counts."""
+    by_site = (days["site"] != NOBODY).mean() > 0.99
+    placed = _in_stays(days, stays, by_site)
+    if not alone and by_site and len(placed) < 0.9 * len(days):
+        placed = _in_stays(days, stays, by_site=False)
+    notes.say("Levels of care", "From care days")
+    first, last = stays["admitted"].min() // DAY * DAY, stays["last"].max() * DAY
+    outside = 0 if alone else days["admitted"].between(first, last).sum() - len(placed)
+    notes.count("Care days outside every stay, not used", max(outside, 0))
+    if len(placed) < outside or (not len(placed) and not alone):
+        raise InputError(
+            f"Only {len(placed):,} of {len(days):,} care days fall in a stay of the same patient. "
+            "Both files need the same ids and period: name the id with `columns.patient`."
+        )
+    if (share := outside / max(len(placed), 1)) > NOTABLE_SHARE:
+        notes.warn(
+            f"{share / (1 + share):.0%} of the care days fall in none of the stays, and were not "
+            "used. If they were spent in the unit, stays are missing from the extract.",
+            brief="Some care days belong to no stay in the extract.",
+            factor=1 + share,
+            otherwise="with those days",
+        )
+    return placed.sort_values("level", ascending=False, kind="stable")[_SPELL]
 
 
 def _from_counts(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -111,19 +161,30 @@ def _note_holes(days: np.ndarray, offsets: np.ndarray, given: np.ndarray, notes:
         )
 
 
-def daily_levels(rows: pd.DataFrame, stays: pd.DataFrame, notes: Notes) -> np.ndarray | None:
-    """The `levels` column for some stays, which have their `last` date; None if no row has any."""
+def daily_levels(
+    rows: pd.DataFrame, days: pd.DataFrame, stays: pd.DataFrame, notes: Notes
+) -> np.ndarray | None:
+    """The `levels` column of some stays, which have their `last` date; None if no row has any.
+
+    `rows` are the stays' own, if they are not made of care `days`. Care days have the last word.
+    """
     spells = []
-    if "days_0" in rows:
-        spells.append(_from_counts(_in_stays(rows, stays), notes))
+    if "days_0" in rows and len(
+        counted := rows.dropna(subset=list(rows.filter(like="days_")), how="all")
+    ):
+        spells.append(_from_counts(_in_stays(counted, stays), notes))
+    if "level" in rows and len(segments := rows.loc[rows["level"] >= 0]):
+        spells.append(_from_segments(_in_stays(segments, stays), notes))
+    if "level" in days and len(levelled := days.loc[days["level"] >= 0]):
+        spells.append(_from_days(levelled, stays, rows.empty, notes))
     if not sum(map(len, spells)):
         return None
     first = (stays["admitted"].to_numpy() // DAY).astype(np.int64)
     offsets = np.append(0, (stays["last"].to_numpy() - first + 1).cumsum()).astype(np.int32)
-    days = _written(pd.concat(spells), first, offsets)
-    given = np.minimum.reduceat(days, offsets[:-1]) != _NOT_GIVEN
-    _note_holes(days, offsets, given, notes)
-    _fill(days, offsets)
-    digits = pa.py_buffer(days + np.uint8(ord("0")))
+    levels = _written(pd.concat(spells), first, offsets)
+    given = np.minimum.reduceat(levels, offsets[:-1]) != _NOT_GIVEN
+    _note_holes(levels, offsets, given, notes)
+    _fill(levels, offsets)
+    digits = pa.py_buffer(levels + np.uint8(ord("0")))
     texts = pa.Array.from_buffers(pa.string(), len(stays), [None, pa.py_buffer(offsets), digits])
     return np.where(given, texts.to_pandas().to_numpy(dtype=object), None)

@@ -79,8 +79,9 @@ class Scheme:
         for name, codes in self.reading.level_codes.items():
             if plain(text).lstrip("0") in (plain(code).lstrip("0") for code in codes):
                 return self.named(name)
-        if (own := self.named(text)) is not None:
-            return own
+        for name in (text, f"level {text}"):
+            if (own := self.named(name)) is not None:
+                return own
         if numbering and (number := bare_number(text)):
             return self._from_standard(_NUMBERED[numbering].index(number))
         return self._from_standard(_standard(text))

@@ -4,60 +4,102 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pyarrow as pa
 
-from nicucap.errors import InputError
-from nicucap.reading.care.scheme import Scheme, plain
-from nicucap.reading.values.cells import sample
+from nicucap.parameters.extract import Columns
+from nicucap.reading.care.scheme import Scheme, bare_number, plain
+from nicucap.reading.columns.headers import header_ranks
+from nicucap.reading.columns.trial import Trial
+from nicucap.reading.values.cells import encode
 from nicucap.reading.values.lengths import read_lengths
 from nicucap.reading.values.newborns import read_measure
 
 MEASURES = ("gestation", "birth_weight")
+CARE_ROLES = (*MEASURES, "level", "care_date")
 _HEADERS = {
     "gestation": r"(birth|baby)?(gest[a-z]*|ega|ga|weeks(of)?gestation)"
     r"(at)?(birth|delivery)?(in)?(completed)?(weeks?|wks?|days)?",
     "birth_weight": r"(baby|infant)?(birthw(eigh|g)?t|bwt?|weightatbirth)(in)?(g|grams?|kg|lbs?)?",
+    "level": r"(daily)?(care|acuity|dependency)?level(ofcare)?(code|name|desc|20[01]1)?|acuity"
+    r"|(care)?category(ofcare)?|.*(bapm|hrg|revenuecode|revcode)(?!.*days).*",
+    "care_date": r"(care|activity|census)(date|day)|(date|day)of(care|activity)",
 }
-_NOT_AT_BIRTH = r"correct|disch|admi|current|band|group|cat|diab|hypert"
+_NOT_THAT = r"correct|disch|admi|current|band|diab|hypert|highest|max"
 
 
 def care_role(header: str) -> str | None:
     """The role that a header suggests."""
-    if re.search(_NOT_AT_BIRTH, plain(header)):
+    if re.search(_NOT_THAT, plain(header)):
         return None
     return next(
         (role for role, form in _HEADERS.items() if re.fullmatch(form, plain(header))), None
     )
 
 
-def measure_columns(headers: Sequence[str], cells: Mapping[int, pa.Array]) -> dict[str, int]:
-    """For gestation and birth weight, the column in which most values are possible."""
-    chosen = {}
+def has_care_days(headers: Sequence[str], columns: Columns) -> bool:
+    """Whether a table's rows are days of care. Beside a stay's own dates, that takes a level."""
+    keys, roles = set(map(plain, headers)), set(map(care_role, headers))
+    if columns.care_date and plain(columns.care_date) in keys:
+        return True
+    levelled = "level" in roles or plain(columns.level or "") in keys - {""}
+    stated = (columns.admitted, columns.discharged, columns.los)
+    ended = any(header_ranks(header).keys() & {"discharged", "los"} for header in headers)
+    if ended or any(plain(header) in keys for header in stated if header):
+        return levelled and "care_date" in roles
+    return "care_date" in roles or (levelled and bool(keys & {"date", "day", "servicedate"}))
+
+
+def _level_column(trial: Trial, scheme: Scheme, free: Sequence[int], daily: bool) -> int | None:
+    """Beside stays, a level must differ from row to row; in care days its header is no matter."""
+    merits = {}
+    for i in free:
+        header, some = trial.headers[i], trial.samples[i]
+        named = care_role(header) == "level"
+        if not len(some) or not (named or (daily and not header_ranks(header))):
+            continue
+        known = float(np.mean(scheme.read(some, header) >= 0))
+        codes, texts = encode(some)
+        numbered = np.array([bool(bare_number(text)) for text in texts])[codes].mean()
+        usable = named and len(texts) > 1 and max(known, numbered) >= 0.5
+        if usable or (daily and (named or known > 0.8)):
+            merits[i] = (known >= 0.5, "2011" in header, "bapm" in plain(header), known, numbered)
+    return max(merits, key=merits.__getitem__, default=None)
+
+
+def care_columns(
+    trial: Trial, scheme: Scheme, stated: Mapping[str, int], daily: bool
+) -> dict[str, int]:
+    """`stated`, with the other columns of `CARE_ROLES`."""
+    found: dict[str, int | None] = {}
+    free = [i for i in trial.cells if i not in stated.values()]
     for role in MEASURES:
         shares = {
-            i: np.isfinite(read_measure(role, some, headers[i])).mean()
-            for i in cells
-            if care_role(headers[i]) == role and len(some := sample(cells[i]))
+            i: np.isfinite(read_measure(role, trial.samples[i], trial.headers[i])).mean()
+            for i in free
+            if care_role(trial.headers[i]) == role and len(trial.samples[i])
         }
-        if shares and max(shares.values()) > 0.5:
-            chosen[role] = max(shares, key=shares.__getitem__)
-    return chosen
+        found[role] = max(
+            (i for i in shares if shares[i] > 0.5), key=shares.__getitem__, default=None
+        )
+    found["level"] = _level_column(trial, scheme, free, daily)
+    if daily:
+        dated = [i for i in trial.dated if i in free]
+        named = [i for i in dated if care_role(trial.headers[i]) == "care_date"]
+        named = named or [
+            i for i in dated if plain(trial.headers[i]) in ("date", "day", "servicedate")
+        ]
+        found["care_date"] = next(iter(named or (dated if len(dated) == 1 else [])), None)
+    return {role: i for role, i in found.items() if i is not None} | dict(stated)
 
 
-def day_count_columns(
-    headers: Sequence[str], cells: Mapping[int, pa.Array], scheme: Scheme, label: str
-) -> dict[int, int]:
+def day_count_columns(trial: Trial, scheme: Scheme, taken: Mapping[str, int]) -> dict[int, int]:
     """The level whose days each column counts. One such column alone is a length of stay."""
-    levels = {i: level for i in cells if (level := scheme.counted_in(headers[i])) is not None}
-    found = {plain(headers[i]) for i in levels}
-    stated = [header for own in scheme.columns.level_days.values() for header in own]
-    if stated:
-        absent = [header for header in stated if plain(header) not in found]
-        if absent and levels:
-            raise InputError(
-                f'`columns.level_days` has "{absent[0]}", but {label} has no such column. '
-                "Correct or remove it."
-            )
+    headers = trial.headers
+    levels = {
+        i: level
+        for i in trial.cells
+        if i not in taken.values() and (level := scheme.counted_in(headers[i])) is not None
+    }
+    if scheme.columns.level_days:
         return levels
     # An export may count the same days by HRG, and by the 2001 and 2011 definitions.
     for mark in ("2011", "hrg|xa0"):
@@ -67,6 +109,6 @@ def day_count_columns(
     levels = {
         i: level
         for i, level in levels.items()
-        if not len(some := sample(cells[i])) or np.isfinite(read_lengths(some).value).mean() > 0.5
+        if not len(some := trial.samples[i]) or np.isfinite(read_lengths(some).value).mean() > 0.5
     }
     return levels if len(set(levels.values())) > 1 else {}

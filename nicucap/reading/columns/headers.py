@@ -9,8 +9,8 @@ from nicucap.reading.values.lengths import UNIT_WORDS
 LONGEST_HEADER = 80
 
 _WORDS = {
-    "admit": "admission admissions admit admits admitted adm admis admn arrival arrived entry doa "
-    "aufnahme entree ingreso admision admissao internacao entrada opname ricovero ingresso",
+    "admit": "admission admissions admit admits admitted adm admi admis admn arrival arrived entry "
+    "doa aufnahme entree ingreso admision admissao internacao entrada opname ricovero ingresso",
     "discharge": "discharge discharges discharged disch dischg dschg dsch dis dc departure depart "
     "departed exit separation entlassung entlassungs entlass sortie conge alta egreso saida "
     "ontslag dimissione",
@@ -18,19 +18,20 @@ _WORDS = {
     "end": "end ended stop out to until fin fim ende",
     "date": "date dates datetime dt dttm dtm dts ts timestamp datum fecha data utc local iso",
     "time": "time tm hora heure zeit uhrzeit tijd ora",
-    "stay": "stay spell episode encounter visit case account enc sejour fall aufenthalt",
+    "stay": "stay spell episode encounter visit case account enc sejour fall aufenthalt "
+    "badger entity",
     "los": "los lengthofstay verweildauer estancia permanencia ligduur degenza",
     "length": "length duration dur duree dauer duracion duracao",
     "unit_of_time": " ".join(UNIT_WORDS),
-    "site": "site sites standort sitio sede",
+    "site": "site sites standort sitio sede sitetret redcapdataaccessgroup",
     "unit": "unit nicu icu picu nnu scbu scn itu uti uci neonatal unite unidad unidade careunit",
     "hospital": "hospital hosp hopital facility centre center campus institution "
     "provider inst org organisation organization trust krankenhaus klinik "
-    "ziekenhuis ospedale etablissement centro",
+    "procode ziekenhuis ospedale etablissement centro",
     "ward": "ward location loc department dept station nursery",
-    "here": "receiving admitting treating current actual care",
+    "here": "receiving admitting treating treatment current actual care",
     "patient": "patient pat pt baby infant child neonate newborn subject person paciente patienten",
-    "record": "mrn phn uli nhs chi urn pid nhi ipp medicalrecord chart",
+    "record": "mrn phn uli nhs chi urn pid nhi upi ipp medicalrecord chart",
     "id": "id identifier key number num no nr nummer code cd ref csn uid hash pseudonym",
     "name": "name label nom nome nombre desc description",
     "origin": "origin original originating home intended booked diverted origine origen origem",
@@ -38,13 +39,16 @@ _WORDS = {
     "transfer": "transfer transferred transfers xfer diversion divert transfert traslado move",
     "reason": "reason reasons cause type category motif motivo grund indication",
     "inclusive": "inclusive incl",
-    "filler": "of the at on for de du da do di d l total bed actual pseudo anon anonymised hashed",
+    "filler": "of the at on for de du da do di d l total bed actual pseudo anon anonymised hashed "
+    "national unique",
     "other": "birth born dob death died expected planned estimated predicted anticipated ready "
     "previous prev prior next last first earliest latest mother mothers maternal mum mom ed er "
     "emergency readmission readmit decision request requested order summary updated created "
     "extract report age weight year month week weekday mean average avg median pre post group "
     "band status destination disposition diagnosis count row line index naissance geburts "
-    "geburt nacimiento nascimento ventilation vent surgery sex gender outcome",
+    "geburt nacimiento nascimento ventilation vent surgery sex gender outcome "
+    "deceased delivery booking region postcode antibiotics cpap oxygen phototherapy therapy "
+    "procedure operation intubation extubation feed feeds",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _PLACES = {"site", "unit", "hospital", "ward"}
@@ -71,6 +75,9 @@ def header_words(header: str) -> tuple[str, ...]:
     """A header's words in lower case, however they were spaced or run together."""
     plain = unicodedata.normalize("NFKD", _FORMAT_NOTE.sub(" ", header[:LONGEST_HEADER]))
     plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
+    plain = re.sub(r"\b(?:[A-Za-z][./]){2,}[A-Za-z]?\b", lambda m: re.sub("[./]", "", m[0]), plain)
+    if (whole := re.sub(r"[\W_]", "", plain).lower()) in _MEANINGS:
+        return (whole,)
     words: list[str] = []
     for run in re.findall(r"[^\W\d_]+|#", plain):
         parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[^A-Z]+", run)
@@ -157,6 +164,22 @@ def header_ranks(header: str) -> dict[str, int]:
     in_unit = ("unit" in said) - ("hospital" in said)
     ranks = {role: rank + in_unit for role, rank in timing.items() if rank is not None}
     return ranks | {role: rank for role, rank in others.items() if rank is not None}
+
+
+def names_the_unit(header: str) -> bool:
+    """Whether a date's header speaks of a unit, a ward or a cot rather than of the hospital."""
+    said = meanings(header)
+    ours = said & {"unit", "ward"} or {"bed", "cot"} & set(header_words(header))
+    return bool(ours) and not said & {"other", "hospital"}
+
+
+def names_an_end(header: str) -> str | None:
+    """Whether a date's header speaks of "death", or of "leaving" in some other way."""
+    if re.search(r"(?i)death|died|deceas|d[ée]c[èe]s|[óo]bito|sterbe|\btod|overl", header):
+        return "death"
+    said = meanings(header)
+    leaving = said & {"transfer", "discharge", "end"} and not said & {"other", "start", "admit"}
+    return "leaving" if leaving else None
 
 
 def might_name_sites(header: str) -> bool:

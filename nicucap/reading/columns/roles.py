@@ -1,6 +1,6 @@
 """Which column is which: by the parameters, else by header and content together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,18 +9,16 @@ import pyarrow.compute as pc
 from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns
 from nicucap.parameters.text import listing, name_key, nearest
-from nicucap.reading.columns.headers import (
-    UNKNOWN,
-    header_ranks,
-    header_words,
-    meanings,
-    stated_unit,
-)
-from nicucap.reading.values.cells import encode, sample
-from nicucap.reading.values.dates import read_dates, read_times, share_of_dates
+from nicucap.reading.columns.dates import EVENTS, choose_dates, is_another_end
+from nicucap.reading.columns.headers import header_ranks, header_words, meanings, stated_unit
+from nicucap.reading.columns.ids import unnamed_id_column
+from nicucap.reading.columns.sites import named_site_columns, unnamed_site_column
+from nicucap.reading.columns.trial import Trial, two_readings
+from nicucap.reading.values.cells import encode
+from nicucap.reading.values.dates import Kind, read_dates, read_times
+from nicucap.reading.values.days import is_placeholder
 from nicucap.reading.values.lengths import PER_DAY, read_lengths
 
-MAX_SITES = 500
 ROLES = {
     "admitted": "admission",
     "admitted_time": "time of admission",
@@ -34,8 +32,9 @@ ROLES = {
     "transfer_reason": "transfer reason",
     "gestation": "gestation",
     "birth_weight": "birth weight",
+    "level": "level of care",
+    "care_date": "date of care",
 }
-EVENTS = ("admitted", "discharged")
 
 Cells = Mapping[int, pa.Array]
 
@@ -50,13 +49,19 @@ def stated_headers(columns: Columns) -> dict[str, str]:
     return {role: header for role in ROLES if (header := getattr(columns, role))}
 
 
-def stated_positions(headers: Sequence[str], columns: Columns, label: str) -> dict[str, int]:
-    """Where the stated headers are."""
+def find_stated(
+    headers: Sequence[str], columns: Columns, label: str, optional: Collection[str] = ()
+) -> dict[str, int]:
+    """Where the stated headers are. Those of the `optional` roles may be in another table."""
     positions: dict[str, int] = {}
-    for role, wanted in stated_headers(columns).items():
+    listed = [("other_ends", header) for header in columns.other_ends]
+    listed += [("level_days", header) for own in columns.level_days.values() for header in own]
+    for role, wanted in [*stated_headers(columns).items(), *listed]:
         found = [i for i, header in enumerate(headers) if header == wanted] or [
             i for i, header in enumerate(headers) if header_key(header) == header_key(wanted)
         ]
+        if (not found and role in optional) or (role not in ROLES and (found or optional)):
+            continue
         if not found:
             close = nearest(wanted, headers)
             raise InputError(
@@ -72,11 +77,11 @@ def stated_positions(headers: Sequence[str], columns: Columns, label: str) -> di
     return positions
 
 
-def _fits(role: str, header: str, cells: pa.Array) -> bool:
+def _fits(role: str, trial: Trial, position: int) -> bool:
     """Whether a column's content suits the role that its header suggests."""
-    some = sample(cells)
+    header, cells, some = trial.headers[position], trial.cells[position], trial.samples[position]
     if role in EVENTS:
-        return share_of_dates(some) > 0.3
+        return position in trial.dated
     if role.endswith("_time"):
         return len(some) > 0 and np.isfinite(read_times(some)[0]).mean() > 0.3
     if role == "los":
@@ -89,7 +94,7 @@ def _fits(role: str, header: str, cells: pa.Array) -> bool:
         return len(filled) / 4 < distinct < len(filled)
     if role in ("patient", "stay_id"):
         ordinal = "id" not in header_words(header) and distinct < 10 and distinct <= len(filled) / 5
-        return distinct > len(filled) / 20 and not ordinal
+        return distinct > len(filled) / 100 and not ordinal
     return True
 
 
@@ -131,6 +136,12 @@ def _candidates(role: str, headers: Sequence[str], taken: Mapping[str, int]) -> 
         return {}
     beside, own = taken[event] + 1, meanings(headers[taken[event]]) - {"date", "time"}
     timed = {i: meanings(h) for i, h in enumerate(headers) if "time" in meanings(h)}
+    others = [meanings(h) - {"date", "time"} for h in headers if "time" not in meanings(h)]
+    timed = {
+        i: s
+        for i, s in timed.items()
+        if s - {"date", "time"} not in others or s - {"date", "time"} in (own, set())
+    }
     return {
         i: int(said - {"date", "time"} == own)
         for i, said in timed.items()
@@ -138,43 +149,90 @@ def _candidates(role: str, headers: Sequence[str], taken: Mapping[str, int]) -> 
     }
 
 
-def _by_content(headers: Sequence[str], cells: Cells, taken: Mapping[str, int]) -> dict[str, int]:
-    """With no telling headers: just the dates that are needed, and perhaps a few names."""
-    free, events = set(cells) - set(taken.values()), EVENTS[: 1 if "los" in taken else 2]
-    silent = [i for i in sorted(free) if meanings(headers[i]) <= {UNKNOWN, "date", "time"}]
-    dated = [i for i in sorted(free) if _fits("admitted", headers[i], cells[i])]
-    if len(dated) != len(events) or not set(dated) <= set(silent):
-        return {}
-    roles = dict(zip(events, dated, strict=True))
-    rest = [i for i in silent if i not in dated]
-    few_names = len(rest) == 1 and len(cells[rest[0]].unique()) <= len(cells[rest[0]]) / 10
-    return roles | {"site": rest[0]} if few_names and len(headers) == 3 else roles
+def _best(role: str, trial: Trial, taken: Mapping[str, int]) -> list[int]:
+    """The columns that fit a role best: just one, unless nothing tells them apart."""
+    if role in taken:
+        return [taken[role]]
+    ranks = {
+        i: rank
+        for i, rank in _candidates(role, trial.headers, taken).items()
+        if i in trial.cells and i not in taken.values() and _fits(role, trial, i)
+    }
+    if role == "site":
+        ranks = named_site_columns(trial, ranks)
+    tied = [i for i, rank in ranks.items() if rank == max(ranks.values())]
+    best = _settle(role, tied, trial.headers, trial.cells) if len(tied) > 1 else None
+    return tied if best is None else [best]
+
+
+def _rivals(role: str, tied: Sequence[int], trial: Trial) -> InputError:
+    finding = (
+        f"In {trial.label}, the {ROLES[role]} could be in {' or '.join(map(trial.name, tied))}."
+    )
+    if len(set(map(trial.name, tied))) < len(tied):
+        return InputError(f"{finding} Rename one of them.")
+    readings = [(f"Use {trial.name(i)}", {f"columns.{role}": trial.name(i)}) for i in tied]
+    return two_readings(finding, *readings)
+
+
+def _choose_timing(trial: Trial, stated: Mapping[str, int]) -> dict[str, int]:
+    starts, ends, lengths = (_best(role, trial, stated) for role in (*EVENTS, "los"))
+    if len(starts) == 1 < len(ends):
+        main = max(ends, key=trial.filled_share)
+        ends = [i for i in ends if i == main or not is_another_end(trial, (starts[0], main), i)]
+    taken = {**stated, "los": lengths[0]} if len(lengths) == 1 else dict(stated)
+    taken = choose_dates(trial, starts, ends, taken)
+    taken |= stated
+    for role, tied in (("admitted", starts), ("discharged", ends), ("los", lengths)):
+        if len(tied) > 1 and role not in taken and (role != "los" or "discharged" not in taken):
+            raise _rivals(role, tied, trial)
+    return taken
 
 
 def choose_columns(
-    headers: Sequence[str], cells: Cells, stated: Mapping[str, int], label: str
+    trial: Trial, stated: Mapping[str, int], skip: Collection[str] = ()
 ) -> dict[str, int]:
-    """The position of each role that the table has. `cells` holds the columns that may be used."""
-    taken = dict(stated)
-    for role in (role for role in ROLES if role not in stated):
-        ranks = {
-            i: rank
-            for i, rank in _candidates(role, headers, taken).items()
-            if i in cells and i not in taken.values() and _fits(role, headers[i], cells[i])
-        }
-        tied = [i for i, rank in ranks.items() if rank == max(ranks.values())]
-        if not tied or (role == "stay_id" and "patient" in taken):
-            continue
-        best = tied[0] if len(tied) == 1 else _settle(role, tied, headers, cells)
-        if best is not None:
-            taken[role] = best
-        elif role != "stay_id" and not (role == "los" and "discharged" in taken):
-            names = " or ".join(f'"{headers[i]}"' for i in tied)
-            renaming = len({headers[i] for i in tied}) < len(tied)
-            raise InputError(
-                f"In {label}, the {ROLES[role]} could be in {names}. "
-                + ("Rename one of them." if renaming else f"Say which with `columns.{role}`.")
-            )
-    if not taken.keys() & set(EVENTS):
-        taken = _by_content(headers, cells, taken) | taken
+    """The position of each role that the table has, but for those in `skip`."""
+    taken = dict(stated) if "los" in skip else _choose_timing(trial, stated)
+    if "admitted" not in taken:
+        return taken
+    for role in (role for role in ROLES if role not in (*skip, *EVENTS, "los")):
+        tied = _best(role, trial, taken)
+        if len(tied) == 1:
+            taken[role] = tied[0]
+        elif tied and role != "stay_id":
+            raise _rivals(role, tied, trial)
+    named = "patient" in taken or "stay_id" in stated
+    if not named and (found := unnamed_id_column(trial, taken)) is not None:
+        taken["stay_id"] = found
+    if "site" not in taken and (found := unnamed_site_column(trial, taken)) is not None:
+        taken["site"] = found
     return taken
+
+
+def _has_date(cells: pa.Array) -> np.ndarray:
+    written = read_dates(cells)
+    return (written.kind > Kind.UNREADABLE) & ~is_placeholder(written)
+
+
+def other_ends(
+    trial: Trial, roles: Mapping[str, int], columns: Columns
+) -> tuple[pa.Array, list[int]]:
+    """The discharges, filled in from the columns in which a stay can also end; and those."""
+    if "discharged" not in roles:
+        return None, []
+    pair, ended = (roles["admitted"], roles["discharged"]), trial.cells[roles["discharged"]]
+    stated = set(map(header_key, columns.other_ends))
+    used = [
+        i
+        for i in trial.dated
+        if i not in roles.values()
+        and (header_key(trial.headers[i]) in stated if stated else is_another_end(trial, pair, i))
+    ]
+    for i in sorted(used, key=trial.filled_share):
+        mended = ~_has_date(ended) & _has_date(trial.cells[i])
+        ended = pc.if_else(mended, trial.cells[i], ended)
+        if stated or mended.any():
+            trial.notes.say("Columns that also end a stay", trial.headers[i])
+        trial.notes.count("Stays ended by a date other than the discharge", mended.sum())
+    return ended, used

@@ -132,17 +132,18 @@ def _by_blocks(
     return Body(np.concatenate(rows), columns, np.concatenate([p.misaligned for p in parts]))
 
 
-def _check_length(path: Path) -> None:
+def _count_lines(path: Path) -> int:
     feeds = returns = 0
     for block in blocks(path):
         feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
         if max(feeds, returns) > MAX_ROWS + HEAD_ROWS:
             raise too_large(path.name, "rows", MAX_ROWS)
+    return max(feeds, returns)
 
 
 def text_sheet(path: Path, stated: str | None, rate: Callable[[Head], float]) -> Sheet:
     """A text file, split by the separator under which `rate` likes its first rows best."""
-    _check_length(path)
+    height = _count_lines(path)
     encoding = detect_encoding(path, stated)
 
     def first_rows(rows: Iterator[list[str]]) -> Head:
@@ -161,4 +162,4 @@ def text_sheet(path: Path, stated: str | None, rate: Callable[[Head], float]) ->
     unicode = encoding.startswith("utf")
     form = f"Text separated by {SEPARATORS[separator]}, {encoding.upper() if unicode else encoding}"
     guess = None if unicode or stated else encoding
-    return Sheet(path, form, heads[separator], load, guessed_encoding=guess)
+    return Sheet(path, form, heads[separator], load, guessed_encoding=guess, height=height)

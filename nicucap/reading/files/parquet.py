@@ -77,4 +77,4 @@ def parquet_sheet(path: Path) -> Sheet:
 
     first = [cells.to_pylist() for cells in read(range(len(names)), first_only=True)]
     head = [list(map(tidy, names)), *map(list, zip(*first, strict=True))]
-    return Sheet(path, "Parquet", head, load)
+    return Sheet(path, "Parquet", head, load, height=metadata.num_rows)

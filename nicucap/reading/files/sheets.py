@@ -1,7 +1,7 @@
 """A grid of text cells, whatever kind of file it came from, and the limits on its size."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -30,6 +30,14 @@ class Body:
     columns: Mapping[int, pa.Array]
     misaligned: np.ndarray
     """The row has something beyond the header's last cell."""
+    merged: Mapping[int, np.ndarray] = field(default_factory=dict)
+    """For a column, the rows whose cell is merged with the one above and has taken its value."""
+
+    def only(self, chosen: np.ndarray) -> "Body":
+        """Some of the rows."""
+        columns = {i: cells.filter(chosen) for i, cells in self.columns.items()}
+        merged = {i: marked[chosen] for i, marked in self.merged.items()}
+        return Body(self.rows[chosen], columns, self.misaligned[chosen], merged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,11 @@ class Sheet:
     """Takes the header's position in `head`, and the positions of the columns wanted."""
     name: str | None = None
     guessed_encoding: str | None = None
+    height: int = 0
+    """About how many rows there are."""
+    hidden: Sequence[int] = ()
+    """The numbers of the rows that a workbook hides."""
+    filtered: bool = False
 
     @property
     def label(self) -> str:

@@ -1,89 +1,31 @@
 """Excel workbooks, measured before they are unpacked."""
 
-import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
+import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from nicucap.errors import InputError
-from nicucap.parameters.text import BLOCK_BYTES, listing, name_key, nearest, tidy
-from nicucap.reading.files.sheets import (
-    HEAD_ROWS,
-    MAX_BYTES,
-    MAX_CELLS,
-    Body,
-    Sheet,
-    gather,
-    too_large,
-)
+from nicucap.parameters.text import listing, name_key, nearest, tidy
+from nicucap.reading.files.sheets import HEAD_ROWS, Body, Sheet, gather
+from nicucap.reading.files.xlsx import Survey, survey_sheets, workbook_parts
 
-MAX_EXPANSION = 100
-ALWAYS_SAFE_BYTES = 20_000_000
+MOST_CELLS_AT_ONCE = 4_000_000
 
-_CELL = re.compile(rb""" r=["']([A-Z]+)(\d+)["'][^>/]*>""")
-_WIDE_CELL = re.compile(rb""" r=["']([A-Z]{2,})\d+["'][^>/]*>""")
-_SHARED_TEXT = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 _HALF_SECOND = timedelta(seconds=0.5)
+_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError)
 
-
-def _pieces(archive: zipfile.ZipFile, name: str, end: bytes) -> Iterator[bytes]:
-    """A member in blocks that are cut after `end`."""
-    rest = b""
-    with archive.open(name) as member:
-        while block := member.read(BLOCK_BYTES):
-            whole, found, rest = (rest[-BLOCK_BYTES:] + block).rpartition(end)
-            yield whole + found
-    yield rest
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[:7])))
-
-
-def _extent(piece: bytes) -> tuple[int, int]:
-    """The last row and column in use. Columns up to Z are only sampled, as they can't be many."""
-    last = _CELL.findall(piece[-20_000:]) or _CELL.findall(piece)
-    columns = {letters for letters, _ in last} | set(_WIDE_CELL.findall(piece))
-    height = max((int(row[:12]) for _, row in last), default=0)
-    return height, max(map(_column_number, columns), default=0)
-
-
-def _check_contents(archive: zipfile.ZipFile, path: Path) -> None:
-    """Refuse a workbook whose XML, grid of cells or repeated texts would fill the memory."""
-    names = [name for name in archive.namelist() if name.lower().endswith(".xml")]
-    if not any(name.lower().endswith("workbook.xml") for name in names):
-        raise InputError(
-            f"{path.name} is an archive or a kind of spreadsheet that can't be read. "
-            "Unpack it, or save it as .xlsx or CSV."
-        )
-    allowed = min(MAX_BYTES, max(MAX_EXPANSION * path.stat().st_size, ALWAYS_SAFE_BYTES))
-    if sum(member.file_size for member in archive.infolist()) > allowed:
-        raise too_large(path.name, "bytes unpacked, for a workbook of its size", allowed)
-    lengths = [
-        len(text)
-        for name in names
-        if name.lower().endswith("sharedstrings.xml")
-        for piece in _pieces(archive, name, b"si>")
-        for text in re.split(rb"</(?:\w+:)?si>", piece)[:-1]
-    ]
-    long_texts = {b"%d" % index: size for index, size in enumerate(lengths) if size > 200}
-    for name in (name for name in names if "worksheets/" in name.lower()):
-        height = width = text_bytes = 0
-        for piece in _pieces(archive, name, b"c>"):
-            height, width = map(max, (height, width), _extent(piece))
-            if long_texts:
-                text_bytes += sum(long_texts.get(i, 0) for i in _SHARED_TEXT.findall(piece))
-            if height * width > MAX_CELLS:
-                raise too_large(path.name, "cells between a sheet's corners", MAX_CELLS)
-            if text_bytes > MAX_BYTES // 4:
-                raise too_large(path.name, "bytes of repeated text", MAX_BYTES // 4)
+Grid = Callable[[], Iterator[list[Any]]]
+"""Gives a sheet's rows, from row 1."""
 
 
 def _as_text(value: Any) -> str:
@@ -114,27 +56,84 @@ def _chosen(workbook: CalamineWorkbook, wanted: Sequence[str], path: Path) -> li
     return list(dict.fromkeys(names[name_key(name)] for name in wanted))
 
 
-def _load(grid: Any, header: int, wanted: Sequence[int]) -> Body:
-    return gather(grid.iter_rows(), header, wanted, _as_text)
+def _damaged(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} is damaged or protected by a password. "
+        "Open it in Excel and save it again without one, as .xlsx or CSV."
+    )
+
+
+def _rows_by_parts(path: Path, name: str, survey: Survey) -> Iterator[list[Any]]:
+    """The rows of a sheet too large to be held whole."""
+    given = 0
+    try:
+        for part in workbook_parts(path, survey.member):
+            with part, CalamineWorkbook.from_filelike(part) as workbook:
+                grid = workbook.get_sheet_by_name(name)
+            if grid.start:
+                top, left = grid.start
+                yield from repeat([""] * survey.width, top - given)
+                before, after = [""] * left, [""] * (survey.width - left - grid.width)
+                rows = grid.to_python()
+                if before or after:
+                    rows = [(before + row + after)[: survey.width] for row in rows]
+                given = top + grid.height
+                del grid
+                yield from rows
+                del rows
+    except _DAMAGE:
+        raise _damaged(path) from None
+
+
+def _load(grid: Grid, merged: np.ndarray, header: int, wanted: Sequence[int]) -> Body:
+    """A merged cell belongs to all its rows."""
+    body = gather(grid(), header, wanted, _as_text)
+    columns, marked = dict(body.columns), {}
+    for position in set(wanted) & set(merged[:, 0].tolist()):
+        own = merged[(merged[:, 0] == position) & np.isin(merged[:, 1], body.rows)]
+        if len(own):
+            _, firsts, lasts = own[own[:, 1].argsort()].T
+            above = (np.searchsorted(firsts, body.rows, side="right") - 1).clip(0)
+            marked[position] = (body.rows > firsts[above]) & (body.rows <= lasts[above])
+            source = np.where(marked[position], firsts[above], body.rows)
+            columns[position] = columns[position].take(np.searchsorted(body.rows, source))
+    return replace(body, columns=columns, merged=marked)
+
+
+def _sheet(
+    path: Path, workbook: CalamineWorkbook, name: str, survey: Survey | None
+) -> Sheet | None:
+    grid: Grid
+    if survey and survey.height * survey.width > MOST_CELLS_AT_ONCE:
+        grid, left, height = partial(_rows_by_parts, path, name, survey), 0, survey.height
+    else:
+        whole = workbook.get_sheet_by_name(name)
+        if not whole.start:
+            return None
+        grid, left, height = whole.iter_rows, whole.start[1], whole.height
+        survey = survey or Survey(
+            merged=[(a[1], a[0] + 1, b[0] + 1) for a, b in whole.merged_cell_ranges or ()]
+        )
+    head = [[tidy(_as_text(cell)) for cell in row] for row in islice(grid(), HEAD_ROWS)]
+    merged = np.array(survey.merged, dtype=np.int64).reshape(-1, 3) - (left, 0, 0)
+    load = partial(_load, grid, merged)
+    return Sheet(
+        path, "Excel workbook", head, load, name, None, height, survey.hidden, survey.filtered
+    )
 
 
 def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
     """The named sheets, or else the visible ones, one at a time."""
     try:
+        surveys = {}
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
-                _check_contents(archive, path)
+                surveys = survey_sheets(archive, path)
         elif path.read_bytes().startswith(b"PK"):
             raise zipfile.BadZipFile
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
             for name in _chosen(workbook, wanted, path):
-                grid = workbook.get_sheet_by_name(name)
-                if grid.height:
-                    rows = islice(grid.iter_rows(), HEAD_ROWS)
-                    head = [[tidy(_as_text(cell)) for cell in row] for row in rows]
-                    yield Sheet(path, "Excel workbook", head, partial(_load, grid), name)
-    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
-        raise InputError(
-            f"{path.name} is damaged or protected by a password. "
-            "Open it in Excel and save it again without one, as .xlsx or CSV."
-        ) from None
+                if sheet := _sheet(path, workbook, name, surveys.get(name)):
+                    yield sheet
+    except _DAMAGE:
+        raise _damaged(path) from None

@@ -18,6 +18,14 @@ TOLERATED_BIAS = 0.02
 SLIP_EVIDENCE = 7
 
 
+@dataclass(frozen=True)
+class Cuts:
+    """The days on which a site's care days begin and end with everyone who was in a bed."""
+
+    first: float | None
+    last: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Flow:
     """One site's stays in order of admission. An open stay's discharge is NaN."""

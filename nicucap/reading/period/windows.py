@@ -5,7 +5,7 @@ Times are in days since 1970.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -23,6 +23,7 @@ from nicucap.reading.period.arrivals import (
 )
 from nicucap.reading.period.selection import (
     SUSPECT_STAY,
+    Cuts,
     Flow,
     extraction_time,
     lacks_open_stays,
@@ -191,7 +192,7 @@ def _window(flow: Flow, start: _Start, end: _End, shared: list[Gap]) -> tuple[Wi
     return window, capped
 
 
-def _describe(windows: Mapping[str, Window], capped: list[str], stated: bool, notes: Notes) -> None:
+def _describe(windows: Mapping[str, Window], stated: bool, notes: Notes) -> None:
     ways = {
         (False, False): "By admission: the beds start empty",
         (True, False): "By overlap with the period: patients already in a bed are included",
@@ -210,8 +211,6 @@ def _describe(windows: Mapping[str, Window], capped: list[str], stated: bool, no
         "stays were left out. An extract that includes patients still in a bed avoids this.": [
             site for site, window in windows.items() if window.completed_only
         ],
-        "At {} the data are too short to leave out all the weeks that lack open stays, so stays "
-        "and census near the end are too low.": capped,
         "At {} there is a stretch without admissions that is too long to be chance. It is treated "
         "as missing data, not as zero demand.": [s for s, w in windows.items() if w.gaps],
         "Admissions stop long before the extract ends at {}, which is treated as closed.": [
@@ -225,8 +224,23 @@ def _describe(windows: Mapping[str, Window], capped: list[str], stated: bool, no
             )
 
 
+def _doubt_short_data(site: str, flow: Flow, window: Window, notes: Notes) -> None:
+    """A stay is missing if it was admitted less than its length before the extract was taken."""
+    spare = (window.as_of.date() - window.end).days
+    missing = (flow.lengths - spare).clip(0, window.days) / window.days
+    notes.warn(
+        f"At {site} the data are too short to leave out all the weeks that lack open stays, so "
+        "stays and census near the end are too low.",
+        site=site,
+        brief="The extract for {sites} lacks the patients who were still in a bed at its end.",
+        factor=1 + float(missing @ flow.lengths / max(flow.lengths.sum(), 1)),
+        otherwise="with them",
+        key="reading.completed_only",
+    )
+
+
 def find_windows(
-    everything: Mapping[str, Flow], reading: Reading, notes: Notes
+    everything: Mapping[str, Flow], reading: Reading, notes: Notes, cuts: Mapping[str, Cuts]
 ) -> tuple[dict[str, Window], dict[str, np.ndarray]]:
     """The windows, and which of each site's stays are strays that had no say in them."""
     spans = _regular_spans(everything)
@@ -239,19 +253,27 @@ def find_windows(
             flows[site] = flow.only(~strays[site])
     starts = _starts(flows, {site: spans[site][0] for site in flows}, reading)
     ends = _ends(flows, reading, carried=any(start.full for start in starts.values()))
+    for site in cuts.keys() & flows.keys():
+        if (cut := cuts[site].first) is not None:
+            starts[site] = _Start(max(starts[site].day, int(cut) + 1), True)
+        if (cut := cuts[site].last) is not None:
+            ends[site] = replace(
+                ends[site], as_of=cut, day=min(ends[site].day, int(cut)), completed_only=False
+            )
     pooled = np.concatenate(
         [flow.admitted[flow.admitted >= spans[s][0]] for s, flow in flows.items()]
     )
     shared = find_gaps(pooled) if len(flows) > 1 else []
-    windows, capped = {}, []
+    windows = {}
     for site, flow in flows.items():
         windows[site], short = _window(flow, starts[site], ends[site], shared)
-        capped += [site] * short
+        if short:
+            _doubt_short_data(site, flow, windows[site], notes)
         admitted, discharged = everything[site].admitted, everything[site].discharged
         if not starts[site].full:
             strays[site] |= admitted < min(spans[site][0], starts[site].day)
         if ends[site].completed_only or np.isnan(discharged).any():
             future = discharged > ends[site].as_of + 30
             strays[site] |= future & (discharged - admitted > SUSPECT_STAY)
-    _describe(windows, capped, bool(reading.selection), notes)
+    _describe(windows, bool(reading.selection), notes)
     return windows, strays

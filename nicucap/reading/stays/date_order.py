@@ -1,7 +1,6 @@
 """Decide from a whole file which of a date's numbers is the day, or refuse to."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,12 +8,12 @@ from nicucap.errors import InputError
 from nicucap.parameters.extract import Reading
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Notes
+from nicucap.reading.stays.by_length import settled_by_length
 from nicucap.reading.values.dates import Kind, Written, split_days
+from nicucap.reading.values.days import Days, as_days, exchanged, is_placeholder, order_votes
 
-CENTURY_PIVOT = 69
 MOST_SLIPS = 2
 CLEAR_DAYS = 20
-_EDGE_YEARS = (1, 1753, 1800, 1899, 1900, 1901, 1904, 1970, 4712)
 _ORDER_WORDS = {"day_first": "Day first", "month_first": "Month first", "year_first": "Year first"}
 _KIND_WORDS = {
     Kind.MACHINE: "Year-month-day or spreadsheet dates",
@@ -26,42 +25,6 @@ Dates = Mapping[str, Written]
 """A table's date columns, by role."""
 
 
-@dataclass(frozen=True, eq=False)
-class Days:
-    """A column's dates, without times of day."""
-
-    day: np.ndarray
-    """NaT unless the date is real."""
-    blank: np.ndarray
-    placeholder: np.ndarray
-    """The first or last day of a year that systems use for "no date"."""
-
-
-def _round_date(written: Written) -> np.ndarray:
-    """Cells such as 31/12/9999, which follow the system's own order and not the file's."""
-    first, middle, last = written.fields
-    machine: np.ndarray = written.kind < int(Kind.NAMED_SHORT)
-    year, day = np.where(machine, first, last), np.where(machine, last, first)
-    low, high = np.minimum(day, middle), np.maximum(day, middle)
-    found = (high <= 1) | ((low == 12) & (high >= 30))
-    years = year[found]
-    whole = machine[found] | (years > 99)
-    found[found] = np.isin(years % 100, (0, 99)) | (np.isin(years, _EDGE_YEARS) & whole)
-    return (written.kind > int(Kind.UNREADABLE)) & (found | (year == 9999))
-
-
-def _votes(written: Written) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The cells that can only be day first, only month first, and either."""
-    first, middle, _ = written.fields
-    voting = (written.kind == Kind.NUMERIC) & ~_round_date(written)
-    voting &= (np.minimum(first, middle) >= 1) & (np.maximum(first, middle) <= 31)
-    return (
-        voting & (first > 12) & (middle <= 12),
-        voting & (middle > 12) & (first <= 12),
-        voting & (first <= 12) & (middle <= 12) & (first != middle),
-    )
-
-
 def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> str:
     roles = {i: role for role in list(marked)[::-1] for i in np.flatnonzero(marked[role])[:most]}
     return ", ".join(table.quote(roles[index], index) for index in sorted(roles)[:most])
@@ -70,7 +33,9 @@ def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> 
 def _year_comes_first(table: Table, dates: Dates) -> bool:
     """In 21-03-15, the year is at the end that takes fewer values."""
     short = {
-        role: (written.kind >= Kind.NAMED_SHORT) & (written.fields[2] < 100) & ~_round_date(written)
+        role: (written.kind >= Kind.NAMED_SHORT)
+        & (written.fields[2] < 100)
+        & ~is_placeholder(written)
         for role, written in dates.items()
     }
     first, middle, last = np.hstack([dates[role].fields[:, short[role]] for role in dates])
@@ -91,7 +56,7 @@ def _shown_order(table: Table, dates: Dates) -> str | None:
     """The order that a table's own dates prove, if any."""
     if _year_comes_first(table, dates):
         return "year_first"
-    votes = {role: _votes(written) for role, written in dates.items()}
+    votes = {role: order_votes(written) for role, written in dates.items()}
     by_day, by_month = (sum(int(vote[side].sum()) for vote in votes.values()) for side in (0, 1))
     if min(by_day, by_month) > min(MOST_SLIPS, 0.01 * max(by_day, by_month)):
         day_first, month_first = (
@@ -100,8 +65,13 @@ def _shown_order(table: Table, dates: Dates) -> str | None:
         raise InputError(
             f"The date order changes from row to row in {table.label}: day first in {day_first}, "
             f"but month first in {month_first}. Export it again with dates written as 2024-03-31, "
-            "or set `reading.date_order` to day_first or month_first, which sets aside the rows "
-            "that contradict it."
+            + (
+                "or set `reading.date_order` to day_first or month_first, which sets aside the "
+                "few rows that contradict it."
+                if min(by_day, by_month) < 0.1 * max(by_day, by_month)
+                else "as no `reading.date_order` fits. A column with each length of stay, named "
+                "with `columns.los`, would also settle them."
+            )
         )
     return None if by_day == by_month else "day_first" if by_day > by_month else "month_first"
 
@@ -111,7 +81,7 @@ def _orders(tables: Sequence[Table], dates: Sequence[Dates]) -> list[str | None]
     shown = [_shown_order(table, columns) for table, columns in zip(tables, dates, strict=True)]
     agreed = {order for order in shown if order}
     for index, (table, columns) in enumerate(zip(tables, dates, strict=True)):
-        either = {role: _votes(written)[2] for role, written in columns.items()}
+        either = {role: order_votes(written)[2] for role, written in columns.items()}
         if shown[index] is None and any(marked.any() for marked in either.values()):
             if len(agreed) != 1:
                 raise InputError(
@@ -123,37 +93,12 @@ def _orders(tables: Sequence[Table], dates: Sequence[Dates]) -> list[str | None]
     return shown
 
 
-def _join(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
-    months = ((year.astype(int) - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
-    real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    return np.where(real & (year > 1900) & (year < 2200), days, np.datetime64("NaT"))
-
-
-def _resolve(written: Written, order: str | None) -> Days:
-    first, middle, last = written.fields
-    short = (written.kind >= Kind.NAMED_SHORT) & (last < 100)
-    year_last: np.ndarray = (written.kind >= Kind.NAMED_SHORT) & ~(short & (order == "year_first"))
-    year, day = np.where(year_last, [last, first], [first, last])
-    year = year + short * np.where(year < CENTURY_PIVOT, 2000, 1900)
-    turned = (written.kind == Kind.NUMERIC) & (order == "month_first")
-    days = _join(year, np.where(turned, day, middle), np.where(turned, middle, day))
-    days[written.kind <= Kind.UNREADABLE] = np.datetime64("NaT")
-    return Days(days, written.kind == Kind.BLANK, _round_date(written))
-
-
-def _swap(days: np.ndarray) -> np.ndarray:
-    """Exchange day and month wherever that makes a date."""
-    year, month, day = split_days(days)
-    return np.where((day <= 12) & ~np.isnat(days), _join(year, day, month), days)
-
-
 def _half_converted(dates: Dates) -> dict[str, np.ndarray] | None:
     """The converted cells, if just the days up to 12 have become a spreadsheet's own dates."""
     converted, left_as_text = {}, 0
     for role, written in dates.items():
-        by_day, by_month, either = _votes(written)
-        machine = (written.kind == Kind.MACHINE) & ~_round_date(written)
+        by_day, by_month, either = order_votes(written)
+        machine = (written.kind == Kind.MACHINE) & ~is_placeholder(written)
         if either.any() or (written.fields[2, machine] > 12).any():
             continue
         converted[role] = machine & (written.fields[1] != written.fields[2])
@@ -175,13 +120,13 @@ def _better_swapped(days: Mapping[str, Days]) -> dict[str, np.ndarray] | None:
         steps = np.abs((later - admitted)[safe] / np.timedelta64(1, "D"))
         if not len(steps) or not np.median(steps) < CLEAR_DAYS:
             return None
-    gain = (np.abs(later - admitted) - np.abs(_swap(later) - _swap(admitted))) / np.timedelta64(
-        1, "D"
-    )
+    gain = (
+        np.abs(later - admitted) - np.abs(exchanged(later) - exchanged(admitted))
+    ) / np.timedelta64(1, "D")
     better, worse = (gain > CLEAR_DAYS).sum(), (gain < -CLEAR_DAYS).sum()
     if better < 3 * worse or better - worse <= 3 * np.sqrt(better + worse):
         return None
-    return {role: (gain > CLEAR_DAYS) & (_swap(d.day) != d.day) for role, d in days.items()}
+    return {role: (gain > CLEAR_DAYS) & (exchanged(d.day) != d.day) for role, d in days.items()}
 
 
 def _unswapped(
@@ -203,7 +148,7 @@ def _unswapped(
         )
     notes.say("Dates", "Day and month exchanged back where the day is 12 or less, as stated")
     return days | {
-        role: Days(_swap(days[role].day), days[role].blank, days[role].placeholder)
+        role: Days(exchanged(days[role].day), days[role].blank, days[role].placeholder)
         for role in suspects
     }
 
@@ -213,15 +158,17 @@ def resolve_dates(
 ) -> list[dict[str, Days]]:
     """Each table's date columns as days."""
     stated = reading.date_order
+    resolved = [settled_by_length(*own, reading, notes) for own in zip(tables, dates, strict=True)]
+    rest = [index for index, days in enumerate(resolved) if not days]
+    tables, dates = [tables[index] for index in rest], [dates[index] for index in rest]
     orders = [stated] * len(tables) if stated else _orders(tables, dates)
-    resolved = []
-    for table, columns, order in zip(tables, dates, orders, strict=True):
+    for index, table, columns, order in zip(rest, tables, dates, orders, strict=True):
         for kind in np.unique(columns["admitted"].kind):
             if kind in _KIND_WORDS:
                 notes.say("Dates", _KIND_WORDS[kind])
             elif kind == Kind.NUMERIC and order:
                 why = "as stated" if stated else "as the dates show"
                 notes.say("Dates", f"{_ORDER_WORDS[order]}, {why}")
-        days = {role: _resolve(written, order) for role, written in columns.items()}
-        resolved.append(_unswapped(table, columns, days, reading, notes))
+        days = {role: as_days(written, order) for role, written in columns.items()}
+        resolved[index] = _unswapped(table, columns, days, reading, notes)
     return resolved

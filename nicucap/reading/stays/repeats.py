@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.parameters.extract import Reading
 from nicucap.reading.columns.care import MEASURES
+from nicucap.reading.columns.ids import MORE_THAN_TWINS
+from nicucap.reading.columns.trial import two_readings
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.stays.rows import NOBODY
 from nicucap.reading.values.dates import DAY
 
 LONGEST_UNCLOSED_SEGMENT = 30 * DAY
 REPEATED_SHARE = 0.8
+MANY_TWINS = 0.18
 _STAY = ["site", "admitted", "discharged"]
 
 
@@ -56,18 +60,46 @@ def _paired(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([equal, since_closed])
 
 
-def _count_twins(rows: pd.DataFrame, notes: Notes) -> None:
-    equal = int(rows.duplicated(_STAY).sum())
-    notes.count("Equal rows kept", equal)
-    if equal < 20:
-        return
-    sizes = rows.groupby(_STAY, dropna=False).size()
-    to_the_minute = (rows["admitted"] % 3600 > 0).mean() > 0.5
-    if (sizes > 1).mean() > (0.3 if to_the_minute else 0.95):
-        notes.warn(
-            "Too many rows are equal for all of them to be twins, but without an id all were "
-            "kept. Check that the extract does not repeat stays, or add a patient id."
+def _beyond_chance(rows: pd.DataFrame) -> float:
+    """The share of rows that equal another, less those that would with the weeks shuffled."""
+    week, first = 7 * DAY, rows["admitted"].min()
+    span = ((rows["admitted"].max() - first) // week + 1) * week
+    turn = np.arange(len(rows)) % 5 * week
+    rows = rows[_STAY].sort_values(_STAY)
+    shift = (rows["admitted"] - first + turn) % span + first - rows["admitted"]
+    moved = rows.assign(admitted=rows["admitted"] + shift, discharged=rows["discharged"] + shift)
+    return 1 - (~rows.duplicated()).sum() / (~moved.duplicated()).sum()
+
+
+def _twins(rows: pd.DataFrame, equal_rows: str | None, notes: Notes) -> pd.DataFrame:
+    """Without ids equal rows are twins, unless there are far too many."""
+    equal = rows.duplicated([*_STAY, *rows.columns.intersection(MEASURES)])
+    if equal_rows == "merge":
+        notes.count("Repeated rows merged", equal.sum())
+        return rows.loc[~equal]
+    notes.count("Equal rows kept", rows.duplicated(_STAY).sum())
+    if equal_rows or equal.sum() < max(20, MANY_TWINS * len(rows)):
+        return rows
+    share = _beyond_chance(rows)
+    finding = (
+        f"Too many rows are equal for all of them to be twins: {share:.0%} more than by chance"
+    )
+    if share >= MORE_THAN_TWINS:
+        raise two_readings(
+            f"{finding}, such as row {rows.loc[equal, 'row'].iloc[0]}. An id, named with "
+            "`columns.patient`, would tell them apart.",
+            ("Equal rows are one stay, and twins are lost", {"reading.equal_rows": "merge"}),
+            ("Every row is a stay", {"reading.equal_rows": "keep"}),
         )
+    if share >= MANY_TWINS:
+        notes.warn(
+            f"{finding}. Without an id all were kept. Add one, or set `reading.equal_rows`.",
+            brief="The extract may repeat some stays.",
+            factor=1 - share,
+            otherwise="without the equal rows",
+            key="reading.equal_rows",
+        )
+    return rows
 
 
 def _close_stale(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -91,6 +123,10 @@ def _join_segments(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.Da
     reached = rows["ends"].groupby((~same).cumsum()).cummax().shift()
     gap = rows["admitted"] - reached
     same_date = (reached % DAY == 0) & (gap < DAY)
+    next_date = same & (reached % DAY == 0) & (gap == DAY)
+    if "level" in rows and next_date.sum() > (same & (gap == 0)).sum():
+        notes.say("Levels of care", "A segment's last date is its last day at that level")
+        same_date |= next_date
     stayed = rows["visit"] == rows["visit"].shift()
     repeat = same & (rows["admitted"] == rows["admitted"].shift())
     repeat &= (rows["ends"] == rows["ends"].shift()) | rows["discharged"].shift().isna()
@@ -117,15 +153,15 @@ def _join_segments(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.Da
     return pd.concat([joined, never_closed]).drop(columns=["visit", "ends", "shift"])
 
 
-def merge_repeats(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.DataFrame:
+def merge_repeats(rows: pd.DataFrame, reading: Reading, notes: Notes) -> pd.DataFrame:
     """One row a stay. Each keeps the label and the row number of its first row."""
     link = rows["link"].to_numpy()
     anonymous = rows.loc[link == NOBODY]
     if anonymous["table"].nunique() > 1:
         anonymous = _across_tables(anonymous, notes)
-    _count_twins(anonymous, notes)
+    anonymous = _twins(anonymous, reading.equal_rows, notes)
     shared = (link != NOBODY) & (np.bincount(link + 1)[link + 1] > 1)
     parts = [anonymous, rows.loc[(link != NOBODY) & ~shared]]
     if shared.any():
-        parts.append(_join_segments(rows.loc[shared], join_hours, notes))
+        parts.append(_join_segments(rows.loc[shared], reading.join_hours, notes))
     return pd.concat(parts)

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -16,27 +16,26 @@ from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.sites import find_site, natural_order
 from nicucap.parameters.text import name_key, tidy
+from nicucap.reading.care.cells import read_care
 from nicucap.reading.care.scheme import Scheme
-from nicucap.reading.columns.care import MEASURES
-from nicucap.reading.columns.roles import EVENTS, MAX_SITES
+from nicucap.reading.columns.dates import EVENTS
+from nicucap.reading.columns.sites import MAX_SITES
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.stays.date_order import resolve_dates
+from nicucap.reading.stays.links import link_rows
 from nicucap.reading.stays.spans import moments, read_spans
-from nicucap.reading.values.cells import MISSING_WORDS, encode, is_among
+from nicucap.reading.values.cells import MISSING_WORDS, encode, is_among, matches
 from nicucap.reading.values.dates import read_dates
-from nicucap.reading.values.lengths import read_lengths
-from nicucap.reading.values.newborns import read_measure
+from nicucap.reading.values.ids import NOBODY
 
 ONE_UNIT = "Unit"
-NOBODY = -1
-MOST_SEGMENTS = 200
+_SHOWN = (*EVENTS, "los")
 
 _TOTAL = (
     r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean|count)\b|\btotal:?$"
 )
 _ONLY_TOTAL = r"(?i)^(grand |sub-?)?totals?:?$"
-_NO_ID = MISSING_WORDS | {"unknown", "unk", "missing", "?", "tbc", "tbd", "anonymous", "redacted"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,37 +45,40 @@ class Rows:
     The frame has `table`, `row`, `admitted` and `discharged` (seconds since 1970), `los`, `fault`,
     and the codes `site`, `patient`, `link` (the id by which rows are joined), `origin` and
     `reason`, each `NOBODY` when not given. Where a table gives them it also has `gestation`,
-    `birth_weight`, and the days at each level as `days_0`, `days_1` and so on.
+    `birth_weight`, `level`, and the days at each level as `days_0`, `days_1` and so on.
+    `daily` marks the rows of care days.
     """
 
     frame: pd.DataFrame
     sites: list[str]
     origins: list[str]
     reasons: list[str]
-
-
-def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
-    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+    tables: list[Table]
+    """With only the cells of dates and lengths of stay, for messages."""
 
 
 def _not_stays(table: Table, spans: pd.DataFrame) -> np.ndarray:
-    """Totals, repeated headers, rows of spaces or dashes, and notes under the last stay."""
+    """Totals, repeated headers, rows of dashes, notes under the last stay, and a stay's details."""
     undated = (spans["admitted"].isna() & spans["discharged"].isna()).to_numpy()
     site = table.cells.get("site")
-    skip = _matches(site, _ONLY_TOTAL) if site is not None else np.zeros(len(spans), dtype=bool)
+    skip = matches(site, _ONLY_TOTAL) if site is not None else np.zeros(len(spans), dtype=bool)
     at = np.flatnonzero(undated)
     if len(at) in (0, len(spans)):
         return skip
     texts = [cells.take(at) for cells in (table.leading, *table.cells.values())]
     admitted = table.cells["admitted"].take(at)
-    labelled = np.any([_matches(cells, _TOTAL) for cells in texts], axis=0)
-    empty = np.all([_matches(cells, r"^[-=_\s]*$") for cells in texts], axis=0)
+    labelled = np.any([matches(cells, _TOTAL) for cells in texts], axis=0)
+    empty = np.all([matches(cells, r"^[-=_\s]*$") for cells in texts], axis=0)
     header = is_among(admitted, frozenset([table.headers["admitted"].lower()]))
-    below = (at > np.flatnonzero(~undated)[-1]) & ~_matches(admitted, r"^\d+[-/.]\w+[-/.]\d")
+    below = (at > np.flatnonzero(~undated)[-1]) & ~matches(admitted, r"^\d+[-/.]\w+[-/.]\d")
     if site is not None:
         known = pc.is_in(site.take(at), value_set=site.filter(~undated).unique())
         below &= ~known.to_numpy(zero_copy_only=False)
     skip[at[labelled | empty | header | below]] = True
+    for ids in (table.cells[role] for role in ("patient", "stay_id") if role in table.cells):
+        dated = ids.filter(~undated & ~is_among(ids, MISSING_WORDS))
+        detail = pc.is_in(ids.take(at), value_set=dated).to_numpy(zero_copy_only=False)
+        skip[at[detail & is_among(admitted, MISSING_WORDS)]] = True
     return skip
 
 
@@ -105,6 +107,14 @@ def _run_together(spans: Sequence[pd.DataFrame]) -> bool:
 def _site_cells(
     tables: Sequence[Table], spans: Sequence[pd.DataFrame], reading: Reading, notes: Notes
 ) -> list[pa.Array]:
+    if len({table.daily for table in tables}) > 1:
+        # Care days beside stays need no site of their own.
+        own = [i for i, table in enumerate(tables) if not table.daily]
+        found = iter(_site_cells([tables[i] for i in own], [spans[i] for i in own], reading, notes))
+        return [
+            table.cells.get("site", pa.repeat("", len(table.rows))) if table.daily else next(found)
+            for table in tables
+        ]
     bare = [table for table in tables if "site" not in table.cells]
     separate = reading.site_per_file
     if separate is None and bare and len(bare) < len(tables):
@@ -161,7 +171,9 @@ def site_codes(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.nd
     if alike and max(alike.values()) > 1:
         notes.warn(
             "Some site names differ only in punctuation or leading zeros. They were kept apart; "
-            "if they are one site, spell them alike."
+            "if they are one site, spell them alike.",
+            brief="Some sites' names are so alike that they may be one site.",
+            reach=0.1,
         )
     return _recode(cells, lambda text: chosen.get(name_key(text)), natural_order)
 
@@ -171,22 +183,6 @@ def _too_many_sites() -> InputError:
         f"The site column has over {MAX_SITES} different names, which is the limit. Name the "
         "right column with `columns.site`, or list this one in `columns.ignore`."
     )
-
-
-def _ids(cells: pa.Array, notes: Notes) -> np.ndarray:
-    """A code for each id. A filler such as 0000 or "unknown" is no id."""
-    if not pc.max(pc.binary_length(cells)).as_py():
-        return np.full(len(cells), NOBODY, dtype=np.int32)
-    cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"\s|\.0$", "")
-    codes = cells.dictionary_encode().indices.to_numpy()
-    spoilt = _matches(cells, r"^\d[.,]\d+e\+\d+$")
-    if spoilt.any():
-        notes.warn(
-            "A spreadsheet has rounded some ids into scientific notation. Those rows were treated "
-            "as having no id; export the ids as text."
-        )
-    filler = _matches(cells, r"^(0+|9{5,}|x+|\*+|-1)$") | is_among(cells, _NO_ID)
-    return np.where(filler | spoilt | (np.bincount(codes)[codes] > MOST_SEGMENTS), NOBODY, codes)
 
 
 def _given(text: str) -> str | None:
@@ -203,20 +199,6 @@ def _origins(
     return codes, names
 
 
-def _care(table: Table, scheme: Scheme, notes: Notes) -> dict[str, np.ndarray]:
-    """What a table says of its babies and their levels of care."""
-    care = {}
-    for role in (role for role in MEASURES if role in table.cells):
-        care[role] = read_measure(role, table.cells[role], table.headers[role])
-        impossible = np.isnan(care[role]) & ~is_among(table.cells[role], MISSING_WORDS)
-        notes.count(f"Impossible {role.replace('_', ' ')}s left blank", impossible.sum())
-    for level in range(len(scheme.names) if table.day_counts else 0):
-        counts = [read_lengths(cells).value for at, _, cells in table.day_counts if at == level]
-        days = np.nansum(counts, axis=0) if counts else np.full(len(table.rows), np.nan)
-        care[f"days_{level}"] = days.astype(np.float32)
-    return care
-
-
 def read_rows(tables: Sequence[Table], scheme: Scheme, notes: Notes) -> Rows:
     """Read every table's cells."""
     columns, reading = scheme.columns, scheme.reading
@@ -230,7 +212,12 @@ def read_rows(tables: Sequence[Table], scheme: Scheme, notes: Notes) -> Rows:
         times = {r: moments(table, r, written[r], days[r], reading.time_zone) for r in days}
         own = read_spans(table, times, columns, reading, notes)
         spans.append(
-            own.assign(table=np.int32(index), row=table.rows, **_care(table, scheme, notes))
+            own.assign(
+                table=np.int32(index),
+                row=table.rows,
+                daily=table.daily,
+                **read_care(table, scheme, notes),
+            )
         )
     is_stay = ~np.concatenate(list(map(_not_stays, tables, spans)))
     notes.count("Total, note and repeated header rows skipped", (~is_stay).sum())
@@ -241,17 +228,21 @@ def read_rows(tables: Sequence[Table], scheme: Scheme, notes: Notes) -> Rows:
         return pa.concat_arrays(parts).filter(is_stay)
 
     site_cells = pa.concat_arrays(_site_cells(tables, spans, reading, notes)).filter(is_stay)
-    aligned = (frame["fault"] != Fault.MISALIGNED).to_numpy()
+    needs_site = frame["daily"].all() | ~frame["daily"]
+    aligned = ((frame["fault"] != Fault.MISALIGNED) & needs_site).to_numpy()
     frame["site"], sites = site_codes(site_cells, aligned, notes)
-    frame.loc[(frame["site"] == NOBODY) & (frame["fault"] == 0), "fault"] = np.int8(Fault.NO_SITE)
-    frame["patient"] = _ids(cells("patient"), notes)
-    stay_id = _ids(cells("stay_id"), notes)
-    frame["link"] = np.where(
-        (frame["patient"] == NOBODY) & (stay_id != NOBODY), stay_id + len(frame), frame["patient"]
-    )
+    no_site = (frame["site"] == NOBODY) & (frame["fault"] == 0) & needs_site
+    frame.loc[no_site, "fault"] = np.int8(Fault.NO_SITE)
+    link_rows(frame, cells("patient"), cells("stay_id"), notes)
     frame["origin"], origins = _origins(cells("origin"), sites, columns, notes)
     frame["reason"], reasons = _recode(cells("transfer_reason"), _given)
-    return Rows(frame, sites, origins, reasons)
+    shown = [
+        replace(
+            t, cells={r: t.cells[r] for r in _SHOWN if r in t.cells}, leading=None, day_counts=()
+        )
+        for t in tables
+    ]
+    return Rows(frame, sites, origins, reasons, shown)
 
 
 _own_names, _sites = own_names, site_codes

@@ -9,13 +9,14 @@ from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.columns.headers import header_ranks, meanings, stated_unit
 from nicucap.reading.columns.tables import Table
+from nicucap.reading.columns.trial import MATERIAL, quoted, two_readings
 from nicucap.reading.notes import Fault, Notes
-from nicucap.reading.stays.date_order import Days
 from nicucap.reading.values.cells import OPEN_WORDS, is_among
 from nicucap.reading.values.dates import DAY, Written, read_times
+from nicucap.reading.values.days import Days
 from nicucap.reading.values.lengths import PER_DAY, Lengths, in_days, read_lengths
+from nicucap.reading.values.open_stays import YEAR, stand_in_ends
 
-YEAR = 365 * DAY
 LONGEST_TYPICAL_DAYS = 35
 AGREEING_SHARE = 0.8
 COMMON_MIDNIGHTS = 0.1
@@ -77,18 +78,15 @@ def _describe_times(start: Moments, zone: str | None, notes: Notes) -> None:
         if not offsets.any():
             notes.warn(
                 "The times are in UTC, so the census is counted at midnight UTC. "
-                "Set `reading.time_zone` to count it at local midnight."
+                "Set `reading.time_zone` to count it at local midnight.",
+                key="reading.time_zone",
             )
 
 
 def _still_open(start: Moments, end: Moments, notes: Notes) -> np.ndarray:
-    """A blank discharge, a round date far from the admission, or a much-used far date."""
+    """A blank discharge, a round date far from the admission, or one that many stays share."""
     placeholder = end.placeholder & ~(np.abs(end.clock - start.clock) < 2 * YEAR)
-    admitted = start.clock[~np.isnan(start.clock)]
-    if len(admitted):
-        far = end.clock > np.quantile(admitted, 0.99) + 2 * YEAR
-        values, counts = np.unique(end.clock[far], return_counts=True)
-        placeholder |= np.isin(end.clock, values[counts >= 3])
+    placeholder |= stand_in_ends(start.clock, np.where(placeholder, np.nan, end.clock))
     notes.count("Placeholder discharges read as open stays", placeholder.sum())
     return end.blank | placeholder
 
@@ -168,9 +166,12 @@ def _from_lengths(
 
 
 def _prefers_lengths(
-    table: Table, shown: tuple[str, bool] | None, columns: Columns, notes: Notes
+    table: Table, shown: tuple[str, bool] | None, ratio: float, columns: Columns, notes: Notes
 ) -> bool:
-    """With both a discharge and a stay column, the dates win unless only the stay was named."""
+    """With both a discharge and a stay column, the dates win unless only the stay was named.
+
+    `ratio` is the column's bed-days over those of the dates. A longer stay is the hospital's.
+    """
     if shown:
         inclusive = ", which counts both end days" if shown[1] else ""
         notes.say("Length of stay", f"Agrees with the stay column, in {shown[0]}{inclusive}")
@@ -178,16 +179,35 @@ def _prefers_lengths(
     if columns.discharged or columns.los:
         return not columns.discharged
     los, discharged = table.headers["los"], table.headers["discharged"]
-    if header_ranks(los)["los"] > header_ranks(discharged).get("discharged", 0):
-        raise InputError(
-            f'In {table.label}, "{los}" and "{discharged}" give different lengths of stay. '
-            "Name the right one with `columns.los` or `columns.discharged`."
+    lead = header_ranks(los)["los"] - header_ranks(discharged).get("discharged", 0)
+    if lead > 0 or (lead == 0 and ratio <= 1 - MATERIAL):
+        raise two_readings(
+            f'In {table.label}, "{los}" and "{discharged}" give different lengths of stay.',
+            ("Go by the dates", {"columns.discharged": quoted(discharged)}),
+            (f"Go by the column, with {ratio:.0%} of the bed-days", {"columns.los": quoted(los)}),
         )
     notes.warn(
         f'The column "{los}" does not agree with the dates, which were used. '
-        "To use it instead, name it with `columns.los`."
+        "To use it instead, name it with `columns.los`.",
+        brief="The extract's lengths of stay disagree with its dates, which were used.",
+        factor=ratio if lead == 0 and ratio < 10 else None,
+        otherwise="by those lengths",
+        key="columns.los",
     )
     return False
+
+
+def _faults(
+    table: Table, start: Moments, los: np.ndarray, otherwise: np.ndarray, reading: Reading
+) -> np.ndarray:
+    faults = {
+        Fault.MISALIGNED: table.misaligned,
+        Fault.NO_ADMISSION: start.blank,
+        Fault.BAD_DATE: np.isnan(start.clock),
+        Fault.NEGATIVE: los < 0,
+        Fault.TOO_LONG: los > reading.longest_stay_days,
+    }
+    return np.select(list(faults.values()), list(faults), otherwise).astype(np.int8)
 
 
 def read_spans(
@@ -195,6 +215,10 @@ def read_spans(
 ) -> pd.DataFrame:
     """`admitted` and `discharged` in seconds, `los` in days (both NaN if open), and `fault`."""
     start, end = times["admitted"], times.get("discharged")
+    if table.daily:
+        day = start.clock // DAY * DAY
+        fault = _faults(table, start, np.zeros(len(day)), np.zeros(len(day)), reading)
+        return pd.DataFrame({"admitted": day, "discharged": day, "los": 0.0, "fault": fault})
     _describe_times(start, reading.time_zone, notes)
     lengths = read_lengths(table.cells["los"]) if "los" in table.cells else None
     admitted, shown, by_length = start.clock, None, end is None
@@ -206,11 +230,16 @@ def read_spans(
         named = reading.stay_unit or stated_unit(table.headers["los"])
         nights = discharged // DAY - admitted // DAY
         shown = _agreement(lengths, los, nights, [named] if named else list(PER_DAY))
-        by_length = _prefers_lengths(table, shown, columns, notes)
+        days = np.array([in_days(lengths, named or "days"), los])
+        totals = days[:, (days >= 0).all(axis=0)].sum(axis=1)
+        by_length = _prefers_lengths(table, shown, totals[0] / max(totals[1], 1), columns, notes)
     if lengths and by_length:
         los = _stay_days(table, lengths, None, reading, notes)
         admitted, discharged = _from_lengths(start, los, reading.time_zone, notes)
-        is_open, unreadable = lengths.blank, Fault.BAD_LENGTH
+        to_date = stand_in_ends(admitted, discharged)
+        notes.count("Placeholder discharges read as open stays", to_date.sum())
+        discharged, los = (np.where(to_date, np.nan, values) for values in (discharged, los))
+        is_open, unreadable = lengths.blank | to_date, Fault.BAD_LENGTH
     else:
         notes.say("Length of stay", "From admission to discharge")
     if lengths and shown:
@@ -219,15 +248,8 @@ def read_spans(
         mended = is_open & (days > 0) & (ended < np.nanquantile(admitted, 0.99) - 2 * DAY)
         notes.count("Missing discharges taken from the length of stay", mended.sum())
         discharged, los = np.where(mended, ended, discharged), np.where(mended, days, los)
-    faults = {
-        Fault.MISALIGNED: table.misaligned,
-        Fault.NO_ADMISSION: start.blank,
-        Fault.BAD_DATE: np.isnan(admitted),
-        Fault.NEGATIVE: los < 0,
-        Fault.TOO_LONG: los > reading.longest_stay_days,
-    }
     otherwise = np.where(np.isnan(los) & ~is_open, unreadable, Fault.NONE)
-    fault = np.select(list(faults.values()), list(faults), otherwise).astype(np.int8)
+    fault = _faults(table, start, los, otherwise, reading)
     return pd.DataFrame(
         {"admitted": admitted, "discharged": discharged, "los": los, "fault": fault}
     )

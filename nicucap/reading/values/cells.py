@@ -84,9 +84,16 @@ def is_among(cells: pa.Array, words: frozenset[str]) -> np.ndarray:
     return found.to_numpy(zero_copy_only=False)
 
 
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    """Whether each cell holds a regular expression."""
+    return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
 def sample(cells: pa.Array) -> pa.Array:
     """Cells that hold something, from all through a column."""
-    filled = np.flatnonzero(~is_among(cells, OPEN_WORDS))
+    filled = np.flatnonzero(pc.binary_length(cells).to_numpy())
+    filled = filled[:: len(filled) // (100 * SAMPLE_CELLS) + 1]
+    filled = filled[~is_among(cells.take(filled), OPEN_WORDS)]
     return cells.take(filled[:: len(filled) // SAMPLE_CELLS + 1])
 
 

@@ -47,7 +47,8 @@ _ZONE_HOURS = (
 _AFTER_CLOCK = (
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?| ?(?:h|hrs|uhr)\b)?"
     rf" ?(?P<zone>(?:{'|'.join(_ZONE_HOURS)})\b)?"
-    r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?):?(?P<zone_minute>00)?(?![0/.-]))?(?: ?\[.*\])?"
+    r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?):?(?P<zone_minute>00)?(?![0/.-])(?: [a-z]{3,5}$)?)?"
+    r"(?: ?\[.*\])?"
 )
 _CLOCKS = [
     re.compile(pattern + _AFTER_CLOCK)
@@ -200,7 +201,7 @@ def share_of_dates(cells: pa.Array) -> float:
     """How many of some cells look like dates."""
     written = read_dates(cells)
     year = written.fields.max(axis=0, initial=0)
-    plausible = (year < 100) | ((year >= 1900) & (year <= 2100)) | (year == 9999)
+    plausible = (year < 100) | ((year >= 1900) & (year < 2200)) | (year == 9999)
     dated = (written.kind > Kind.UNREADABLE) & plausible & (written.fields[1] <= 31)
     return float(dated.mean()) if len(cells) else 0.0
 

@@ -1,0 +1,84 @@
+"""Written dates as days of the calendar, given the order of day and month."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nicucap.reading.values.dates import Kind, Written, split_days
+
+CENTURY_PIVOT = 69
+YEARS = (1901, 2199)
+REPEATED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """A column's dates, without times of day."""
+
+    day: np.ndarray
+    """NaT unless the date is real."""
+    blank: np.ndarray
+    placeholder: np.ndarray
+    """A date of the kind that systems use for "no date"."""
+
+
+def is_placeholder(written: Written) -> np.ndarray:
+    """Cells such as 31/12/9999, in whatever order, and any date out of range that is repeated."""
+    first, middle, last = written.fields
+    machine: np.ndarray = written.kind < int(Kind.NAMED_SHORT)
+    year, day = np.where(machine, first, last), np.where(machine, last, first)
+    low, high = np.minimum(day, middle), np.maximum(day, middle)
+    whole = (machine | (year > 99)) & (written.kind > int(Kind.UNREADABLE))
+    found = (high <= 1) | ((low == 12) & (high >= 30))
+    years = year[found]
+    remote = whole[found] & ((years <= 1970) | (years > YEARS[1]))
+    found[found] = np.isin(years % 100, (0, 99)) | remote
+    outside = whole & ((year < YEARS[0]) | (year > YEARS[1]))
+    _, which, counts = np.unique(
+        written.fields[:, outside], axis=1, return_inverse=True, return_counts=True
+    )
+    found[outside] |= counts[which.ravel()] >= REPEATED
+    return (written.kind > int(Kind.UNREADABLE)) & (found | (year == 9999))
+
+
+def order_votes(written: Written) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The cells that can only be day first, only month first, and either."""
+    first, middle, _ = written.fields
+    voting = (written.kind == Kind.NUMERIC) & ~is_placeholder(written)
+    voting &= (np.minimum(first, middle) >= 1) & (np.maximum(first, middle) <= 31)
+    return (
+        voting & (first > 12) & (middle <= 12),
+        voting & (middle > 12) & (first <= 12),
+        voting & (first <= 12) & (middle <= 12) & (first != middle),
+    )
+
+
+def _join(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    months = ((year.astype(int) - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (day - 1)
+    real = (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
+    return np.where(real & (year >= YEARS[0]) & (year <= YEARS[1]), days, np.datetime64("NaT"))
+
+
+def as_days(written: Written, order: str | None) -> Days:
+    """The dates under one of the values of `reading.date_order`."""
+    first, middle, last = written.fields
+    short = (written.kind >= Kind.NAMED_SHORT) & (last < 100)
+    year_last: np.ndarray = (written.kind >= Kind.NAMED_SHORT) & ~(short & (order == "year_first"))
+    year, day = np.where(year_last, [last, first], [first, last])
+    year = year + short * np.where(year < CENTURY_PIVOT, 2000, 1900)
+    turned = (written.kind == Kind.NUMERIC) & (order == "month_first")
+    days = _join(year, np.where(turned, day, middle), np.where(turned, middle, day))
+    days[written.kind <= Kind.UNREADABLE] = np.datetime64("NaT")
+    return Days(days, written.kind == Kind.BLANK, is_placeholder(written))
+
+
+def exchanged(days: np.ndarray) -> np.ndarray:
+    """Exchange day and month wherever that makes a date."""
+    year, month, day = split_days(days)
+    return np.where((day <= 12) & ~np.isnat(days), _join(year, day, month), days)
+
+
+def since_1970(days: np.ndarray) -> np.ndarray:
+    """Dates as numbers of days; NaN for NaT."""
+    return (days - np.datetime64(0, "D")) / np.timedelta64(1, "D")

@@ -1,0 +1,42 @@
+"""Discharges that are not real: what an export writes for a patient who is still in."""
+
+import numpy as np
+from scipy.special import pdtrc
+
+from nicucap.reading.values.dates import DAY
+from nicucap.reading.values.days import REPEATED
+
+YEAR = 365 * DAY
+BY_CHANCE = 1e-4
+RECENT = 90 * DAY
+
+
+def _far_off(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
+    first, last = np.nanquantile(admitted, [0.01, 0.99])
+    far = (discharged > last + 2 * YEAR) | (discharged < first - YEAR)
+    instants, counts = np.unique(discharged[far], return_counts=True)
+    return instants[counts >= REPEATED]
+
+
+def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
+    """Instants from the last admission's date on that end far more stays than others do.
+
+    The others show how often twins, or a day's discharges without their times, go together.
+    """
+    last = np.nanquantile(admitted, 0.998, method="lower") // DAY * DAY
+    instants, counts = np.unique(discharged[discharged > last - RECENT], return_counts=True)
+    late, usual = instants >= last, counts[instants < last]
+    if not usual.any():
+        return instants[:0]
+    others = (usual * (usual - 1)).sum() / usual.sum()
+    unlikely = pdtrc(np.maximum(counts - 2, 0), others + 0.005) < BY_CHANCE
+    alone = (np.diff(instants, prepend=instants[0]) > 14 * DAY) & (instants == instants[-1])
+    return instants[late & (counts >= REPEATED) & ((unlikely & (counts > 2.5 * others)) | alone)]
+
+
+def stand_in_ends(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
+    """The stays that end on a much-used far date, or all at one last instant. In seconds."""
+    if np.isnan(admitted).all():
+        return np.zeros(len(admitted), dtype=bool)
+    instants = np.append(_far_off(admitted, discharged), _piled_up(admitted, discharged))
+    return np.isin(discharged, instants)
