@@ -14,7 +14,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
-FORMS = ("iso.csv", "awkward.csv", "typed.parquet", "typed.xlsx")
+FORMS = ("iso.csv", "awkward.csv", "typed.parquet", "typed.xlsx", "wide.xlsx", "days.csv")
 SITES = 20
 
 
@@ -37,7 +37,19 @@ def write_extract(path: Path, stays: int) -> None:
         frame.to_csv(path, index=False)
     elif path.suffix == ".parquet":
         frame.to_parquet(path)
+    elif path.name == "days.csv":
+        # `stays` care days: ten for each patient.
+        days = frame[::10].loc[lambda some: some.index.repeat(10)]
+        day = np.arange(len(days)) % 10
+        days = days[["site"]].assign(
+            patient_id=[f"SYN{n:08}" for n in days.index],
+            care_date=days["admission_date"].dt.normalize() + pd.to_timedelta(day, "D"),
+            bapm2011=1 + day // 4,
+        )
+        days.to_csv(path, index=False)
     elif path.suffix == ".xlsx":
+        spare = range(10 if path.name == "wide.xlsx" else 0)
+        frame = frame.assign(**{f"spare {n}": "some text" for n in spare})
         frame.to_excel(path, index=False, engine="xlsxwriter")
     else:
         frame["patient_id"] = [f"SYN{n:08}" for n in range(stays)]
@@ -81,7 +93,7 @@ def main() -> None:
             for stays in arguments.stays:
                 in_fresh_process(write_extract, Path(folder, form), stays)
                 found, seconds, processor, megabytes = in_fresh_process(check, Path(folder, form))
-                if found != stays:
+                if found != (stays // 10 if form == "days.csv" else stays):
                     raise SystemExit(f"{form}: {stays:,} stays were written but {found:,} read")
                 cells = f"{stays:,} | {seconds:.2f} | {processor:.2f} | {megabytes:.0f}"
                 print(f"| {form} | {cells} |", flush=True)

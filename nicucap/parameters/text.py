@@ -59,12 +59,13 @@ def _oddness(word: str) -> int:
     return symbols + capitals
 
 
-def _is_japanese(text: bytes) -> bool:
-    """Whether cp932 makes words of kana and common kanji. Their second bytes may be any sign."""
-    letters = [c for c in text.decode("cp932", "replace") if not c.isascii()]
-    common = sum(b"\x81" <= c.encode("cp932", "replace") < b"\x99" for c in letters)
-    in_words = re.findall(r"[^\x00-\x7f]{2,}", text.decode("cp932", "replace"))
-    return min(common, sum(map(len, in_words))) >= 0.9 * len(letters)
+def _is_japanese(block: bytes) -> bool:
+    """Whether cp932 makes whole words of kana and common kanji, which is rarely so by chance."""
+    text = block[:100_000].decode("cp932", "replace")
+    letters = re.findall(r"[^\x00-\x7f]", text)
+    common = sum(b"\x81" <= letter.encode("cp932", "replace") < b"\x99" for letter in letters)
+    words = re.findall(r"(?<![a-z])[^\x00-\x7f]{2,}+(?![a-z])", text)
+    return min(common, sum(map(len, words))) >= 0.8 * len(letters) > 0
 
 
 def _code_page(words: set[bytes]) -> str:
@@ -98,7 +99,7 @@ def detect_encoding(path: Path, stated: str | None = None) -> str:
             broken = text.count("\ufffd")
             if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * broken:
                 return "utf-8"
-            if _is_japanese(block[:100_000]) and not block[:100_000].isascii():
+            if _is_japanese(block):
                 return "cp932"
             return _code_page({word for word in set(_WORD.findall(block)) if not word.isascii()})
     return "utf-8"

@@ -87,6 +87,9 @@ def _births(params: Parameters) -> dict[str, dict[str, Any]]:
             "first_year": int(table["year"].min()),
             "last_year": int(table["year"].max()),
             "interpolated": table.loc[table["interpolated"], "year"].tolist(),
+            "part_years": table.dropna(subset="part_year")["year"].tolist()
+            if "part_year" in table
+            else [],
             "by_year": dict(zip(table["year"].tolist(), table["births"].tolist(), strict=True)),
         }
         for key, table in tables.items()
@@ -141,7 +144,9 @@ def _births_line(key: str, births: dict[str, Any]) -> str:
     first, last, counts = births["first_year"], births["last_year"], births["by_year"]
     filled = listing(map(str, births["interpolated"]))
     span = f"{counts[first]:,.0f} in {first} to {counts[last]:,.0f} in {last}"
-    return f"{key}: {span}" + (f"; interpolated for {filled}" if filled else "")
+    remarks = [f"interpolated for {filled}"] if filled else []
+    remarks += [f"{year} looks like part of a year" for year in births["part_years"]]
+    return "; ".join([f"{key}: {span}", *remarks])
 
 
 def _text(params: Parameters, extract: Extract, summary: dict[str, Any]) -> str:

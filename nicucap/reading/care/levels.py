@@ -7,6 +7,7 @@ are written over earlier ones, so a date has the level of the midnight that ends
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from nicucap.errors import InputError
 from nicucap.reading.notes import Notes
@@ -187,4 +188,4 @@ def daily_levels(
     _fill(levels, offsets)
     digits = pa.py_buffer(levels + np.uint8(ord("0")))
     texts = pa.Array.from_buffers(pa.string(), len(stays), [None, pa.py_buffer(offsets), digits])
-    return np.where(given, texts.to_pandas().to_numpy(dtype=object), None)
+    return pc.if_else(given, texts, None).to_numpy(zero_copy_only=False)

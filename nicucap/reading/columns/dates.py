@@ -196,6 +196,8 @@ def choose_dates(
         and not meanings(trial.headers[i]) & {"other", "id", "los", "site"}
     ]
     roles, los = dict(taken), taken.get("los")
+    start: int | None
+    end: int | None
     if len(starts) == len(ends) == 1:
         start, end = starts[0], ends[0]
     else:

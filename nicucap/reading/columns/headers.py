@@ -48,7 +48,8 @@ _WORDS = {
     "band status destination disposition diagnosis count row line index naissance geburts "
     "geburt nacimiento nascimento ventilation vent surgery sex gender outcome "
     "deceased delivery booking region postcode antibiotics cpap oxygen phototherapy therapy "
-    "procedure operation intubation extubation feed feeds",
+    "procedure operation intubation extubation feed feeds consultant doctor physician "
+    "ethnicity race mode icd payer insurance specialty",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _PLACES = {"site", "unit", "hospital", "ward"}

@@ -63,7 +63,7 @@ def worth_trying(
     The first rows tell which these could be. A long table has room only for the likeliest.
     """
     named = {role for name in headers for role, rank in header_ranks(name).items() if rank > -2}
-    merits = {}
+    merits: dict[int, float] = {}
     for i in others[:WIDEST_HEAD]:
         some = sample(column([row[i][:101] for row in sheet.head[header + 1 :] if i < len(row)]))
         said, varied = meanings(headers[i]), len(some.unique()) > max(len(some) / 30, 2)

@@ -112,7 +112,7 @@ def _could_be_sites(trial: Trial, position: int) -> bool:
         return False
     if coded and (meanings(header) == {"unknown"} or re.search(r"[.,:]", str(cells[0]))):
         return False
-    few = 2 <= len(cells.unique()) <= min(MAX_SITES, trial.size / 10)
+    few = 2 <= len(cells.unique()) <= min(MAX_SITES, trial.size / 20)
     short = pc.max(pc.utf8_length(trial.samples[position])).as_py() or 0
     return (
         few and short <= 100 and trial.filled_share(position) > 0.8 and not _vetoed(trial, position)

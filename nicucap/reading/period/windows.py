@@ -213,7 +213,7 @@ def _describe(windows: Mapping[str, Window], stated: bool, notes: Notes) -> None
         ],
         "At {} there is a stretch without admissions that is too long to be chance. It is treated "
         "as missing data, not as zero demand.": [s for s, w in windows.items() if w.gaps],
-        "Admissions stop long before the extract ends at {}, which is treated as closed.": [
+        "Admissions stop long before the extract ends at {}.": [
             site for site, window in windows.items() if window.closed
         ],
     }
@@ -240,7 +240,10 @@ def _doubt_short_data(site: str, flow: Flow, window: Window, notes: Notes) -> No
 
 
 def find_windows(
-    everything: Mapping[str, Flow], reading: Reading, notes: Notes, cuts: Mapping[str, Cuts]
+    everything: Mapping[str, Flow],
+    reading: Reading,
+    notes: Notes,
+    cuts: Mapping[str, Cuts] | None = None,
 ) -> tuple[dict[str, Window], dict[str, np.ndarray]]:
     """The windows, and which of each site's stays are strays that had no say in them."""
     spans = _regular_spans(everything)
@@ -253,10 +256,10 @@ def find_windows(
             flows[site] = flow.only(~strays[site])
     starts = _starts(flows, {site: spans[site][0] for site in flows}, reading)
     ends = _ends(flows, reading, carried=any(start.full for start in starts.values()))
-    for site in cuts.keys() & flows.keys():
-        if (cut := cuts[site].first) is not None:
+    for site, own in (cuts or {}).items():
+        if site in flows and (cut := own.first) is not None:
             starts[site] = _Start(max(starts[site].day, int(cut) + 1), True)
-        if (cut := cuts[site].last) is not None:
+        if site in flows and (cut := own.last) is not None:
             ends[site] = replace(
                 ends[site], as_of=cut, day=min(ends[site].day, int(cut)), completed_only=False
             )

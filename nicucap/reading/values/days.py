@@ -26,7 +26,7 @@ def is_placeholder(written: Written) -> np.ndarray:
     """Cells such as 31/12/9999, in whatever order, and any date out of range that is repeated."""
     first, middle, last = written.fields
     machine: np.ndarray = written.kind < int(Kind.NAMED_SHORT)
-    year, day = np.where(machine, first, last), np.where(machine, last, first)
+    year, day = np.where(machine, [first, last], [last, first])
     low, high = np.minimum(day, middle), np.maximum(day, middle)
     whole = (machine | (year > 99)) & (written.kind > int(Kind.UNREADABLE))
     found = (high <= 1) | ((low == 12) & (high >= 30))

@@ -31,7 +31,8 @@ def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
     others = (usual * (usual - 1)).sum() / usual.sum()
     unlikely = pdtrc(np.maximum(counts - 2, 0), others + 0.005) < BY_CHANCE
     alone = (np.diff(instants, prepend=instants[0]) > 14 * DAY) & (instants == instants[-1])
-    return instants[late & (counts >= REPEATED) & ((unlikely & (counts > 2.5 * others)) | alone)]
+    piles = instants[late & (counts >= REPEATED) & ((unlikely & (counts > 2.5 * others)) | alone)]
+    return np.array([i for i in piles if len(np.unique(admitted[discharged == i])) >= REPEATED])
 
 
 def stand_in_ends(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:

@@ -124,7 +124,7 @@ def test_mapped_headers(desk):
 def test_two_equally_good_columns_are_refused(desk, rival):
     other = desk.stays["site"][::-1].tolist() if "site" in rival else pd.Timestamp("2021-05-20")
     stays = desk.stays.assign(**{rival: other})
-    with pytest.raises(InputError, match=rf"could be in .*{rival}.*`columns\."):
+    with pytest.raises(InputError, match=rf"(?s)could be in .*{rival}.*`columns\."):
         desk.read(stays)
     desk.same(stays, columns={"ignore": rival})
 

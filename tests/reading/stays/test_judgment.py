@@ -75,7 +75,8 @@ def test_equal_rows_without_an_id_are_twins(desk):
     extract = desk.read(pd.concat([desk.stays, desk.stays[:7]]))
     assert (len(extract.stays), extract.adjustments) == (907, {"Equal rows kept": 7})
     assert extract.warnings == []
-    assert "Too many rows are equal" in desk.read(pd.concat([desk.stays] * 2)).warnings[0]
+    [doubt] = desk.read(pd.concat([desk.stays, desk.stays[:225]])).doubts
+    assert doubt.factor == pytest.approx(0.8)
 
 
 @pytest.mark.parametrize("header", ["patient_id", "MRN", "Baby ID", "ID", "encounter_id"])
