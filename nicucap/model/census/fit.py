@@ -154,7 +154,7 @@ def _weigh(days: pd.DataFrame, stated: bool) -> Accounts:
     log_free = free_census(levels, most)
     swings = np.array([moves(levels, sd, -(sd**2) / 2) for sd in SWINGS])
 
-    priors = [list(SWINGS.values()), caps.prior, list(SPREADS.values()), list(PATHS.values())]
+    priors: list = [list(SWINGS.values()), caps.prior, list(SPREADS.values()), list(PATHS.values())]
     swing, cap, spread, path = np.indices([len(prior) for prior in priors]).reshape(4, -1)
     log_weight = np.log(reduce(np.multiply.outer, map(np.array, priors))).ravel()
     level = np.full((len(cap), LEVELS), 1 / LEVELS)

@@ -112,7 +112,7 @@ def _choose(
     headers: Sequence[str], cells: Mapping[int, pa.Array], columns: CensusColumns, label: str
 ) -> dict[str, int]:
     """The position of each role that the table has."""
-    taken = {}
+    taken: dict[str, int] = {}
     for role, wanted in _stated(columns).items():
         found = [i for i in cells if header_key(headers[i]) == header_key(wanted)]
         if len(found) != 1:

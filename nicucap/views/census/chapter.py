@@ -85,7 +85,7 @@ def census_headline(
     return [_need(look, row), _behind(look, fit, row), Text(ahead, lead)]
 
 
-def census_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text:
+def census_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
     """What the backtest tested at this site, what it found, and what it could have caught."""
     return site_verdict(calibrated(look), scores, verdict)
 

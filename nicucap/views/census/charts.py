@@ -41,7 +41,7 @@ def _spread(ax: Axes, look: Look, fit: CensusFit, top: int) -> None:
     """Shares of days by count, on their side so that they share the first panel's axis."""
     counts, edges = np.arange(top + 1), np.arange(top + 2) - 0.5
     seen = np.bincount(fit.latest["census"], minlength=top + 1)[: top + 1] / len(fit.latest)
-    wanted = -np.diff([1, *map(fit.estimate.demand.overflow_risk, counts)])
+    wanted = -np.diff([1, *map(fit.estimate.demand.overflow_risk, range(top + 1))])
     ax.stairs(seen, edges, orientation="horizontal", fill=True, color=drawing.PALE)
     ax.plot(wanted, counts, color=look.colour())
     ax.set_xlim(0, 1.05 * max(seen.max(), wanted.max()))
