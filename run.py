@@ -3,7 +3,7 @@
 python run.py report [ARGS]   any nicucap command: report, check, init, upgrade
 python run.py lab [ARGS]      JupyterLab
 python run.py test [ARGS]     the tests
-python run.py benchmark       the speed table
+python run.py benchmark [ROW] the speed table
 python run.py validate [PART] both methods against known truth
 """
 
@@ -25,7 +25,7 @@ WHEELS_ONLY = ["--only-binary=:all:", "--no-binary=autograd-gamma"]
 TOOLS = {
     "test": ["-m", "pytest", "--numprocesses=auto", "--dist=loadfile"],
     "lab": ["-m", "jupyterlab"],
-    "benchmark": [str(ROOT / "tools" / "benchmark.py")],
+    "benchmark": ["-m", "tools.benchmark"],
     "validate": ["-m", "tools.validate"],
 }
 

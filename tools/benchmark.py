@@ -10,21 +10,29 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import psutil
 import yaml
 
-from nicucap.workspace import create_workspace, example_extract
+from nicucap.workspace import create_workspace
+from tools.country import STAYS_A_SITE, write_country
 
 IMPORTS = "import pandas, scipy.stats, statsmodels.api, lifelines, seaborn"
-COPIES = 10
-SEED = 6
-GIGABYTE = 1e9
+MOST_BYTES = 2e9
+ROWS = {
+    "cold": ("The example, cold", 5),
+    "fresh": ("The same with `NICUCAP_KERNELS=fresh`", 8),
+    "unchanged": ("Nothing changed, on either path", 0.25),
+    "scenario": ("After a change to one scenario", 2),
+    "country": ("A country: {sites} sites, {stays:,} stays", 120),
+}
+"""Each row's name, and its target in yardsticks."""
+PATHS = ("", "fresh")
+"""The values of NICUCAP_KERNELS."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +42,7 @@ class Timing:
     """Of the largest single process."""
 
 
-def measure(arguments: list[str], folder: Path) -> Timing:
+def measure(arguments: list[str], folder: Path, kernels: str = "") -> Timing:
     """Time a Python command from start to exit, watching the memory of all its processes."""
     peaks = [0]
     ended = threading.Event()
@@ -46,7 +54,11 @@ def measure(arguments: list[str], folder: Path) -> Timing:
 
     began = time.perf_counter()
     with subprocess.Popen(
-        [sys.executable, *arguments], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"NICUCAP_KERNELS": kernels},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
     ) as process:
         threading.Thread(target=watch, args=[psutil.Process(process.pid)], daemon=True).start()
         output = process.communicate()[0]
@@ -67,111 +79,82 @@ def peak_memory(process: psutil.Process) -> int:
     return 0
 
 
-def code_cell(source: str) -> dict[str, object]:
-    blank: dict[str, object] = {
-        "id": "benchmark",
-        "metadata": {},
-        "outputs": [],
-        "execution_count": None,
-    }
-    return {"cell_type": "code", "source": source, **blank}
-
-
 def yardstick(folder: Path) -> Timing:
     kernel = {"name": "python3", "display_name": "Python", "language": "python"}
-    notebook = {"cells": [code_cell(IMPORTS)], "metadata": {"kernelspec": kernel}}
+    cell = {"cell_type": "code", "id": "imports", "source": IMPORTS, "execution_count": None}
+    notebook = {
+        "cells": [cell | {"metadata": {}, "outputs": []}],
+        "metadata": {"kernelspec": kernel},
+    }
     text = json.dumps(notebook | {"nbformat": 4, "nbformat_minor": 5})
     (folder / "imports.ipynb").write_text(text, encoding="utf-8")
     return measure(["-m", "papermill", "imports.ipynb", "imported.ipynb"], folder)
 
 
-def report(folder: Path, params: str, *options: str) -> Timing:
+def report(folder: Path, params: str, kernels: str, *options: str) -> Timing:
     run = ["report", f"params/{params}.yml", "--out", params, "--renderer", "pandoc", "--jobs", "2"]
-    return measure(["-m", "nicucap", *run, *options], folder)
+    return measure(["-m", "nicucap", *run, *options], folder, kernels)
 
 
-def edit_projection(folder: Path, number: int) -> None:
-    """Change what the notebook shows, and make those after it run again too."""
-    for path in sorted((folder / "notebooks").glob("0[5-9]_*.ipynb")):
-        notebook = json.loads(path.read_bytes())
-        notebook["cells"].append(code_cell(f"print('Edit {number}')") | {"id": f"edit-{number}"})
-        path.write_text(json.dumps(notebook), encoding="utf-8")
+def after_a_scenario_changes(folder: Path, kernels: str) -> Timing:
+    path = folder / "params" / "example.yml"
+    params = yaml.safe_load(path.read_bytes())
+    params["scenarios"]["Earlier discharge"]["changes"][0]["mean_stay"] -= 0.01
+    path.write_text(yaml.safe_dump(params, sort_keys=False), encoding="utf-8")
+    return report(folder, "example", kernels)
 
 
-def enlarge(folder: Path, name: str, new_sites: bool) -> None:
-    """Ten copies of the example, each patient moved back by up to a week."""
-    example = pd.read_csv(example_extract(), comment="#")
-    times = ["admission_date", "discharge_date"]
-    example[times] = example[times].apply(pd.to_datetime)
-    patients, ids = pd.factorize(example["patient_id"])
-    params = yaml.safe_load((folder / "params" / "example.yml").read_bytes())
-    beds = params["beds"]
-    random = np.random.default_rng(SEED)
-    copies = []
-    for number in range(COPIES):
-        copy = example.assign(patient_id=example["patient_id"] + f"-{number}")
-        shift = pd.to_timedelta(random.integers(0, 7 * 24 * 60, len(ids))[patients], unit="min")
-        for column in times:
-            copy[column] -= shift
-        if new_sites and number:
-            copy[["site", "origin_site"]] += f".{number}"
-            params["beds"] = params["beds"] | {f"{site}.{number}": n for site, n in beds.items()}
-        copies.append(copy[copy["admission_date"] >= example["admission_date"].min()])
-    if not new_sites:
-        params["beds"] = {site: count * COPIES for site, count in beds.items()}
-    pd.concat(copies).to_csv(folder / "params" / f"{name}.csv", index=False)
-    params["admissions"] = f"{name}.csv"
-    text = yaml.safe_dump(params, sort_keys=False)
-    (folder / "params" / f"{name}.yml").write_text(text, encoding="utf-8")
-
-
-def median(timings: list[Timing]) -> Timing:
+def median(repeats: int, run: Callable[..., Timing], *arguments: object) -> Timing:
+    timings = [run(*arguments) for _ in range(repeats)]
     seconds = statistics.median(timing.seconds for timing in timings)
     return Timing(seconds, max(timing.peak_bytes for timing in timings))
 
 
-def row(name: str, timing: Timing, unit: Timing, called: str, target: float) -> None:
-    ratio = timing.seconds / unit.seconds
-    met = ratio <= target and timing.peak_bytes <= GIGABYTE
-    print(
-        f"| {name} | {timing.seconds:.1f} | {ratio:.2f} {called} | ≤ {target} {called} "
-        f"| {timing.peak_bytes / 1e6:.0f} | {'yes' if met else 'NO'} |",
-        flush=True,
-    )
+def time_row(row: str, folder: Path, repeats: int, sites: int) -> Timing:
+    if row == "country":
+        write_country(folder / "params", sites)
+        return report(folder, "country", "")
+    if row in ("cold", "fresh"):
+        kernels = "fresh" if row == "fresh" else ""
+        return median(repeats, report, folder, "example", kernels, "--force")
+    report(folder, "example", "")
+    if row == "unchanged":
+        timings = [median(repeats, report, folder, "example", path) for path in PATHS]
+    else:
+        timings = [median(repeats, after_a_scenario_changes, folder, path) for path in PATHS]
+    return max(timings, key=lambda timing: timing.seconds)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="of Y and the first three rows")
-    parser.add_argument("--quick", action="store_true", help="leave out the two large inputs")
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of: {', '.join(ROWS)}")
+    parser.add_argument("--repeats", type=int, default=3, help="of Y and the example's rows")
+    parser.add_argument("--sites", type=int, default=160, help="in the country")
+    parser.add_argument("--quick", action="store_true", help="leave out the country")
     options = parser.parse_args()
-    repeats = range(options.repeats)
+    if unknown := set(options.rows) - ROWS.keys():
+        parser.error(f"there is no row {unknown.pop()!r}")
+    rows = options.rows or [row for row in ROWS if not (options.quick and row == "country")]
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         create_workspace(folder)
         yardstick(folder)
-        y = median([yardstick(folder) for _ in repeats])
-        print(
-            f"{platform.platform()}, Python {platform.python_version()}. Y = {y.seconds:.1f} s.\n"
-        )
+        y = median(options.repeats, yardstick, folder).seconds
+        print(f"{platform.platform()}, Python {platform.python_version()}. Y = {y:.1f} s.\n")
         print("| Run | Seconds | Measured | Target | Largest process (MB) | Met |")
-        print("|---|--:|--:|--:|--:|---|")
-        cold = median([report(folder, "example", "--force") for _ in repeats])
-        row("The example, cold, to HTML and PDF", cold, y, "Y", 10)
-        unchanged = median([report(folder, "example") for _ in repeats])
-        row("Rerun with nothing changed", unchanged, y, "Y", 1)
-        edited = []
-        for number in repeats:
-            edit_projection(folder, number)
-            edited.append(report(folder, "example"))
-        row("Rerun after an edit to the projection notebook", median(edited), y, "Y", 4)
-        if not options.quick:
-            enlarge(folder, "stays", new_sites=False)
-            row("Ten times the stays, same sites", report(folder, "stays"), cold, "× example", 2)
-            enlarge(folder, "sites", new_sites=True)
-            row("Fifty sites", report(folder, "sites"), cold, "× example", 10)
+        print("|---|--:|--:|--:|--:|---|", flush=True)
+        for row in rows:
+            name, target = ROWS[row]
+            timing = time_row(row, folder, options.repeats, options.sites)
+            met = timing.seconds <= target * y and timing.peak_bytes <= MOST_BYTES
+            print(
+                f"| {name.format(sites=options.sites, stays=options.sites * STAYS_A_SITE)} "
+                f"| {timing.seconds:.1f} | {timing.seconds / y:.2f} Y | ≤ {target} Y "
+                f"| {timing.peak_bytes / 1e6:.0f} | {'yes' if met else 'NO'} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
