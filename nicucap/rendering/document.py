@@ -83,7 +83,8 @@ def _numbered(pieces: list[Placed]) -> list[Entry]:
             names = (origin.site or "", origin.notebook, item.label)
             identifier = "-".join([kind, *filter(None, map(text.slug, names))])
         if identifier:
-            taken.add(identifier := text.unique(identifier, taken))
+            identifier = text.unique(identifier, taken) if identifier in taken else identifier
+            taken.add(identifier)
         entries.append(Entry(origin, item, identifier, number, section))
     return entries
 

@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 
 from nicucap.errors import InputError
 from nicucap.fonts import fallback_files, font_files
+from nicucap.rendering import volumes
 from nicucap.rendering.choose import find_pandoc
 from nicucap.workspace import patiently
 
@@ -41,13 +42,27 @@ class RenderError(InputError):
 def run_pandoc(build: Path, formats: list[str], system_fonts: bool) -> list[str]:
     """Render the formats side by side. Returns warnings."""
 
+    def typeset(name: str) -> Path:
+        script = [sys.executable, "-P", "-Xutf8", str(Path(__file__).with_name("typeset.py"))]
+        _run("Typst", [*script, name, *(["--system-fonts"] if system_fonts else [])], build)
+        return build / f"{name}.pdf"
+
+    def typeset_volume(source: str) -> Path:
+        (build / "volume.typ").write_text(source, encoding="utf-8")
+        return typeset("volume")
+
     def render(format: str) -> str:
         pandoc = [find_pandoc(), *_PANDOC_OPTIONS]
         if format == "html":
             return _run("Pandoc", [*pandoc, *_HTML_OPTIONS, "--output=report.html"], build)
         log = _run("Pandoc", [*pandoc, "--template=page.typ", "--output=report.typ"], build)
-        typeset = [sys.executable, "-P", "-Xutf8", str(Path(__file__).with_name("typeset.py"))]
-        _run("Typst", typeset + ["--system-fonts"] * system_fonts, build)
+        preamble, parts = volumes.split((build / "report.typ").read_text(encoding="utf-8"))
+        if parts:
+            volumes.bind(preamble, parts, typeset_volume, build / "report.pdf")
+            for name in ("volume.typ", "volume.pdf"):
+                patiently((build / name).unlink)
+        else:
+            typeset("report")
         return log
 
     return _side_by_side(render, formats)
