@@ -9,7 +9,7 @@ import pandas as pd
 
 import nicucap as nc
 from nicucap.model.flows.outcomes import Flows
-from nicucap.parameters.network import Network, Scenario
+from nicucap.parameters.network import Network, Scenario, Standard
 from nicucap.parameters.schema import Parameters
 from tools.network_simulation import (
     Region,
@@ -115,7 +115,7 @@ def _capped(case: tuple[str, int]) -> Row:
     """Three or four sites, the first of them short of beds, with seasons and twins."""
     kind, seed = case
     rng = np.random.default_rng(seed)
-    count, (sharing, origins) = rng.integers(3, 5), KINDS[kind]
+    count, (sharing, origins) = int(rng.integers(3, 5)), KINDS[kind]
     loads = rng.uniform(8, 40, count)
     stays = rng.choice(["light", "mixed", "heavy"], count)
     units = [
@@ -125,7 +125,9 @@ def _capped(case: tuple[str, int]) -> Row:
     units = [replace(unit, season=rng.uniform(0, 0.15), twins=0.05) for unit in units]
     beds = np.rint(loads * [rng.uniform(0.85, 1), *rng.uniform(1, 1.35, count - 1)]).astype(int)
     ring = {site: [(site + step) % count for step in (1, 2)] for site in range(count)}
-    order = (ring if seed % 2 else {}) if sharing else dict.fromkeys(range(count), ())
+    order: dict[int, list[int]] = ring if seed % 2 else {}
+    if not sharing:
+        order = {site: [] for site in range(count)}
     region = Region(units, beds.tolist(), order)
     long_run = replace(region, units=[replace(unit, days=61 * 365) for unit in units])
     truth = yearly_fates(long_run.patients()).groupby("year").sum().mean()
@@ -162,6 +164,36 @@ def flows_from_capped_extracts(networks: int = 12, first_seed: int = FIRST_SEED)
     return bool((columns["Mean error"] <= 0.2).all())
 
 
+def flows_by_seed() -> bool:
+    """Five sites with 2,700 patients a year, an uncertain level, and too few beds or enough."""
+    rates = dict(zip("ABCDE", (0.85, 2.7, 1.45, 1.4, 1.0), strict=True))
+    mix = nc.flows.case_mix(dict.fromkeys(rates, stays_of(sample_stays("mixed", 3000, 0))))
+    unsure = {"level_sd": 0.1, "drift_sd": 0.05}
+    ahead = {site: steady_year(rate, 15, **unsure) for site, rate in rates.items()}
+    beds = {"Too few": (10, 30, 30, 27, 18), "Enough": (20, 54, 31, 30, 22)}
+    plans = {name: nc.flows.Plan(dict(zip(rates, own, strict=True))) for name, own in beds.items()}
+    simulations = (nc.flows.Simulation(ahead, mix, seed=FIRST_SEED + n) for n in range(8))
+    standard = Standard(at_home=0.95, in_network=0.99)
+    runs = [(each.run(plans), nc.flows.fewest_beds(each, standard)["beds"]) for each in simulations]
+    printed = np.array([flows.rounded[flows.steps.columns] for flows, _ in runs])
+    steps = np.max([flows.steps for flows, _ in runs], axis=0)
+    fewest = np.array([found for _, found in runs])
+    rows = {
+        "Patients and nights": (printed[:, printed.any(axis=0)], steps[printed.any(axis=0)]),
+        "Fewest beds, by site": (fewest, 1),
+    }
+    table = pd.DataFrame(
+        [
+            ((found[1:] == found[0]).mean(), (abs(found[1:] - found[0]) <= step).mean())
+            for found, step in rows.values()
+        ],
+        list(rows),
+        ["The same", "Within one step"],
+    )
+    show("Printed figures under seven other seeds", table, dict.fromkeys(table, ".0%"))
+    return bool((table["Within one step"] >= 0.99).all())
+
+
 def _passing(seed: int) -> Row:
     """Admissions up by half for 2022 to 2024, planned from data to 2019 with a horizon of 2027."""
     unit = Unit(np.random.default_rng(seed).uniform(1.5, 4), "light", 1461, seed)
@@ -195,4 +227,10 @@ def passing_scenarios() -> bool:
     return bool((found.iloc[1:] == 1).all())
 
 
-PARTS = (flows_against_erlang, flows_against_ciw, flows_from_capped_extracts, passing_scenarios)
+PARTS = (
+    flows_against_erlang,
+    flows_against_ciw,
+    flows_from_capped_extracts,
+    flows_by_seed,
+    passing_scenarios,
+)

@@ -13,6 +13,7 @@ import pandas as pd
 from scipy import special
 
 from nicucap.model.flows.case_mix import CaseMix
+from nicucap.model.mix import Mix
 from nicucap.model.planning.pooling import on_calendar
 from nicucap.parameters.network import Change
 
@@ -65,21 +66,34 @@ def copies_for(ahead: Mapping[str, pd.DataFrame], mix: CaseMix) -> int:
     return int(np.clip(SPELLS_IN_ALL / max(spells, 1), FEWEST_COPIES, MOST_COPIES))
 
 
-def _normal_scores(rng: np.random.Generator, copies: int) -> np.ndarray:
-    scores = special.ndtri((rng.permutation(copies) + 0.5) / copies)
-    return scores / scores.std()
+def _normal_scores(seed: int, copies: int, count: int) -> list[np.ndarray]:
+    """Series of evenly spread normal scores, each uncorrelated with the first and the last few."""
+    rng = np.random.default_rng(seed)
+    series: list[np.ndarray] = []
+    for _ in range(count):
+        scores = special.ndtri((rng.permutation(copies) + 0.5) / copies)
+        for other in [*series[:1], *series[1:][::-1][: copies // 10]]:
+            scores -= other * (other @ scores) / copies
+        series.append(scores / scores.std())
+    return series
 
 
 def _patients(
-    rng: np.random.Generator, rate: np.ndarray, busy: np.ndarray, dispersion: float, stays: int
+    rng: np.random.Generator,
+    rate: np.ndarray,
+    busy: np.ndarray,
+    dispersion: float,
+    chances: np.ndarray,
 ) -> Columns:
-    """The patients of all copies. `busy` is each copy's share of them."""
+    """The patients of all copies. `busy` is each copy's share, and `chances` each stay's."""
     so_far = np.floor(rate.cumsum() * len(busy) + rng.random()).astype(int)
     day = np.arange(len(rate)).repeat(np.diff(so_far, prepend=0))
     count = len(day)
     drawn = {
         "day": day,
-        "stay": ((rng.random() + GOLDEN * np.arange(count)) % 1 * stays).astype(int),
+        "stay": np.searchsorted(
+            chances.cumsum()[:-1], (rng.random() + GOLDEN * np.arange(count)) % 1
+        ),
         "copy": rng.permutation(np.arange(len(busy)).repeat(np.ceil(busy * count).astype(int))),
         **{name: rng.random(count, np.float32) for name in ("clock", "rounding", "lot", "keep")},
     }
@@ -101,15 +115,15 @@ def _joined(parts: Sequence[Columns]) -> Columns:
 
 
 def _spells(
-    patients: Columns, mean_nights: np.ndarray, stays: pd.DataFrame, spells: pd.DataFrame
+    patients: Columns, stretches: np.ndarray, stays: pd.DataFrame, spells: pd.DataFrame
 ) -> Columns:
-    """Each patient's stay, stretched to the mean of its day and cut where the level changes.
+    """Each patient's stay, stretched by the factor of its day and cut where the level changes.
 
     Nights are stretched and rounded at random, and times of day are kept, so that the midnight
     census has the fitted mean and the daytime peak is the site's own.
     """
     own = {name: column.to_numpy() for name, column in stays.items()}
-    stretch = mean_nights[patients["day"]] / max(own["nights"].mean(), 1e-9)
+    stretch = stretches[patients["day"]]
     nights = np.floor(own["nights"][patients["stay"]] * stretch + patients["rounding"])
     day = patients["day"] - YEAR
     patients = _taken(
@@ -190,14 +204,14 @@ def draw(
     first = max(days["date"].iloc[0] for days in ahead.values())
     calendar = pd.Series(pd.date_range(first, periods=YEAR))
     dates = pd.date_range(end=calendar.iloc[-1], periods=2 * YEAR).date
-    drift = _normal_scores(np.random.default_rng(seed), copies)
+    drift, *errors = _normal_scores(seed, copies, 1 + len(ahead))
     parts = []
     for home, (site, days) in enumerate(ahead.items()):
         days = on_calendar(days, calendar)
         usual, extra = (np.random.default_rng([seed, home, stream]) for stream in (1, 2))
         level_sd, drift_sd = np.sqrt((days[["level_sd", "drift_sd"]] ** 2).mean())
         drift_sd = min(drift_sd, level_sd)
-        own = np.sqrt(level_sd**2 - drift_sd**2) * _normal_scores(usual, copies)
+        own = np.sqrt(level_sd**2 - drift_sd**2) * errors[home]
         busy = special.softmax(own + drift_sd * drift)
 
         rate = np.tile(days["admission_rate"], 2)
@@ -209,12 +223,15 @@ def draw(
                 )
                 admissions[during] *= change.admissions
                 stay[during] *= change.mean_stay
-        kind = busy, float(days["dispersion"].iloc[0]), len(mix.stays[site])
+        fitted = Mix.of(days)
+        chances = mix.chances(site, fitted.share if fitted else None)
+        kind = busy, float(days["dispersion"].iloc[0]), chances
         patients = _patients(usual, rate, *kind)
         if (admissions != 1).any():
             kept = _taken(patients, patients["keep"] < admissions[patients["day"]])
             patients = _joined([kept, _patients(extra, rate * (admissions - 1).clip(0), *kind)])
         mean_nights = np.tile(days["mean_nights"].fillna(0), 2) * stay
-        spells = _spells(patients, mean_nights, mix.stays[site], mix.spells[site])
+        stretches = mean_nights / max(chances @ mix.stays[site]["nights"], 1e-9)
+        spells = _spells(patients, stretches, mix.stays[site], mix.spells[site])
         parts.append(spells | {"home": np.full(len(spells["start"]), home, np.int16)})
     return _in_order(_joined(parts), copies)

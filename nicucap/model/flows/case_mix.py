@@ -8,6 +8,7 @@ import pandas as pd
 
 RECENT_DAYS = 3 * 365
 LEAST_STAYS = 500
+TILTS = 60
 ONE_LEVEL = ("all",)
 
 
@@ -40,6 +41,24 @@ class CaseMix:
         np.add.at(nights, (band, spells["level"]), spells["nights"])
         return nights
 
+    def chances(self, site: str, shares: np.ndarray | None) -> np.ndarray:
+        """The chance of drawing each stay, tilted until the levels have these shares of nights.
+
+        The fitted shares follow a recent change in the case mix, which three years of stays blur.
+        """
+        stays, spells = self.stays[site], self.spells[site]
+        weights = np.ones(len(stays))
+        if shares is not None and len(shares) == len(self.levels):
+            nights = np.zeros((len(stays), len(shares)))
+            stay = np.arange(len(stays)).repeat(stays["spells"])
+            np.add.at(nights, (stay, spells["level"]), spells["nights"])
+            own = nights / np.maximum(nights.sum(axis=1, keepdims=True), 1)
+            for _ in range(TILTS):
+                now = weights @ nights / max(weights @ nights.sum(axis=1), 1e-9)
+                weights *= np.exp(own @ np.log((shares + 1e-4) / (now + 1e-4)))
+                weights = (weights / weights.mean()).clip(1e-3, 1e2)
+        return weights / weights.sum()
+
 
 def gestation_band(gestation: np.ndarray, weeks: Sequence[int]) -> np.ndarray:
     """How many of the rising limits `weeks` each gestation has reached; all, if it is unknown."""
@@ -69,7 +88,7 @@ def _summarized(stays: pd.DataFrame, levels: int) -> tuple[pd.DataFrame, pd.Data
             "gestation": stays.get("gestation", np.nan),
             "clock_in": (admitted - admitted.dt.normalize()) / day,
             "clock_out": (discharged - discharged.dt.normalize()) / day,
-            "levels": stays.get("levels") if levels > 1 else None,
+            "levels": stays["levels"] if levels > 1 and _has_levels(stays) else "",
         }
     ).sort_values(["nights", "gestation"], kind="stable", ignore_index=True)
     table.loc[(table["clock_in"] == 0) | (table["clock_out"] == 0), ["clock_in", "clock_out"]] = (
@@ -80,7 +99,7 @@ def _summarized(stays: pd.DataFrame, levels: int) -> tuple[pd.DataFrame, pd.Data
     # is at the lowest.
     nights = table["nights"].to_numpy()
     lengths = np.maximum(nights, 1)
-    texts = [text if isinstance(text, str) else str(levels - 1) for text in table.pop("levels")]
+    texts = [text or str(levels - 1) for text in table.pop("levels").fillna("")]
     digits = "".join(t[:n].ljust(n, t[-1]) for t, n in zip(texts, lengths.tolist(), strict=True))
     level = np.minimum(np.frombuffer(digits.encode(), np.uint8) - ord("0"), levels - 1)
     stay = np.arange(len(table)).repeat(lengths)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from nicucap.model.flows.arrivals import YEAR, Timeline
 
-ROUNDING_STEPS = np.array([1, 5, *np.outer(10 ** np.arange(1, 7), [1, 2, 5]).ravel()])
+ROUNDING_STEPS = np.outer(10 ** np.arange(8), [1, 5]).ravel()
 ERRORS_IN_A_STEP = 4
 Outcome = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 
@@ -53,7 +53,7 @@ class Flows:
         errors = self.errors.drop(columns=["plan", "site"])
         first_figure = 10 ** np.floor(np.log10(self._with_totals[errors.columns].clip(lower=1)))
         steps = ROUNDING_STEPS[np.searchsorted(ROUNDING_STEPS, ERRORS_IN_A_STEP * errors)]
-        return np.minimum(first_figure, steps)
+        return np.minimum(first_figure.clip(lower=5), steps)
 
     @cached_property
     def rounded(self) -> pd.DataFrame:
@@ -75,12 +75,11 @@ def first_of_each_patient(timeline: Timeline, spells: np.ndarray) -> np.ndarray:
 def _standard_errors(by_copy: np.ndarray, load: np.ndarray) -> np.ndarray:
     """Of each column's mean, less what comes of how busy each copy is, which is balanced."""
     copies = len(by_copy)
-    own = load / np.maximum(load.mean(axis=0), 1e-9) - 1
-    network = np.broadcast_to(own[:, -1:], own.shape)
-    known = np.stack([np.ones(own.shape), own, network, network**2], axis=2).transpose(1, 0, 2)
+    network = np.broadcast_to(load[:, -1:], load.shape)
+    known = np.stack([np.ones(load.shape), load, network], axis=2).transpose(1, 0, 2)
     values = by_copy.T[:, :, None]
     residual = values - known @ (np.linalg.pinv(known) @ values)
-    return np.sqrt((residual**2).sum(axis=(1, 2)) / max(copies - 4, 1) / copies)
+    return np.sqrt((residual**2).sum(axis=(1, 2)) / max(copies - 3, 1) / copies)
 
 
 def outcomes(

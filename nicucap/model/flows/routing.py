@@ -158,7 +158,8 @@ class Routing:
     def ranks(self) -> np.ndarray:
         """The rank of each destination, by the site that is full and the kind of patient.
 
-        The kinds run through the levels for each band in turn.
+        The kinds run through the levels for each band in turn. A site with no demand of its own is
+        closed, and is not asked.
         """
         count = len(self.sites)
         order = np.full((count + 1, count + 1), LISTED)
@@ -168,6 +169,7 @@ class Routing:
                 for place, name in enumerate(reversed(listed)):
                     order[self._number(site), self._number(name)] = LISTED + place
         order[count] = ALLOWED
+        order[:, np.flatnonzero([not size for size in self.sizes.values()])] = ALLOWED
         allowed = np.vstack([self.allowed.reshape(count, -1), np.ones(self.allowed[0].size, bool)])
         ranks = np.where(allowed.T, order[:, None, :], BARRED)
         ranks[:, :, count] = OUTSIDE

@@ -10,7 +10,7 @@ import pandas as pd
 from nicucap.model.flows.arrivals import Timeline, copies_for, draw
 from nicucap.model.flows.case_mix import CaseMix, gestation_band
 from nicucap.model.flows.engine import place
-from nicucap.model.flows.outcomes import Flows, outcomes
+from nicucap.model.flows.outcomes import Flows, Outcome, outcomes
 from nicucap.model.flows.plans import Plan
 from nicucap.model.flows.routing import Routing
 from nicucap.parameters.network import Network
@@ -56,7 +56,8 @@ class Simulation:
 
     def run(self, plans: Mapping[str, Plan]) -> Flows:
         """Where each site's patients go under each plan."""
-        sites, found = list(self.ahead), {}
+        sites = list(self.ahead)
+        found: dict[str, Outcome] = {}
         for changes in dict.fromkeys(plan.scenario.changes for plan in plans.values()):
             timeline = self.timeline
             if changes:

@@ -63,7 +63,7 @@ def explore_page(
         "beds": look.beds,
         "patients": look.words.patients,
     }
-    levels = next((site["levels"] for site in sites if site["levels"]), [])
+    levels: list[str] = next((site["levels"] for site in sites if site["levels"]), [])
     notes = {
         "Calibrated method. Each site meets its own demand, with no transfers.": True,
         "The report leads with the published method, whose figures differ.": (

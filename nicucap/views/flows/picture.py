@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
 
 from nicucap.blocks import Chart
 from nicucap.views.common import drawing
@@ -40,26 +42,29 @@ def _stacked(routes: pd.DataFrame, end: str, scale: float) -> pd.Series:
 
 
 def _panel(look: Look, ax: Axes, routes: pd.DataFrame, scale: float, counts: pd.DataFrame) -> None:
-    def colour(place: str) -> str:
-        return look.colour(place) if place in look.sites else drawing.GREY
-
     left, right = (_stacked(routes, end, scale) for end in ("origin", "receiver"))
     across = np.linspace(0, 1, 16)
     eased = across**2 * (3 - 2 * across)
-    for route, start, end in zip(routes.itertuples(), left, right, strict=True):
-        top = start + (end - start) * eased
-        ax.fill_between(
-            across, top, top + route.patients * scale, color=colour(route.origin), alpha=0.45, lw=0
+    shapes, colours = [], []
+
+    def add(x: np.ndarray, top: np.ndarray, size: float, place: str, opacity: float) -> None:
+        shapes.append(np.column_stack([[*x, *x[::-1]], [*top, *(top + size)[::-1]]]))
+        colours.append(
+            to_rgba(look.colour(place) if place in look.sites else drawing.GREY, opacity)
         )
+
+    for route, start, end in zip(routes.itertuples(), left, right, strict=True):
+        add(across, start + (end - start) * eased, route.patients * scale, route.origin, 0.45)
     sides = [("origin", left, -BAR, "right", -3), ("receiver", right, 1, "left", 8)]
     for end, tops, x, side, offset in sides:
         for place, own in routes.groupby(end, observed=True):
             top, size = tops[own.index].min(), own["patients"].sum() * scale
-            ax.fill_between([x, x + BAR], top, top + max(size, 0.004), color=colour(place), lw=0)
+            add(np.array([x, x + BAR]), np.full(2, top), max(size, 0.004), place, 1)
             text = drawing.shortened(place, LABEL_LENGTH)
             if (count := counts[end].get(place, np.nan)) > 0:
                 text += f": {count:,.0f}"
             drawing.note(ax, text, (x, top + size / 2), (offset, 0), ha=side, fontsize=7.5)
+    ax.add_collection(PolyCollection(shapes, facecolors=colours, linewidths=0), autolim=False)
 
 
 def flow_chart(

@@ -11,6 +11,7 @@ from nicucap.model.flows.plans import RECOMMENDED, TODAY
 from nicucap.records import Window
 from nicucap.views.common.disclosure import is_small
 from nicucap.views.common.look import Look, capital, named, table
+from nicucap.views.common.ranking import MOST_SITES
 from nicucap.views.flows.picture import flow_chart
 from nicucap.views.front.what_if import designated
 
@@ -71,8 +72,8 @@ def _against_record(look: Look, flows: Flows, recorded: pd.DataFrame) -> str:
     ratio = stays / max(_to_neighbours(flows).sum(), 1e-9)
     if ratio < 1 - WITHIN:
         return (
-            f"{text}, which is fewer: sites may have run above their stated {look.beds}, sent "
-            "those who stay longest, or not recorded every move."
+            f"{text}, which is fewer: sites may have run above their {look.beds}, sent those "
+            "who stay longest, or not recorded every move."
         )
     if ratio > 1 + WITHIN:
         return f"{text}, which is more: sites may have had fewer {look.beds} open than stated."
@@ -84,13 +85,24 @@ def flows_sentence(look: Look, rounded: pd.DataFrame | None, plan: str = TODAY) 
     if rounded is None or not (rounded["plan"] == plan).any():
         return None
     total, patients = rounded[rounded["plan"] == plan].iloc[-1], look.words.patients
-    beds = f"today's {look.beds}" if plan == TODAY else f"the recommended {look.beds}"
+    given = f"With the recommended {look.beds}"
+    if plan == TODAY:
+        given = f"If no site ran above today's {look.beds}"
     near, far = _about(total["at_neighbour"]), _about(total["out_of_network"])
     if not total["away"]:
-        return f"With {beds}, almost no {look.words.patient} has to leave their own site."
+        return f"{given}, almost no {look.words.patient} would leave their own site."
     if not total["at_neighbour"]:
-        return f"With {beds}, {far} {patients} a year have to go elsewhere."
-    return f"With {beds}, {near} {patients} a year go to a neighbour and {far} leave the network."
+        return f"{given}, {far} {patients} a year would go elsewhere."
+    return (
+        f"{given}, {near} {patients} a year would go to a neighbour, and {far} out of the network."
+    )
+
+
+def _worth_showing(look: Look, flows: Flows) -> bool:
+    """With one open site, its chapter has the answer, unless a scenario changes its beds."""
+    sites = flows.sites
+    open_sites = sites.loc[sites["at_home"] + sites["away"] > 0, "site"].nunique()
+    return open_sites > 1 or any(what.beds for what in look.params.scenarios.values())
 
 
 def _finding(look: Look, flows: Flows, totals: pd.DataFrame, recorded: pd.DataFrame) -> Text:
@@ -109,9 +121,8 @@ def _assumptions(look: Look) -> str:
     notes = {
         f"{capital(look.words.patients)} and nights a year, simulated, and rounded to what the "
         "simulation can tell.": True,
-        f"No site goes above its {look.beds}.": True,
-        f"More can be sent away than from sites standing alone, as {look.words.patients} who are "
-        f"taken in or come home fill {look.beds} too.": len(look.sites) > 1,
+        f"The chapters take each site alone. Here {look.words.patients} who are taken in or come "
+        f"home fill {look.beds} too, so more can be sent away.": len(look.sites) > 1,
         "No designations are stated, so none limits where they go.": (
             len(look.sites) > 1 and not params.network.designations
         ),
@@ -128,6 +139,8 @@ def where_patients_go(
     look: Look, flows: Flows, transfers: pd.DataFrame, windows: Mapping[str, Window]
 ) -> list[Block]:
     """The finding, the picture for today's and the recommended beds, and every plan's totals."""
+    if not _worth_showing(look, flows):
+        return []
     rounded = flows.rounded
     totals = rounded[rounded["site"].isna()].set_index("plan")
     recorded = recorded_a_year(transfers, windows, look.params.suppress_below)
@@ -190,8 +203,13 @@ def flows_by_site(
     by_level: bool = False,
 ) -> list[Block]:
     """The rules, each plan by site, each scenario's picture, and today beside the record."""
+    if not _worth_showing(look, flows):
+        return []
     rounded = flows.rounded
     rows = rounded.dropna(subset="site")
+    scenarios = [plan for plan in rows["plan"].unique() if plan not in (TODAY, RECOMMENDED)]
+    if too_many := len(look.sites) > MOST_SITES and bool(scenarios):
+        rows = rows[~rows["plan"].isin(scenarios)]
     columns = {
         "Plan": [_title(look, plan) for plan in rows["plan"]],
         "Site": rows["site"],
@@ -201,10 +219,11 @@ def flows_by_site(
         f"{capital(look.words.patients)} and nights a year are those of the site's own "
         f"{look.words.patients}. One who spends any of a stay out of the network counts there."
     )
+    if too_many:
+        note += " results/network.csv has the scenarios by site."
     caption = f"Where each site's {look.words.patients} are cared for"
     blocks: list[Block] = [_rules(look, by_level), table(caption, "flows-by-site", columns, note)]
-    scenarios = [plan for plan in rows["plan"].unique() if plan not in (TODAY, RECOMMENDED)]
-    for start in range(0, len(scenarios), PANELS_A_CHART):
+    for start in range(0, len(scenarios) if len(look.sites) > 1 else 0, PANELS_A_CHART):
         titles = {plan: plan for plan in scenarios[start : start + PANELS_A_CHART]}
         caption = f"{capital(look.words.patients)} a year who leave their own site, by scenario"
         blocks.append(

@@ -73,7 +73,8 @@ def best_places(look: Look, split: pd.DataFrame, every_site: bool = False) -> li
     notes = {
         f"Each site stands alone and takes no overflow, and any {look.words.bed} serves any "
         f"{look.words.patient} there. One who is turned away stays away.": True,
-        "Designations are kept to.": bool(look.params.network.designations),
+        "Designations are kept to.": bool(look.params.network.designations)
+        and len(sites) == len(look.sites),
         "The appendix lists every site.": len(shown) < len(sites),
         f"Sites whose {look.beds} were not given are left out.": not set(look.sites)
         <= set(look.params.beds),

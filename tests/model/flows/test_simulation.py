@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from nicucap.model.flows.engine import place
 from nicucap.model.flows.routing import Routing
 from nicucap.model.flows.simulation import wanted_sites
 from nicucap.parameters.network import Network, Scenario
-from tests.model.flows.regions import LEVELS, region
+from tests.model.flows.regions import LEVELS, MIX, region
 from tools.network_simulation import Region, erlang_b, stays_of, steady_year
 from tools.simulation import Unit
 from tools.validation.flows import FATES, beside_ciw, known_flows
@@ -149,6 +151,14 @@ def test_the_copies_vary_as_the_fitted_demand_does():
     assert line.nights.sum() / 300 == pytest.approx(365 * 30, rel=0.005)
 
 
+def test_the_levels_have_their_fitted_shares_though_the_stays_had_others():
+    ahead, mix = region({"A": 2})
+    fitted = replace(MIX, share=np.array([0.12, 0.09, 0.79]))
+    line = draw({"A": ahead["A"].assign(**fitted.columns())}, mix, 50, seed=1)
+    nights = np.bincount(line.level, line.nights) / 50 / 365
+    assert nights == pytest.approx(15 * fitted.share, rel=0.04)
+
+
 def test_day_cases_fill_beds_though_no_midnight_finds_them():
     admitted = pd.Timestamp("2020-01-01 09:00") + pd.to_timedelta(np.arange(50), "D")
     stays = pd.DataFrame({"admitted": admitted, "discharged": admitted + pd.Timedelta(hours=6)})
@@ -164,7 +174,7 @@ def test_a_closed_site_breaks_nothing(rate):
     ahead = {"Closed": steady_year(0, 5), "A": steady_year(rate, 5)}
     mix = nc.flows.case_mix(dict.fromkeys(ahead, stays_of(np.full(9, 5.0))))
     flows = nc.flows.Simulation(ahead, mix, copies=24).run(
-        {"x": nc.flows.Plan({"Closed": 0, "A": 5})}
+        {"x": nc.flows.Plan({"Closed": 9, "A": 5})}
     )
     assert not flows.rounded.iloc[0][[*FATES, "taken_in", "nights_here"]].any()
 

@@ -31,7 +31,7 @@ def section(rates, stays=0, **keys):
 @pytest.mark.parametrize(("stays", "said"), [(400, "fewer"), (1460, "agrees"), (4000, "more")])
 def test_today_is_set_beside_the_record(stays, said):
     front, _, _ = section({"A": 350 / 365, "B": 0.1}, stays, beds={"A": 0, "B": 40})
-    assert "about 350 patients a year go to a neighbour and almost none leave" in front[0].lead
+    assert "about 350 patients a year would go to a neighbour, and almost none out" in front[0].lead
     assert said in front[0].text.split(". ")[0]
     assert [type(block) for block in front] == [nc.Text, nc.Chart, nc.Table]
 
@@ -55,6 +55,13 @@ def test_beds_that_stand_in_are_named_and_a_scenario_keeps_its_own_name():
     )
     assert "stand in for today's at B" in front[-1].note
     assert flows.sites["beds"].tolist() == [5, 30, 30, 30, 9, 30]
+
+
+def test_one_open_site_leaves_the_answer_to_its_chapter():
+    front, appendix, flows = section({"A": 1, "Closed": 0}, beds={"A": 5, "Closed": 0})
+    assert front == appendix == [] and flows.sites["out_of_network"].iloc[0] > 100
+    front, _, _ = section({"A": 1}, beds={"A": 5}, scenarios={"More": {"beds": {"A": 50}}})
+    assert front[-1].frame["Out of network"].iloc[-1] == 0
 
 
 def test_many_sites_fit_one_picture():
