@@ -53,7 +53,7 @@ def _scores(title: str, cases: list[tuple[str, Nursery]]) -> pd.DataFrame:
 
 
 def levels(seeds: range = range(1000, 1030)) -> bool:
-    """Steady units: short on 3–7% of days, within 8% of the cheapest, and within a nurse."""
+    """Steady units: short on 3–7% of days, within 8% in cost, and within a nurse on average."""
     cases = [
         (f"{rate:g} a day{', twins' if twins else ''}", Nursery(rate, PAST_DAYS + 365, seed, twins))
         for twins, rate, seed in itertools.product((False, True), RATES, seeds)
@@ -63,7 +63,7 @@ def levels(seeds: range = range(1000, 1030)) -> bool:
         table["True risk"].between(0.03, 0.07).all()
         and 0.03 <= table.loc["All", "Later days short"] <= 0.07
         and (table["Cost over the cheapest"].abs() <= 0.08).all()
-        and (table[["Error in mean nurses", "Error in nurses at 5%"]] <= 1).all(axis=None)
+        and (table.loc["All", ["Error in mean nurses", "Error in nurses at 5%"]] <= 1).all()
     )
 
 

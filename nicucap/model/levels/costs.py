@@ -22,11 +22,29 @@ def _bed_cost(rows: pd.DataFrame, beds: pd.Series, params: Parameters) -> pd.Ser
     return beds * rows["level"].map(params.costs.bed).astype(float)
 
 
-def gap_costs(levels: pd.DataFrame, nurses: pd.DataFrame, params: Parameters) -> pd.DataFrame:
+def _could_need_todays(plans: pd.DataFrame, doubts: pd.DataFrame) -> pd.Series:
+    """The open sites whose range, backtest or grave doubts leave room for all of today's beds."""
+    grave = doubts[doubts["grave"] & doubts["year"].isna()]
+    today = grave["site"].map(plans.set_index("site")["today"])
+    unsure = plans["site"].isin(grave.loc[~(grave["other"] < today), "site"])
+    unsure |= plans["today"] <= plans[["needed", "high"]].max(axis=1)
+    unsure |= plans["at_least"] | (plans["verdict"] == "short")
+    return plans.loc[unsure & (plans["needed"] > 0), "site"]
+
+
+def gap_costs(
+    levels: pd.DataFrame,
+    nurses: pd.DataFrame,
+    plans: pd.DataFrame,
+    doubts: pd.DataFrame,
+    params: Parameters,
+) -> pd.DataFrame:
     """A row a `site`: the change in `beds` and `wte` from today to the plan, and its yearly cost.
 
     `bed_cost` needs today's beds by level, and `nurse_cost` the nurses in post; else they are NaN.
     `cost` adds those of the two that the parameters price. Empty if they price neither.
+    A saving is `unsure` if the site could need today's beds after all, by `plans` or by `doubts`,
+    which is from `weigh_doubts`.
     """
     gap = levels["beds"] - levels["today"]
     sites = pd.DataFrame({"beds": gap, "bed_cost": _bed_cost(levels, gap, params)})
@@ -34,6 +52,8 @@ def gap_costs(levels: pd.DataFrame, nurses: pd.DataFrame, params: Parameters) ->
     staff = nurses.set_index("site")
     sites["wte"] = (staff["wte"] - staff["in_post"]).reindex(sites.index)
     priced = _priced(sites.reset_index(), params)[COLUMNS]
+    doubted = priced["site"].isin(_could_need_todays(plans, doubts))
+    priced = priced.assign(unsure=doubted & (priced["cost"] < 0))
     return priced if params.costs.bed or params.costs.nurse else priced[:0]
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from nicucap.model.demand import Demand
 from nicucap.model.planning.recommendation import at_risk
 from nicucap.parameters.demand import Risk
+from nicucap.parameters.network import Scenario
 from nicucap.parameters.schema import Parameters
 
 _KINDS = {"site": str, "level": str, "band": str, "year": int, "mean_census": float, "beds": int}
@@ -88,19 +89,29 @@ def later_years(
     return stacked(frames, "site", "year", "level", "mean_census", "beds")
 
 
+def _moves_patients(scenario: Scenario) -> bool:
+    return bool(scenario.moves or scenario.cohorts or scenario.close or scenario.designations)
+
+
 def scenario_levels(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
     """The table of scenarios with a row a `level`, for the periods `ahead` and `horizon`.
 
-    A site is left out of a period unless every scenario has its mix, so that totals compare.
+    It holds the sites that have levels. So that their totals compare, a scenario is left out of a
+    period if one of them has no mix in it, or if it moves patients to or from another site.
     """
     keys = ["scenario", "period", "site"]
     beds, census = ([f"{name}_{level}" for level in params.levels] for name in ("beds", "census"))
     rows = scenarios[scenarios["period"] != "between"]
-    closes = (rows["beds"] == 0) & rows["scenario"].notna()
-    rows = rows.reindex(columns=[*keys, *beds, *census])
-    rows.loc[closes, [*beds, *census]] = 0
-    known = rows[beds].notna().all(axis=1).groupby([rows["period"], rows["site"]]).transform("all")
-    rows = rows[known].reset_index(drop=True)
+    rows = rows.reindex(columns=[*keys, "beds", *beds, *census])
+    base = rows[rows["scenario"].isna()].set_index(["period", "site"])
+    base = base.reindex(pd.MultiIndex.from_frame(rows[["period", "site"]])).set_axis(rows.index)
+    has_levels = base[beds[0]].notna()
+    rows.loc[rows["beds"] == 0, [*beds, *census]] = 0
+
+    moving = rows["scenario"].isin([n for n, s in params.scenarios.items() if _moves_patients(s)])
+    spoils = np.where(has_levels, rows[beds[0]].isna(), moving & (rows["beds"] != base["beds"]))
+    spoilt = rows.assign(spoils=spoils).groupby(keys[:2], dropna=False)["spoils"].transform("any")
+    rows = rows[has_levels & ~spoilt].reset_index(drop=True)
     long = rows.loc[rows.index.repeat(len(beds)), keys].reset_index(drop=True)
     return long.assign(
         level=params.levels * len(rows),

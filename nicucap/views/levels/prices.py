@@ -5,6 +5,7 @@ import pandas as pd
 from nicucap.blocks import Block, Heading, Text
 from nicucap.views.common.look import Look, level_name, listed, named, table
 from nicucap.views.levels.wording import mixes, money
+from nicucap.views.summary.sentences import planned_year
 
 NO_CHANGE = "No change"
 
@@ -25,7 +26,7 @@ def _priced(look: Look) -> str:
 
 
 def _gap_in_words(look: Look, gaps: pd.DataFrame) -> str:
-    rising, falling = gaps[gaps["cost"] > 0], gaps[gaps["cost"] < 0]
+    rising, falling = gaps[gaps["cost"] > 0], gaps[(gaps["cost"] < 0) & ~gaps["unsure"]]
     text = ""
     if len(rising):
         text = (
@@ -37,13 +38,15 @@ def _gap_in_words(look: Look, gaps: pd.DataFrame) -> str:
             f"Cutting {named(falling['site'])} to the need would release "
             f"{money(look, falling['cost'].sum())} a year"
         )
-        net = gaps["cost"].sum()
+        net = rising["cost"].sum() + falling["cost"].sum()
         text += (
             f", but only once the other sites can keep their own {look.words.patients}. The net "
             f"{'cost' if net > 0 else 'saving'} is then {money(look, net)}. "
             if len(rising)
             else f", in {_priced(look)}. "
         )
+    if unsure := gaps.loc[gaps["unsure"], "site"].tolist():
+        text += f"The evidence is too weak to count on a saving at {named(unsure)}. "
     if not text and gaps["cost"].notna().any():
         text = "The plan costs the same as today. "
     if unknown := gaps.loc[gaps["cost"].isna(), "site"].tolist():
@@ -85,11 +88,26 @@ def cost_of_gap(look: Look, gaps: pd.DataFrame, every_site: bool = False) -> lis
     return [table("From today to the plan: the change in yearly cost", "gap-costs", columns, note)]
 
 
-def _periods(horizon: float) -> dict[str, str]:
-    return {"ahead": "Next 12 months", "horizon": f"{horizon:.0f}"}
+def _periods(plans: pd.DataFrame, horizon: float) -> dict[str, str]:
+    ahead = planned_year(plans) or "Next 12 months"
+    later = f"{horizon:.0f}"
+    return {"ahead": ahead, "horizon": f"{later}, projected" if later == ahead else later}
 
 
-def cost_of_scenarios(look: Look, costs: pd.DataFrame, horizon: float) -> list[Block]:
+def _coverage(look: Look, rows: pd.DataFrame) -> list[str]:
+    """What a table of scenarios leaves out."""
+    notes = []
+    for when, sites in rows.groupby("when", sort=False)["site"].unique().items():
+        if len(sites) < len(look.sites):
+            notes.append(f"{when} is for {named(sites)} only.")
+    if notes:
+        notes.append(f"A scenario that moves {look.words.patients} to or from others is left out.")
+    return notes
+
+
+def cost_of_scenarios(
+    look: Look, costs: pd.DataFrame, plans: pd.DataFrame, horizon: float
+) -> list[Block]:
     """Each scenario's yearly cost against no change, over the sites with levels."""
     costs = costs.dropna(subset="cost")
     base = costs[costs["scenario"].isna()]
@@ -98,36 +116,34 @@ def cost_of_scenarios(look: Look, costs: pd.DataFrame, horizon: float) -> list[B
     )
     if rows.empty:
         return []
-    figures = ["beds", "wte", "cost"]
+    rows["when"] = rows["period"].map(_periods(plans, horizon))
+    figures = ["wte", "cost"]
     change = rows[figures] - rows[[f"{name}_base" for name in figures]].to_numpy()
-    totals = change.groupby([rows["period"], rows["scenario"]], sort=False).sum()
+    totals = change.groupby([rows["when"], rows["scenario"]], sort=False).sum()
     size, unit, format = _unit(look, totals[["cost"]])
     names = rows["scenario"].unique()
     columns = {"Scenario": names}
-    for period in rows["period"].unique():
-        own, when = totals.loc[period].reindex(names), _periods(horizon)[period]
-        columns[f"{when}: WTE"] = (own["wte"], "+0")
+    for when in rows["when"].unique():
+        own = totals.loc[when].reindex(names)
+        columns[f"{when}: nurses, WTE"] = (own["wte"], "+0")
         columns[f"{when}: {unit}"] = (own["cost"] / size, format)
     caption = f"How each scenario changes the yearly cost of the {_priced(look)} needed"
-    note = None
-    if rows["site"].nunique() < len(look.sites):
-        note = f"For {named(rows['site'].unique())} only."
-    return [table(caption, "scenario-costs", columns, note)]
+    return [table(caption, "scenario-costs", columns, " ".join(_coverage(look, rows)) or None)]
 
 
-def scenarios_by_level(look: Look, scenarios: pd.DataFrame, horizon: float) -> list[Block]:
+def scenarios_by_level(
+    look: Look, scenarios: pd.DataFrame, plans: pd.DataFrame, horizon: float
+) -> list[Block]:
     """The mix under each scenario, over the sites with levels."""
     if scenarios["scenario"].isna().all():
         return []
-    keys = ["scenario", "period"]
+    keys = ["scenario", "when"]
     rows = scenarios.fillna({"scenario": NO_CHANGE})
+    rows["when"] = rows["period"].map(_periods(plans, horizon))
     totals = rows.groupby([*keys, "level"], sort=False, as_index=False)["beds"].sum()
     cells, note = mixes(look, totals, keys)
-    wide = cells.unstack().loc[rows["scenario"].unique()]
-    columns = {"Scenario": wide.index, **{_periods(horizon)[p]: wide[p] for p in wide}}
-    note += " A change in admissions or in stay is taken to fall on every level alike."
-    if rows["site"].nunique() < len(look.sites):
-        note += f" For {named(rows['site'].unique())} only."
-    return [
-        table(f"{look.Beds} needed by level under each scenario", "levels-what-if", columns, note)
-    ]
+    wide = cells.unstack().loc[rows["scenario"].unique(), rows["when"].unique()]
+    notes = [note, "A change in admissions or in stay is taken to fall on every level alike."]
+    caption = f"{look.Beds} needed by level under each scenario"
+    columns = {"Scenario": wide.index, **wide}
+    return [table(caption, "levels-what-if", columns, " ".join(notes + _coverage(look, rows)))]

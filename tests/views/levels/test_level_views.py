@@ -27,6 +27,13 @@ def run(needed, **keys):
     return nc.Look(params, list(demands)), levels, activity, nurses
 
 
+def gap_costs(look, levels, nurses, high=45):
+    plans = pd.DataFrame({"site": look.sites, "needed": 41, "high": high, "verdict": "supported"})
+    plans = plans.assign(today=plans["site"].map(look.params.beds), at_least=False)
+    doubts = nc.weigh_doubts([], plans, {}, look.risk)
+    return nc.levels.gap_costs(levels, nurses, plans, doubts, look.params)
+
+
 def by_level(*cots):
     return dict(zip(LEVELS, cots, strict=True))
 
@@ -58,7 +65,7 @@ def test_a_large_network_has_its_whole_tables_in_the_appendix():
 
 def test_without_levels_there_is_only_one_line():
     look, levels, activity, nurses = run({}, costs=COSTS)
-    gaps = nc.levels.gap_costs(levels, nurses, look.params)
+    gaps = gap_costs(look, levels, nurses)
     assert not nc.views.cots_by_level(look, levels, activity)
     assert not nc.views.nurses_table(look, nurses) and not nc.views.cost_of_gap(look, gaps)
     assert len(nc.views.without_levels(look, levels, ["Bare"])) == 1
@@ -69,35 +76,48 @@ def test_the_gap_is_costed_only_where_today_is_known():
     look, levels, _, nurses = run(
         {"A": 41, "B": 41}, beds=beds, costs=COSTS, nurses={"in_post": {"A": 79.22, "B": 80}}
     )
-    gaps = nc.levels.gap_costs(levels, nurses, look.params)
+    gaps = gap_costs(look, levels, nurses)
     assert gaps["cost"][0] == pytest.approx(3 * 4e5 + 2e5 - 2 * 1e5 + 10 * 5e4, rel=1e-3)
     text = nc.views.cost_of_gap(look, gaps)[1].text
     assert "at A would cost £1.7 million a year" in text and "at B is not costed" in text
 
 
-def test_scenarios_are_costed_on_the_same_sites():
-    def row(scenario, site, beds, census):
-        figures = {f"beds_{level}": n for level, n in by_level(*beds).items()}
-        figures |= {f"census_{level}": n for level, n in by_level(*census).items()}
-        return {"scenario": scenario, "period": "ahead", "site": site, "beds": sum(beds)} | figures
+@pytest.mark.parametrize(("high", "said"), [(43, "release £300,000"), (44, "too weak to count")])
+def test_a_saving_is_counted_only_beyond_the_range_of_the_need(high, said):
+    costs = COSTS | {"nurse": None}
+    look, levels, _, nurses = run({"A": 41}, beds={"A": by_level(10, 12, 22)}, costs=costs)
+    assert said in nc.views.cost_of_gap(look, gap_costs(look, levels, nurses, high))[1].text
 
+
+def test_scenarios_are_costed_only_if_their_patients_stay_at_sites_with_levels():
+    def row(scenario, site, beds, cots=(), census=()):
+        figures = {f"beds_{level}": n for level, n in zip(LEVELS, cots, strict=False)}
+        figures |= {f"census_{level}": n for level, n in zip(LEVELS, census, strict=False)}
+        return {"scenario": scenario, "period": "ahead", "site": site, "beds": beds} | figures
+
+    usual = (16, (4, 4, 8), (2, 2, 4))
     scenarios = pd.DataFrame(
         [
-            row(None, "A", (4, 4, 8), (2, 2, 4)),
-            row(None, "B", (4, 4, 8), (2, 2, 4)),
-            row("More", "A", (5, 4, 10), (3, 2, 8)),
-            row("More", "B", [np.nan] * 3, [np.nan] * 3),
-            row("Close", "A", [np.nan] * 3, [np.nan] * 3) | {"beds": 0},
+            *(row(None, "A", *usual), row(None, "B", *usual), row(None, "Bare", 9)),
+            row("More", "A", 19, (5, 4, 10), (3, 2, 8)),
+            *(row("More", "B", *usual), row("More", "Bare", 11)),
+            row("Close", "A", 0),
+            *(row("Close", "B", 28, (7, 7, 14), (4, 4, 8)), row("Close", "Bare", 9)),
+            *(row("Out", "A", 0), row("Out", "B", *usual), row("Out", "Bare", 22)),
         ]
     )
-    look = nc.Look(Parameters(costs=COSTS), ["A", "B"])
+    what = {"More": {}, "Close": {"close": {"A": "B"}}, "Out": {"close": {"A": "Bare"}}}
+    look = nc.Look(Parameters(costs=COSTS, scenarios=what), ["A", "B", "Bare"])
+    plans = pd.DataFrame({"needed": [16], "start": pd.Timestamp("2025-01-01")})
     levels = nc.levels.scenario_levels(scenarios, look.params)
     costs = nc.levels.scenario_costs(levels, look.params)
-    [table] = nc.views.cost_of_scenarios(look, costs, 2030)
-    assert table.frame.iloc[0].tolist() == ["More", 12, round(0.4 + 0.2 + 2 * 6.07 * 0.05, 1)]
-    mixes = ["4 + 4 + 8 = 16", "5 + 4 + 10 = 19", "0 + 0 + 0 = 0"]
-    [table] = nc.views.scenarios_by_level(look, levels, 2030)
-    assert table.frame["Next 12 months"].tolist() == mixes
+    [table] = nc.views.cost_of_scenarios(look, costs, plans, 2030)
+    assert table.frame.to_numpy().tolist() == [
+        ["More", 12, 400 + 200 + round(2 * 6.07 * 50)],
+        ["Close", -6, -400 - 200 - 200 + pytest.approx(-6.07 * 50, abs=0.5)],
+    ]
+    [table] = nc.views.scenarios_by_level(look, levels, plans, 2030)
+    assert table.frame["2025"].tolist() == ["8 + 8 + 16 = 32", "9 + 8 + 18 = 35", "7 + 7 + 14 = 28"]
     assert nc.levels.scenario_levels(scenarios.iloc[:, :4], look.params).empty
 
 
