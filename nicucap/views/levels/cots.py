@@ -23,6 +23,8 @@ from nicucap.views.levels.wording import mix_in_words, mixes
 
 MOST_ROWS = 18
 MOST_YEARS = 4
+FAR_BUSIER = 1.4
+"""Care days over own demand, well beyond what days of discharge add."""
 
 
 def site_mix(look: Look, demand: Demand, plan: pd.DataFrame) -> list[Block]:
@@ -72,6 +74,14 @@ def _findings(look: Look, levels: pd.DataFrame) -> list[Block]:
         text += (
             f" {named(totals.index[wrong_mix])} {verb} enough {look.beds} in all, but too few at "
             "the higher levels."
+        )
+    load = sites[["daily", "mean_census"]].sum()
+    busier = load["daily"] > FAR_BUSIER * load["mean_census"]
+    hosts = totals.index[busier & (totals["today"] > totals["beds"]) & (totals["beds"] > 0)]
+    if len(hosts) and len(look.sites) > 1:
+        text += (
+            f" Last year's care at {named(hosts)} was far above own demand. Where it was for other "
+            f"sites' {look.words.patients}, no {look.words.bed} is spare until those have enough."
         )
     return [Text(text)]
 
@@ -125,6 +135,8 @@ def _commissioners_table(look: Look, rows: pd.DataFrame, caption: str, label: st
     if _rule(look) == "target":
         targets = look.params.target_occupancy.items()
         note += f" The targets: {listed([f'{level_name(n)} {percent(t)}' for n, t in targets])}."
+    if (rows["occupancy"] > 1).any():
+        note += f" Occupancy can pass 100%, as {look.beds} are borrowed or used twice in a day."
     if (rows["unknown"] > 0).any():
         note += " Care days with no level are not shown, but are shared out in the other columns."
     if (rows["today"].isna() & rows["days_short"].notna()).any():
@@ -154,7 +166,7 @@ def cots_by_level(
     shown = ranking.sort_values(["short", "beds"], ascending=False).index[:most]
     blocks = [
         Heading(f"Which {look.beds}, by level of care?", level=1),
-        *_findings(look, levels),
+        *_findings(look, rows),
         _commissioners_table(look, rows[rows["site"].isin(shown)], caption, "levels"),
     ]
     if not all_shown:

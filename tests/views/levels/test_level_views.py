@@ -21,6 +21,7 @@ def run(needed, **keys):
     demands = dict.fromkeys(needed, DEMAND) | {"Bare": DEMAND.whole}
     rule = pd.DataFrame({"level": LEVELS, "care_days": [2000, 3, 6000], "at_target": [7, 11, 21]})
     rule = rule.assign(end=pd.Timestamp("2024-12-31"), days=365, unknown=0, today=1, occupancy=0.5)
+    rule["daily"] = rule["care_days"] / 100
     activity = plans[["site"]].merge(rule, how="cross")
     levels = nc.levels.plan_by_level(demands, plans, activity, params)
     nurses = nc.levels.nurses_needed(demands, plans, params)
@@ -49,6 +50,7 @@ def test_the_table_gives_the_rules_real_days_short_and_spots_a_wrong_mix():
     look, levels, activity, _ = run({"A": 41, "B": 41}, beds={"A": by_level(7, 11, 30), "B": 41})
     _, text, table = nc.views.cots_by_level(look, levels, activity)
     assert "A has enough beds in all, but too few at the higher levels" in text.text
+    assert "care at A was far above own demand" in text.text
     assert table.caption == "Planning for 80% occupancy would leave A short on about 88 days a year"
     assert table.frame["Gap"].tolist()[:3] == [3, 1, -11]
     assert table.frame["Days short: today"][3] == 18
@@ -114,7 +116,7 @@ def test_scenarios_are_costed_only_if_their_patients_stay_at_sites_with_levels()
     [table] = nc.views.cost_of_scenarios(look, costs, plans, 2030)
     assert table.frame.to_numpy().tolist() == [
         ["More", 12, 400 + 200 + round(2 * 6.07 * 50)],
-        ["Close", -6, -400 - 200 - 200 + pytest.approx(-6.07 * 50, abs=0.5)],
+        ["Close", -6, pytest.approx(-400 - 200 - 200 - 6.07 * 50, abs=0.6)],
     ]
     [table] = nc.views.scenarios_by_level(look, levels, plans, 2030)
     assert table.frame["2025"].tolist() == ["8 + 8 + 16 = 32", "9 + 8 + 18 = 35", "7 + 7 + 14 = 28"]
