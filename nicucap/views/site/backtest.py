@@ -54,7 +54,7 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
     lead, rest = {
         "supported": (
             "The method held in a backtest.",
-            f"That rules out twice the promised risk. {_reach(score)}",
+            f"A true risk of up to {score['risk_high']:.0%} remains plausible.",
         ),
         "generous": (
             "The backtest seldom reached the plan.",
@@ -106,11 +106,13 @@ def backtest_summary(look: Look, plans: pd.DataFrame, scores: pd.DataFrame) -> T
     parts = []
     if len(own):
         realized = np.average(own["realized"], weights=own["days"])
-        caught = own["could_catch"].median()
+        caught = min(own["could_catch"].median(), 0.5)
+        limit = f"a site's test could miss a true risk under {caught:.0%}"
+        if held == len(own):
+            limit = f"a true risk of up to {own['risk_high'].max():.0%} remains plausible"
         parts.append(
             f"Plans made from earlier data were exceeded on {realized:.1%} of later days, against "
-            f"{percent(alpha)} promised; a site's test could miss a true risk under "
-            f"{min(caught, 0.5):.0%}."
+            f"{percent(alpha)} promised; {limit}."
         )
     if (verdicts == "short").any():
         parts.append(f"They ran short at {named(plans.loc[verdicts == 'short', 'site'])}.")

@@ -29,7 +29,7 @@ def site_headline(look: Look, plan: pd.DataFrame, curve: pd.DataFrame) -> Text:
     row = plan.iloc[0]
     if row["verdict"] == "closed":
         return Text(
-            "What follows describes its past.", f"{look.site} has closed, and needs no {look.beds}."
+            "The chart shows its past.", f"{look.site} has closed, and needs no {look.beds}."
         )
     at_least = "at least " if row["at_least"] else ""
     lead = f"{look.site} needs {at_least}{look.count(row['needed'])}"

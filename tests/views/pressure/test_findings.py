@@ -81,6 +81,14 @@ def test_the_chart_names_events_and_the_last_change(site):
     assert {"Flood", "Lasting change"} <= {text.get_text() for text in ax.texts}
 
 
+def test_the_summary_counts_only_the_sites_that_a_backtest_can_test():
+    plans = pd.DataFrame({"site": list("ABC"), "verdict": ["supported", "capped", "closed"]})
+    scores = plans.assign(method="calibrated", alpha=0.05, days=1000, realized=[0.04, 0, 0.5])
+    found = nc.views.backtest_summary(LOOK, plans, scores.assign(risk_high=0.08, could_catch=0.2))
+    assert found.lead == "The method held in a backtest at 1 of 2 sites."
+    assert re.search(r"4\.0% of later days.+up to 8% remains.+as at B\.", found.text)
+
+
 def test_the_band_is_the_negative_binomials():
     mean = np.array([0.01, 3, 40, 900])
     low, high = _band(mean, pd.DataFrame({"dispersion": [1.5] * 4, "level_sd": 0.0}))
