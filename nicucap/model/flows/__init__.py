@@ -3,6 +3,7 @@
 from nicucap.model.flows.case_mix import case_mix
 from nicucap.model.flows.plans import Plan, bed_plans
 from nicucap.model.flows.pools import within_designations
+from nicucap.model.flows.record import beside_record
 from nicucap.model.flows.referrals import network_doubts
 from nicucap.model.flows.simulation import Simulation
 from nicucap.model.flows.standard import fewest_beds
@@ -11,6 +12,7 @@ __all__ = [
     "Plan",
     "Simulation",
     "bed_plans",
+    "beside_record",
     "case_mix",
     "fewest_beds",
     "network_doubts",

@@ -1,22 +1,19 @@
 """Where patients go under each plan: in all for the front, and by site for the appendix."""
 
-from collections.abc import Mapping
-
-import numpy as np
 import pandas as pd
 
 from nicucap.blocks import Block, Table, Text
 from nicucap.model.flows.outcomes import Flows
 from nicucap.model.flows.plans import RECOMMENDED, TODAY
-from nicucap.records import Window
-from nicucap.views.common.disclosure import is_small
+from nicucap.views.common.disclosure import HIDDEN
 from nicucap.views.common.look import Look, capital, named, table
 from nicucap.views.common.ranking import MOST_SITES
 from nicucap.views.flows.picture import flow_chart
 from nicucap.views.front.what_if import designated
 
-WITHIN = 0.25
+WITHIN = 0.2
 """The share by which the recorded transfers may differ from the model and still agree with it."""
+OFTEN_OVER = 0.05
 PANELS_A_CHART = 6
 
 
@@ -43,51 +40,11 @@ def _columns(look: Look, rows: pd.DataFrame) -> dict[str, object]:
     return dict(columns)
 
 
-def recorded_a_year(
-    transfers: pd.DataFrame, windows: Mapping[str, Window], threshold: int
-) -> pd.DataFrame:
-    """The `stays` and `bed_days` a year that each origin sent to a site of the extract.
-
-    A count that is `small` is blank. So that subtraction can't give it back, it is in no total.
-    """
-    sent = transfers.groupby("origin")[["stays", "bed_days"]].sum()
-    sent = sent.reindex(list(windows), fill_value=0)
-    small = is_small(sent["stays"], threshold)
-    years = [window.days / 365.25 for window in windows.values()]
-    return sent.div(years, axis=0).mask(small).assign(small=small)
-
-
-def _to_neighbours(flows: Flows) -> pd.Series:
-    """Patients a year whom each site sends to another for want of a bed, with today's beds."""
-    routes = flows.routes[(flows.routes["plan"] == TODAY) & flows.routes["receiver"].notna()]
-    return (routes["patients"] - routes["planned"]).groupby(routes["origin"]).sum()
-
-
-def _against_record(look: Look, flows: Flows, recorded: pd.DataFrame) -> str:
-    stays = recorded["stays"].sum()
-    if not stays:
-        return ""
-    about = float(f"{stays:.2g}")
-    text = f"The extract records about {about:,g} transfers a year for want of a {look.words.bed}"
-    ratio = stays / max(_to_neighbours(flows).sum(), 1e-9)
-    if ratio < 1 - WITHIN:
-        return (
-            f"{text}, which is fewer: sites may have run above their {look.beds}, sent those "
-            "who stay longest, or not recorded every move."
-        )
-    if ratio > 1 + WITHIN:
-        return f"{text}, which is more: sites may have had fewer {look.beds} open than stated."
-    return f"{text}, which agrees."
-
-
-def flows_sentence(look: Look, rounded: pd.DataFrame | None, plan: str = TODAY) -> str | None:
-    """Where patients go under a plan, from `Flows.rounded`; None if it was not run."""
-    if rounded is None or not (rounded["plan"] == plan).any():
-        return None
+def _flows_in_words(look: Look, rounded: pd.DataFrame, plan: str) -> str:
     total, patients = rounded[rounded["plan"] == plan].iloc[-1], look.words.patients
     given = f"With the recommended {look.beds}"
     if plan == TODAY:
-        given = f"If no site ran above today's {look.beds}"
+        given = f"If no site ever went above today's {look.beds}"
     near, far = _about(total["at_neighbour"]), _about(total["out_of_network"])
     if not total["away"]:
         return f"{given}, almost no {look.words.patient} would leave their own site."
@@ -98,6 +55,34 @@ def flows_sentence(look: Look, rounded: pd.DataFrame | None, plan: str = TODAY) 
     )
 
 
+def _against_record(look: Look, today: pd.DataFrame) -> tuple[bool, str]:
+    """Whether today's flows agree with the record, and a sentence on it if there is one."""
+    total, over = today.iloc[-1], today.set_index("site")["over"].dropna()
+    crowded = ""
+    if len(over) and over.max() >= OFTEN_OVER:
+        crowded = (
+            f"{over.idxmax()} was above its {look.beds} on {over.max():.0%} of last year's nights"
+        )
+    if not total["recorded"]:
+        return not crowded, f"In the extract, {crowded}." if crowded else ""
+    about = float(f"{total['recorded']:.2g}")
+    text = f"The extract records about {about:,g} such transfers a year"
+    if abs(total["modelled"] - total["recorded"]) <= WITHIN * total["recorded"]:
+        return True, f"{text}, which agrees."
+    if total["modelled"] < total["recorded"]:
+        return False, f"{text}, so fewer {look.beds} may have been open than are stated."
+    return False, f"{text}; {crowded or 'some may have gone unrecorded, or demand has grown'}."
+
+
+def flows_sentence(look: Look, rounded: pd.DataFrame | None) -> str | None:
+    """Today's flows for page one, and the record if it disagrees, from `beside_record`."""
+    if rounded is None or not (rounded["plan"] == TODAY).any():
+        return None
+    agrees, record = _against_record(look, rounded[rounded["plan"] == TODAY])
+    sentence = _flows_in_words(look, rounded, TODAY)
+    return sentence if agrees else f"{sentence} {record}"
+
+
 def _worth_showing(look: Look, flows: Flows) -> bool:
     """With one open site, its chapter has the answer, unless a scenario changes its beds."""
     sites = flows.sites
@@ -105,14 +90,12 @@ def _worth_showing(look: Look, flows: Flows) -> bool:
     return open_sites > 1 or any(what.beds for what in look.params.scenarios.values())
 
 
-def _finding(look: Look, flows: Flows, totals: pd.DataFrame, recorded: pd.DataFrame) -> Text:
-    if TODAY not in totals.index:
-        return Text(
-            f"Today's {look.beds} were not given.", flows_sentence(look, flows.rounded, RECOMMENDED)
-        )
-    after = flows_sentence(look, flows.rounded, RECOMMENDED)
-    text = f"{_against_record(look, flows, recorded)} {after}".strip()
-    return Text(text, flows_sentence(look, flows.rounded))
+def _finding(look: Look, rounded: pd.DataFrame) -> Text:
+    after, today = _flows_in_words(look, rounded, RECOMMENDED), rounded[rounded["plan"] == TODAY]
+    if today.empty:
+        return Text(f"Today's {look.beds} were not given.", after)
+    _, record = _against_record(look, today)
+    return Text(f"{record} {after}".strip(), _flows_in_words(look, rounded, TODAY))
 
 
 def _assumptions(look: Look) -> str:
@@ -135,16 +118,12 @@ def _assumptions(look: Look) -> str:
     return " ".join(text for text, applies in notes.items() if applies)
 
 
-def where_patients_go(
-    look: Look, flows: Flows, transfers: pd.DataFrame, windows: Mapping[str, Window]
-) -> list[Block]:
+def where_patients_go(look: Look, flows: Flows, rounded: pd.DataFrame) -> list[Block]:
     """The finding, the picture for today's and the recommended beds, and every plan's totals."""
     if not _worth_showing(look, flows):
         return []
-    rounded = flows.rounded
     totals = rounded[rounded["site"].isna()].set_index("plan")
-    recorded = recorded_a_year(transfers, windows, look.params.suppress_below)
-    blocks: list[Block] = [_finding(look, flows, totals, recorded)]
+    blocks: list[Block] = [_finding(look, rounded)]
     titles = {plan: _title(look, plan) for plan in (TODAY, RECOMMENDED) if plan in totals.index}
     first = next(iter(titles))
     if len(look.sites) > 1 and totals.loc[first, "away"]:
@@ -172,40 +151,35 @@ def _rules(look: Look, by_level: bool) -> Text:
     return Text(" ".join(parts), "The rules.")
 
 
-def _recorded_table(look: Look, flows: Flows, recorded: pd.DataFrame) -> Table:
-    rounded = flows.rounded.dropna(subset="site")
-    today = rounded[rounded["plan"] == TODAY].set_index("site").loc[recorded.index]
+def _recorded_table(look: Look, today: pd.DataFrame) -> Table:
     shown = [
-        np.where(recorded["small"], "hidden", recorded[name].map(format_.format))
-        for name, format_ in (("stays", "{:,.1f}"), ("bed_days", "{:,.0f}"))
+        today[name].map(pattern.format).mask(today["hidden"].astype(bool), HIDDEN)
+        for name, pattern in (("recorded", "{:,.1f}"), ("recorded_days", "{:,.0f}"))
     ]
     columns = {
-        "Site": recorded.index,
+        "Site": today["site"],
         "Turned away, in the model": (today["turned_away"], "0"),
         "Transfers recorded": shown[0],
         "Nights away, in the model": (today["nights_away"], "0"),
         "Days away recorded": shown[1],
+        f"Nights above its {look.beds}": (today["over"], "0%"),
     }
     note = (
         f"All a year. The model is for today's {look.beds} and the next 12 months. The record is "
-        f"of transfers for want of a {look.words.bed} to another site, over the whole extract."
+        f"of transfers for want of a {look.words.bed} to another site, over the whole extract. "
+        f"Nights above its {look.beds} are those of the extract's last year."
     )
-    if recorded["small"].any():
+    if today["hidden"].any():
         note += f" Figures that rest on fewer than {look.params.suppress_below} stays are hidden."
     return table("The model beside the transfers recorded", "flows-recorded", columns, note)
 
 
 def flows_by_site(
-    look: Look,
-    flows: Flows,
-    transfers: pd.DataFrame,
-    windows: Mapping[str, Window],
-    by_level: bool = False,
+    look: Look, flows: Flows, rounded: pd.DataFrame, by_level: bool = False
 ) -> list[Block]:
     """The rules, each plan by site, each scenario's picture, and today beside the record."""
     if not _worth_showing(look, flows):
         return []
-    rounded = flows.rounded
     rows = rounded.dropna(subset="site")
     scenarios = [plan for plan in rows["plan"].unique() if plan not in (TODAY, RECOMMENDED)]
     if too_many := len(look.sites) > MOST_SITES and bool(scenarios):
@@ -229,7 +203,7 @@ def flows_by_site(
         blocks.append(
             flow_chart(look, flows.routes, rounded, titles, caption, f"flows-{start + 1}")
         )
-    if TODAY in set(rows["plan"]) and len(transfers):
-        recorded = recorded_a_year(transfers, windows, look.params.suppress_below)
-        blocks.append(_recorded_table(look, flows, recorded))
+    today = rows[rows["plan"] == TODAY]
+    if today["recorded"].any() or today["hidden"].any():
+        blocks.append(_recorded_table(look, today))
     return blocks

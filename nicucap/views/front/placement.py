@@ -3,7 +3,7 @@
 import pandas as pd
 
 from nicucap.blocks import Block, Text
-from nicucap.views.common.look import Look, capital, named, table
+from nicucap.views.common.look import Look, named, table
 from nicucap.views.common.ranking import MOST_SITES, most_changed
 
 
@@ -53,10 +53,10 @@ def best_places(look: Look, split: pd.DataFrame, every_site: bool = False) -> li
     names = {"today": "Today", "moved": "Best split"}
     if extra:
         names |= {"added": f"{extra} more, none moved", "added_moved": f"{extra} more, best split"}
-    patients = f"{look.words.patients} a year turned away"
+    patients = f"Standing alone: {look.words.patients} a year turned away"
     days = f"Their days without a {look.words.bed} there"
     columns = {
-        "Site": [*shown.index, f"All {len(sites)} sites", capital(patients), days],
+        "Site": [*shown.index, f"All {len(sites)} sites", patients, days],
         **{
             name: ([*shown[plan], beds[plan].sum(), *lost.loc[plan]], "0")
             for plan, name in names.items()
@@ -71,7 +71,7 @@ def best_places(look: Look, split: pd.DataFrame, every_site: bool = False) -> li
             f"{look.words.bed} from {before:,.0f} to {after:,.0f}"
         )
     notes = {
-        f"Each site stands alone and takes no overflow, and any {look.words.bed} serves any "
+        f"No site takes another's overflow, and any {look.words.bed} serves any "
         f"{look.words.patient} there. One who is turned away stays away.": True,
         "Designations are kept to.": bool(look.params.network.designations)
         and len(sites) == len(look.sites),

@@ -17,22 +17,36 @@ def words(blocks):
     return " ".join(map(str, payloads))
 
 
-def section(rates, stays=0, **keys):
+def section(rates, stays=0, census=0, **keys):
     params = Parameters(**keys)
     ahead, mix = region(rates, levels=False)
     needs = pd.DataFrame({"site": list(rates), "needed": 30})
     plans = nc.flows.bed_plans(params, mix, needs)
     flows = nc.flows.Simulation(ahead, mix, params.network, copies=24).run(plans)
     transfers = pd.DataFrame({"origin": ["A"], "stays": [stays], "bed_days": [7777.0]})
-    given = nc.Look(params, list(rates)), flows, transfers, dict.fromkeys(rates, WINDOW)
-    return nc.views.where_patients_go(*given), nc.views.flows_by_site(*given), flows
+    always = {"admitted": pd.Timestamp("2020-01-01"), "discharged": pd.NaT, "los": 1461.0}
+    in_beds = nc.History(pd.DataFrame(always, index=range(census)), WINDOW, warm_up_days=0)
+    rounded = nc.flows.beside_record(flows, transfers, dict.fromkeys(rates, in_beds), params)
+    given = nc.Look(params, list(rates)), flows, rounded
+    return nc.views.where_patients_go(*given), nc.views.flows_by_site(*given), rounded
 
 
-@pytest.mark.parametrize(("stays", "said"), [(400, "fewer"), (1460, "agrees"), (4000, "more")])
-def test_today_is_set_beside_the_record(stays, said):
-    front, _, _ = section({"A": 350 / 365, "B": 0.1}, stays, beds={"A": 0, "B": 40})
+@pytest.mark.parametrize(
+    ("stays", "census", "said"),
+    [
+        (400, 0, "about 100 such transfers a year; some may have gone unrecorded"),
+        (400, 3, "A was above its beds on 100% of last year's nights"),
+        (0, 3, "In the extract, A was above"),
+        (1460, 0, "which agrees"),
+        (4000, 0, "fewer beds may have been open"),
+    ],
+)
+def test_today_is_set_beside_the_record_and_page_one_has_any_disagreement(stays, census, said):
+    front, _, rounded = section({"A": 350 / 365, "B": 0.1}, stays, census, beds={"A": 0, "B": 40})
     assert "about 350 patients a year would go to a neighbour, and almost none out" in front[0].lead
-    assert said in front[0].text.split(". ")[0]
+    assert said in front[0].text
+    page_one = nc.views.flows_sentence(nc.Look(Parameters(), "AB"), rounded)
+    assert page_one.startswith(front[0].lead) and (said in page_one) == ("agrees" not in said)
     assert [type(block) for block in front] == [nc.Text, nc.Chart, nc.Table]
 
 
@@ -43,23 +57,23 @@ def test_a_small_recorded_count_is_not_shown():
 
 
 def test_without_stated_beds_there_is_no_today():
-    front, appendix, flows = section({"A": 1, "B": 1})
-    assert set(flows.sites["plan"]) == {"recommended"}
+    front, appendix, rounded = section({"A": 1, "B": 1})
+    assert set(rounded["plan"]) == {"recommended"}
     assert "Today's beds" not in words(appendix) and "almost no patient" in front[0].lead
-    assert nc.views.flows_sentence(nc.Look(Parameters(), "AB"), flows.rounded) is None
+    assert nc.views.flows_sentence(nc.Look(Parameters(), "AB"), rounded) is None
 
 
 def test_beds_that_stand_in_are_named_and_a_scenario_keeps_its_own_name():
-    front, _, flows = section(
+    front, _, rounded = section(
         {"A": 1, "B": 1}, beds={"A": 5}, scenarios={"today": {"beds": {"A": 9}}}
     )
     assert "stand in for today's at B" in front[-1].note
-    assert flows.sites["beds"].tolist() == [5, 30, 30, 30, 9, 30]
+    assert rounded.dropna(subset="site")["beds"].tolist() == [5, 30, 30, 30, 9, 30]
 
 
 def test_one_open_site_leaves_the_answer_to_its_chapter():
-    front, appendix, flows = section({"A": 1, "Closed": 0}, beds={"A": 5, "Closed": 0})
-    assert front == appendix == [] and flows.sites["out_of_network"].iloc[0] > 100
+    front, appendix, rounded = section({"A": 1, "Closed": 0}, beds={"A": 5, "Closed": 0})
+    assert front == appendix == [] and rounded["out_of_network"].iloc[0] > 100
     front, _, _ = section({"A": 1}, beds={"A": 5}, scenarios={"More": {"beds": {"A": 50}}})
     assert front[-1].frame["Out of network"].iloc[-1] == 0
 
