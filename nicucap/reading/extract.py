@@ -218,7 +218,8 @@ def read_extract(
     public = _public(stays, rows)
     if "level" in own or "days_0" in own:
         stays = stays.assign(last=_last_dates(stays, rows.sites, windows))
-        if (by_day := daily_levels(own.loc[own["fault"] == 0], days, stays, notes)) is not None:
+        by_day = daily_levels(own.loc[own["fault"] == Fault.NONE], days, stays, reading, notes)
+        if by_day is not None:
             public["levels"] = by_day
     present = {rows.sites[code] for code in stays["site"].unique()}
     return Extract(

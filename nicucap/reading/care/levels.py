@@ -4,13 +4,17 @@ Whatever the shape of the extract, its rows become spells: runs of dates at one 
 are written over earlier ones, so a date has the level of the midnight that ends it.
 """
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from nicucap.errors import InputError
+from nicucap.parameters.extract import Reading
 from nicucap.reading.notes import Notes
+from nicucap.reading.period.windows import day_number
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.ids import NOBODY
 
@@ -59,15 +63,19 @@ def _from_segments(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return rows[_SPELL]
 
 
-def _from_days(days: pd.DataFrame, stays: pd.DataFrame, alone: bool, notes: Notes) -> pd.DataFrame:
+def _from_days(
+    days: pd.DataFrame, stays: pd.DataFrame, alone: bool, reading: Reading, notes: Notes
+) -> pd.DataFrame:
     """Of two rows for one date, the higher level counts."""
     by_site = (days["site"] != NOBODY).mean() > 0.99
     placed = _in_stays(days, stays, by_site)
     if not alone and by_site and len(placed) < 0.9 * len(days):
         placed = _in_stays(days, stays, by_site=False)
     notes.say("Levels of care", "From care days")
-    first, last = stays["admitted"].min() // DAY * DAY, stays["last"].max() * DAY
-    outside = 0 if alone else days["admitted"].between(first, last).sum() - len(placed)
+    first = max(stays["admitted"].min() // DAY, day_number(reading.start or date.min))
+    last = min(stays["last"].max(), day_number(reading.end or date.max))
+    inside = placed["first"].between(first, last).sum()
+    outside = 0 if alone else (days["admitted"] // DAY).between(first, last).sum() - inside
     notes.count("Care days outside every stay, not used", max(outside, 0))
     if len(placed) < outside or (not len(placed) and not alone):
         raise InputError(
@@ -163,7 +171,7 @@ def _note_holes(days: np.ndarray, offsets: np.ndarray, given: np.ndarray, notes:
 
 
 def daily_levels(
-    rows: pd.DataFrame, days: pd.DataFrame, stays: pd.DataFrame, notes: Notes
+    rows: pd.DataFrame, days: pd.DataFrame, stays: pd.DataFrame, reading: Reading, notes: Notes
 ) -> np.ndarray | None:
     """The `levels` column of some stays, which have their `last` date; None if no row has any.
 
@@ -177,7 +185,7 @@ def daily_levels(
     if "level" in rows and len(segments := rows.loc[rows["level"] >= 0]):
         spells.append(_from_segments(_in_stays(segments, stays), notes))
     if "level" in days and len(levelled := days.loc[days["level"] >= 0]):
-        spells.append(_from_days(levelled, stays, rows.empty, notes))
+        spells.append(_from_days(levelled, stays, rows.empty, reading, notes))
     if not sum(map(len, spells)):
         return None
     first = (stays["admitted"].to_numpy() // DAY).astype(np.int64)

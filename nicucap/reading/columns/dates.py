@@ -94,8 +94,10 @@ def _differ(trial: Trial, pair: Pair, other: Pair) -> bool:
 
 def _one_of(trial: Trial, pairs: Sequence[Pair]) -> Pair:
     """Any of some readings, if the choice hardly matters: best, one with times of day."""
+    if len(pairs) == 1:
+        return pairs[0]
     pairs = sorted(pairs, key=lambda pair: np.nanmean(_days(trial, pair)))
-    if any(_differ(trial, pair, pairs[0]) for pair in pairs):
+    if any(_differ(trial, pair, pairs[0]) for pair in pairs[1:]):
         raise _undecided(trial, pairs)
     return max(pairs, key=lambda pair: sum(np.nansum(trial.times(i) % 1) > 0 for i in pair))
 
@@ -174,8 +176,12 @@ def _by_content(
         if not ends and len(firsts) == 1:
             return firsts[0], None
     likely = [pair for pair in pairs if _could_be_a_stay(trial, pair)]
-    if not likely and not starts + ends and len(silent) == 2 and los is None:
-        return silent[0], silent[1]
+    if not likely and los is None and len({*firsts, *lasts}) == 2:
+        # The only two dates there are. If they are faulty, reading them will say how.
+        likely = [
+            pair for pair in pairs if _share(_days(trial, pair) > 0, _days(trial, pair)) > 0.5
+        ]
+        likely = likely[:1] or ([] if starts + ends else pairs[:1])
     for outer, inner in permutations(likely, 2):
         just_two = {*outer, *inner} == {*firsts, *lasts} and len({*outer, *inner}) == 4
         if just_two and _inner_pair(trial, outer, inner) == inner:

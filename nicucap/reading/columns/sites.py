@@ -51,10 +51,11 @@ def _vetoed(trial: Trial, position: int) -> bool:
         return False
     flag = _share(some, _FLAG) > 0.98 and not said & {"id", "name"}
     firm = said & {"unit", "hospital"} and not _weak(header) and "site" in header_ranks(header)
-    source = not firm and _share(some, _SOURCE) >= 0.5
-    return bool((flag and (len(some.unique()) > 1 or not firm)) or source) or (
-        _share(some, _PERSON) >= 0.5 and _share(some, _SITE) < 0.5
-    )
+    if firm:
+        return flag and len(some.unique()) > 1
+    people = rf"{_PERSON}|^\pL+, \pL" if _weak(header) else _PERSON
+    doctors = _share(some, people) >= 0.5 and _share(some, _SITE) < 0.5
+    return flag or doctors or _share(some, _SOURCE) >= 0.5
 
 
 def _sounds_like_sites(trial: Trial, position: int) -> bool:

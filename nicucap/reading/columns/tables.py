@@ -19,6 +19,7 @@ from nicucap.reading.columns.care import (
     day_count_columns,
     has_care_days,
 )
+from nicucap.reading.columns.dates import EVENTS
 from nicucap.reading.columns.headers import header_ranks, meanings
 from nicucap.reading.columns.layout import find_header, shown_rows, with_second_tier, worth_trying
 from nicucap.reading.columns.roles import (
@@ -32,6 +33,7 @@ from nicucap.reading.columns.trial import Trial
 from nicucap.reading.files.opening import open_sheets
 from nicucap.reading.files.sheets import MAX_BYTES, MAX_ROWS, Body, Head, Sheet, too_large
 from nicucap.reading.notes import Notes
+from nicucap.reading.values.cells import MISSING_WORDS, is_among
 
 _TIMING = ("admitted", "admitted_time", "discharged", "discharged_time", "los")
 
@@ -174,9 +176,14 @@ def _read_sheet(sheet: Sheet, scheme: Scheme, only_days: bool, notes: Notes) -> 
     roles = choose_columns(trial.without(counted), care)
     if "admitted" not in roles or not roles.keys() & {"discharged", "los"}:
         raise _no_columns(trial, body, roles)
+    outer = any("admitted" in header_ranks(headers[i]) for i in {*trial.dated} - {*roles.values()})
     ended, used = other_ends(trial, roles, columns)
     if used:
         body = replace(body, columns={**body.columns, roles["discharged"]: ended})
+    if outer and {*EVENTS} <= stated.keys():
+        blank = np.all([is_among(body.columns[roles[r]], MISSING_WORDS) for r in EVENTS], axis=0)
+        notes.count("Rows with other dates but not the unit's, left out", blank.sum())
+        body = body.only(~blank)
     return [_table(sheet, trial, body, roles, counted, used), *tables]
 
 

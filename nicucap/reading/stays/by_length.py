@@ -40,7 +40,7 @@ def _distances(admitted: np.ndarray, sure: np.ndarray, open_: np.ndarray) -> np.
         )
     first, last = np.nanquantile(sure, [0.001, 0.999])
     outside = np.abs(admitted - admitted.clip(first, last))
-    return np.where(open_, np.abs(admitted - last), outside)
+    return np.where(open_, np.abs(admitted - last) + 365 * outside, outside)
 
 
 def settled_by_length(

@@ -167,13 +167,15 @@ def site_codes(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.nd
     }
     respelt = sum(seen.total() - seen[chosen[key]] for key, seen in spellings.items())
     notes.count("Site names respelt", respelt)
-    alike = Counter(re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", key) for key in chosen)
-    if alike and max(alike.values()) > 1:
+    alike = defaultdict(list)
+    for key, seen in spellings.items():
+        alike[re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", key)].append(seen.total())
+    if split := max((1 - max(rows) / sum(rows) for rows in alike.values()), default=0):
         notes.warn(
             "Some site names differ only in punctuation or leading zeros. They were kept apart; "
             "if they are one site, spell them alike.",
             brief="Some sites' names are so alike that they may be one site.",
-            reach=0.1,
+            reach=split,
         )
     return _recode(cells, lambda text: chosen.get(name_key(text)), natural_order)
 

@@ -24,7 +24,7 @@ def _weeks(text: str) -> float:
 
 def _grams(text: str, pounds: bool) -> float:
     """From 1250, "1,250 g" or 1.25."""
-    found = re.fullmatch(r"(\d+(?:[.,]\d+)?)(?:g|gr|grams?|kg|lbs?)?", text.replace(" ", ""))
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?)(?:g|gr|grams?|kg|lbs?)?", re.sub(r"[\s'’]", "", text))
     grams = float(found[1].replace(",", ".")) if found else np.nan
     if pounds or "lb" in text:
         grams *= GRAMS_A_POUND

@@ -231,6 +231,10 @@ def test_care_days_of_other_babies_stop(cohort):
         cohort.read(cohort.episodes, cohort.days.assign(patient_id=cohort.days["patient_id"] + "x"))
 
 
+def test_care_days_outside_the_stated_period_are_not_missed(cohort):
+    assert cohort.read(cohort.episodes, cohort.days, start="2023-03-01").doubts == ()
+
+
 def test_one_level_for_a_whole_stay_is_doubted(cohort):
     highest = cohort.stays["levels"].str[0].map(lambda level: NAMES[int(level)])
     assert "highest" in cohort.read(cohort.episodes.assign(care_level=highest)).warnings[0]
@@ -240,7 +244,7 @@ def test_one_level_for_a_whole_stay_is_doubted(cohort):
 def test_gestation_and_birth_weight(cohort):
     weeks = column(["34", "34.9", "34+6", "34w3d", "244", "99", "3", "32-36", ""])
     np.testing.assert_equal(read_measure("gestation", weeks, ""), [34] * 5 + [np.nan] * 4)
-    grams = column(["1250", "1,250", "1.25", "1250 g", "9999", "0"])
+    grams = column(["1250", "1,250", "1.25", "1\xa0250 g", "9999", "0"])
     np.testing.assert_equal(read_measure("birth_weight", grams, ""), [1250] * 4 + [np.nan] * 2)
     baby = {"GestationDays": 3, "GestationWeeks": 31, "Birthweight": 1.5}
     for tables in ([cohort.episodes.assign(**baby)], [cohort.episodes, cohort.days.assign(**baby)]):
