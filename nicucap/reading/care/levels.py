@@ -152,14 +152,17 @@ def _fill(days: np.ndarray, offsets: np.ndarray) -> None:
     days[holes] = days[np.where(in_stay, before, known[after.clip(max=len(known) - 1)])]
 
 
-def _note_holes(days: np.ndarray, offsets: np.ndarray, given: np.ndarray, notes: Notes) -> None:
-    """The date of discharge has no midnight, so it is not missed."""
+def _note_holes(
+    days: np.ndarray, offsets: np.ndarray, given: np.ndarray, site: np.ndarray, notes: Notes
+) -> None:
+    """The date of discharge has no midnight to miss, and a site with no levels is planned whole."""
     missing = days == _NOT_GIVEN
     missing[offsets[1:] - 1] = False
     by_stay = np.add.reduceat(missing, offsets[:-1], dtype=np.int32)
     notes.count("Days without a level, given that of the day before", by_stay[given].sum())
     notes.count("Stays with no level of care", (~given).sum())
-    share = by_stay.sum() / max(len(days) - len(given), 1)
+    by_level = np.isin(site, site[given])
+    share = by_stay[by_level].sum() / max((np.diff(offsets) - 1)[by_level].sum(), 1)
     if share > NOTABLE_SHARE:
         notes.warn(
             f"{share:.0%} of nights have no known level of care. Within a stay that has some, each "
@@ -192,7 +195,7 @@ def daily_levels(
     offsets = np.append(0, (stays["last"].to_numpy() - first + 1).cumsum()).astype(np.int32)
     levels = _written(pd.concat(spells), first, offsets)
     given = np.minimum.reduceat(levels, offsets[:-1]) != _NOT_GIVEN
-    _note_holes(levels, offsets, given, notes)
+    _note_holes(levels, offsets, given, stays["site"].to_numpy(), notes)
     _fill(levels, offsets)
     digits = pa.py_buffer(levels + np.uint8(ord("0")))
     texts = pa.Array.from_buffers(pa.string(), len(stays), [None, pa.py_buffer(offsets), digits])

@@ -245,6 +245,3 @@ def read_rows(tables: Sequence[Table], scheme: Scheme, notes: Notes) -> Rows:
         for t in tables
     ]
     return Rows(frame, sites, origins, reasons, shown)
-
-
-_own_names, _sites = own_names, site_codes

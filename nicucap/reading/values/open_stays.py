@@ -14,8 +14,9 @@ RECENT = 90 * DAY
 def _far_off(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
     first, last = np.nanquantile(admitted, [0.01, 0.99])
     far = (discharged > last + 2 * YEAR) | (discharged < first - YEAR)
-    instants, counts = np.unique(discharged[far], return_counts=True)
-    return instants[counts >= REPEATED]
+    stays = np.unique([admitted[far], discharged[far]], axis=1)
+    instants, counts = np.unique(stays[1], return_counts=True)
+    return instants[counts > 1]
 
 
 def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:

@@ -235,6 +235,12 @@ def test_care_days_outside_the_stated_period_are_not_missed(cohort):
     assert cohort.read(cohort.episodes, cohort.days, start="2023-03-01").doubts == ()
 
 
+def test_a_site_with_no_levels_at_all_is_no_doubt(cohort):
+    extract = cohort.read(cohort.episodes, cohort.days[cohort.days["site"] == "North"])
+    assert extract.doubts == ()
+    assert extract.stays["levels"].isna().equals(extract.stays["site"] == "South")
+
+
 def test_one_level_for_a_whole_stay_is_doubted(cohort):
     highest = cohort.stays["levels"].str[0].map(lambda level: NAMES[int(level)])
     assert "highest" in cohort.read(cohort.episodes.assign(care_level=highest)).warnings[0]

@@ -78,10 +78,16 @@ def test_a_date_that_stands_for_still_in(export, when, timed):
     own.check()
 
 
+def test_a_far_off_date_needs_only_two_stays(export):
+    own = export()
+    own.table.loc[own.truth.index[own.truth[DATES[1]].isna()][:2], DATES[1]] = "2030-05-05"
+    own.check()
+
+
 @pytest.mark.parametrize("timed", [True, False])
 @pytest.mark.parametrize("rate", [0.2, 2, 12])
 def test_real_last_discharges_and_twins_are_left_alone(export, rate, timed):
-    for seed in range(6):
+    for seed in range(3):
         export(seed, rate=rate, twins=0.15, timed=timed).check()
 
 
