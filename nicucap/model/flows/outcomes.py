@@ -75,11 +75,12 @@ def first_of_each_patient(timeline: Timeline, spells: np.ndarray) -> np.ndarray:
 def _standard_errors(by_copy: np.ndarray, load: np.ndarray) -> np.ndarray:
     """Of each column's mean, less what comes of how busy each copy is, which is balanced."""
     copies = len(by_copy)
-    network = np.broadcast_to(load[:, -1:], load.shape)
-    known = np.stack([np.ones(load.shape), load, network], axis=2).transpose(1, 0, 2)
+    own = load / np.maximum(load.mean(axis=0), 1e-9) - 1
+    network = np.broadcast_to(own[:, -1:], own.shape)
+    known = np.stack([np.ones(own.shape), own, network, network**2], axis=2).transpose(1, 0, 2)
     values = by_copy.T[:, :, None]
     residual = values - known @ (np.linalg.pinv(known) @ values)
-    return np.sqrt((residual**2).sum(axis=(1, 2)) / max(copies - 3, 1) / copies)
+    return np.sqrt((residual**2).sum(axis=(1, 2)) / max(copies - 4, 1) / copies)
 
 
 def outcomes(

@@ -25,7 +25,10 @@ FEW_SITES = 8
 """Up to this many sites, taking a bed from each is tried apart; with more, all at once."""
 USUAL_ROUNDS, MOST_ROUNDS = 3, 14
 QUICK_STEPS = 12_000
-"""The search goes on past its usual rounds for as long as it has taken fewer steps than this."""
+CLOSE = 0.002
+"""After its usual rounds and this many steps, the search only mends what it has. It stops when that
+meets the standard, or when a choice that did costs no more than this share extra.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,22 +181,25 @@ class _Search:
         beyond = min(np.log(leaving) - outside[0], 0)
         return float(np.exp(np.interp(np.log(leaving), outside, refusals) + beyond))
 
-    def next_after(self, trial: Trial, fewer: Sequence[Trial]) -> np.ndarray:
-        """Add a bed where the standard was missed, or else take away those that can be spared."""
-        if not self.meets(trial):
-            rungs = trial.rungs + self.short(trial)
-            if self.leaks(trial):
-                now = self.on(trial.rungs, "refused").sum()
-                rungs = self.raised(self.within(rungs), min(self.refusals_borne(), now - 1e-6))
-            return np.where(self.short(trial), np.maximum(rungs, self.floors(trial)), rungs)
+    def mended(self, trial: Trial) -> np.ndarray:
+        """Add a bed, or more, where the standard was missed."""
+        rungs = self.within(trial.rungs + self.short(trial))
+        if self.leaks(trial):
+            now = self.on(trial.rungs, "refused").sum()
+            rungs = self.raised(rungs, min(self.refusals_borne(), now - 1e-6))
+        return np.where(self.short(trial), np.maximum(rungs, self.floors(trial)), rungs)
+
+    def thinned(self, trial: Trial, fewer: Sequence[Trial]) -> np.ndarray:
+        """Take a bed from each site that the trials with `fewer` show can spare one."""
         spare = sum((t.rungs < trial.rungs) & ~self.short(t) for t in fewer if not self.leaks(t))
         rungs = self.within(trial.rungs - spare)
-        if rungs.astype(np.int64).tobytes() in self.trials or self._near_leaking(rungs):
-            return (self.best() or trial).rungs
+        tried = rungs.astype(np.int64).tobytes() in self.trials
+        if tried or self.on(rungs, "refused").sum() > self.refusals_borne():
+            return (self.best() or trial).rungs if self.meets(trial) else trial.rungs
         return rungs
 
-    def _near_leaking(self, rungs: np.ndarray) -> bool:
-        return self.on(rungs, "refused").sum() > self.refusals_borne()
+    def close_to(self, best: Trial, rungs: np.ndarray) -> bool:
+        return self.on(best.rungs, "cost").sum() <= (1 + CLOSE) * self.on(rungs, "cost").sum()
 
     def run(self) -> Trial:
         start, leaving = self.floors(None), (1 - self.standard.in_network) * self.everyone
@@ -202,10 +208,16 @@ class _Search:
         rungs = self.raised(self.floors(first), self.refusals_borne())
         taken = np.eye(self.sites, dtype=int) if self.sites <= FEW_SITES else [1]
         for round_ in range(2, MOST_ROUNDS + 1):
-            trial, *fewer = self.attempt([rungs, *(rungs - one for one in taken)])
-            rungs, best = self.next_after(trial, fewer), self.best()
             spent = round_ >= USUAL_ROUNDS and round_ * self.timeline.steps > QUICK_STEPS
-            if best and (spent or (best is trial and (rungs == trial.rungs).all())):
+            thinning = not spent or round_ == USUAL_ROUNDS
+            trial, *fewer = self.attempt([rungs, *(rungs - one for one in taken if thinning)])
+            rungs = self.thinned(trial, fewer) if self.meets(trial) else self.mended(trial)
+            if round_ == 2 and not self.meets(trial):
+                rungs = rungs - (trial.rungs - self.thinned(trial, fewer))
+            best = self.best()
+            if best is trial and (rungs == trial.rungs).all():
+                return trial
+            if best and spent and (self.meets(trial) or self.close_to(best, rungs)):
                 return best
         if best := self.best():
             return best

@@ -55,6 +55,13 @@ def test_with_levels_the_mix_is_within_one_lowest_bed_of_the_cheapest(rate):
     assert kept.iloc[0] >= 0.95 > kept.iloc[1:].max()
 
 
+def test_many_sites_are_not_given_more_than_they_need():
+    rates = {f"Site {number}": 0.6 + number / 20 for number in range(30)}
+    simulation = nc.flows.Simulation(*region(rates, levels=False), seed=1, copies=20)
+    fewest = nc.flows.fewest_beds(simulation, Standard(at_home=0.95, in_network=0.99))
+    assert fewest["at_home"].min() >= 0.95 and fewest["at_home"].mean() < 0.963
+
+
 def test_a_site_gets_no_bed_above_its_designation():
     network = {"designations": {"B": {"highest_level": "special"}}}
     _, fewest = search({"A": 0.5, "B": 0.5}, levels=True, network=network, at_home=0.9)
