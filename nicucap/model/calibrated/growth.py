@@ -251,7 +251,7 @@ def project_growth(
     factors["sd_above"], factors["sd_below"] = further.where(gap > 0, 0), further.where(gap < 0, 0)
 
     if window.closed_on:
-        return Growth(factors, ["The site has closed."])
+        return Growth(factors.assign(withstood=False), ["The site has closed."])
     if window.closed:
         return Growth(factors[:0], ["The site's data end early."])
     if window.days < LEAST_DAYS:

@@ -120,7 +120,7 @@ def _closure_doubt(
         )
     if not known:
         return Doubt(
-            f"{stopped}, and no other site's rise to match. It is planned for as if still open.",
+            f"{stopped}, with no matching rise elsewhere. It is planned for as if still open.",
             site,
             "The data end early at {sites}, which may be a closure.",
             other=0,
@@ -173,8 +173,8 @@ def apply_events(
                 doubts.append(Doubt(f"{site} is open, but its data end in {end:%B %Y}.", site))
         elif closure and closure.to:
             windows = closures.with_closure(windows, site, on, plan_from, [])
-            counted = f"{sum(closure.to.values()):.0%} of its past stays count at"
-            doubts.append(Doubt(f"{site} needs none: {counted} {listing(closure.to)}.", site))
+            shares = listing(f"{share:.0%} at {other}" for other, share in closure.to.items())
+            doubts.append(Doubt(f"The demand of {site} is now planned for: {shares}.", site))
         elif known or history.window.closed:
             took = closures.takers(site, admitted, windows)
             if known or took.match:
