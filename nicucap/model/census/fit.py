@@ -162,10 +162,15 @@ def _weigh(days: pd.DataFrame, stated: bool) -> Accounts:
     for before, period in zip([None, *periods], periods, strict=False):
         if before is not None:
             years = (period["date"].mean() - before["date"].mean()).days / YEAR
-            jump = JUMP_CHANCE[bool(period["regime"].iloc[0] != before["regime"].iloc[0])]
+            changed = bool(period["regime"].iloc[0] != before["regime"].iloc[0])
+            leap = moves(levels, JUMP_SD)
+            if changed:  # The level may or may not follow the beds.
+                ratio = period["beds"].median() / before["beds"].median()
+                leap = (leap + moves(levels, JUMP_SD / 2, np.log(ratio))) / 2
+            jump = JUMP_CHANCE[changed]
             for index, (drift, growth) in enumerate(PATHS):
                 step = moves(levels, drift * np.sqrt(years), growth * years)
-                step = (1 - jump) * step + jump * moves(levels, JUMP_SD)
+                step = (1 - jump) * step + jump * leap
                 level[path == index] = level[path == index] @ step
         fit = _period_likelihood(period, log_free, caps, swings, memory)
         top = fit.max(axis=3)

@@ -13,6 +13,7 @@ from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.text import listing, parse_count
 from nicucap.reading.columns.headers import header_ranks, might_name_sites
+from nicucap.reading.columns.layout import shown_rows
 from nicucap.reading.columns.roles import header_key
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.files.opening import open_sheets
@@ -146,7 +147,7 @@ def _choose(
     return taken
 
 
-def _read_table(sheet: Sheet, columns: CensusColumns) -> Table:
+def _read_table(sheet: Sheet, columns: CensusColumns, reading: Reading, notes: Notes) -> Table:
     named, header = _find_header(sheet.head, columns)
     if not named:
         raise _NotCensusError(
@@ -169,6 +170,7 @@ def _read_table(sheet: Sheet, columns: CensusColumns) -> Table:
                 f"row for each site and day. Name the column with `census_columns.{role}`. "
                 f"The columns are: {listing(filter(None, headers), 40)}.{advice}"
             )
+    body = shown_rows(sheet, body, reading.hidden_rows, notes)
     return Table(
         path=sheet.path,
         sheet=sheet.name,
@@ -216,7 +218,7 @@ def census_tables(
         before, faults = len(tables), []
         for sheet in open_sheets(path, rate, reading.encoding, reading.sheet):
             try:
-                tables.append(_read_table(sheet, columns))
+                tables.append(_read_table(sheet, columns, reading, notes))
                 _describe(sheet, tables[-1], notes)
             except _NotCensusError as error:
                 faults.append((rate(sheet.head), str(error)))

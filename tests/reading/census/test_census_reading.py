@@ -65,6 +65,15 @@ def test_workbooks_and_parquet(rows, tmp_path):
     assert census.adjustments == {"Repeated rows dropped": 10}
 
 
+def test_hidden_rows_follow_the_key(rows, tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="openpyxl") as book:
+        rows.to_excel(book, index=False)
+        book.sheets["Sheet1"].row_dimensions.group(2, 11, hidden=True)
+    for choice, days in [("read", 90), ("skip", 80)]:
+        census = nc.read_census([tmp_path / "a.xlsx"], CensusColumns(), Reading(hidden_rows=choice))
+        assert len(census.days) == days
+
+
 @pytest.mark.parametrize(("second", "sites"), [(0, ["North", "South"]), (90, ["Unit"])])
 def test_files_without_a_site_column(rows, tmp_path, second, sites):
     files = [tmp_path / "North.csv", tmp_path / "South.csv"]
