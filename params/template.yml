@@ -7,16 +7,57 @@ format_version: 1
 # It starts out as the SYNTHETIC example.
 admissions: example_synthetic_stays.csv
 
-## Beds today, by site. Without them the report shows need, but no gap.
+# care_days: care_days.csv             # e.g.; a row a patient a day, beside the stays
+
+## No stays? Remove `admissions` and give daily counts of occupied beds, for a shorter report.
+# census: returns.csv                  # e.g.; headed site, date, occupied and perhaps available
+# census_columns: {occupied: In use, available: Open}    # e.g.; also site, date, free, ignore
+# keep_ended_sites: false              # true plans for sites whose returns stop early
+
+## A copy of last year's run folder, to review its plan. Renamed sites are usually found unaided.
+# previous: ../reports/2025            # e.g.
+# renamed: {North: Northern General}   # e.g.; present name, then earlier name
+
+## Beds today, by site: a total, or by level of care. Without them the report shows need, but no gap.
 # beds:                      # e.g.
-#   North: 24
+#   North: {intensive: 6, high_dependency: 8, special: 10}
 #   South: 16
+
+## Levels of care, nurses and costs. They need each day's level in the extract.
+# levels: [intensive, high_dependency, special]     # two to five, highest first
+# target_occupancy: 0.8      # for the occupancy rule; or by level, as {intensive: 0.7}
+# nurses:
+#   ratios: {intensive: 1, high_dependency: 2, special: 4}    # patients to a nurse
+#   coordinators: 1          # a shift
+#   wte_per_post: 6.07       # whole-time equivalents that fill a post round the clock
+#   in_post: {North: 85, South: 40}                 # e.g.; whole-time equivalents
+# costs:                     # e.g.; for a year. Leave nurses out of `bed` if you give `nurse`.
+#   currency: £
+#   bed: {intensive: 120000, high_dependency: 60000, special: 30000}
+#   nurse: 55000
 
 ## Births by year, here or in a table with year and births columns. Include the last three years
 ## of your data as well as the years ahead. Without births, demand is held flat.
 # births: {2024: 9800, 2025: 9900, 2030: 10400}     # e.g.; or births: births.csv
 # births_low: {2026: 9700, 2030: 9500}              # e.g.
-# births_high: {2026: 10100, 2030: 11200}           # e.g.
+# births_high:               # e.g.; any of the three may name part of a table as published
+#   file: births.xlsx
+#   sheet: Table 1
+#   column: High variant     # months, and several columns or areas, are added up
+#   year: Year
+#   rows: {Area: [North, South]}
+
+## What you know of the past. Dips, surges and lasting changes are also found unaided.
+# events:                    # e.g.
+#   leave_out:               # no guide to the future; without `sites`, at every site
+#     - {start: 2020-03-01, end: 2020-08-31, sites: [North], name: Building works}
+#   changed:                 # a different unit from this date
+#     - {site: South, date: 2022-04-01}
+#   closed:                  # `to` takes its patients: a site, or shares
+#     - {site: East, date: 2023-11-30, to: {North: 0.7, South: 0.3}}
+#   merged:
+#     - {sites: [Old wing, New wing], into: New wing}
+#   still_open: [West]       # its data end early, but it has not closed
 
 ## The title block and the page.
 # report:
@@ -34,6 +75,10 @@ admissions: example_synthetic_stays.csv
 #   alpha: [0.05, 0.01]      # share of days short of beds; 0.05 is about 18 days a year
 #   gamma: [1.0]             # 0.85 counts a day as short once 85% of beds are passed
 #   over: average_day        # or worst_day
+#   at: midnight             # or peak, each day's busiest moment; it needs times of day
+
+# pressure:
+#   adjust: true             # put back the demand that a full unit turned away or sent home early
 
 # lead: calibrated           # or published: which method gives the recommendation
 # suppress_below: 5          # smaller counts of patients are hidden in tables; 0 shows all
@@ -56,15 +101,31 @@ admissions: example_synthetic_stays.csv
 #   New catchment:
 #     moves:
 #       - {from: North, to: South, share: 0.1}
+#   One centre:
+#     cohorts:               # to one site for these levels, and back on stepping down
+#       - {under_weeks: 27, levels: [intensive], from: [South], to: North}
+#     beds: {North: 34}      # for the flows between sites; in all or by level
+#     other_beds: today      # or recommended
+#   Close South:
+#     close: {South: North}  # the site that closes, and the one that takes its patients
+#     designations:          # in place of those under `network`
+#       North: {from_weeks: 23}
 
 # network:
 #   extra_beds: 10           # the report shows where this many more would do most good
 #   groups:                  # e.g.; sites that could pool their beds
 #     City: [North, South]
+#   designations:            # e.g.; whom a site may treat
+#     South: {from_weeks: 32, highest_level: special, refers_to: North}
+#   overflow:                # e.g.; where a full site tries, in order. By default, the emptiest
+#     North: [South]
+#   come_home: true          # a patient sent away tries their own site on stepping down
+#   standard: {at_home: 0.95, in_network: 0.99}    # e.g.; asks for the fewest beds that meet it
 
 # projection:
-#   horizon: 2035            # e.g.; by default the last year of births, else five years on
+#   horizon: 2035            # e.g.; by default the last later year of births, else five years on
 #   elasticity: 1.0          # how closely admissions follow births
+#   test_births: true        # false follows births down even where admissions have not
 #   drift: 1.0               # 1.02 adds 2% a year to admissions
 #   stay_drift: 1.0          # likewise for mean stay (calibrated method only)
 #   baseline_years: 3        # the recent years that set the level

@@ -13,8 +13,11 @@ from nicucap.parameters.load import load_parameters
 from nicucap.parameters.schema import Parameters
 
 ROOT = Path(__file__).resolve().parents[1]
-GROUPS = ("calibrated", "planning", "published", "views")
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+GROUPS = (
+    *("calibrated", "census", "flows", "levels", "planning"),
+    *("pressure", "published", "review", "views"),
+)
+NOTEBOOKS = sorted((ROOT / "notebooks").rglob("[0-9][0-9]_*.ipynb"))
 
 
 def public_names():
@@ -60,12 +63,27 @@ def test_every_parameter_is_documented():
 def test_the_template_holds_the_defaults_once_uncommented(tmp_path):
     lines = (ROOT / "params" / "template.yml").read_text("utf-8").splitlines()[3:]
     text = "\n".join(re.sub(r"^# (?=\s|\w+:)", "", line) for line in lines)
-    for name in ("example_synthetic_stays.csv", "logo.png"):
+    for name in (
+        "example_synthetic_stays.csv",
+        "logo.png",
+        "care_days.csv",
+        "returns.csv",
+        "births.xlsx",
+    ):
         (tmp_path / name).write_bytes(b"")
     (tmp_path / "params.yml").write_text(text, encoding="utf-8")
     params, defaults = load_parameters(tmp_path / "params.yml"), Parameters()
     assert params.beds and params.scenarios
-    for key in ("risk", "lead", "suppress_below", "seed", "stl", "stay_fit", "multipliers"):
+    for key in (
+        "risk",
+        "lead",
+        "suppress_below",
+        "seed",
+        "stl",
+        "stay_fit",
+        "multipliers",
+        "pressure",
+    ):
         assert getattr(params, key) == getattr(defaults, key)
     assert params.projection.model_copy(update={"horizon": None}) == defaults.projection
     assert params.transfers.model_copy(update={"rules": ()}) == defaults.transfers

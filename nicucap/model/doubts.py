@@ -35,6 +35,19 @@ def _other(doubt: Doubt, needed: float, demand: Demand | None, risk: Risk) -> fl
     return max(needed + change, 0)
 
 
+def could_need_todays(plans: pd.DataFrame, weighed: pd.DataFrame) -> pd.Series:
+    """Whether each site's range, backtest or grave doubts leave room for all of today's beds.
+
+    Giving beds up takes more evidence than adding them, so only the other sites' are called spare.
+    """
+    grave = weighed[weighed["grave"] & weighed["year"].isna()]
+    today = grave["site"].map(plans.set_index("site")["today"])
+    unsure = plans["site"].isin(grave.loc[~(grave["other"] < today), "site"])
+    unsure |= plans["today"] <= plans[["needed", "high"]].max(axis=1)
+    unsure |= plans["at_least"] | (plans["verdict"] == "short")
+    return unsure & (plans["verdict"] != "closed")
+
+
 def weigh_doubts(
     doubts: Iterable[Doubt],
     plans: pd.DataFrame,

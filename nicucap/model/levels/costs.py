@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.model.doubts import could_need_todays
 from nicucap.model.levels.nurses import mean_per_shift
 from nicucap.parameters.schema import Parameters
 
@@ -20,16 +21,6 @@ def _priced(rows: pd.DataFrame, params: Parameters) -> pd.DataFrame:
 
 def _bed_cost(rows: pd.DataFrame, beds: pd.Series, params: Parameters) -> pd.Series:
     return beds * rows["level"].map(params.costs.bed).astype(float)
-
-
-def _could_need_todays(plans: pd.DataFrame, doubts: pd.DataFrame) -> pd.Series:
-    """The open sites whose range, backtest or grave doubts leave room for all of today's beds."""
-    grave = doubts[doubts["grave"] & doubts["year"].isna()]
-    today = grave["site"].map(plans.set_index("site")["today"])
-    unsure = plans["site"].isin(grave.loc[~(grave["other"] < today), "site"])
-    unsure |= plans["today"] <= plans[["needed", "high"]].max(axis=1)
-    unsure |= plans["at_least"] | (plans["verdict"] == "short")
-    return plans.loc[unsure & (plans["needed"] > 0), "site"]
 
 
 def gap_costs(
@@ -52,7 +43,7 @@ def gap_costs(
     staff = nurses.set_index("site")
     sites["wte"] = (staff["wte"] - staff["in_post"]).reindex(sites.index)
     priced = _priced(sites.reset_index(), params)[COLUMNS]
-    doubted = priced["site"].isin(_could_need_todays(plans, doubts))
+    doubted = priced["site"].isin(plans["site"][could_need_todays(plans, doubts)])
     priced = priced.assign(unsure=doubted & (priced["cost"] < 0))
     return priced if params.costs.bed or params.costs.nurse else priced[:0]
 

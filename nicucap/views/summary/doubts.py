@@ -61,7 +61,7 @@ def grave_doubts(look: Look, weighed: pd.DataFrame) -> Note | None:
 
 
 def site_doubts(look: Look, weighed: pd.DataFrame) -> Note | None:
-    """For a chapter: every doubt about this site, the costliest first."""
+    """For a chapter: every doubt raised so far about this site, the costliest first."""
     own = weighed[(weighed["site"] == look.site) & (weighed["grave"] | ~weighed["everywhere"])]
     said = [
         own.at[row, "text"] + _other_figure(look, own.loc[[row]], look.site) for row in own.index

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nicucap.blocks import Block, Table
 from nicucap.doubts import Doubt
-from nicucap.model.doubts import weigh_doubts
+from nicucap.model.doubts import could_need_todays, weigh_doubts
 from nicucap.model.planning.recommendation import at_risk
 from nicucap.views.common.look import Look
 from nicucap.views.common.ranking import MOST_SITES, most_pressing
@@ -49,14 +49,6 @@ def _whole_picture(
         later_low=np.floor(last[low].to_numpy(float)),
         later_high=np.ceil(last[high].to_numpy(float)),
     )
-
-
-def _could_need_todays(sites: pd.DataFrame, doubts: pd.DataFrame) -> pd.Series:
-    """Whether something short of certainty stands against calling a site's beds spare."""
-    grave = doubts[doubts["grave"] & doubts["year"].isna()]
-    today = grave["site"].map(sites.set_index("site")["today"])
-    doubted = grave.loc[~(grave["other"] < today), "site"]
-    return sites["site"].isin(doubted) | sites["at_least"] | (sites["verdict"] == "short")
 
 
 def _sharing(
@@ -103,7 +95,7 @@ def page_one_parts(
     """
     levels = _levels_of(look, plans, levels)
     sites = _whole_picture(look, plans, curves, projection, levels)
-    sites["in_doubt"] = _could_need_todays(sites, doubts)
+    sites["in_doubt"] = could_need_todays(sites, doubts)
     shown = most_pressing(sites)
     return {
         "answer": sentences.answer(look, sites, levels),

@@ -115,7 +115,7 @@ def data_end(sites: pd.DataFrame, prepared: date) -> Text:
 def _spare(look: Look, sites: pd.DataFrame) -> list[str]:
     """Beds are called spare only if the top of the range, and every grave doubt, agree."""
     over = sites[(sites["gap"] < 0) & (sites["verdict"] != "closed")]
-    sure = (over["today"] > over[["needed", "high"]].max(axis=1)) & ~over["in_doubt"]
+    sure = ~over["in_doubt"]
     said = []
     if sure.any() and len(sites) > 1:
         verb = "has more than its" if sure.sum() == 1 else "have more than their"
