@@ -141,6 +141,9 @@ admissions: example_synthetic_stays.csv
 #   patient: Hospital number
 #   origin: Referred from
 #   transfer_reason: Why moved
+#   other_ends: [Date of death]        # dates that end a stay with no discharge
+#   gestation: GA
+#   level: Acuity
 # reading:                   # e.g.; docs/data.md has every key
 #   date_order: day_first
 #   stay_unit: days

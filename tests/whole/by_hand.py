@@ -51,7 +51,7 @@ def words(block):
     )
 
 
-def _run(path, values, shown, explore):
+def _run(path, values, shown, explore, edits):
     variables, part = {}, "front"
 
     def show(*blocks):
@@ -68,8 +68,11 @@ def _run(path, values, shown, explore):
             tags = cell["metadata"].get("tags", [])
             part = next((tag[5:] for tag in tags if tag.startswith("part:")), part)
             if cell["cell_type"] == "code" and (explore or "explore" not in tags):
+                source = "".join(cell["source"])
+                for old, new in edits.items():
+                    source = source.replace(old, new)
                 exec(
-                    compile("".join(cell["source"]), f"{path.stem}:{cell['id']}", "exec"), variables
+                    compile(source, f"{path.stem}:{cell['id']}", "exec"), variables
                 )
             if "parameters" in tags:
                 variables |= values
@@ -77,8 +80,11 @@ def _run(path, values, shown, explore):
     return variables
 
 
-def run_all(folder, stays, params=None, skip=(), explore=False):
-    """`stays` has `site`, `admitted` and `discharged`. Notebooks named in `skip` are not run."""
+def run_all(folder, stays, params=None, skip=(), explore=False, edits=None):
+    """`stays` has `site`, `admitted` and `discharged`. Notebooks named in `skip` are not run.
+
+    `edits` maps a piece of any cell's code to what replaces it.
+    """
     matplotlib.use("agg")
     folder.mkdir(exist_ok=True)
     stays.drop(columns="los", errors="ignore").to_csv(
@@ -95,5 +101,5 @@ def run_all(folder, stays, params=None, skip=(), explore=False):
             per_site = 'site = \\"\\"' in path.read_text("utf-8")
             for site in sites if per_site else [None]:
                 own = values | ({"site": site} if site else {})
-                sites = _run(path, own, shown, explore)["stage"].sites
+                sites = _run(path, own, shown, explore, edits or {})["stage"].sites
     return shown

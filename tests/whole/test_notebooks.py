@@ -1,9 +1,12 @@
-"""Run All, with the exploratory cells that a report skips."""
+"""Run All, with the exploratory cells that a report skips; and the edits in the guide."""
+
+import re
 
 import pandas as pd
 import pytest
 
-from nicucap.workspace import example_extract
+from nicucap.workspace import bundled, example_extract
+from tools.simulation import Unit
 
 from .by_hand import run_all
 
@@ -44,3 +47,23 @@ def test_page_one_gives_the_gap_where_it_is_and_net_of_spare_beds(shown):
     net = int(gaps.sum()) if gaps.sum() > 0 else "none"
     said = f"{gaps['Site 1']:.0f} beds short where they are needed, or {net} if beds can move"
     assert said in shown.page_one
+
+
+def test_the_guides_edits_do_what_it_says(tmp_path):
+    guide = (bundled() / "docs" / "guide.md").read_text("utf-8")
+    rows, headline, page = re.findall(r"```python\n(.*?)```", guide, re.S)
+    usual_rows, usual_page = "stays = extract.stays\n", "nc.show(*page.values())"
+    edits = {
+        usual_rows: usual_rows + rows,
+        "headline = nc.views.site_headline(look, plan, curve)": headline,
+        usual_page: page + usual_page,
+    }
+    stays = Unit(3, "short", 300, 1).history().stays.assign(site="North")
+    skip = ("04_sensitivity", "06_patient_flows", "06_sliders", "06_tables")
+    shown = run_all(tmp_path, stays, skip=skip, edits=edits)
+    brief = (stays["discharged"].notna() & (stays["los"] < 4 / 24)).sum()
+    assert len(shown.variables["02_stl"]["history"].stays) == len(stays) - brief < len(stays)
+    needed = shown.plans["needed"].sum()
+    assert shown.page_one.startswith(f"We ask for {needed} cots. Please fund them.")
+    assert shown.text("site").startswith(f"North should have {needed} cots.")
+    assert not any(type(block).__name__ == "Chart" for block in shown.parts["summary"])
