@@ -71,9 +71,7 @@ def _run(path, values, shown, explore, edits):
                 source = "".join(cell["source"])
                 for old, new in edits.items():
                     source = source.replace(old, new)
-                exec(
-                    compile(source, f"{path.stem}:{cell['id']}", "exec"), variables
-                )
+                exec(compile(source, f"{path.stem}:{cell['id']}", "exec"), variables)
             if "parameters" in tags:
                 variables |= values
     shown.variables[path.stem] = variables

@@ -179,7 +179,6 @@ def _warning_row(item: tuple[str, Unit]) -> Row:
     return {
         "unit": f"{name}, {unit.days} days",
         "Capped": checks.capped_at is not None,
-        "Shift in level": bool(checks.shifts or checks.level_change),
         "Beyond Poisson": checks.dispersion is not None,
     }
 
@@ -193,7 +192,6 @@ def warnings() -> bool:
         items += [
             ("steady", unit),
             ("beds 10% above mean demand", replace(unit, beds=round(9.9 * rate))),
-            ("admissions up 30% for the last quarter", replace(unit, shift=(days * 3 // 4, 1.3))),
             ("twins", replace(unit, twins=0.15)),
         ]
     table = in_parallel(_warning_row, items).groupby("unit", sort=False).mean()
