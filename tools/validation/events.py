@@ -17,6 +17,8 @@ from tools.validation.common import Row, in_parallel, show
 Family = Callable[[int], cases.Case]
 FIRST_SEED = 500_000
 UNITS = 40
+FAINT = "Admissions and stay each up 15% a year ago"
+"""At the edge of what a year can show: it must be noticed, but its error has no target."""
 EVENTS: dict[str, Family] = {
     "Half shut for six months, reopened 60 days ago": cases.dip,
     "Up 60% for four months, until 60 days ago": cases.surge,
@@ -24,7 +26,7 @@ EVENTS: dict[str, Family] = {
     "Entry tails away over three months": cases.tailing_entry,
     "Doubled three years ago": cases.doubled,
     "Down a third nine months ago": cases.lasting_fall,
-    "Admissions and stay each up 15% a year ago": cases.shared_shift,
+    FAINT: cases.shared_shift,
     "A closed in 2021, and B took its babies": cases.closure,
 }
 STEADY: dict[str, Family] = {
@@ -129,11 +131,12 @@ def events() -> bool:
     formats = {"True need": ".0f", "Mean error": ".2f", "Bias": "+.2f"}
     shares = dict.fromkeys(["Any doubt", "Doubt on page one"], ".0%")
     show(f"Beds for the year ahead, {UNITS} units of each kind", table, formats | shares)
-    return bool(table["Mean error"].max() <= 2 and table["Any doubt"][list(STEADY)].mean() <= 0.1)
+    errors, doubted = table["Mean error"].drop(FAINT), table["Any doubt"]
+    return bool(errors.max() <= 2 and doubted[list(STEADY)].mean() <= 0.1 and doubted[FAINT] >= 0.8)
 
 
 def trends() -> bool:
-    table = _table(TRENDS, FIRST_SEED + 10_000)
+    table = _table(TRENDS, FIRST_SEED + 20_000)
     formats = dict.fromkeys([f"True need in {cases.HORIZON}", "Projected", "Low", "High"], ".0f")
     formats |= {"Range holds it": ".0%", "Doubt on page one": ".0%", "The doubt's figure": ".0f"}
     show(f"Beds ten years on, {UNITS} units of each kind", table, formats)

@@ -20,6 +20,8 @@ STEP_FITS_BETTER = 8
 """By this much χ², for a step to be taken in place of a line."""
 PART_Z = 1.5
 """Admissions, or stay, is part of a trend in the load at this many standard errors."""
+OFFSET_Z = 2.6
+"""A fall in one offsets a rise in the other only at this many."""
 
 
 class Slope(NamedTuple):
@@ -116,6 +118,8 @@ class Past:
             for series, by in zip(self._load[:3], (explained, 1.0, explained), strict=True)
         )
         parts = [slope if slope.z > PART_Z else Slope() for slope in (admissions, stay)]
+        if max(part.rate for part in parts) > 0:
+            parts = [part if part.rate > 0 or part.z > OFFSET_Z else Slope() for part in parts]
         net = Slope(parts[0].rate + parts[1].rate, np.hypot(parts[0].sd, parts[1].sd))
         agree = parts[0].rate * parts[1].rate >= 0
         z = max(admissions.z, stay.z, nights.z) if agree else net.z
