@@ -1,6 +1,7 @@
 """A copy of the package whose bundled notebooks are tiny, and workspaces that use it.
 
-The copy lacks the model and the views, so its kernels start without their libraries.
+The copy lacks the model and the views, so its kernels start without their libraries, and the
+report's font, which takes a second to embed.
 """
 
 import json
@@ -148,6 +149,8 @@ def package(tmp_path_factory):
     root = tmp_path_factory.mktemp("package")
     left = shutil.ignore_patterns("model", "views", "output")
     shutil.copytree(CHECKOUT / "nicucap", root / "nicucap", ignore=left)
+    with (root / "nicucap" / "fonts.py").open("a", encoding="utf-8") as fonts:
+        fonts.write("_STYLES = ()\n")
     bundled = root / "nicucap" / "bundled"
     shutil.copytree(CHECKOUT / "reports", bundled / "reports", ignore=left)
     (bundled / "notebooks").mkdir()
