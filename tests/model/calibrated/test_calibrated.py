@@ -36,7 +36,8 @@ def test_the_simulator_agrees_with_ciw_and_with_the_exact_mean():
 @pytest.mark.parametrize("dates_only", [False, True])
 def test_history_beds_are_close_to_the_truth_on_average(stay, dates_only):
     errors = []
-    for seed in range(8):
+    # Mixed stays vary most, so their mean error takes more units to measure.
+    for seed in range(16 if stay == "mixed" else 8):
         unit = Unit(2, stay, 2922, seed, season=0.25, dates_only=dates_only)
         history = unit.history()
         occupancy = calibrated_occupancy(history)
