@@ -1,5 +1,6 @@
 """What all charts share: the theme, a fixed layout, and labels that sit on what they name."""
 
+import logging
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -26,6 +27,8 @@ def _theme() -> None:
     """Set once for the notebook, so that an analyst's own plots match."""
     for path in fonts.font_files():
         font_manager.fontManager.addfont(path)
+    # The fallback has no semibold, and matplotlib would say so in the notebook.
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
     families = [fonts.FAMILY, fonts.FALLBACK] if fonts.font_files() else [fonts.FALLBACK]
     settings: Any = {
         "font.family": families,

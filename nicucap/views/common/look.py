@@ -105,6 +105,12 @@ def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
 
 
+def twelve_months(start: pd.Timestamp) -> str:
+    """The year that begins on this date, as in "2024" or "2024–25"."""
+    first, last = ((start + pd.Timedelta(days=days)).year for days in (15, 349))
+    return str(first) if first == last else f"{first}–{last % 100:02}"
+
+
 def listed(items: Sequence[str]) -> str:
     """As in "A, B and C"."""
     *first, last = items

@@ -20,6 +20,7 @@ from nicucap.views.common.look import (
     percent,
     signed,
     table,
+    twelve_months,
 )
 
 
@@ -76,12 +77,6 @@ def _described(look: Look, scenario: Scenario) -> str:
     if scenario.births != "central":
         parts.append(f"{scenario.births} births")
     return capital("; ".join(parts) or "no change")
-
-
-def twelve_months(start: pd.Timestamp) -> str:
-    """The year that begins on this date, as in "2024" or "2024–25"."""
-    first, last = ((start + pd.Timedelta(days=days)).year for days in (15, 349))
-    return str(first) if first == last else f"{first}–{last % 100:02}"
 
 
 def _chart(look: Look, totals: pd.DataFrame, periods: dict[str, str]) -> Chart:

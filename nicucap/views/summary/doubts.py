@@ -76,11 +76,11 @@ def doubts_table(look: Look, weighed: pd.DataFrame) -> Table | None:
         return None
     columns = {
         "Doubt": [_said_once(look, rows, in_full=True) for rows in groups],
-        "Could cost a tenth?": [bool(rows["grave"].any()) for rows in groups],
+        "Grave?": [bool(rows["grave"].any()) for rows in groups],
         "Settled by": [rows["key"].iloc[0] or "" for rows in groups],
     }
     note = (
         f"A doubt that could move a site's need by a tenth, or by two {look.beds} if that is more, "
-        "is raised on page one. The last column names a parameter for the analyst."
+        "is grave, and is raised on page one. The last column is a parameter for the analyst."
     )
     return table("Every doubt about the figures, the costliest first", "doubts", columns, note)

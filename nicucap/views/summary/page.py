@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nicucap.blocks import Block, Table
+from nicucap.blocks import Block, Table, Text
 from nicucap.doubts import Doubt
 from nicucap.model.doubts import could_need_todays, weigh_doubts
 from nicucap.model.planning.recommendation import at_risk
@@ -89,19 +89,21 @@ def page_one_parts(
 ) -> dict[str, Block | None]:
     """Page one in order, by name, so that a notebook can replace or drop any part.
 
-    The names are `answer`, `doubts`, `data_end`, `gaps`, `horizon`, `backtest`, `table` and
-    `chart`. `doubts` is from `weigh_doubts`; `levels` and `scenarios` are those result tables.
-    `sharing` says what the sites do for each other, in place of a sentence on the pooled need.
+    The names are `answer`, `doubts`, `data_end`, `gaps`, `sharing`, `horizon`, `backtest`,
+    `table` and `chart`. `doubts` is from `weigh_doubts`; `levels` and `scenarios` are those result
+    tables. `sharing` says what the sites do for each other, in place of the pooled need.
     """
     levels = _levels_of(look, plans, levels)
     sites = _whole_picture(look, plans, curves, projection, levels)
     sites["in_doubt"] = could_need_todays(sites, doubts)
     shown = most_pressing(sites)
+    sharing = _sharing(look, sites, pooled, sharing)
     return {
         "answer": sentences.answer(look, sites, levels),
         "doubts": grave_doubts(look, doubts),
         "data_end": sentences.data_end(sites, date.today()),
-        "gaps": sentences.gaps(look, sites, _sharing(look, sites, pooled, sharing)),
+        "gaps": sentences.gaps(look, sites),
+        "sharing": Text(sharing) if sharing else None,
         "horizon": sentences.horizon(look, sites, doubts, scenarios),
         "backtest": sentences.trust(look, sites, scores, left_out),
         "table": figures.site_table(look, shown, sites, levels, "summary"),

@@ -15,6 +15,7 @@ from nicucap.views.common.look import (
     more_or_fewer,
     named,
     plural,
+    twelve_months,
 )
 from nicucap.views.site.backtest import backtest_summary
 
@@ -29,10 +30,7 @@ def planned_year(sites: pd.DataFrame) -> str | None:
     """The twelve months planned for, as "2024" or "2024–25". None if the sites' months differ."""
     starts = _open_sites(sites)["start"]
     first, last = starts.min(), starts.max()
-    if (last - first).days > 31:
-        return None
-    years = (last + pd.Timedelta(days=15)).year, (last + pd.Timedelta(days=349)).year
-    return str(years[0]) if years[0] == years[1] else f"{years[0]}–{years[1] % 100:02}"
+    return None if (last - first).days > 31 else twelve_months(last)
 
 
 def _period(look: Look, sites: pd.DataFrame) -> str:
@@ -126,7 +124,7 @@ def _spare(look: Look, sites: pd.DataFrame) -> list[str]:
     return said
 
 
-def gaps(look: Look, sites: pd.DataFrame, sharing: str | None) -> Text | None:
+def gaps(look: Look, sites: pd.DataFrame) -> Text | None:
     """Where beds are missing and where they are spare, never netted off in silence."""
     short, net = sites["gap"].clip(lower=0).sum(), sites["gap"].sum()
     said, lead = [], None
@@ -149,7 +147,6 @@ def gaps(look: Look, sites: pd.DataFrame, sharing: str | None) -> Text | None:
         where = named(sites.loc[wrong_kind, "site"])
         said.append(f"There are enough in all at {where}, but too few at the higher levels.")
     said += _spare(look, sites[~wrong_kind])
-    said += [sharing] if sharing else []
     return Text(" ".join(said), lead) if said else None
 
 
@@ -162,7 +159,7 @@ def _highest_scenario(sites: pd.DataFrame, scenarios: pd.DataFrame | None) -> li
     if totals.empty or totals.max() <= totals.get("", totals).max():
         return []
     name, start = totals.idxmax()
-    year = planned_year(sites.assign(start=start))
+    year = twelve_months(start)
     return [f"The scenario “{name}” would take it highest, to {totals.max():,.0f} in {year}."]
 
 
