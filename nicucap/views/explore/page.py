@@ -12,9 +12,8 @@ from typing import Any
 import pandas as pd
 
 from nicucap.doubts import Doubt
-from nicucap.views.common.look import Look, capital
+from nicucap.views.common.look import Look, capital, twelve_months
 from nicucap.views.explore.summaries import RISKS, STAY_CHANGES, site_summary
-from nicucap.views.front.what_if import twelve_months
 
 
 def _file(name: str) -> str:
