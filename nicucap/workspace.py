@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from nicucap.errors import InputError
-
 PACKAGE = Path(__file__).resolve().parent
 CENSUS = "census"
 LEDGER = ".nicucap.json"
@@ -17,12 +15,6 @@ LEDGER = ".nicucap.json"
 
 T = TypeVar("T")
 _PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 1.8)
-_IGNORED = """\
-# A run's folder holds stay-level data.
-reports/output/
-.ipynb_checkpoints/
-__pycache__/
-"""
 
 
 @dataclass(frozen=True)
@@ -106,39 +98,6 @@ def _is_workspace(folder: Path) -> bool:
         )
     except OSError:
         return False
-
-
-def create_workspace(folder: Path) -> tuple[list[str], list[str]]:
-    """Copy in whatever is missing, of the workspace's own release if it has one.
-
-    Returns the files written, and those kept as they were.
-    """
-    from nicucap.upgrading import releases
-
-    source = bundled()
-    release = releases.release_of(folder, releases.installed_release())
-    contents = {name: releases.as_bytes(text) for name, text in release.texts.items()}
-    data = [name for name in release.digests if (source / name).is_file()]
-    contents |= {name: (source / name).read_bytes() for name in data}
-    if folder.resolve() != source:
-        contents[releases.RECORD] = release.model_dump_json().encode()
-    contents["params/params.yml"] = (source / "params" / "template.yml").read_bytes()
-    contents[".gitignore"] = _IGNORED.encode()
-    written, kept = [], []
-    for name, content in contents.items():
-        target = folder / name
-        if os.path.lexists(target):
-            kept.append(name)
-            continue
-        try:
-            target.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(target, content)
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"Cannot write {target}: {error.strerror}. Name a folder that you can write to."
-            ) from None
-        written.append(name)
-    return written, kept
 
 
 def write_whole(path: Path, content: bytes) -> None:

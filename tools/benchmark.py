@@ -18,7 +18,7 @@ from pathlib import Path
 import psutil
 import yaml
 
-from nicucap.workspace import create_workspace
+from nicucap.upgrading.create import create_workspace
 from tools.country import STAYS_A_SITE, write_country
 
 IMPORTS = "import pandas, scipy.stats, statsmodels.api, lifelines, seaborn"

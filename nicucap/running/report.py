@@ -15,6 +15,7 @@ from pydantic_core import to_jsonable_python
 from nicucap import __version__
 from nicucap.errors import InputError
 from nicucap.parameters.load import input_files
+from nicucap.releases import behind_notice, installed_release, refuse_newer, release_of
 from nicucap.rendering.choose import choose_renderer, find_pandoc
 from nicucap.running.console import Console, count, shown
 from nicucap.running.folder import FORMAT_VERSION, RunFolder
@@ -32,7 +33,6 @@ from nicucap.running.reuse.digests import (
 )
 from nicucap.running.reuse.state import Source, State
 from nicucap.running.unread import refuse_unknown, unread_warning
-from nicucap.upgrading.releases import behind_notice, installed_release, refuse_newer, release_of
 from nicucap.workspace import LEDGER, Workspace, theme_files
 
 _REPORTS = ("report.html", "report.pdf")

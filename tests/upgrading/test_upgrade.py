@@ -8,14 +8,15 @@ from pathlib import Path
 import nbformat
 import pytest
 
+from nicucap import releases
 from nicucap.cli import main
 from nicucap.errors import InputError
 from nicucap.parameters.load import load_parameters
 from nicucap.parameters.schema import Parameters
+from nicucap.releases import RECORD, Release, installed_release
 from nicucap.running.notebooks import CONFLICT, read_notebooks
 from nicucap.running.unread import refuse_unknown
-from nicucap.upgrading import releases, upgrade
-from nicucap.upgrading.releases import RECORD, Release, installed_release
+from nicucap.upgrading import upgrade
 
 FIRST = Release.model_validate_json(gzip.decompress(releases._FIRST.read_bytes()))
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from nicucap.workspace import create_workspace
+from nicucap.upgrading.create import create_workspace
 from tools.simulation import Unit
 
 
