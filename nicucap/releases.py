@@ -87,8 +87,9 @@ def refuse_newer(own: Release, installed: Release) -> None:
 
 
 def behind_notice(own: Release, installed: Release) -> str:
+    origin = "another build" if own.version == installed.version else f"nicucap {own.version}"
     return (
-        f"This workspace is from nicucap {own.version}, and lacks what is new in "
+        f"This workspace is from {origin}, and lacks what is new in "
         f"{installed.version}. `nicucap upgrade` brings it up to date, and keeps your edits."
     )
 

@@ -60,7 +60,7 @@ class Ward(Unit):
     def wanted(self) -> tuple[np.ndarray, np.ndarray]:
         """Arrival and unhurried discharge of everyone who comes to the door."""
         rng = np.random.default_rng([self.seed, 3])
-        arrives, leaves = Unit.times.func(self)
+        arrives, leaves = Unit.times.func(self)  # type: ignore[attr-defined]
         if self.daytime:
             by_day = np.floor(leaves) + rng.uniform(10, 18, len(leaves)) / 24
             leaves = np.where(by_day > arrives, by_day, leaves)

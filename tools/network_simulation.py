@@ -100,7 +100,7 @@ class Region:
             "los": ended.fillna(days) - kept["admitted"],
             "patient": pd.array(kept.index, "Int64"),
             "origin": np.where(named, names[kept["home"]], None),
-            "reason": np.where(named, "no cot", None),
+            "reason": np.where(named, "no cot", None),  # type: ignore[call-overload]
         }
         window = Window(START, START + timedelta(days=days - 1), start + timedelta(days=days))
         return pd.DataFrame(stays), dict.fromkeys(self.names, window)

@@ -62,15 +62,15 @@ def weigh_doubts(
     that is `grave`: a tenth of the need, or two beds if that is more. `everywhere` marks a doubt
     that names no site. A doubt about a later `year` is set against that year of `projection`.
     """
-    needs = dict(zip(plans["site"], plans["needed"], strict=True))
-    later = {}
+    needs: dict[str, float] = dict(zip(plans["site"], plans["needed"], strict=True))
+    later: dict[tuple[str, int | None], float] = {}
     if projection is not None and len(projection):
         first = (projection["alpha"] == risk.alpha[0]) & (projection["gamma"] == risk.gamma[0])
         years = projection[first & (projection["method"] == "calibrated")]
         later = years.set_index(["site", "year"])["median"].to_dict()
     rows = []
     for doubt in doubts:
-        for site in needs if doubt.site is None else needs.keys() & {doubt.site}:
+        for site in [site for site in needs if doubt.site in (None, site)]:
             needed = later.get((site, doubt.year), needs[site])
             other = _other(doubt, needed, demands.get(site), risk)
             cost = np.fmax(abs(other - needed), doubt.reach * needed)

@@ -116,7 +116,8 @@ class Scenario(Group):
                 raise ValueError(f"a move goes from {move.to} to itself; name two sites")
             if sum(m.share for m in self.moves if m.origin == move.origin) > 1 + 1e-9:
                 raise ValueError(f"the shares moved from {move.origin} add up to more than 1")
-        receivers = [*self.close.values(), *(move.to for move in (*self.moves, *self.cohorts))]
+        receivers = [move.to for move in self.moves] + [cohort.to for cohort in self.cohorts]
+        receivers += self.close.values()
         for site in self.close:
             if site in receivers:
                 raise ValueError(f"{site} closes, so patients can't go there; name an open site")

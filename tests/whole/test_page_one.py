@@ -2,8 +2,12 @@
 
 import re
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from tools.full_units import Ward
+from tools.simulation import true_beds
 from tools.validation import histories
 
 from .by_hand import run_all
@@ -97,3 +101,27 @@ def test_a_scenario_that_ends_before_the_horizon_gives_its_peak_year(read):
 def test_a_shift_shared_between_admissions_and_stay_is_named(read):
     page = read(histories.shared_shift)[1].page_one
     assert figure("demand has been #% above its level before", page) == pytest.approx(32, abs=8)
+
+
+def test_a_full_unit_is_planned_for_its_demand_and_no_backtest_vouches_for_it(tmp_path):
+    unit = Ward(30 / 9, "light", 2191, 77, cots=30)
+    stays = unit.history().stays.assign(site="A")
+    page = run_all(tmp_path, stays, {"beds": {"A": 30}}, skip=BESIDE_THE_POINT).page_one
+    assert true_beds(unit.true_occupancy()[-365:], 0.05) == 39
+    assert figure("A needs # beds", page) == pytest.approx(39, abs=1)
+    assert figure("only what was admitted gives #", page) <= 35
+    assert figure("it would be short on about # days", page) == pytest.approx(165, abs=20)
+    assert "A backtest can't confirm" in page
+
+
+def test_a_day_unit_is_told_its_need_at_the_daily_peak(tmp_path):
+    rng = np.random.default_rng(SEED)
+    days = np.repeat(np.arange(200), rng.poisson(20, 200))
+    came = pd.Timestamp("2023-01-01") + pd.to_timedelta(
+        24 * days + rng.uniform(7, 9, len(days)), "h"
+    )
+    hours = np.where(rng.random(len(days)) < 0.05, 26, rng.uniform(5, 9, len(days)))
+    stays = pd.DataFrame({"admitted": came, "discharged": came + pd.to_timedelta(hours, "h")})
+    page = run_all(tmp_path, stays.assign(site="A"), skip=BESIDE_THE_POINT).page_one
+    # All 20 of a day and 1 from the day before are in by nine: Poisson(21) passes 29 on 4% of days.
+    assert figure("would need # beds at the daily peak", page) == pytest.approx(29, abs=2)

@@ -116,7 +116,9 @@ def explain_change(
 
     demands = [then, then.scaled(growth[0]), then.scaled(growth[1]), now]
     beds = [start, *(demand.recommended(risk) for demand in demands)]
-    steps = dict(zip(("method", "admissions", "stay", "uncertainty"), np.diff(beds), strict=True))
+    steps = dict(
+        zip(("method", "admissions", "stay", "uncertainty"), np.diff(beds).tolist(), strict=True)
+    )
     changed = set(changed_keys(earlier, params))
     steps["parameters"] = 0
     if earlier.version == __version__ and changed & set(SHAPING_DEMAND):

@@ -33,7 +33,14 @@ def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
     unlikely = pdtrc(np.maximum(counts - 2, 0), others + 0.005) < BY_CHANCE
     alone = (np.diff(instants, prepend=instants[0]) > 14 * DAY) & (instants == instants[-1])
     piles = instants[late & (counts >= REPEATED) & ((unlikely & (counts > 2.5 * others)) | alone)]
-    return np.array([i for i in piles if len(np.unique(admitted[discharged == i])) >= REPEATED])
+
+    def of_strangers(instant: float) -> bool:
+        """Twins and repeated rows leave together, but they also come together."""
+        came = np.unique(admitted[discharged == instant])
+        long_after = alone[-1] and instant == instants[-1]
+        return len(came) >= REPEATED or (long_after and np.ptp(came) > DAY)
+
+    return np.array([instant for instant in piles if of_strangers(instant)])
 
 
 def stand_in_ends(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:

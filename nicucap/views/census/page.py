@@ -1,6 +1,7 @@
 """Page one from a census alone, and what such a report can't tell."""
 
 from collections.abc import Mapping
+from datetime import date
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from nicucap.views.common.look import Look, day, listed, more_or_fewer, named, p
 from nicucap.views.common.ranking import ranked
 from nicucap.views.site.backtest import VERDICTS, backtest_summary
 from nicucap.views.summary.doubts import grave_doubts
+from nicucap.views.summary.sentences import data_end, planned_year
 
 MOST_ROWS = 8
 USED_KEYS = {"census", "census_columns", "keep_ended_sites", "reading", "beds", "risk", "pressure"}
@@ -108,13 +110,14 @@ def sites_table(look: Look, shown: pd.DataFrame, plans: pd.DataFrame, label: str
         total = {"site": f"All {len(plans)} sites", "at_least": plans["at_least"].any(), **sums}
         rows = pd.DataFrame([*rows.to_dict("records"), total | {"verdict": ""}])
     known, adjusted = plans["today"].notna().any(), plans["adjusted"].any()
+    year = planned_year(plans)
     wanted = {
         "Site": (rows["site"], True),
         f"{look.Beds} today": ((rows["today"], "0"), known),
         "Mean census": ((rows["mean_census"], "0.0"), True),
         f"Days {NEARLY_FULL:.0%} full or more": ((rows["share_nearly_full"], "0%"), known),
         "Needed for those admitted": ((rows["needed_as_admitted"], "0"), adjusted),
-        "Needed next year": ((rows["needed"], "0"), True),
+        f"Needed in {year}" if year else "Needed": ((rows["needed"], "0"), True),
         "Range": (rows.apply(_range, axis=1), True),
         "Gap": ((rows["needed"] - rows["today"], "+0"), known),
         "Backtest": (rows["verdict"], True),
@@ -139,9 +142,10 @@ def census_page_one(
     shown = plans if len(plans) <= MOST_ROWS else ranked(plans)[:MOST_ROWS]
     return [
         _answer(look, plans),
+        grave_doubts(look, doubts),
+        data_end(plans, date.today()),
         _gaps(look, plans),
         _pressure(look, plans),
-        grave_doubts(look, doubts),
         backtest_summary(calibrated(look), ranked(plans), scores),
         _scope(look, left_out),
         sites_table(look, shown, plans, "summary"),

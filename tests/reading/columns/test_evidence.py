@@ -292,7 +292,7 @@ def disguised(export, seed):
 
 def test_in_any_disguise_the_reader_is_right_or_stops(export):
     right = 0
-    for seed in range(60):
+    for seed in [*range(60), 7314]:
         own = disguised(export, seed)
         try:
             extract = own.read()
