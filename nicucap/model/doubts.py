@@ -7,6 +7,7 @@ import pandas as pd
 
 from nicucap.doubts import Doubt
 from nicucap.model.demand import Demand
+from nicucap.model.planning.recommendation import at_risk
 from nicucap.parameters.demand import Risk
 
 GRAVE_SHARE = 0.1
@@ -65,8 +66,7 @@ def weigh_doubts(
     needs: dict[str, float] = dict(zip(plans["site"], plans["needed"], strict=True))
     later: dict[tuple[str, int | None], float] = {}
     if projection is not None and len(projection):
-        first = (projection["alpha"] == risk.alpha[0]) & (projection["gamma"] == risk.gamma[0])
-        years = projection[first & (projection["method"] == "calibrated")]
+        years = at_risk(projection[projection["method"] == "calibrated"], risk)
         later = years.set_index(["site", "year"])["median"].to_dict()
     rows = []
     for doubt in doubts:

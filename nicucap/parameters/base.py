@@ -30,3 +30,4 @@ Site = Annotated[str, NAMES_A_SITE]
 """Checked against the data, and respelt as there, wherever in the parameters it stands."""
 
 Year = Annotated[int, Field(ge=1900, le=2200)]
+Count = Annotated[int, Field(ge=0, le=10_000)]

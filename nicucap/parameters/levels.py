@@ -15,10 +15,9 @@ from pydantic import (
     field_validator,
 )
 
-from nicucap.parameters.base import Group, Many, Site
+from nicucap.parameters.base import Count, Group, Many, Site
 
 T = TypeVar("T")
-Count = Annotated[int, Field(ge=0, le=10_000)]
 Money = Annotated[float, Field(gt=0)]
 
 RATIOS = {"intensive": 1.0, "high_dependency": 2.0, "special": 4.0}

@@ -5,13 +5,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from nicucap.parameters.base import Group, Many, Site, Some
+from nicucap.parameters.base import Count, Group, Many, Site, Some
 
 Multiplier = Annotated[float, Field(ge=0.1, le=10)]
 VarianceMultiplier = Annotated[float, Field(ge=0, le=10)]
 Variant = Literal["central", "low", "high"]
 Weeks = Annotated[int, Field(ge=20, le=45)]
-Count = Annotated[int, Field(ge=0, le=10_000)]
 
 
 class Multipliers(Group):

@@ -11,7 +11,7 @@ import pandas as pd
 import nicucap as nc
 from nicucap.model.calibrated.occupancy import is_corrected
 from nicucap.model.history import History
-from nicucap.model.planning.backtest import _chance_variance, pinball_loss
+from nicucap.model.planning.backtest import chance_variance, pinball_loss
 from tools.full_units import Ward
 from tools.simulation import true_beds
 from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, read_histories, show
@@ -193,7 +193,7 @@ def _verdict_row(item: tuple[float, int, Ward]) -> Row:
     over = (unit.census()[365:] > beds).sum()
     curve = nc.calibrated.fit_nights(unit.history())["staying"].to_numpy()
     trial = {"method": "", "alpha": 0.05, "days": len(truth), "days_over": over}
-    trial |= {"loss": 0, "census": 1, "chance": years * _chance_variance(demand, curve, 0.05, 365)}
+    trial |= {"loss": 0, "census": 1, "chance": years * chance_variance(demand, curve, 0.05, 365)}
     found = nc.planning.verdict(nc.planning.score_backtest(pd.DataFrame([trial])), "", 0.05)
     words = ("supported", "unclear", "generous", "short")
     return {

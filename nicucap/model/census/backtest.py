@@ -8,11 +8,10 @@ import pandas as pd
 from nicucap.model.census.fit import BREAK_DAYS, YEAR, changed_much
 from nicucap.model.census.outlook import CensusFit, fit_census
 from nicucap.model.census.sites import LEAST_DAYS, LEAST_RECENT_DAYS
-from nicucap.model.demand import Demand, rule_85_beds
-from nicucap.model.planning.backtest import _chance_variance, pinball_loss
+from nicucap.model.planning.backtest import RIVALS, chance_variance, pinball_loss, rival_plans
 
 MOST_CUTS = 3
-METHODS = ("calibrated", "rule_85", "past_percentile", "past_poisson")
+METHODS = ("calibrated", *RIVALS)
 _KINDS = {"cut": "datetime64[ns]", "method": str, "alpha": float, "beds": int, "days": int}
 _KINDS |= {"days_over": int, "loss": float, "census": float, "chance": float}
 _KINDS |= {"capped": bool, "spans_change": bool}
@@ -46,13 +45,7 @@ def _plans(
     if capped:
         beds = later["beds"].fillna(fit.latest["beds"].iloc[-1])
         own = beds.map({b: fit.census_quantile(1 - alpha, b) for b in beds.unique()}).to_numpy()
-    census = past["census"].to_numpy()
-    return [
-        own,
-        rule_85_beds(census.mean()),
-        np.quantile(census, 1 - alpha, method="inverted_cdf"),
-        Demand(np.array([census.mean()])).beds(alpha),
-    ]
+    return [own, *rival_plans(past["census"].to_numpy(), alpha)]
 
 
 def backtest(days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float]) -> pd.DataFrame:
@@ -73,7 +66,7 @@ def backtest(days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float]) -> pd.
         for changed, later in tested.groupby(changed_much(tested["beds"], past["beds"].iloc[-1])):
             census = later["census"].to_numpy()
             for alpha in dict.fromkeys(alphas):
-                chance = _chance_variance(earlier.estimate.demand, staying, alpha, len(census))
+                chance = chance_variance(earlier.estimate.demand, staying, alpha, len(census))
                 plans = _plans(past, earlier, later, alpha, capped)
                 for method, beds in zip(METHODS, plans, strict=True):
                     score = ((census > beds).sum(), pinball_loss(census, beds, alpha))

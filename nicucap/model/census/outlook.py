@@ -10,6 +10,7 @@ from scipy import special
 from nicucap.model.census.fit import MUCH, PATHS, SWINGS, TINY, Accounts, moves, weigh_accounts
 from nicucap.model.census.shapes import SPREADS
 from nicucap.model.demand import Demand
+from nicucap.model.pressure.forecast import QUANTILES
 
 RANGE = (0.1, 0.9)
 USUALLY_HELD_BACK = 0.17
@@ -23,7 +24,6 @@ WIDEST_RANGE = 2
 """So too if the range of the mean demand spans more than this many Poisson deviations."""
 MOST_BOUND = 1.5
 """The most that such a bound can be, as a multiple of the census."""
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,7 +24,8 @@ LEAST_LATER_DAYS = 28
 DAYS_TO_SHOW = 91
 """A plan made sooner than this after a lasting change could hardly have seen it."""
 POWER, CONFIDENCE = 0.8, 0.9
-METHODS = ("calibrated", "published", "rule_85", "past_percentile", "past_poisson")
+RIVALS = ("rule_85", "past_percentile", "past_poisson")
+METHODS = ("calibrated", "published", *RIVALS)
 _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
 _FITTED = ["mean", "dispersion", "level_sd"]
 _FLAGS = ["capped", "spans_change"]
@@ -46,7 +47,16 @@ def pinball_loss(census: np.ndarray, beds: float, alpha: float) -> float:
     return float(np.maximum((1 - alpha) * (census - beds), alpha * (beds - census)).mean())
 
 
-def _chance_variance(demand: Demand, curve: np.ndarray, alpha: float, days: int) -> float:
+def rival_plans(census: np.ndarray, alpha: float) -> tuple[int, int, int]:
+    """The beds that each of `RIVALS` would plan from a past census."""
+    return (
+        rule_85_beds(census.mean()),
+        int(np.quantile(census, 1 - alpha, method="inverted_cdf")),
+        Demand(np.array([census.mean()])).beds(alpha),
+    )
+
+
+def chance_variance(demand: Demand, curve: np.ndarray, alpha: float, days: int) -> float:
     """The variance of the number of days over a correct plan. Full days come in runs."""
     chance, level = demand.dispersion, demand.mean * float(np.mean(np.square(demand.level_sd)))
     lingering = np.pad(memory(curve), (0, days))[1:days]
@@ -129,11 +139,9 @@ def backtest(
                 if forecast is None
                 else census_quantile(forecast, 1 - alpha),
                 published.beds(alpha),
-                rule_85_beds(census.mean()),
-                int(np.quantile(census, 1 - alpha, method="inverted_cdf")),
-                Demand(np.array([census.mean()])).beds(alpha),
+                *rival_plans(census, alpha),
             )
-            chance = _chance_variance(calibrated, nights["staying"].to_numpy(), alpha, len(later))
+            chance = chance_variance(calibrated, nights["staying"].to_numpy(), alpha, len(later))
             for method, beds in zip(METHODS, plans, strict=True):
                 score = (len(later), (later > beds).sum(), pinball_loss(later, beds, alpha))
                 trial = (pd.Timestamp(cut), method, alpha, beds, *score, later.mean(), chance)

@@ -1,7 +1,6 @@
 """From an earlier run's figure to this one's, a cause at a time."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,10 +24,6 @@ LEAST_SHARE_OF_HISTORY = 0.5
 """A refit stands for the earlier run only if it has this much of the history that the run had."""
 
 
-def _plain(value: Any) -> Any:
-    return to_jsonable_python(value, by_alias=True, fallback=lambda path: Path(path).name)
-
-
 def changed_keys(earlier: EarlierRun, params: Parameters) -> list[str]:
     """The keys that bear on the need and have other values than they had."""
 
@@ -38,12 +33,13 @@ def changed_keys(earlier: EarlierRun, params: Parameters) -> list[str]:
             return any(differs(then.get(k, usual.get(k)), now.get(k), usual.get(k)) for k in keys)
         return bool(then != now)
 
-    changed = []
-    for key in ("risk", "lead", *SHAPING_DEMAND):
-        now, usual = _plain(getattr(params, key)), _plain(getattr(Parameters(), key))
-        if differs(earlier.parameters.get(key, usual), now, usual):
-            changed.append(key)
-    return changed
+    keys = ("risk", "lead", *SHAPING_DEMAND)
+    now, usual = (
+        {key: to_jsonable_python(getattr(given, key), by_alias=True) for key in keys}
+        for given in (params, Parameters())
+    )
+    then = usual | earlier.parameters
+    return [key for key in keys if differs(then[key], now[key], usual[key])]
 
 
 def _rate_and_stay(days: pd.DataFrame) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import nicucap as nc
 from nicucap.model.history import History
-from nicucap.model.planning.backtest import _chance_variance, backtest, default_cuts, score_backtest
+from nicucap.model.planning.backtest import backtest, chance_variance, default_cuts, score_backtest
 from nicucap.model.planning.checks import check_site
 from nicucap.model.planning.verdict import verdict
 from nicucap.model.published.occupancy import published_demand
@@ -72,7 +72,7 @@ def test_the_spread_by_chance_matches_simulation():
     beds = stats.poisson.isf(0.05, 180)
     over = [(unit.census()[100:] > beds).sum() for unit in units]
     curve = nc.calibrated.fit_nights(units[0].history())["staying"].to_numpy()
-    predicted = _chance_variance(nc.Demand(np.array([180.0])), curve, 0.05, 365)
+    predicted = chance_variance(nc.Demand(np.array([180.0])), curve, 0.05, 365)
     assert np.std(over) == pytest.approx(np.sqrt(predicted), rel=0.2)
 
 
