@@ -38,13 +38,17 @@ def _trend(month: pd.Series, values: pd.Series) -> Outcome:
     years = (month.dt.year + month.dt.month / 12).to_numpy()
     if values.groupby(month.dt.month).std().max() < 1e-9:
         return {"why_not": "every year is the same"}
-    from statsmodels.regression.linear_model import OLS
-
     design = np.column_stack([years - years.mean(), pd.get_dummies(month.dt.month, dtype=float)])
-    newey_west = {"maxlags": int(4 * (len(values) / 100) ** (2 / 9)), "use_correction": True}
-    fit = OLS(values.to_numpy(), design).fit(cov_type="HAC", cov_kwds=newey_west, use_t=True)
-    low, high = fit.conf_int()[0]
-    return {"slope": fit.params[0], "low": low, "high": high, "p_value": fit.pvalues[0]}
+    estimator, months = np.linalg.pinv(design), len(values)
+    fit = estimator @ values.to_numpy()
+    pull = estimator[0] * (values.to_numpy() - design @ fit)
+    lags, freedom = int(4 * (months / 100) ** (2 / 9)), months - design.shape[1]
+    # Newey–West's triangular weights are those of squared moving sums.
+    sums = np.convolve(pull, np.ones(lags + 1))
+    slope, error = fit[0], max(np.sqrt(sums @ sums / (lags + 1) * months / freedom), 1e-300)
+    reach = special.stdtrit(freedom, 0.975) * error
+    p_value = 2 * special.stdtr(freedom, -abs(slope) / error)
+    return {"slope": slope, "low": slope - reach, "high": slope + reach, "p_value": p_value}
 
 
 def _table(rows: list[Outcome], columns: list[str]) -> pd.DataFrame:
@@ -76,15 +80,15 @@ def _interarrival(history: History) -> Outcome:
         return {"why_not": "there are too few admissions"}
     if np.bincount(clock).max() > max(_ONE_CLOCK_TIME * len(clock), LEAST_INTERVALS / 2):
         return {"why_not": "it needs each admission's time of day"}
-    from scipy import stats
-
     # Rounded times would be rejected for their ties alone, so each is spread over its tick.
     tick = np.gcd.reduce(np.append(clock - clock[0], _SECONDS_A_DAY))
     day = history.observed.cumsum()[history.cohort["day"].to_numpy()]
     times = np.sort(day * _SECONDS_A_DAY + clock)
     intervals = np.diff(np.sort(times + tick * np.random.default_rng(0).random(len(times))))
-    result = stats.ks_1samp(intervals / intervals.mean(), stats.expon.cdf, method="asymp")
-    return {"statistic": result.statistic, "p_value": result.pvalue}
+    count = len(intervals)
+    above = -np.expm1(-np.sort(intervals) / intervals.mean()) - np.arange(count) / count
+    distance = max(above.max(), 1 / count - above.min())
+    return {"statistic": distance, "p_value": special.kolmogorov(distance * np.sqrt(count))}
 
 
 def _dispersion(counts: np.ndarray) -> Outcome:

@@ -1,5 +1,6 @@
 """λ_t, μ_t and σ²_t: the STL grid search and the rolling variance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.history import History
-from nicucap.model.published.fast_stl import PERIOD, Decomposer
+from nicucap.model.published.fast_stl import decompose
 from nicucap.parameters.published import Stl
 
 LEAST_MEAN_STAY = 0.01
@@ -43,21 +44,20 @@ def _filled(values: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 
 def _search(
-    values: np.ndarray, observed: np.ndarray, stl: Stl, decomposer: Decomposer
-) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
-    """The grid's scores, and the trend and residuals of the fit with the lowest."""
-    from statsmodels.tsa.seasonal import STL
-
-    degrees = [min(degree, 1) for degree in stl.degree]
-    points = sorted(set(product(stl.seasonal, stl.trend, degrees, stl.robust)))
-    scores = [decomposer.residuals(values, *point)[observed].std(ddof=1) for point in points]
-    best = int(np.argmin(np.round(scores, _TIE_DECIMALS)))
-    seasonal, trend, degree, robust = points[best]
-    fit = STL(
-        values, PERIOD, seasonal, trend, seasonal_deg=degree, trend_deg=degree, robust=robust
-    ).fit()
+    series: np.ndarray, observed: np.ndarray, stl: Stl
+) -> Iterator[tuple[pd.DataFrame, np.ndarray, np.ndarray]]:
+    """For each series, the grid's scores, and the trend and residuals of the lowest."""
+    seasonal, trend = sorted(set(stl.seasonal)), sorted(set(stl.trend))
+    kinds = sorted(set(product((min(degree, 1) for degree in stl.degree), stl.robust)))
+    points = [(*windows, *kind) for windows in product(seasonal, trend) for kind in kinds]
     grid = pd.DataFrame(points, columns=["seasonal", "trend", "degree", "robust"])
-    return grid.assign(residual_sd=scores, chosen=grid.index == best), fit.trend, fit.resid
+    fits = np.stack([decompose(series, seasonal, trend, *kind) for kind in kinds], axis=3)
+    for row in range(len(series)):
+        trends, residuals = fits[..., row, :].reshape(2, len(grid), -1)
+        scores = residuals[:, observed].std(axis=1, ddof=1)
+        best = int(np.argmin(np.round(scores, _TIE_DECIMALS)))
+        scored = grid.assign(residual_sd=scores, chosen=grid.index == best)
+        yield scored, trends[best], residuals[best]
 
 
 def _rolling_variance(
@@ -79,11 +79,11 @@ def smooth(history: History, stl: Stl) -> Smoothed:
     Degree 2 is fitted as degree 1, as statsmodels does, and each distinct fit is made once.
     To force a choice, give a grid of one point.
     """
-    observed, decomposer = history.observed, Decomposer(len(history.dates))
+    observed = history.observed
     admissions = _filled(history.daily["admissions"].to_numpy(), observed)
     stays = _filled(history.daily["mean_los"].to_numpy(), observed)
-    rate_grid, rate, _ = _search(admissions, observed, stl, decomposer)
-    stay_grid, mean_stay, residuals = _search(stays, observed, stl, decomposer)
+    found = _search(np.array([admissions, stays]), observed, stl)
+    (rate_grid, rate, _), (stay_grid, mean_stay, residuals) = found
     windows, variance = _rolling_variance(residuals, observed, stl)
     daily = pd.DataFrame(
         {

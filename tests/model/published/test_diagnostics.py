@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from lifelines import CoxPHFitter
 from scipy import stats
+from statsmodels.regression.linear_model import OLS
 
 from nicucap.model.published import occupancy_effect, poisson_tests, trend_tests
 from nicucap.model.published.diagnostics import monthly_table
@@ -126,3 +127,27 @@ def test_the_cox_test_finds_a_real_effect():
 def test_too_few_discharges_are_not_testable():
     effect = occupancy_effect(unit(rate=0.3, days=60))
     assert effect.p_value is None and "too few" in effect.why_not
+
+
+@pytest.mark.parametrize("days", [1200, 4000])
+def test_the_trend_and_its_error_are_those_of_statsmodels(days):
+    history = unit(rate=3 + np.sin(np.arange(days) / 200), days=days)
+    months = monthly_table(history).query("complete")
+    years = months["month"].dt.year + months["month"].dt.month / 12
+    design = np.column_stack([years, pd.get_dummies(months["month"].dt.month, dtype=float)])
+    newey_west = {"maxlags": {1200: 3, 4000: 4}[days], "use_correction": True}
+    fit = OLS(months["admission_rate"].to_numpy(), design).fit(
+        cov_type="HAC", cov_kwds=newey_west, use_t=True
+    )
+    found = trend_tests(history).loc[0, ["slope", "low", "high", "p_value"]]
+    assert list(found) == pytest.approx([fit.params[0], *fit.conf_int()[0], fit.pvalues[0]])
+
+
+@pytest.mark.parametrize("shape", [0.8, 1, 1.2])
+def test_the_interarrival_test_is_that_of_scipy(shape):
+    intervals = np.random.default_rng(3).gamma(shape, 1, 500)
+    arrivals = np.append(0, intervals.cumsum()) + 0.3
+    found = by_test(history_of(arrivals, np.ones(501), 800)).loc["interarrival"]
+    expected = stats.ks_1samp(intervals / intervals.mean(), stats.expon.cdf, method="asymp")
+    assert found["statistic"] == pytest.approx(expected.statistic, abs=1e-3)
+    assert found["p_value"] == pytest.approx(expected.pvalue, rel=0.1)

@@ -5,7 +5,7 @@ import pytest
 from statsmodels.tsa.seasonal import STL
 
 from nicucap.model.published import smooth
-from nicucap.model.published.fast_stl import Decomposer
+from nicucap.model.published.fast_stl import decompose
 from nicucap.parameters.published import Stl
 
 from .units import history_of, unit
@@ -14,13 +14,24 @@ from .units import history_of, unit
 @pytest.mark.parametrize("robust", [False, True])
 @pytest.mark.parametrize(
     ("days", "seasonal", "trend", "degree"),
-    [(56, 31, 61, 1), (100, 7, 15, 0), (400, 15, 31, 1), (400, 3, 9, 1), (2831, 7, 15, 1)],
+    [
+        (56, 31, 61, 1),
+        (100, 7, 15, 0),
+        (400, 15, 31, 1),
+        (400, 3, 9, 1),
+        (2831, 7, 15, 1),
+        (60, 365, 731, 1),
+        (61, 9, 61, 1),
+    ],
 )
-def test_the_fast_residuals_are_those_of_statsmodels(days, seasonal, trend, degree, robust):
-    values = np.random.default_rng(days).gamma(2, 5, days)
-    stl = STL(values, 7, seasonal, trend, seasonal_deg=degree, trend_deg=degree, robust=robust)
-    found = Decomposer(days).residuals(values, seasonal, trend, degree, robust)
-    np.testing.assert_allclose(found, stl.fit().resid, atol=1e-5)
+def test_each_fit_of_a_grid_is_that_of_statsmodels(days, seasonal, trend, degree, robust):
+    series = np.random.default_rng(days).gamma(2, 5, (2, days))
+    trends, residuals = decompose(series, [11, seasonal], [trend, 21], degree, robust)
+    for row, values in enumerate(series):
+        stl = STL(values, 7, seasonal, trend, seasonal_deg=degree, trend_deg=degree, robust=robust)
+        fit = stl.fit()
+        np.testing.assert_allclose(trends[1, 0, row], fit.trend, atol=1e-5)
+        np.testing.assert_allclose(residuals[1, 0, row], fit.resid, atol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [0.2, 3])
