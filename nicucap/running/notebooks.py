@@ -50,6 +50,10 @@ class Notebook:
         """Whether it must wait for the earlier notebooks of every site."""
         return not self.per_site or bool(_ACROSS_SITES.search(self.code()))
 
+    @property
+    def sets_sites(self) -> bool:
+        return ".set_sites(" in self.code()
+
     def refuse_conflicts(self) -> None:
         for number, cell in enumerate(self.content["cells"], 1):
             if CONFLICT in cell["source"].splitlines():

@@ -1,4 +1,4 @@
-"""Runs the notebooks in order, sites in parallel, and reuses the stages that still hold."""
+"""Runs the notebooks as if in order, several at once, and reuses the stages that still hold."""
 
 import errno
 import tempfile
@@ -15,6 +15,7 @@ from nicucap.running.console import Console, shown
 from nicucap.running.folder import STAGES, RunFolder, uninterrupted
 from nicucap.running.names import safe_name, stage_folder
 from nicucap.running.notebooks import Notebook
+from nicucap.running.overlap import may_overtake
 from nicucap.running.reuse.digests import digest, file_digest
 from nicucap.running.reuse.state import RECEIPT, Job, Receipt, Source, State
 from nicucap.running.stage import no_site_left
@@ -40,6 +41,14 @@ class Task:
     after: list["Task"] = field(default_factory=list)
     receipt: Receipt | None = None
     reused: bool = False
+    out_of_turn: bool = False
+    """Whether it was last taken up before those that it comes after had ended."""
+    early: tuple[Job, float] | None = None
+    """A run made before its turn, and the seconds that it took."""
+
+    @property
+    def ahead_of_it(self) -> list["Task"]:
+        return [task for task in self.after if not task.receipt]
 
     @property
     def label(self) -> str:
@@ -85,24 +94,24 @@ class Pipeline:
         self._prune()
 
     def _groups(self) -> list[list[Notebook]]:
-        """Runs of notebooks through which each site can go at its own pace."""
+        """Runs of notebooks that run once, or through which each site can go at its own pace."""
         groups: list[list[Notebook]] = []
-        for notebook in self.notebooks:
-            if notebook.sees_all_sites or not groups or not groups[-1][0].per_site:
+        for before, notebook in zip([None, *self.notebooks], self.notebooks, strict=False):
+            alike = before and before.per_site == notebook.per_site and not before.sets_sites
+            if not alike or (notebook.per_site and notebook.sees_all_sites):
                 groups.append([])
             groups[-1].append(notebook)
         return groups
 
     def _plan(self, group: list[Notebook]) -> list[Task]:
-        if not group[0].per_site:
-            return [Task(group[0], None)]
-        if self.state.all_sites is None:
+        if group[0].per_site and self.state.all_sites is None:
             raise InputError(
                 f"{group[0].path.name} runs for each site, but no notebook before it has called "
                 "stage.set_sites. Give it a higher number than the notebook that reads the data."
             )
         tasks: list[Task] = []
-        earlier: dict[str, list[Task]] = {site: [] for site in self.state.sites}
+        sites = self.state.sites if group[0].per_site else [None]
+        earlier: dict[str | None, list[Task]] = {site: [] for site in sites}
         for notebook in group:
             for site, own in earlier.items():
                 own.append(Task(notebook, site, list(own)))
@@ -113,29 +122,57 @@ class Pipeline:
         waiting = list(tasks)
         running: dict[Future[Fault | None], tuple[Task, Job, float]] = {}
         while waiting or running:
-            ready = next((t for t in waiting if all(a.receipt for a in t.after)), None)
-            if ready and len(running) < self.jobs:
-                waiting.remove(ready)
-                if job := self._job_unless_reused(ready):
-                    future = pool.submit(self._execute, ready, job, self._started_kernels())
-                    running[future] = ready, job, time.monotonic()
+            if len(running) < self.jobs and (task := self._next(waiting)):
+                task.out_of_turn = bool(task.ahead_of_it)
+                job = self._job_unless_done(task)
+                if job or task.receipt:
+                    waiting.remove(task)
+                if job:
+                    future = pool.submit(self._execute, task, job, self._started_kernels())
+                    running[future] = task, job, time.monotonic()
                 continue
             self.console.working([task.label for task, *_ in running.values()], *self._progress())
             # Without a timeout, Windows would not notice Ctrl-C.
             for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
                 task, job, began = running.pop(future)
-                if fault := future.result():
+                fault, seconds = future.result(), time.monotonic() - began
+                if task.out_of_turn:
+                    task.early = None if fault else (job, seconds)
+                    waiting.append(task)
+                elif fault:
                     raise self._failure(task, job, fault)
-                self._keep(task, job)
-                self.console.finished(task.label, time.monotonic() - began, *self._progress())
+                else:
+                    self._keep(task, job, seconds)
 
-    def _job_unless_reused(self, task: Task) -> Job | None:
+    @staticmethod
+    def _next(waiting: list[Task]) -> Task | None:
+        """The first task whose turn has come, else one that runs once and may start early."""
+        if ready := next((t for t in waiting if all(a.receipt for a in t.after)), None):
+            return ready
+        for task in waiting:
+            if task.site is None and not task.out_of_turn:
+                earlier = [other.notebook.code() for other in task.ahead_of_it]
+                if may_overtake(task.notebook.code(), earlier) and task.notebook.key():
+                    return task
+        return None
+
+    def _job_unless_done(self, task: Task) -> Job | None:
+        """Before the task's turn has come, nothing is settled: what holds now is checked again."""
         state = self.state.after(self._stages(task.after))
         key = task.notebook.key()
-        old = None if self.force or not key else Receipt.read(self.folder.root / task.folder)
         place = digest([task.notebook.path, self.folder.root, self.source.params_file])
-        if old and old.key == key and not state.changed(old) and self._same_files(old, place):
-            task.receipt, task.reused = old, True
+
+        def holds(made: Receipt | None) -> bool:
+            same = made and key and made.key == key and not state.changed(made)
+            return bool(made and same and self._same_files(made, place))
+
+        old = None if self.force else Receipt.read(self.folder.root / task.folder)
+        if holds(old):
+            if not task.out_of_turn:
+                task.receipt, task.reused = old, True
+            return None
+        if task.early and holds(Receipt.read(task.early[0].folder)):
+            self._keep(task, *task.early)
             return None
         name, census = task.notebook.name, task.notebook.path.parent.name == CENSUS
         receipt = Receipt(notebook=name, site=task.site, census=census, key=key, place=place)
@@ -177,20 +214,21 @@ class Pipeline:
         except KernelError as error:
             raise RunError(f"{task.label} could not run. {error}") from None
 
-    def _keep(self, task: Task, job: Job) -> None:
+    def _keep(self, task: Task, job: Job, seconds: float) -> None:
         receipt = Receipt.model_validate_json((job.folder / RECEIPT).read_bytes())
         receipt.written[task.executed] = file_digest(job.folder / task.executed) or ""
         (job.folder / RECEIPT).write_text(receipt.model_dump_json(), encoding="utf-8")
         files = {f"{task.folder}/{name}": job.folder / name for name in [*receipt.written, RECEIPT]}
         self.folder.install(files, replacing=self.folder.owned(f"{task.folder}/"))
         task.receipt = receipt
+        self.console.finished(task.label, seconds, *self._progress())
 
     def _stages(self, tasks: list[Task]) -> list[tuple[Receipt, Path]]:
         return [(task.receipt, self.folder.root / task.folder) for task in tasks if task.receipt]
 
     def _advance(self, tasks: list[Task]) -> None:
         self.state = state = self.state.after(self._stages(tasks))
-        if not tasks[0].receipt or tasks[0].receipt.sites is None:
+        if all(receipt.sites is None for receipt, _ in self._stages(tasks)):
             return
         known = [*(state.all_sites or []), *state.left_out]
         asked = [match_site(name, known, "--site") for name in state.selection] or known
