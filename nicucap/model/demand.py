@@ -103,9 +103,18 @@ class Demand:
 
     def quantile(self, alpha: float) -> int:
         """The least count that the census exceeds on at most a share `alpha` of days."""
-        low, high = -1, round_up(2 * self.mean) + 1
+        means, weights = self._means
+        mean = weights @ means
+        sd = np.sqrt(mean * max(self.dispersion, 1) + weights @ (means - mean) ** 2)
+        guess = max(round(mean - special.ndtri(np.clip(alpha, 1e-12, 0.5)) * sd), 0)
+        low, high, step = -1, guess, 1
         while self.exceeds(high) > alpha:
-            low, high = high, 2 * high
+            low, high, step = high, high + step, 2 * step
+        while low < 0 <= high - step:
+            if self.exceeds(high - step) > alpha:
+                low = high - step
+            else:
+                high, step = high - step, 2 * step
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (middle, high) if self.exceeds(middle) > alpha else (low, middle)

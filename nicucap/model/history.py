@@ -15,11 +15,12 @@ from nicucap.records import Window
 MIN_DAYS = 56
 MIN_CLOSED_STAYS = 5
 WARM_UP_SHORTFALL = 0.02
+_DAY = np.timedelta64(1, "D")
 
 
 def day_numbers(times: pd.Series, start: date) -> np.ndarray:
     """Whole days from `start` to each time's date; NaN where there is no time."""
-    return (times.dt.normalize() - pd.Timestamp(start)).dt.days.to_numpy(dtype=float)
+    return (times.to_numpy().astype("datetime64[D]") - np.datetime64(start, "D")) / _DAY
 
 
 def midnight_census(stays: pd.DataFrame, start: date, end: date) -> np.ndarray:
@@ -62,7 +63,7 @@ class History:
         expected whole length).
         """
         day = day_numbers(self.stays["admitted"], self.window.start).astype(int)
-        inside = np.isin(day, np.flatnonzero(self.observed))
+        inside = np.isin(day, np.flatnonzero(self.observed), kind="table")
         cohort = self.stays.loc[inside].assign(day=day[inside]).reset_index(drop=True)
         cohort["open"] = cohort["discharged"].isna()
         cohort["full_los"] = completed_lengths(cohort["los"].to_numpy(), cohort["open"].to_numpy())

@@ -25,7 +25,7 @@ def encode(value: Any) -> tuple[str, bytes]:
     """A file name's ending, and the file's content."""
     pandas = sys.modules.get("pandas")
     if pandas and isinstance(value, pandas.DataFrame):
-        return ".parquet", value.to_parquet()
+        return ".parquet", value.to_parquet(use_dictionary=False, write_statistics=False)
     if pandas and isinstance(value, pandas.Series):
         return ".series.parquet", value.to_frame(value.name or "").to_parquet()
     return ".json", to_json(value, inf_nan_mode="constants", fallback=_plain)
@@ -66,10 +66,8 @@ def as_csv(frame: pd.DataFrame, site: str | None) -> bytes:
     for position, dtype in enumerate(flat.dtypes):
         if dtype.kind in "OU":
             cells = flat.iloc[:, position].astype(object)
-            flat.isetitem(
-                position,
-                cells.where(cells.map(_inert).astype(bool), "'" + cells.map(str).astype(object)),
-            )
+            if not all(map(_inert, cells)):
+                flat.isetitem(position, cells.map(lambda c: c if _inert(c) else f"'{c}"))
     headers = [str(name) if _inert(name) else f"'{name}" for name in flat.columns]
     return str(flat.to_csv(index=False, header=headers, lineterminator="\r\n")).encode()
 

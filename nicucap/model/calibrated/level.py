@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from nicucap.model.calibrated.smooth import YEAR, Smooth
 
@@ -44,6 +45,14 @@ class Level:
     shift_probability: float
     shift_day: int
     shift_factor: float
+
+
+def inverted(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse of each covariance matrix, and the logarithm of its determinant."""
+    roots = np.linalg.cholesky(covariances)
+    halves = np.array([lapack.dtrtri(root.T)[0].T for root in roots])
+    log_determinant = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(1)
+    return halves.transpose(0, 2, 1) @ halves, log_determinant
 
 
 def _kernels(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -103,7 +112,7 @@ def forecast_level(
     log_prior = np.log(list(itertools.product(*(p.values() for p in priors)))).sum(1)
     covariance = 1 + np.tensordot(variances, _kernels(time, time), 1) + np.diag(noise)
     covariance += np.minimum.outer(era, era)
-    precision = np.linalg.inv(covariance)
+    precision, log_determinant = inverted(covariance)
 
     # Targets: the rate on a grid of later days, then today's underlying level, then the trend.
     grid = np.linspace(1, days, days // 14 + 2) / YEAR
@@ -118,20 +127,17 @@ def forecast_level(
     own = 1 + variances @ np.diagonal(_kernels(grid, grid), axis1=1, axis2=2)
     own = np.column_stack([own, np.ones(len(variances)), variances[:, 1]])
     gain = cross @ precision
-    mean, variance = gain @ observed, own - (gain * cross).sum(2)
+    mean, variance = gain @ observed, own - np.einsum("mtb,mtb->mt", gain, cross)
 
     # A shift sets the blocks before it apart: a rank-one update. Column 0 is "no shift".
     earlier = np.tril(np.ones((len(time), len(time))))
     earlier[:, 0] = 0
     weighted = precision @ earlier
-    size_variance = 1 / (SHIFT_SD**-2 + (weighted * earlier).sum(1))
+    size_variance = 1 / (SHIFT_SD**-2 + np.einsum("mbs,bs->ms", weighted, earlier))
     size = size_variance * (observed @ weighted)
     pull = gain @ earlier
-    means = mean[..., None] - pull * size[:, None]
-    spreads = variance[..., None] + pull**2 * size_variance[:, None]
-    log_weight = (
-        log_prior - np.linalg.slogdet(covariance)[1] / 2 - (precision @ observed) @ observed / 2
-    )[:, None] + (
+    log_fit = log_prior - log_determinant / 2 - (precision @ observed) @ observed / 2
+    log_weight = log_fit[:, None] + (
         np.log(np.append(1, -np.diff(time) * SHIFTS_A_YEAR))
         + np.log(size_variance / SHIFT_SD**2) / 2
         + size**2 / size_variance / 2
@@ -139,9 +145,12 @@ def forecast_level(
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
 
-    mean = np.einsum("mts,ms->t", means, weight)
-    sd = np.sqrt(np.maximum(np.einsum("mts,ms->t", spreads + means**2, weight) - mean**2, 0))
-    drift, _, _, waves = np.sqrt(weight.sum(1) @ variances)
+    by_mix, shifted = weight.sum(1), np.einsum("mts,ms->mt", pull, weight * size)
+    square = by_mix @ (variance + mean**2) - 2 * (mean * shifted).sum(0)
+    square += np.einsum("mts,ms->t", pull * pull, weight * (size_variance + size**2))
+    mean = by_mix @ mean - shifted.sum(0)
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    drift, _, _, waves = np.sqrt(by_mix @ variances)
     by_shift = weight.sum(0)
     shift = int(np.argmax(np.append(0, by_shift[1:])))
     later = np.arange(1, days + 1) / YEAR

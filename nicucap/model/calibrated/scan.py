@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import xlogy
 
-from nicucap.model.calibrated.level import WAVE_DAYS
+from nicucap.model.calibrated.level import WAVE_DAYS, inverted
 from nicucap.model.calibrated.series import Series
 from nicucap.model.calibrated.smooth import YEAR
 
@@ -88,9 +88,9 @@ def scan(series: Series, edges: np.ndarray, steps: Sequence[int]) -> Evidence:
     for step in steps:
         after = np.clip((edges[1:] - step) / np.diff(edges), 0, 1)
         covariance += np.outer(after, after)
-    precision = np.linalg.inv(covariance)
+    precision, log_determinant = inverted(covariance)
     pull = precision @ observed
-    log_weight = log_prior - np.linalg.slogdet(covariance)[1] / 2 - pull @ observed / 2
+    log_weight = log_prior - log_determinant / 2 - pull @ observed / 2
     log_weight -= np.logaddexp.reduce(log_weight)
 
     sums = np.pad(precision.cumsum(1).cumsum(2), [(0, 0), (1, 0), (1, 0)])

@@ -64,6 +64,7 @@ def poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -
     ridge = np.diag(np.append(1e-9, np.ones(design.shape[1] - 1)))
     beta = np.zeros((len(counts), design.shape[1]))
     beta[:, 0] = np.log((counts.sum(1) + 1e-6) / (exposure.sum(1) + 1e-6))
+    # The error left after a step is about its square.
     for _ in range(50):
         mean = exposure * np.exp(beta @ design.T)
         slope = (counts - mean) @ design - beta @ ridge
@@ -71,7 +72,7 @@ def poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -
             ..., 0
         ]
         beta += step / np.maximum(np.abs(step).max(1, keepdims=True), 1)
-        if np.abs(step).max() < 1e-4:
+        if np.abs(step).max() < 2e-3:
             break
     return beta
 

@@ -57,7 +57,8 @@ def place(
     scores = (ranks.astype(np.int64) << free.bits).reshape(-1, places)
     staying_put = (int(ranks.max()) + 1) << free.bits
 
-    leaving = np.argsort(timeline.ends_before)
+    small = np.min_scalar_type(steps)  # numpy sorts 16-bit integers far faster
+    leaving = np.argsort(timeline.ends_before.astype(small), kind="stable")
     left_by = np.bincount(timeline.ends_before, minlength=steps).cumsum().tolist()
     given_back = uses[leaving]
     # A patient who was sent away tries their own site again only on stepping down.

@@ -87,8 +87,10 @@ class _Client(PapermillNotebookClient):
             connection.start_channels(stdin=False, hb=False, control=False)
             run_sync(connection.greet)()
             self.kernel.clean = False
-            described = self.job.model_dump_json(by_alias=True, exclude_unset=True)
-            if error := self._aside(f"{_WATCH}.begin({described!r})"):
+            described = self.kernel.folder / "job.json"
+            text = self.job.model_dump_json(by_alias=True, exclude_unset=True)
+            described.write_text(text, encoding="utf-8")
+            if error := self._aside(f"{_WATCH}.begin({str(described)!r})"):
                 raise KernelError(error)
             yield
             if error := self._aside(f"{_WATCH}.finish(globals())"):

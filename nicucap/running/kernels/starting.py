@@ -153,6 +153,9 @@ class Kernels:
             "MPLBACKEND": "module://matplotlib_inline.backend_inline",
             "PYDEVD_DISABLE_FILE_VALIDATION": "1",
             "PYTHONHASHSEED": "0",
+            # glibc would return each large array's memory at once, and fault it in again.
+            "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+            "MALLOC_TRIM_THRESHOLD_": str(128 << 20),
         }
         arguments = [str(PACKAGE.parent), str(os.getpid()), str(self._private), mode]
         with self._books:

@@ -50,13 +50,13 @@ def install(private: Path) -> None:
 
 
 def begin(described: str) -> None:
-    """Take up a job, given as JSON."""
+    """Take up a job, given as a JSON file."""
     global job
     _read.clear()
     _written.clear()
     if numpy_random := sys.modules.get("numpy.random"):
         numpy_random.seed()
-    job = Job.model_validate_json(described)
+    job = Job.model_validate_json(Path(described).read_bytes())
 
 
 @contextmanager

@@ -92,6 +92,10 @@ def finish(ax: Axes, caption: str, label: str, alt: str) -> Chart:
     for axes in figure.axes:
         for text in [*axes.texts, axes.xaxis.label]:
             text.set_parse_math(False)
+        # A fixed place spares matplotlib from measuring every tick for a label that is not there.
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0, 0)
     return Chart(figure, caption, label, alt)
 
 
