@@ -184,6 +184,7 @@ def run_check(params: Parameters, as_json: bool) -> str:
         params.reading,
         levels=params.levels,
         care_days=params.care_days,
+        sites=params.beds,
     )
     beds = resolve_sites(params, extract.windows).beds
     warnings = list(extract.warnings)

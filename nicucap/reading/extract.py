@@ -1,6 +1,6 @@
 """Read an extract: the one way in, for `nicucap check` and for the first notebook."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -187,13 +187,14 @@ def read_extract(
     *,
     levels: Sequence[str] = USUAL_LEVELS,
     care_days: Sequence[Path] = (),
+    sites: Collection[str] = (),
 ) -> Extract:
     """Read the stays in some files, or raise an `InputError` rather than guess.
 
     `levels` names the levels of care, highest first. `care_days` are files with a row for each
-    patient and day.
+    patient and day. `sites` are names that the parameters use, which show the column of sites.
     """
-    scheme = Scheme(levels, columns, reading)
+    scheme = Scheme(levels, columns, reading, sites)
     notes = Notes()
     rows = read_rows(read_tables(files, care_days, scheme, notes), scheme, notes)
     if rows.frame.empty:

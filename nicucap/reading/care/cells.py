@@ -4,7 +4,7 @@ import numpy as np
 
 from nicucap.errors import InputError
 from nicucap.parameters.text import listing
-from nicucap.reading.care.scheme import UNKNOWN_CODE, Scheme, bare_number
+from nicucap.reading.care.scheme import BLANK, UNKNOWN_CODE, Scheme, bare_number
 from nicucap.reading.columns.care import MEASURES
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.columns.trial import two_readings
@@ -42,14 +42,16 @@ def _levels(table: Table, scheme: Scheme, notes: Notes) -> dict[str, np.ndarray]
         return {"level": levels}
     ids = [cells for role, cells in table.cells.items() if role in ("patient", "stay_id")]
     segments = any(len(cells.unique()) < 0.9 * len(cells) for cells in ids)
-    if table.daily or segments or scheme.columns.level:
+    if table.daily or scheme.columns.level:
         raise _unreadable_levels(table, unknown, scheme)
     notes.warn(
-        f'"{table.headers["level"]}" may hold levels of care, but bare numbers count both ways, so '
-        "it was not used. To use it, set `reading.level_numbers` to bapm or us.",
+        f'"{table.headers["level"]}" may hold levels of care, but bare numbers count both ways and '
+        "other codes are not known, so it was not used. To use it, set `reading.level_numbers` to "
+        "bapm or us, or give `reading.level_codes`.",
         key="reading.level_numbers",
     )
-    return {}
+    # Rows by level are joined in their own way, even if the levels are not known.
+    return {"level": np.full_like(levels, BLANK)} if segments else {}
 
 
 def read_care(table: Table, scheme: Scheme, notes: Notes) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """Which level of care a code, a word or a header means."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +46,8 @@ class Scheme:
     names: Sequence[str]
     columns: Columns
     reading: Reading
+    sites: Collection[str] = ()
+    """The sites that the parameters name."""
 
     def __post_init__(self) -> None:
         stated = {

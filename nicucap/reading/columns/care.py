@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from nicucap.parameters.extract import Columns
 from nicucap.reading.care.scheme import Scheme, bare_number, plain
@@ -46,6 +47,20 @@ def has_care_days(headers: Sequence[str], columns: Columns) -> bool:
     if ended or any(plain(header) in keys for header in stated if header):
         return levelled and "care_date" in roles
     return "care_date" in roles or (levelled and bool(keys & {"date", "day", "servicedate"}))
+
+
+def has_days_in_stays(trial: Trial) -> bool:
+    """Whether stays, if the table has any, have several dates of care: a report's date is one."""
+    days = [i for i in trial.dated if care_role(trial.headers[i]) == "care_date"]
+    own = [
+        i
+        for i in trial.cells
+        if {"admitted", "discharged", "los"} & {*header_ranks(trial.headers[i])}
+    ]
+    if not days or not own:
+        return True
+    rows = pd.DataFrame({i: encode(trial.cells[i])[0] for i in (*own, days[0])})
+    return (~rows.duplicated()).sum() > 1.2 * (~rows.duplicated(own)).sum()
 
 
 def _level_column(trial: Trial, scheme: Scheme, free: Sequence[int], daily: bool) -> int | None:

@@ -8,6 +8,15 @@ from nicucap.reading.values.lengths import UNIT_WORDS
 
 LONGEST_HEADER = 80
 
+_ASIDES = (
+    "deceased delivery booking region postcode antibiotics cpap oxygen phototherapy therapy "
+    "procedure operation intubation extubation feed feeds consultant doctor physician "
+    "ethnicity race mode icd payer insurance specialty family pregnancy parent"
+)
+"""These rule out a guess from content, but not a role that the rest of the header gives."""
+_JARGON = {"admi", "badger", "entity", "upi", "national", "unique", "treatment"}
+_JARGON |= {"procode", "sitetret", "redcapdataaccessgroup"}
+"""A header with one of these gives way to any plainer one."""
 _WORDS = {
     "admit": "admission admissions admit admits admitted adm admi admis admn arrival arrived entry "
     "doa aufnahme entree ingreso admision admissao internacao entrada opname ricovero ingresso",
@@ -46,10 +55,7 @@ _WORDS = {
     "emergency readmission readmit decision request requested order summary updated created "
     "extract report age weight year month week weekday mean average avg median pre post group "
     "band status destination disposition diagnosis count row line index naissance geburts "
-    "geburt nacimiento nascimento ventilation vent surgery sex gender outcome "
-    "deceased delivery booking region postcode antibiotics cpap oxygen phototherapy therapy "
-    "procedure operation intubation extubation feed feeds consultant doctor physician "
-    "ethnicity race mode icd payer insurance specialty",
+    "geburt nacimiento nascimento ventilation vent surgery sex gender outcome " + _ASIDES,
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
 _PLACES = {"site", "unit", "hospital", "ward"}
@@ -147,7 +153,9 @@ def _reason_rank(said: set[str], words: tuple[str, ...]) -> int | None:
 @lru_cache(maxsize=4096)
 def header_ranks(header: str) -> dict[str, int]:
     """The roles that a header could have. Of two columns, the higher rank fits a role better."""
-    words, said = header_words(header), meanings(header)
+    words = header_words(header)
+    said = {UNKNOWN if w in _ASIDES.split() else _MEANINGS.get(w, UNKNOWN) for w in words}
+    said -= {"filler"}
     if "other" in said:
         return {}
     timing = {
@@ -164,7 +172,21 @@ def header_ranks(header: str) -> dict[str, int]:
     }
     in_unit = ("unit" in said) - ("hospital" in said)
     ranks = {role: rank + in_unit for role, rank in timing.items() if rank is not None}
-    return ranks | {role: rank for role, rank in others.items() if rank is not None}
+    ranks |= {role: rank for role, rank in others.items() if rank is not None}
+    return {role: rank - 4 * is_jargon(header) for role, rank in ranks.items()}
+
+
+def is_jargon(header: str) -> bool:
+    """Whether a header is known only by the words of some particular export."""
+    return bool(_JARGON.intersection(header_words(header)))
+
+
+def names_a_treatment(header: str) -> bool:
+    """Whether something that is not a place starts or stops, as in "TPN start"."""
+    words = set(header_words(header))
+    bounds = words & {"start", "started", "begin", "end", "ended", "stop"}
+    place = meanings(header) & _PLACES or words & {"critical", "intensive", "cc", "bed", "cot"}
+    return bool(bounds) and UNKNOWN in meanings(header) and not place
 
 
 def names_the_unit(header: str) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.reading.columns.headers import meanings
-from nicucap.reading.columns.trial import MATERIAL, Trial, two_readings
+from nicucap.reading.columns.trial import MATERIAL, Trial, to_paste
 from nicucap.reading.values.cells import encode, matches
 from nicucap.reading.values.ids import NOBODY, id_codes, shared_by_many
 
@@ -19,21 +19,20 @@ def _neighbours(trial: Trial, position: int, taken: Mapping[str, int]) -> dict[s
     """The share of rows that repeat, carry on from, or cross the last row with the same value."""
     codes = id_codes(trial.cells[position])
     at = np.flatnonzero((codes != NOBODY) & (codes % (trial.size // TRIED_IDS + 1) == 0))
-    start = end = trial.times_at(taken["admitted"], at)
-    if "discharged" in taken:
-        end = trial.times_at(taken["discharged"], at)
-    elif "los" in taken:
-        end = start + trial.lengths_at(taken["los"], at)
+    start, end = trial.spans_at(taken, at)
     labels = {
         role: encode(trial.cells[taken[role]].take(at))[0] if role in taken else at * 0
         for role in ("site", "birth_weight")
     }
     rows = pd.DataFrame({"id": codes[at], "start": start, "end": end, **labels})
     rows = rows.loc[~shared_by_many(codes[at], labels["site"], start, end)]
-    if len(rows) < len(at) / 2 or (codes != NOBODY).mean() < 0.5:
+    if rows["start"].count() < 2 or len(rows) < len(at) / 2 or (codes != NOBODY).mean() < 0.5:
         return {}
     undated = rows["start"].isna() & rows["id"].isin(rows.dropna(subset="start")["id"])
     rows = rows.dropna(subset="start").fillna(np.inf).sort_values(["id", "site", "start", "end"])
+    lasts = rows.groupby("id")["start"].agg(["min", "max", "size"]).query("size > 1")
+    if (lasts["max"] - lasts["min"]).median() > max(np.ptp(rows["start"]) / 3, 14):
+        return {}  # A cot's stays also follow each other, but all through the period.
     before = rows.shift()
     same = (rows["id"] == before["id"]) & (rows["site"] == before["site"])
     together = same & (rows["start"] == before["start"])
@@ -45,6 +44,7 @@ def _neighbours(trial: Trial, position: int, taken: Mapping[str, int]) -> dict[s
         "onward": same & ~together & (gap >= -1 / 24) & (gap <= slack),
         "crossing": same & (gap < -1) & (rows["end"] != before["end"]),
         "same": same,
+        "third": together & together.shift(fill_value=False),
         "undated": undated,
     }
     return {kind: found.sum() / max(len(rows), 20) for kind, found in kinds.items()}
@@ -84,23 +84,25 @@ def unnamed_id_column(trial: Trial, taken: Mapping[str, int]) -> int | None:
     # Values that are shared by chance, as weights are, lose to those that are not.
     best = max(found, key=lambda i: 2 * found[i]["joined"] - found[i]["same"])
     shares, name = found[best], trial.name(best)
-    if shares["equal"] >= MORE_THAN_TWINS or shares["onward"] + shares["undated"] >= 0.03:
-        trial.notes.say("Column for stay id", "Told by its content")
-        return best
-    if shares["equal"] >= MATERIAL:
-        raise two_readings(
-            f"In {trial.label}, {shares['equal']:.0%} of the rows repeat another's dates and "
-            f"its {name}.",
-            ("They are the same stay, and count once", {"columns.stay_id": name}),
-            ("They are twins, and all count", {"columns.ignore": name}),
-        )
-    if shares["equal"] >= 0.01:
+    equal = shares["equal"]
+    # Twins outnumber triplets many times over, and no two weigh just the same.
+    thirds = shares["third"] > equal / 5 + np.sqrt(equal / trial.size)
+    weighed = "birth_weight" in taken and trial.filled_share(taken["birth_weight"]) > 0.5
+    unlike_twins = equal >= MATERIAL and (thirds or (weighed and shares["twins"] < equal / 10))
+    sure = unlike_twins or shares["onward"] + shares["undated"] >= 0.03
+    merged = sure or equal >= MORE_THAN_TWINS
+    if not sure and 0.01 <= equal < 1 / 3:
         trial.notes.warn(
-            f"{shares['equal']:.0%} of the rows repeat another's dates and its {name}. They were "
-            "kept as twins. If that column is an id, name it with `columns.stay_id`.",
-            brief="Some rows that were kept as twins may be repeats.",
-            factor=1 - shares["equal"],
-            otherwise="without them",
+            f"{equal:.0%} of the rows repeat another's dates and its {name}. They were "
+            f"{'merged' if merged else 'kept as twins'}. If that column is an id, put "
+            f"{to_paste({'columns.stay_id': name})} in the parameter file; if twins share it, "
+            f"{to_paste({'columns.ignore': name})}.",
+            brief="Some rows may be either twins or repeats of one stay.",
+            factor=1 / (1 - equal) if merged else 1 - equal,
+            reach=equal,
+            otherwise="as twins" if merged else "as repeats",
             key="columns.stay_id",
         )
-    return None
+    if merged:
+        trial.notes.say("Column for stay id", "Told by its content")
+    return best if merged else None

@@ -159,7 +159,7 @@ def _best(role: str, trial: Trial, taken: Mapping[str, int]) -> list[int]:
         if i in trial.cells and i not in taken.values() and _fits(role, trial, i)
     }
     if role == "site":
-        ranks = named_site_columns(trial, ranks)
+        ranks = named_site_columns(trial, ranks, taken)
     tied = [i for i, rank in ranks.items() if rank == max(ranks.values())]
     best = _settle(role, tied, trial.headers, trial.cells) if len(tied) > 1 else None
     return tied if best is None else [best]

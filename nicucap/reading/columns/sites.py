@@ -1,21 +1,35 @@
 """Which column names the sites: one whose header allows it and whose values could be sites."""
 
 import re
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nicucap.reading.columns.headers import header_ranks, header_words, meanings, might_name_sites
-from nicucap.reading.columns.trial import Trial, two_readings
+from nicucap.parameters.sites import find_site
+from nicucap.reading.columns.headers import (
+    header_ranks,
+    header_words,
+    is_jargon,
+    meanings,
+    might_name_sites,
+)
+from nicucap.reading.columns.trial import Trial, to_paste
 from nicucap.reading.values.cells import encode, matches
 
 MAX_SITES = 500
 
-_FLAG = (
-    r"(?i)^([01](\.0)?|[ynmft]|yes|no|true|false|oui|non|ja|nein|s[ií]m?|n[aã]o|(fe)?male|"
-    r"unknown|not known|n/a)$"
-)
+_FLAGS = [
+    rf"(?i)^({values}|unknown|not known|n/a)$"
+    for values in (
+        r"[yn]|yes|no|oui|non|ja|nein|s[ií]m?|n[aã]o",
+        "[tf]|true|false",
+        "[mf]|(fe)?male",
+    )
+]
+_BINARY = r"(?i)^([01](\.0)?|unknown|not known|n/a)$"
 _PERSON = r"(?i)^(dra?|prof|mrs?|ms|miss|doctor|consultant)\b|\b(md|d\.o|n?np|aprn)\.?$"
 _SOURCE = (
     r"(?i)theat(re|er)|labou?r|deliver|post-?(natal|partum)|birth(ing)? (cent|suite|room)|"
@@ -23,11 +37,13 @@ _SOURCE = (
     r"^(home|ed|er|or|a&e|l&d|pnw|gp|clinic|community|transfer.*|referral|elective)$|"
     r"^(bed|cot|room|bay)\b"
 )
-_SITE = (
+_PLACE = (
     r"(?i)\b(north|south|east|west|central|city|county|general|royal|st|saint|sainte|memorial|"
-    r"university|trust|infirmary|campus|site|unit|[np]?icu|nnu|scbu)\b|h[oô]s?pital|klini|"
+    r"university|trust|infirmary|campus|site)\b|h[oô]s?pital|klini|"
     r"krankenh|ziekenh|ospedal|病院|^(?-i:R[A-Z0-9]{2}([A-Z0-9]{2})?)$"
 )
+_KIND = r"(?i)\b(unit|[np]?icu|nnu|scbu)\b"
+_KINDS = {"icu", "nicu", "picu", "nnu", "scbu", "scn", "itu", "uti", "uci", "neonatal"}
 
 
 def _share(cells: pa.Array, pattern: str) -> float:
@@ -43,23 +59,53 @@ def _weak(header: str) -> bool:
     return bool(vague) and not words & {"site", "hospital", "unit", "care", "treatment"}
 
 
-def _vetoed(trial: Trial, position: int) -> bool:
-    """A flag, a doctor or a source of admission. Under a firm header, a ward may be a theatre."""
-    header, some = trial.headers[position], trial.samples[position]
-    said = meanings(header)
-    if "site" in said:
+def _varies(trial: Trial, position: int) -> bool:
+    return len(trial.cells[position].unique()) > 1
+
+
+def _in_parameters(trial: Trial, position: int) -> bool:
+    if not trial.sites or len(trial.cells[position].unique()) > MAX_SITES:
         return False
-    flag = _share(some, _FLAG) > 0.98 and not said & {"id", "name"}
-    firm = said & {"unit", "hospital"} and not _weak(header) and "site" in header_ranks(header)
-    if firm:
-        return flag and len(some.unique()) > 1
-    people = rf"{_PERSON}|^\pL+, \pL" if _weak(header) else _PERSON
-    doctors = _share(some, people) >= 0.5 and _share(some, _SITE) < 0.5
-    return flag or doctors or _share(some, _SOURCE) >= 0.5
+    names = encode(trial.cells[position])[1]
+    return all(find_site(site, names) for site in trial.sites)
+
+
+def _one_at_a_time(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
+    """Whether stays with one value overlap far less than by chance, as those in one cot do."""
+    codes, texts = encode(trial.cells[position].take(trial.tried))
+    if len(texts) < 5:
+        return False
+    start, end = trial.spans_at(taken, trial.tried)
+    rows = pd.DataFrame({"code": codes, "start": start, "end": end}).dropna().sort_values("start")
+    found, by_chance = (
+        (rows["start"] < rows["end"].groupby(groups).shift() - 1).sum()
+        for groups in (rows["code"], np.random.default_rng(0).permutation(rows["code"]))
+    )
+    return by_chance >= 30 and found < by_chance / 5
+
+
+def _vetoed(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
+    """A flag, a doctor, a cot or a source. Under a firm header, a ward may be a theatre."""
+    header, some = trial.headers[position], trial.samples[position]
+    said, words = meanings(header), set(header_words(header))
+    if "site" in said or _in_parameters(trial, position):
+        return False
+    named = "site" in header_ranks(header)
+    flags = _FLAGS if named and not words & _KINDS else [*_FLAGS, _BINARY]
+    flag = max(_share(some, values) for values in flags) > 0.98 and not said & {"id", "name"}
+    if named and said & {"unit", "hospital"} and not _weak(header):
+        return flag and _varies(trial, position)
+    doctors = _share(some, _PERSON) >= 0.5 and not _sounds_like_sites(trial, position)
+    return flag or doctors or _share(some, _SOURCE) >= 0.5 or _one_at_a_time(trial, position, taken)
 
 
 def _sounds_like_sites(trial: Trial, position: int) -> bool:
-    return _share(trial.samples[position], _SITE) >= 0.5
+    return _share(trial.samples[position], f"{_PLACE}|{_KIND}") >= 0.5
+
+
+def _kinds_of_unit(trial: Trial, position: int) -> bool:
+    """Such as NICU and SCBU, which every hospital may have."""
+    return _share(trial.samples[position], rf"(?i)^({'|'.join(_KINDS)}|hdu)$") >= 0.5
 
 
 def _within(inner: pa.Array, outer: pa.Array) -> bool:
@@ -68,44 +114,82 @@ def _within(inner: pa.Array, outer: pa.Array) -> bool:
     return len(np.unique(codes + others.astype(np.int64) * len(texts))) == len(texts)
 
 
-def _undecided(trial: Trial, *positions: int) -> Exception:
-    readings = [
-        (f"The sites are in {trial.name(i)}", {"columns.site": trial.name(i)}) for i in positions
-    ]
-    first = positions[0]
-    if len(positions) == 1:
-        readings.append(("All the stays are of one unit", {"columns.ignore": trial.name(first)}))
-    values = " and ".join(f'"{text[:40]}"' for text in encode(trial.samples[first])[1][:2])
-    return two_readings(
-        f"In {trial.label}, {trial.name(first)} may or may not name sites: it holds {values}.",
-        *readings,
+def _unlikely(trial: Trial, position: int, others: Iterable[int]) -> bool:
+    """A provider such as "Smith, Jo", or beside a hospital; or jargon that names no places."""
+    if _in_parameters(trial, position):
+        return False
+    if is_jargon(trial.headers[position]):
+        return not _varies(trial, position) or _kinds_of_unit(trial, position)
+    if "provider" not in header_words(trial.headers[position]) or not _unproven(trial, position):
+        return False
+    beside = any({"hospital", "facility"} & {*header_words(trial.headers[i])} for i in others)
+    return beside or _share(trial.samples[position], r"^\pL+, \pL(\p{Ll}|\.|$)") >= 0.5
+
+
+def _unproven(trial: Trial, position: int) -> bool:
+    """Whether it would split the stays with only its header to go by."""
+    binary = _share(trial.samples[position], _BINARY) > 0.98
+    header = trial.headers[position]
+    return (
+        (_weak(header) or (binary and "site" not in meanings(header)))
+        and _varies(trial, position)
+        and not _sounds_like_sites(trial, position)
     )
 
 
-def named_site_columns(trial: Trial, ranks: dict[int, int]) -> dict[int, int]:
-    """Of the columns that headers put forward, those that their values bear out."""
-    ranks = {i: rank for i, rank in ranks.items() if not _vetoed(trial, i)}
-    weak = [
-        i
-        for i in sorted(ranks, key=lambda i: -ranks[i])
-        if _weak(trial.headers[i])
-        and len(trial.cells[i].unique()) > 1
-        and not _sounds_like_sites(trial, i)
-    ]
+def _doubt(trial: Trial, finding: str, brief: str, *lines: str, reach: float = 1.0) -> None:
+    """By default the doubt is on page one, as the wrong sites would make every row of it wrong."""
+    trial.notes.warn(
+        f"{finding} Put {' or '.join(lines)} in the parameter file.",
+        brief=brief,
+        reach=reach,
+        key="columns.site",
+    )
+
+
+def named_site_columns(
+    trial: Trial, ranks: dict[int, int], taken: Mapping[str, int]
+) -> dict[int, int]:
+    """Of the columns that headers put forward, those that their values bear out.
+
+    Where the values leave it open, the stays are split, with a doubt: a false site shows by its
+    name on page one, but a missed one would not show.
+    """
+    ranks = {
+        i: rank
+        for i, rank in sorted(ranks.items(), key=lambda item: -item[1])
+        if not _vetoed(trial, i, taken) and not _unlikely(trial, i, ranks)
+    }
+    if known := {i: rank for i, rank in ranks.items() if _in_parameters(trial, i)}:
+        return known
+    weak = [i for i in ranks if _unproven(trial, i)]
     firm = {i: rank for i, rank in ranks.items() if i not in weak}
-    if not weak or (firm and max(firm.values()) >= ranks[weak[0]]):
+    rivals = [i for i in firm if _varies(trial, i)]
+    if not weak or max(firm.values(), default=-99) > ranks[weak[0]]:
         return firm
-    if not firm:
-        raise _undecided(trial, weak[0])
-    best = max(firm, key=firm.__getitem__)
-    if _within(trial.cells[best], trial.cells[weak[0]]):
-        return ranks
-    if _sounds_like_sites(trial, best):
+    best, cells = weak[0], trial.cells
+    if any(firm[i] == ranks[best] for i in rivals):
         return firm
-    raise _undecided(trial, weak[0], best)
+    rivals = [
+        i for i in rivals if not _kinds_of_unit(trial, i) and not _within(cells[i], cells[best])
+    ]
+    if rivals and _share(trial.samples[rivals[0]], _PLACE) >= 0.5:
+        return {i: firm[i] for i in rivals}
+    chosen = rivals[0] if rivals and _within(cells[best], cells[rivals[0]]) else best
+    name, pooling = trial.name(chosen), _pooling(trial, chosen, taken)
+    lines = [to_paste({"columns.site": trial.name(i)}) for i in (best, *rivals[:1])]
+    _doubt(
+        trial,
+        f"The stays were split into sites by {name}, but it may name doctors or rooms. As one "
+        f"unit they would need about {pooling / (1 + pooling):.0%} fewer beds.",
+        "The sites were told by a column that may name doctors or rooms of one unit.",
+        *lines,
+        *([] if rivals else [to_paste({"columns.ignore": name})]),
+    )
+    return {i: ranks[i] for i in weak} if chosen == best else {chosen: 0}
 
 
-def _could_be_sites(trial: Trial, position: int) -> bool:
+def _could_be_sites(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
     """A few short names, on nearly every row."""
     cells, header = trial.cells[position], trial.headers[position]
     coded = _share(trial.samples[position], r"^[-\d.,: ]+$") > 0.5
@@ -115,44 +199,55 @@ def _could_be_sites(trial: Trial, position: int) -> bool:
         return False
     few = 2 <= len(cells.unique()) <= min(MAX_SITES, trial.size / 20)
     short = pc.max(pc.utf8_length(trial.samples[position])).as_py() or 0
-    return (
-        few and short <= 100 and trial.filled_share(position) > 0.8 and not _vetoed(trial, position)
-    )
+    filled = trial.filled_share(position) > 0.8
+    return few and short <= 100 and filled and not _vetoed(trial, position, taken)
 
 
-def _pooling(trial: Trial, position: int, start: int) -> float:
+def _pooling(trial: Trial, position: int, taken: Mapping[str, int]) -> float:
     """Roughly how many more beds the groups would need apart than together, as a share."""
     filled = pc.not_equal(trial.cells[position], "")
     counts = np.bincount(encode(trial.cells[position].filter(filled))[0])
-    span = np.ptp(np.nanquantile(trial.times(start), [0.05, 0.95])) / 0.9
+    span = np.ptp(np.nanquantile(trial.times(taken["admitted"]), [0.05, 0.95])) / 0.9
     census = 10 * counts / max(span, 1)  # at a typical ten days a stay
     together = census.sum() + 1.64 * np.sqrt(census.sum())
     return float((census + 1.64 * np.sqrt(census)).sum() / together - 1)
 
 
-def unnamed_site_column(trial: Trial, taken: dict[str, int]) -> int | None:
-    """With no header for the site: a hint, or a stop if a column's values sound like sites.
+def _only_other_column(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
+    """Whether a table has just the stay's two columns and this one, under unknown headers."""
+    some, header = trial.samples[position], trial.headers[position]
+    return (
+        len(trial.headers) == 3
+        and not header_ranks(trial.headers[taken["admitted"]])
+        and meanings(header) <= {"unknown"}
+        and position not in trial.dated
+        and 0 < len(trial.cells[position].unique()) <= trial.size / 10
+        and max(_share(some, words) for words in (*_FLAGS, _PERSON, _SOURCE)) < 0.9
+    )
 
-    Only where no header at all is known, and there is just one column besides the dates, is that
-    taken.
-    """
+
+def unnamed_site_column(trial: Trial, taken: Mapping[str, int]) -> int | None:
+    """With no header for the site: a column that the parameters bear out, or else a hint."""
     if trial.reading.site_per_file is not None:
         return None
-    could = [i for i in trial.cells if i not in taken.values() and _could_be_sites(trial, i)]
-    likely = [i for i in could if _sounds_like_sites(trial, i)]
-    if could and len(trial.headers) == 3 and not any(map(header_ranks, trial.headers)):
-        return could[0]
-    for i in could:
-        spread = np.bincount(encode(trial.samples[i])[0]).max() <= 0.75 * len(trial.samples[i])
-        if i in likely and spread:
-            raise _undecided(trial, i)
+    free = [i for i in trial.cells if i not in taken.values()]
+    could = [i for i in free if _could_be_sites(trial, i, taken)]
+    if len(known := [i for i in could if _in_parameters(trial, i)]) == 1:
+        return known[0]
+    if free and _only_other_column(trial, free[0], taken):
+        return free[0]
+    if likely := [i for i in could if _sounds_like_sites(trial, i)]:
+        could = likely
     if could:
-        names = ", ".join(map(trial.name, (likely or could)[:5]))
-        trial.notes.warn(
-            "No site column was recognized, so all stays are of one unit. If the sites are in "
-            f"{names}, say so with `columns.site`; if not, set `reading.site_per_file: false`.",
-            brief="All stays were taken to be of one unit, but the extract may hold several.",
-            reach=_pooling(trial, (likely or could)[0], taken["admitted"]),
-            key="columns.site",
+        pooling = _pooling(trial, could[0], taken)
+        _doubt(
+            trial,
+            "No site column was recognized, so all stays are of one unit. If they are of the sites "
+            f"in {' or '.join(map(trial.name, could[:5]))}, those would need about {pooling:.0%} "
+            "more beds.",
+            "All stays were taken to be of one unit, but the extract may hold several.",
+            to_paste({"columns.site": trial.name(could[0])}),
+            to_paste({"reading.site_per_file": "false"}),
+            reach=1.0 if likely and not trial.sites else pooling,
         )
     return None

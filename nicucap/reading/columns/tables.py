@@ -18,6 +18,7 @@ from nicucap.reading.columns.care import (
     care_role,
     day_count_columns,
     has_care_days,
+    has_days_in_stays,
 )
 from nicucap.reading.columns.dates import EVENTS
 from nicucap.reading.columns.headers import header_ranks, meanings
@@ -157,7 +158,8 @@ def _read_sheet(sheet: Sheet, scheme: Scheme, only_days: bool, notes: Notes) -> 
     if not len(body.rows):
         raise _NotStaysError(f"{sheet.label} has headers but no rows of stays. Export it again.")
     cells = {i: body.columns[i] for i in sorted(wanted)}
-    trial = Trial(headers, cells, sheet.label, reading, notes)
+    trial = Trial(headers, cells, sheet.label, reading, notes, scheme.sites)
+    daily = daily and (only_days or bool(columns.care_date) or has_days_in_stays(trial))
     care = care_columns(trial, scheme, stated, daily)
     if only_days and "care_date" not in care:
         raise _no_columns(trial, body, {})

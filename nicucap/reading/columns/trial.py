@@ -38,15 +38,22 @@ def two_readings(finding: str, *readings: tuple[str, Mapping[str, str]]) -> Inpu
     return InputError("\n".join(lines))
 
 
+def to_paste(keys: Mapping[str, str]) -> str:
+    """Keys of one group as a line of the parameter file, for a doubt."""
+    own = ", ".join(f"{key.partition('.')[2]}: {value}" for key, value in keys.items())
+    return f"`{next(iter(keys)).partition('.')[0]}: {{{own}}}`"
+
+
 @dataclass(eq=False)
 class Trial:
-    """`cells` holds the columns that may be used, by position."""
+    """`cells` holds the columns that may be used, by position; `sites` are the parameters'."""
 
     headers: Sequence[str]
     cells: Mapping[int, pa.Array]
     label: str
     reading: Reading
     notes: Notes
+    sites: Collection[str] = ()
     _times: dict[int | tuple[int, int], np.ndarray] = field(default_factory=dict)
 
     @cached_property
@@ -100,6 +107,13 @@ class Trial:
         """A column of lengths of stay, in days."""
         unit = self.reading.stay_unit or stated_unit(self.headers[position]) or "days"
         return in_days(read_lengths(self.cells[position].take(rows)), unit)
+
+    def spans_at(self, taken: Mapping[str, int], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """When some rows' stays begin and end, by the columns taken for that."""
+        start = self.times_at(taken["admitted"], rows)
+        if "discharged" in taken:
+            return start, self.times_at(taken["discharged"], rows)
+        return start, start + (self.lengths_at(taken["los"], rows) if "los" in taken else 0)
 
     def filled_rows(self, position: int) -> np.ndarray:
         """Rows from all through the table that have something in a column."""

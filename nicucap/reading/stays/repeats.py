@@ -5,7 +5,6 @@ import pandas as pd
 
 from nicucap.parameters.extract import Reading
 from nicucap.reading.columns.care import MEASURES
-from nicucap.reading.columns.ids import MORE_THAN_TWINS
 from nicucap.reading.columns.trial import two_readings
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.stays.rows import NOBODY
@@ -14,6 +13,8 @@ from nicucap.reading.values.dates import DAY
 LONGEST_UNCLOSED_SEGMENT = 30 * DAY
 REPEATED_SHARE = 0.8
 MANY_TWINS = 0.18
+NO_TWINS = 0.3
+"""To make up this share of rows, most babies would have to be twins who leave together."""
 _STAY = ["site", "admitted", "discharged"]
 
 
@@ -61,14 +62,17 @@ def _paired(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 
 def _beyond_chance(rows: pd.DataFrame) -> float:
-    """The share of rows that equal another, less those that would with the weeks shuffled."""
-    week, first = 7 * DAY, rows["admitted"].min()
-    span = ((rows["admitted"].max() - first) // week + 1) * week
-    turn = np.arange(len(rows)) % 5 * week
-    rows = rows[_STAY].sort_values(_STAY)
-    shift = (rows["admitted"] - first + turn) % span + first - rows["admitted"]
-    moved = rows.assign(admitted=rows["admitted"] + shift, discharged=rows["discharged"] + shift)
-    return 1 - (~rows.duplicated()).sum() / (~moved.duplicated()).sum()
+    """The share of rows that equal another, less those that would with the lengths shuffled.
+
+    That allows for patients who come in batches, or leave on set days of the week.
+    """
+    rows = rows[_STAY].assign(day=rows["admitted"] % (7 * DAY), open=rows["discharged"].isna())
+    if (rows["admitted"] % DAY).nunique() > 48:
+        return float(rows.duplicated().mean())
+    alike = ["site", "day", "open"]
+    rows, others = rows.sort_values(alike), rows.sample(frac=1, random_state=0).sort_values(alike)
+    lengths = (others["discharged"] - others["admitted"]).to_numpy()
+    return 1 - (~rows.duplicated()).sum() / (~rows.assign(discharged=lengths).duplicated()).sum()
 
 
 def _twins(rows: pd.DataFrame, equal_rows: str | None, notes: Notes) -> pd.DataFrame:
@@ -84,7 +88,7 @@ def _twins(rows: pd.DataFrame, equal_rows: str | None, notes: Notes) -> pd.DataF
     finding = (
         f"Too many rows are equal for all of them to be twins: {share:.0%} more than by chance"
     )
-    if share >= MORE_THAN_TWINS:
+    if share >= NO_TWINS:
         raise two_readings(
             f"{finding}, such as row {rows.loc[equal, 'row'].iloc[0]}. An id, named with "
             "`columns.patient`, would tell them apart.",
@@ -96,6 +100,7 @@ def _twins(rows: pd.DataFrame, equal_rows: str | None, notes: Notes) -> pd.DataF
             f"{finding}. Without an id all were kept. Add one, or set `reading.equal_rows`.",
             brief="The extract may repeat some stays.",
             factor=1 - share,
+            reach=share,
             otherwise="without the equal rows",
             key="reading.equal_rows",
         )

@@ -9,7 +9,7 @@ from nicucap.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.columns.headers import header_ranks, meanings, stated_unit
 from nicucap.reading.columns.tables import Table
-from nicucap.reading.columns.trial import MATERIAL, quoted, two_readings
+from nicucap.reading.columns.trial import quoted, to_paste, two_readings
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.values.cells import OPEN_WORDS, is_among
 from nicucap.reading.values.dates import DAY, Written, read_times
@@ -180,7 +180,7 @@ def _prefers_lengths(
         return not columns.discharged
     los, discharged = table.headers["los"], table.headers["discharged"]
     lead = header_ranks(los)["los"] - header_ranks(discharged).get("discharged", 0)
-    if lead > 0 or (lead == 0 and ratio <= 1 - MATERIAL):
+    if lead > 0:
         raise two_readings(
             f'In {table.label}, "{los}" and "{discharged}" give different lengths of stay.',
             ("Go by the dates", {"columns.discharged": quoted(discharged)}),
@@ -188,9 +188,11 @@ def _prefers_lengths(
         )
     notes.warn(
         f'The column "{los}" does not agree with the dates, which were used. '
-        "To use it instead, name it with `columns.los`.",
+        f"To use it instead, put {to_paste({'columns.los': quoted(los)})} in the parameter file; "
+        f"to keep the dates, {to_paste({'columns.discharged': quoted(discharged)})}.",
         brief="The extract's lengths of stay disagree with its dates, which were used.",
         factor=ratio if lead == 0 and ratio < 10 else None,
+        reach=max(1 - ratio, 0) if lead == 0 else 0.0,
         otherwise="by those lengths",
         key="columns.los",
     )

@@ -31,6 +31,12 @@ def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
         return instants[:0]
     others = (usual * (usual - 1)).sum() / usual.sum()
     unlikely = pdtrc(np.maximum(counts - 2, 0), others + 0.005) < BY_CHANCE
+    # A busy day is like the busiest before it, and leaves most of the patients in their beds.
+    span = max(last - np.nanquantile(admitted, 0.02), DAY)
+    census = np.nansum((np.minimum(discharged, last) - admitted).clip(0)) / span
+    blank = np.isnan(discharged[admitted > last - RECENT / 3]).sum()
+    most = counts > max(blank, census / 2 if usual.max() >= 10 else 0)
+    unlikely &= most | (counts > 2.5 * usual.max())
     alone = (np.diff(instants, prepend=instants[0]) > 14 * DAY) & (instants == instants[-1])
     piles = instants[late & (counts >= REPEATED) & ((unlikely & (counts > 2.5 * others)) | alone)]
 

@@ -1,5 +1,7 @@
 """A synthetic extract, and the ways in which exports disguise one."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,6 +80,14 @@ class Export:
     def sources(self):
         self.table["Admission Location"] = self._choice("Theatre", "Labour ward", "Postnatal ward")
 
+    def cots(self):
+        """Each baby takes the first cot that is free."""
+        free_from, cots = np.full(len(self.table), START), []
+        for _, came, left in self.truth.fillna({"discharge_date": END}).itertuples(index=False):
+            cots.append(np.argmax(free_from <= came))
+            free_from[cots[-1]] = left
+        return cots
+
     def ids(self):
         self.table["patient_id"] = [f"SYN{n:04}" for n in range(len(self.table))]
 
@@ -107,11 +117,11 @@ class Export:
     def rename(self, **headers):
         self.table = self.table.rename(columns=headers)
 
-    def read(self, file=None, columns=None, **reading):
+    def read(self, file=None, columns=None, named=(), **reading):
         if file is None:
             file = self.folder / "export.csv"
             self.table.to_csv(file, index=False)
-        return read_extract([file], Columns(**columns or {}), Reading(**reading))
+        return read_extract([file], Columns(**columns or {}), Reading(**reading), sites=named)
 
     def is_right(self, extract, sites=True):
         names = ["site", "admitted", "discharged"][not sites :]
@@ -123,6 +133,11 @@ class Export:
         extract = self.read(*file, **keys)
         assert self.is_right(extract) and extract.set_aside.empty
         return extract
+
+    def advice(self, doubt):
+        """The arguments of `read` for each line that a doubt offers."""
+        lines = [yaml.safe_load(line) for line in re.findall(r"`(\w+: \{.*?\})`", doubt.text)]
+        return [line.get("reading", line) for line in lines]
 
     def offers(self, **keys):
         """The parameters that a stop offers."""

@@ -101,14 +101,35 @@ def test_an_id_is_a_column_that_behaves_like_one(export, header, fault):
     own.check()
 
 
-def test_rows_that_may_be_twins_or_repeats_are_a_question(export):
+def test_rows_that_may_be_twins_or_repeats_are_a_grave_doubt(export):
     own = export(twins=0.15)
     own.table["Zork"] = own.table["admission_date"].factorize()[0] + 1000
-    once, twins = own.offers()
-    own.check(**twins)
+    [doubt] = own.check().doubts
+    assert doubt.reach > 0.1 and doubt.factor == pytest.approx(1 / 1.15, abs=0.03)
+    once, twins = own.advice(doubt)
+    assert own.check(**twins).doubts == ()
     assert len(own.read(**once).stays) == own.table["Zork"].nunique()
     own.rename(Zork="Mother's number")
-    own.check()
+    assert own.check().doubts == ()
+
+
+@pytest.mark.parametrize("copies, weighed", [(3, False), (2, True)])
+def test_fewer_repeats_are_told_from_twins_by_their_number_or_weight(export, copies, weighed):
+    own = export()
+    own.ids()
+    if weighed:
+        own.table["Birth weight"] = own.rng.integers(500, 4500, len(own.table))
+    again = own.table.index % (6 * copies - 6) == 0
+    own.table = own.table.loc[own.table.index.repeat(np.where(again, copies, 1))]
+    own.rename(patient_id="Zork")
+    assert own.check().doubts == ()
+
+
+@pytest.mark.parametrize("header", ["Bed", "Location"])
+def test_a_cot_is_neither_an_id_nor_a_site(export, header):
+    own = export(sites=(), rate=4, timed=False)
+    own.table[header] = [f"NICU-{cot}" for cot in own.cots()]
+    assert own.check().doubts == ()
 
 
 @pytest.mark.parametrize("timed", [True, False])
@@ -137,12 +158,43 @@ def test_a_flag_a_doctor_or_a_source_is_not_a_site(export, decoy):
         assert own.check().doubts == ()
 
 
-def test_a_weak_header_alone_does_not_split_a_unit(export):
-    own = export(sites=("Abbey", "Brook"))
-    own.rename(site="Provider")
-    split, whole = own.offers()
-    own.check(**split)
+@pytest.mark.parametrize("header", ["Provider", "Location"])
+@pytest.mark.parametrize("sites", [("Abbey", "Brook"), ("1", "2")])
+def test_a_split_under_a_weak_header_is_on_page_one_until_it_is_borne_out(export, header, sites):
+    own = export(sites=sites)
+    own.rename(site=header)
+    [doubt] = own.check().doubts
+    split, whole = own.advice(doubt)
+    assert doubt.reach == 1 and own.check(**split).doubts == own.check(named=sites).doubts == ()
     assert list(own.read(**whole).windows) == ["Unit"]
+
+
+@pytest.mark.parametrize(
+    "header, sites", [("Department", ("North", "South")), ("Hospital", ("Abbey",))]
+)
+def test_providers_without_titles_give_way_to_a_place(export, header, sites):
+    own = export(sites=sites)
+    own.table["Provider"] = own.rng.choice(["Smith", "Okafor"], len(own.table))
+    own.rename(site=header)
+    assert own.check().doubts == ()
+
+
+def test_places_under_an_unknown_header_are_on_page_one_until_they_are_borne_out(export):
+    own = export()
+    own.rename(site="Zork")
+    extract = own.read()
+    assert list(extract.windows) == ["Unit"] and extract.doubts[0].reach == 1
+    assert own.check(**own.advice(extract.doubts[0])[0]).doubts == ()
+    assert own.check(named=["north"]).doubts == ()
+
+
+def test_a_shorter_stay_column_is_a_grave_doubt(export):
+    own = export()
+    own.table["LOS"] = (own.table[DATES[1]] - own.table[DATES[0]]).dt.days // 2
+    [doubt] = own.check().doubts
+    column, dates = own.advice(doubt)
+    assert doubt.factor == pytest.approx(0.46, abs=0.03) and own.check(**dates).doubts == ()
+    assert own.read(**column).stays["los"].median() < 5
 
 
 def test_a_hint_offers_only_what_could_be_sites(export):
@@ -290,6 +342,16 @@ def disguised(export, seed):
     return own
 
 
+def is_right_or_pooled(own, extract):
+    """Sites under an unknown header can't be told from places of birth: page one asks for them."""
+    if own.is_right(extract):
+        return True
+    asked = [doubt for doubt in extract.doubts if doubt.key == "columns.site" and doubt.reach == 1]
+    if not asked or not own.is_right(extract, sites=False):
+        return False
+    return own.is_right(own.read(**own.advice(asked[0])[0]))
+
+
 def test_in_any_disguise_the_reader_is_right_or_stops(export):
     right = 0
     for seed in [*range(60), 7314]:
@@ -298,9 +360,9 @@ def test_in_any_disguise_the_reader_is_right_or_stops(export):
             extract = own.read()
         except InputError:
             continue
-        assert own.is_right(extract), seed
+        assert is_right_or_pooled(own, extract), seed
         right += 1
-    assert right >= 30
+    assert right >= 40
 
 
 def test_the_shared_extracts(export, shared):
