@@ -25,7 +25,6 @@ _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk",
 _COMMON_SIGNS = {
     "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
     "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
-    "cp950": rb"[\xa4-\xc6][\x40-\x7e\xa1-\xfe]",
 }
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _PUNCTUATION = "\xa0‘’“”–—…°£€©®±·´«»§"

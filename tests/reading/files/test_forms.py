@@ -36,7 +36,7 @@ def test_encodings(desk, encoding):
 @pytest.mark.parametrize(
     "encoding, name",
     [("cp1250", "Łódź Północ"), ("cp1251", "Городская больница"), ("cp1253", "Νοσοκομείο Αθηνών")]
-    + [("gbk", "协和医院"), ("gbk", "东院"), ("cp949", "부산"), ("cp950", "台大醫院")],
+    + [("gbk", "协和医院"), ("gbk", "东院"), ("cp949", "부산")],
 )
 def test_other_code_pages_are_guessed_aloud_or_stated(desk, encoding, name):
     stays = desk.stays.replace({"Sainte-Thérèse": name})
