@@ -28,6 +28,7 @@ EVENTS: dict[str, Family] = {
     "Down a third nine months ago": cases.lasting_fall,
     FAINT: cases.shared_shift,
     "A closed in 2021, and B took its babies": cases.closure,
+    "Up 80% for six weeks of every winter": cases.winter_surges,
 }
 STEADY: dict[str, Family] = {
     f"Steady, {rate:g} a day": partial(cases.steady, rate=rate) for rate in (0.7, 3, 8)

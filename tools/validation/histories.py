@@ -85,7 +85,10 @@ class Site:
     def need(self, year: int, alpha: float = 0.05) -> int:
         """The fewest beds that the true census of `year` exceeds on a share `alpha` of days."""
         day = days_of(year)
-        load = self._rate(day) * MEAN_STAY * self.stay(day)
+        age = np.arange(0.125, 150, 0.25)
+        still_in = sum(share * stats.gamma.sf(age, a, scale=b) for share, a, b in STAYS)
+        rate = self._rate((day[:, None] - age).ravel()).reshape(len(day), -1)
+        load = rate @ still_in / still_in.sum() * MEAN_STAY * self.stay(day)
         if not load.any():
             return 0
         # Twins are in together, which makes the variance this multiple of the mean.
@@ -144,6 +147,19 @@ def dip(seed: int, rate: float = 3) -> Case:
 def surge(seed: int, rate: float = 3) -> Case:
     """Admissions up by 60% for four months, until 60 days ago."""
     return _one(Site(rate, spell(1.6, 182, 60)), seed)
+
+
+def winter_surges(seed: int, rate: float = 3) -> Case:
+    """Up about 80% for six weeks of every winter; past surges vary in height and in date."""
+    rng = np.random.default_rng([seed, 1])
+    peaks = rng.uniform(-45, 45) + 365.25 * np.arange(8) + np.append(rng.normal(0, 5, 6), [0, 0])
+    rises = 0.8 * np.append(rng.uniform(0.75, 1.25, 6), [1, 1])
+
+    def path(day: np.ndarray) -> np.ndarray:
+        inside = np.clip((21 - np.abs(day[:, None] - peaks)) / RAMP_DAYS + 0.5, 0, 1)
+        return 1 + inside @ rises
+
+    return _one(Site(rate, path), seed)
 
 
 def late_entry(seed: int, rate: float = 3) -> Case:

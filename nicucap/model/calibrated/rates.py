@@ -6,6 +6,7 @@ import pandas as pd
 from nicucap.model.calibrated.events import LEAST_CHANGE, Events, find_events, runs_of
 from nicucap.model.calibrated.level import Level, forecast_level
 from nicucap.model.calibrated.nights import completed_nights, unseen_share
+from nicucap.model.calibrated.season import sharp_season
 from nicucap.model.calibrated.series import Series, load_series
 from nicucap.model.calibrated.smooth import Smooth, fit_smooth
 from nicucap.model.history import History
@@ -22,6 +23,20 @@ def fit_series(
     level = forecast_level(*series, smooth, later_days, mobility, steps)
     rate = np.append(smooth.level, level.rate)
     return rate * np.resize(smooth.weekday, len(rate)), smooth, level
+
+
+def _events_and_season(
+    history: History, nights: np.ndarray, exposure: np.ndarray, days: int
+) -> tuple[Events, np.ndarray, int]:
+    """Each can pass for the other, so where there is a sharp season, both are sought again."""
+    day = history.cohort["day"].to_numpy()
+    load = load_series(day, nights, exposure)
+    events = find_events(history, load)
+    season, knots = sharp_season(load.admissions.on(events.labels == ""), days)
+    if knots:
+        events = find_events(history, load_series(day, nights, exposure * season[: len(exposure)]))
+        season, knots = sharp_season(load.admissions.on(events.labels == ""), days)
+    return events, season, knots
 
 
 def _in_episodes(labels: np.ndarray, seen: np.ndarray, usual: np.ndarray) -> np.ndarray:
@@ -87,7 +102,8 @@ def fit_rates(
     )
     day, exposure = history.cohort["day"].to_numpy(), history.observed * admitting
     nights = completed_nights(history) / hastened[day]
-    events = find_events(history, load_series(day, nights, exposure))
+    events, season, knots = _events_and_season(history, nights, exposure, len(dates))
+    exposure = exposure * season[:days]
     labels = np.append(events.labels, [""] * later_days)
     usual = events.labels == ""
     kept = nights[usual[day]]
@@ -122,7 +138,7 @@ def fit_rates(
         {
             "date": dates,
             "period": period,
-            "admission_rate": admission_rate * busier,
+            "admission_rate": admission_rate * season * busier,
             "mean_nights": mean_nights * longer,
             "level_sd": np.append(np.zeros(days), later_sd),
             "admitting": np.append(admitting, np.ones(later_days)),
@@ -139,6 +155,7 @@ def fit_rates(
             {"series": "stay", **_pattern(stay_smooth, stay_level, dates)},
         ]
     )
+    patterns.loc[0, "harmonics"] = max(admission_smooth.shape.harmonics, knots // 2)
     patterns.loc[1, "estimation_sd"] = np.sqrt(stay_level.estimation_sd**2 + tail_variance)
     drift_variance = rates["level_sd"] ** 2 - (patterns["estimation_sd"] ** 2).sum()
     rates["drift_sd"] = np.sqrt(drift_variance.clip(lower=0))

@@ -77,7 +77,7 @@ def poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -
     return beta
 
 
-def _simplest_good(counts: np.ndarray, predictions: list[np.ndarray], block: np.ndarray) -> int:
+def simplest_good(counts: np.ndarray, predictions: list[np.ndarray], block: np.ndarray) -> int:
     """The first prediction whose held-out deviance is within a standard error of the best."""
     loss = np.array([np.bincount(block, mean - xlogy(counts, mean)) for mean in predictions])
     excess = loss - loss[loss.sum(1).argmin()]
@@ -123,7 +123,7 @@ def fit_smooth(counts: np.ndarray, exposure: np.ndarray, steps: Sequence[int] = 
 
     def choose(shapes: list[Shape]) -> Shape:
         shapes = sorted(shapes, key=lambda shape: shape.parameters)
-        return shapes[_simplest_good(week_counts, [held_out(shape) for shape in shapes], block)]
+        return shapes[simplest_good(week_counts, [held_out(shape) for shape in shapes], block)]
 
     pieces = [count for count in PIECES if count <= max(1, days // SHORTEST_PIECE_DAYS)]
     harmonics = range(4 if days >= DAYS_FOR_YEARLY_CYCLE else 1)
@@ -138,7 +138,7 @@ def fit_smooth(counts: np.ndarray, exposure: np.ndarray, steps: Sequence[int] = 
 
     mean = level * exposure
     by_fold = np.array([_weekday_factors(counts * k[week], mean * k[week]) for k in kept])
-    weekly = _simplest_good(counts, [mean, mean * by_fold[fold[week], day % 7]], week)
+    weekly = simplest_good(counts, [mean, mean * by_fold[fold[week], day % 7]], week)
     weekday = _weekday_factors(counts, mean) if weekly else np.ones(7)
     level *= counts.sum() / (mean * weekday[day % 7]).sum()
     return Smooth(level, weekday, shape)
