@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import csv
-import io
 import json
 import re
 import sys
+from codecs import BOM_UTF8
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -44,9 +44,12 @@ def decode(name: str, content: bytes, kind: Any) -> Any:
     """The inverse of `encode`. JSON is made into a `kind`, if one is given."""
     if name.endswith(".json"):
         return json.loads(content) if kind is None else TypeAdapter(kind).validate_json(content)
-    import pandas as pd
+    from pyarrow import BufferReader, parquet
 
-    frame = pd.read_parquet(io.BytesIO(content), use_threads=False)
+    # pandas' own reader takes twice as long over a small file.
+    table = parquet.ParquetFile(BufferReader(content)).read(use_threads=False)
+    frame = table.to_pandas(use_threads=False)
+    frame.attrs = json.loads((table.schema.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
     if name.endswith(".series.parquet"):
         return frame.iloc[:, 0].rename(frame.columns[0] or None)
     return frame
@@ -78,6 +81,10 @@ def _inert(cell: Any) -> bool:
 
 def join_csv(pieces: Sequence[Path], target: Path) -> None:
     """Stack CSV files, matching their columns by name. Excel needs the byte-order mark."""
+    split = [piece.read_bytes().removeprefix(BOM_UTF8).partition(b"\r\n") for piece in pieces]
+    if len(headers := {header for header, _, _ in split}) == 1 and b'"' not in split[0][0]:
+        target.write_bytes(b"".join([BOM_UTF8, *headers, b"\r\n", *(part[2] for part in split)]))
+        return
     tables = []
     for piece in pieces:
         with piece.open(encoding="utf-8-sig", newline="") as file:

@@ -24,12 +24,19 @@ from nicucap.running.reuse.state import Job
 # package can be imported. No notebook's schema uses one.
 sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
+# Papermill would import Arrow and numpy, only to reach Hadoop.
+if _spared := "pyarrow.fs" not in sys.modules:
+    sys.modules["pyarrow.fs"] = None  # type: ignore[assignment]
+
 import nbformat
 import papermill
 from nbclient.exceptions import DeadKernelError
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 from papermill.translators import PythonTranslator, papermill_translators
+
+if _spared:
+    del sys.modules["pyarrow.fs"]
 
 _NAME = "nicucap"
 _WATCH = "__import__('importlib').import_module('nicucap.running.reuse.watch')"

@@ -32,7 +32,7 @@ _FOR_EVERY_KERNEL = """
     IPython.core.magics IPython.extensions.storemagic nicucap.running.stage nicucap.blocks
     pandas pandas.core.arrays.arrow.extension_types pandas.io.formats.csvs
     pandas.core.reshape.reshape pydantic.dataclasses zmq.utils.garbage
-    pyarrow.parquet pyarrow.dataset pyarrow.pandas_compat
+    pyarrow.parquet pyarrow.pandas_compat
 """.split()  # noqa: SIM905
 _FOR_CHARTS = ["matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"]
 _LIBRARY_IMPORT = re.compile(
