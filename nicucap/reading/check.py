@@ -1,23 +1,17 @@
 """What `nicucap check` prints: how the input was understood, and what was set aside."""
 
-import json
-import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import pandas as pd
 
 from nicucap.parameters.load import BIRTHS_KEYS
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import resolve_sites
 from nicucap.parameters.text import listing
+from nicucap.reading.account import account_json, account_text, aligned
 from nicucap.reading.births import read_births
 from nicucap.reading.extract import Extract, read_extract
 from nicucap.reading.period.windows import SHORTEST_WINDOW
 from nicucap.records import Window
-
-WIDTH = 100
-EXAMPLE_ROWS = 8
 
 
 def _window(window: Window) -> dict[str, Any]:
@@ -77,7 +71,7 @@ def _levels(extract: Extract, names: Sequence[str]) -> dict[str, dict[str, int]]
 
 def _level_lines(levels: dict[str, dict[str, int]], names: Sequence[str]) -> list[str]:
     rows = [[site, *(f"{count:,}" for count in days.values())] for site, days in levels.items()]
-    return _aligned([["Site", *names], *rows], range(1, len(names) + 1)) if rows else []
+    return aligned([["Site", *names], *rows], range(1, len(names) + 1)) if rows else []
 
 
 def _births(params: Parameters) -> dict[str, dict[str, Any]]:
@@ -95,15 +89,6 @@ def _births(params: Parameters) -> dict[str, dict[str, Any]]:
         for key, table in tables.items()
         if len(table)
     }
-
-
-def _aligned(rows: Sequence[Sequence[str]], right: Iterable[int] = ()) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pad = [str.rjust if index in set(right) else str.ljust for index in range(len(widths))]
-    return [
-        "  ".join(fit(cell, width) for fit, cell, width in zip(pad, row, widths, strict=True))
-        for row in rows
-    ]
 
 
 def _remarks(window: dict[str, Any]) -> str:
@@ -125,19 +110,7 @@ def _site_lines(sites: list[dict[str, Any]]) -> list[str]:
         )
         for site in sites
     ]
-    return _aligned([("Site", "Stays", "Open", "Mean stay (days)", "Window", ""), *rows], (1, 2, 3))
-
-
-def _set_aside_lines(set_aside: pd.DataFrame, several: bool) -> list[str]:
-    rows = []
-    for reason, part in set_aside.groupby("reason"):
-        first = part.iloc[0]
-        here = part.loc[(part["file"] == first["file"]) & (part["sheet"] == first["sheet"]), "row"]
-        shown = here[:EXAMPLE_ROWS].astype(str).tolist()
-        place = " ".join(filter(None, [first["file"] * several, first["sheet"], "row"]))
-        numbers = ", ".join(shown + ["..."] * (len(part) > len(shown)))
-        rows.append((f"{len(part):,}", reason, f"{place}{'s' * (len(part) > 1)} {numbers}"))
-    return _aligned(rows, right=[0]) or ["Nothing"]
+    return aligned([("Site", "Stays", "Open", "Mean stay (days)", "Window", ""), *rows], (1, 2, 3))
 
 
 def _births_line(key: str, births: dict[str, Any]) -> str:
@@ -147,29 +120,6 @@ def _births_line(key: str, births: dict[str, Any]) -> str:
     remarks = [f"interpolated for {filled}"] if filled else []
     remarks += [f"{year} looks like part of a year" for year in births["part_years"]]
     return "; ".join([f"{key}: {span}", *remarks])
-
-
-def _text(params: Parameters, extract: Extract, summary: dict[str, Any]) -> str:
-    files = [path.name for path in (*params.admissions, *params.care_days)]
-    adjustments = [(f"{count:,}", what) for what, count in extract.adjustments.items()]
-    sections = {
-        f"Read {len(extract.stays):,} stays from {listing(files, 6)}": _aligned(extract.understood),
-        "Sites": _site_lines(summary["sites"]),
-        "Care days by level": _level_lines(summary["levels"], params.levels),
-        "Set aside": _set_aside_lines(extract.set_aside, len(files) > 1),
-        "Adjusted": _aligned(adjustments, right=[0]),
-        "Births": [_births_line(key, births) for key, births in summary["births"].items()],
-        "Warnings": [
-            line
-            for warning in summary["warnings"]
-            for line in textwrap.wrap(f"- {warning}", WIDTH - 2, subsequent_indent="  ")
-        ],
-    }
-    return "\n\n".join(
-        "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
-        for title, lines in sections.items()
-        if lines
-    )
 
 
 def run_check(params: Parameters, as_json: bool) -> str:
@@ -190,13 +140,13 @@ def run_check(params: Parameters, as_json: bool) -> str:
     warnings = list(extract.warnings)
     if beds and (without := [site for site in extract.windows if site not in beds]):
         warnings.append(f"`beds` has no figure for {listing(without)}.")
-    summary = {
-        "sites": _sites(extract),
-        "levels": _levels(extract, params.levels),
-        "set_aside": extract.set_aside["reason"].value_counts().to_dict(),
-        "adjustments": extract.adjustments,
-        "understood": dict(extract.understood),
-        "births": _births(params),
-        "warnings": warnings,
+    sites, levels, births = _sites(extract), _levels(extract, params.levels), _births(params)
+    if as_json:
+        return account_json(extract, warnings, sites=sites, levels=levels, births=births)
+    found = {
+        "Sites": _site_lines(sites),
+        "Care days by level": _level_lines(levels, params.levels),
+        "Births": [_births_line(key, own) for key, own in births.items()],
     }
-    return json.dumps(summary, indent=2) if as_json else _text(params, extract, summary)
+    files = (*params.admissions, *params.care_days)
+    return account_text(extract, warnings, f"{len(extract.stays):,} stays", files, found)

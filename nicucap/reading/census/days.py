@@ -19,7 +19,7 @@ from nicucap.reading.census.tables import census_tables, read_counts
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Notes
 from nicucap.reading.stays.date_order import resolve_dates
-from nicucap.reading.stays.rows import NOBODY, ONE_UNIT, own_names, site_codes
+from nicucap.reading.stays.rows import NOBODY, site_codes, sites_of_tables
 from nicucap.reading.values.cells import MISSING_WORDS, is_among
 from nicucap.reading.values.dates import DAY, read_dates
 
@@ -83,32 +83,6 @@ def _table_rows(table: Table, day: np.ndarray, seconds: np.ndarray) -> pd.DataFr
     return rows
 
 
-def _site_cells(
-    tables: Sequence[Table], parts: Sequence[pd.DataFrame], reading: Reading, notes: Notes
-) -> pa.Array:
-    """Tables with no site column are a site each if they share dates, and otherwise one unit."""
-    bare = [table for table in tables if "site" not in table.cells]
-    separate = reading.site_per_file
-    if separate is None and 0 < len(bare) < len(tables):
-        raise InputError(
-            f"{bare[0].label} has no site column, but other files have one. Add it, or set "
-            "`reading.site_per_file: true` to name that site after its file."
-        )
-    if separate is None and bare:
-        dates = [set(part["date"].dropna()) for part in parts]
-        separate = any(len(a & b) > min(len(a), len(b)) / 2 for a, b in combinations(dates, 2))
-    if bare:
-        how = "each file or sheet is a site" if separate else "all rows are of one unit"
-        notes.say("Column for site", f"None, so {how}")
-    names = own_names(tables) if separate else [ONE_UNIT] * len(tables)
-    return pa.concat_arrays(
-        [
-            table.cells["site"] if "site" in table.cells else pa.repeat(name, len(table.rows))
-            for table, name in zip(tables, names, strict=True)
-        ]
-    )
-
-
 def _all_rows(tables: Sequence[Table], reading: Reading, notes: Notes) -> pd.DataFrame:
     """Every row of data, in order of site and date. `site` is a category."""
     written = [read_dates(table.cells["date"]) for table in tables]
@@ -122,7 +96,9 @@ def _all_rows(tables: Sequence[Table], reading: Reading, notes: Notes) -> pd.Dat
     kept = ~rows.pop("skip").to_numpy()
     notes.count("Total, note and repeated header rows skipped", (~kept).sum())
     rows = rows.loc[kept].copy()
-    names = _site_cells(tables, parts, reading, notes).filter(kept)
+    dates = [set(part["date"].dropna()) for part in parts] if len(parts) > 1 else []
+    together = any(len(a & b) > min(len(a), len(b)) / 2 for a, b in combinations(dates, 2))
+    names = pa.concat_arrays(sites_of_tables(tables, together, reading, notes, "rows")).filter(kept)
     codes, sites = site_codes(names, (rows["reason"] != MISALIGNED).to_numpy(), notes)
     rows.loc[(codes == NOBODY) & (rows["reason"] == ""), "reason"] = NO_SITE
     rows["site"] = pd.Categorical.from_codes(codes, pd.Index(sites))

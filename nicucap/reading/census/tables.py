@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +13,10 @@ from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.text import listing, parse_count
 from nicucap.reading.columns.headers import header_ranks, might_name_sites
-from nicucap.reading.columns.layout import shown_rows
-from nicucap.reading.columns.roles import header_key
-from nicucap.reading.columns.tables import Table
+from nicucap.reading.columns.layout import find_header, shown_rows
+from nicucap.reading.columns.roles import header_key, rivals, settle
+from nicucap.reading.columns.tables import Table, describe
+from nicucap.reading.columns.trial import Trial
 from nicucap.reading.files.opening import open_sheets
 from nicucap.reading.files.sheets import Head, Sheet
 from nicucap.reading.notes import Notes
@@ -75,20 +76,6 @@ def _stated(columns: CensusColumns) -> dict[str, str]:
     return {role: header for role in ROLES if (header := getattr(columns, role))}
 
 
-def _find_header(head: Head, columns: CensusColumns) -> tuple[int, int]:
-    """How many roles the best header row names, and its position. It holds no number."""
-    stated = {header_key(header): role for role, header in _stated(columns).items()}
-    best = (0, 0)
-    for index, row in enumerate(head):
-        cells = [cell for cell in row[:MOST_COLUMNS] if cell]
-        if len(cells) < 2 or any(parse_count(cell) is not None for cell in cells):
-            continue
-        roles = {stated.get(header_key(c)) or next(iter(_ranks(c)), None) for c in cells} - {None}
-        if len(roles) > best[0]:
-            best = (len(roles), index)
-    return best
-
-
 def _fits(role: str, cells: pa.Array) -> bool:
     some = sample(cells)
     if role == "date":
@@ -98,21 +85,9 @@ def _fits(role: str, cells: pa.Array) -> bool:
     return len(some) > 0 and np.isfinite(read_counts(some)).mean() > 0.3
 
 
-def _one_of(role: str, tied: list[int], cells: Mapping[int, pa.Array]) -> int | None:
-    """Among equally good columns, one that says all that the others do."""
-    if role != "site":
-        return tied[0] if all(cells[i].equals(cells[tied[0]]) for i in tied) else None
-    tied = [i for i in tied if len(cells[i].unique()) > 1] or tied
-    groups = [encode(cells[i])[0] for i in tied]
-    if not all(np.array_equal(groups[0], other) for other in groups):
-        return None
-    return max(tied, key=lambda i: sum(map(len, encode(cells[i])[1])))
-
-
-def _choose(
-    headers: Sequence[str], cells: Mapping[int, pa.Array], columns: CensusColumns, label: str
-) -> dict[str, int]:
+def _choose(trial: Trial, columns: CensusColumns) -> dict[str, int]:
     """The position of each role that the table has."""
+    headers, cells, label = trial.headers, trial.cells, trial.label
     taken: dict[str, int] = {}
     for role, wanted in _stated(columns).items():
         found = [i for i in cells if header_key(headers[i]) == header_key(wanted)]
@@ -137,19 +112,16 @@ def _choose(
         tied = [i for i, rank in fitting.items() if rank == max(fitting.values())]
         if not tied:
             continue
-        if (best := _one_of(role, tied, cells)) is None:
-            names = " or ".join(f'"{headers[i]}"' for i in tied)
-            raise InputError(
-                f"In {label}, the {ROLES[role]} could be in {names}. "
-                f"Say which with `census_columns.{role}`."
-            )
+        tied.sort(key=lambda i: -sum(map(len, encode(cells[i])[1])))  # a name before its code
+        if (best := settle(role, tied, headers, cells)) is None:
+            raise rivals(f"census_columns.{role}", ROLES[role], tied, trial)
         taken[role] = best
     return taken
 
 
 def _read_table(sheet: Sheet, columns: CensusColumns, reading: Reading, notes: Notes) -> Table:
-    named, header = _find_header(sheet.head, columns)
-    if not named:
+    _, header = find_header(sheet.head, _stated(columns), _ranks)
+    if header is None:
         raise _NotCensusError(
             f"No header row was found in {sheet.label}. A census needs one such as `site, date, "
             "occupied, available`, and under it a row for each site and day."
@@ -160,7 +132,8 @@ def _read_table(sheet: Sheet, columns: CensusColumns, reading: Reading, notes: N
     body = sheet.load(header, usable or [0])
     if not len(body.rows):
         raise _NotCensusError(f"{sheet.label} has headers but no rows. Export it again.")
-    roles = _choose(headers, {i: body.columns[i] for i in usable}, columns, sheet.label)
+    cells = {i: body.columns[i] for i in usable}
+    roles = _choose(Trial(headers, cells, sheet.label, reading, notes), columns)
     for role in ("date", "occupied"):
         if role not in roles:
             stays = any("admitted" in header_ranks(name) for name in headers)
@@ -184,22 +157,11 @@ def _read_table(sheet: Sheet, columns: CensusColumns, reading: Reading, notes: N
     )
 
 
-def _describe(sheet: Sheet, table: Table, notes: Notes) -> None:
-    notes.say("Format", sheet.form)
-    for role, header in table.headers.items():
-        notes.say(f"Column for {ROLES[role]}", header)
-    if table.unused:
-        notes.say("Columns not used", listing(table.unused, 8))
-    if "site" not in table.cells:
-        if doubtful := listing(filter(might_name_sites, table.unused), 5):
-            notes.warn(
-                "No site column was recognized. If the sites are in one of these columns, name it "
-                f"with `census_columns.site`: {doubtful}."
-            )
-    elif sheet.guessed_encoding and not "".join(encode(table.cells["site"])[1]).isascii():
+def _hint_at_sites(table: Table, notes: Notes) -> None:
+    if "site" not in table.cells and (could := listing(filter(might_name_sites, table.unused), 5)):
         notes.warn(
-            f"The encoding is not marked, and was taken to be {sheet.guessed_encoding}. "
-            "If site names look wrong, set `reading.encoding`."
+            "No site column was recognized. If the sites are in one of these columns, name it "
+            f"with `census_columns.site`: {could}."
         )
 
 
@@ -211,7 +173,7 @@ def census_tables(
         raise InputError("No census was given. Name it with --census, or `census:` in parameters.")
 
     def rate(head: Head) -> float:
-        return _find_header(head, columns)[0]
+        return find_header(head, _stated(columns), _ranks)[0]
 
     tables: list[Table] = []
     for path in files:
@@ -219,12 +181,13 @@ def census_tables(
         for sheet in open_sheets(path, rate, reading.encoding, reading.sheet):
             try:
                 tables.append(_read_table(sheet, columns, reading, notes))
-                _describe(sheet, tables[-1], notes)
+                describe(sheet, tables[-1], ROLES, notes)
+                _hint_at_sites(tables[-1], notes)
             except _NotCensusError as error:
                 faults.append((rate(sheet.head), str(error)))
         if len(tables) == before or (faults and reading.sheet):
             raise InputError(max(faults, default=(0, f"{path.name} is empty. Export it again."))[1])
-        if any(named >= 2 for named, _ in faults):
+        if any(score >= 3 for score, _ in faults):
             notes.warn(
                 "A sheet that may hold a census was passed over, as its columns were not "
                 "recognized. Name the sheets to read with `reading.sheet`."

@@ -1,12 +1,11 @@
 """A sheet's header row, and the rows and columns under it that are worth loading."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from nicucap.parameters.extract import Columns
 from nicucap.reading.columns.headers import header_ranks, meanings, might_name_sites, names_an_end
-from nicucap.reading.columns.roles import header_key, stated_headers
+from nicucap.reading.columns.roles import header_key
 from nicucap.reading.columns.trial import two_readings
 from nicucap.reading.files.sheets import Body, Head, Sheet
 from nicucap.reading.notes import Notes
@@ -23,12 +22,15 @@ def _dated_cells(head: Head) -> np.ndarray:
     return (read_dates(column(padded)).kind > Kind.UNREADABLE).reshape(len(head), width)
 
 
-def find_header(head: Head, columns: Columns) -> tuple[float, int | None]:
+def find_header(
+    head: Head, stated: Mapping[str, str], ranks: Callable[[str], Iterable[str]] = header_ranks
+) -> tuple[float, int | None]:
     """How good the best header row is, and its position.
 
-    It has no dates and it names the most roles; the rows just under it hold dates.
+    It has no dates and it names the most roles; the rows just under it hold dates. `stated` has
+    the parameters' headers by role, and `ranks` gives the roles that any other could have.
     """
-    stated = {header_key(header): role for role, header in stated_headers(columns).items()}
+    given = {header_key(header): role for role, header in stated.items()}
     dated = _dated_cells(head)
     best: tuple[float, int | None] = (0, None)
     for index, row in enumerate(head):
@@ -36,7 +38,7 @@ def find_header(head: Head, columns: Columns) -> tuple[float, int | None]:
         if len(named) < 2 or dated[index].any():
             continue
         roles = {
-            stated.get(header_key(row[i])) or next(iter(header_ranks(row[i])), None) for i in named
+            given.get(header_key(row[i])) or next(iter(ranks(row[i])), None) for i in named
         } - {None}
         dates_below = dated[index + 1 :, named].any()
         if (dates_below or len(roles) > 1) and (roles or not dated[:index].any(axis=1).sum() > 5):

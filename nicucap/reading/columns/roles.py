@@ -104,7 +104,7 @@ def _same_groups(one: pa.Array, other: pa.Array) -> bool:
     return len(texts) == len(other_texts) and np.array_equal(codes, other_codes)
 
 
-def _settle(role: str, tied: list[int], headers: Sequence[str], cells: Cells) -> int | None:
+def settle(role: str, tied: list[int], headers: Sequence[str], cells: Cells) -> int | None:
     """Among equally good columns, one that says all that the others do."""
     if role in EVENTS:
         dates = {position: read_dates(cells[position]) for position in tied}
@@ -161,18 +161,17 @@ def _best(role: str, trial: Trial, taken: Mapping[str, int]) -> list[int]:
     if role == "site":
         ranks = named_site_columns(trial, ranks, taken)
     tied = [i for i, rank in ranks.items() if rank == max(ranks.values())]
-    best = _settle(role, tied, trial.headers, trial.cells) if len(tied) > 1 else None
+    best = settle(role, tied, trial.headers, trial.cells) if len(tied) > 1 else None
     return tied if best is None else [best]
 
 
-def _rivals(role: str, tied: Sequence[int], trial: Trial) -> InputError:
-    finding = (
-        f"In {trial.label}, the {ROLES[role]} could be in {' or '.join(map(trial.name, tied))}."
-    )
+def rivals(key: str, what: str, tied: Sequence[int], trial: Trial) -> InputError:
+    """The stop for equally good columns, which the parameter `key` settles."""
+    finding = f"In {trial.label}, the {what} could be in {' or '.join(map(trial.name, tied))}."
     if len(set(map(trial.name, tied))) < len(tied):
         return InputError(f"{finding} Rename one of them.")
-    readings = [(f"Use {trial.name(i)}", {f"columns.{role}": trial.name(i)}) for i in tied]
-    return two_readings(finding, *readings)
+    readings = [(f"Use {trial.name(i)}", {key: trial.name(i)}) for i in tied]
+    return two_readings(f"{finding} Say which with `{key}`.", *readings)
 
 
 def _choose_timing(trial: Trial, stated: Mapping[str, int]) -> dict[str, int]:
@@ -185,7 +184,7 @@ def _choose_timing(trial: Trial, stated: Mapping[str, int]) -> dict[str, int]:
     taken |= stated
     for role, tied in (("admitted", starts), ("discharged", ends), ("los", lengths)):
         if len(tied) > 1 and role not in taken and (role != "los" or "discharged" not in taken):
-            raise _rivals(role, tied, trial)
+            raise rivals(f"columns.{role}", ROLES[role], tied, trial)
     return taken
 
 
@@ -201,7 +200,7 @@ def choose_columns(
         if len(tied) == 1:
             taken[role] = tied[0]
         elif tied and role != "stay_id":
-            raise _rivals(role, tied, trial)
+            raise rivals(f"columns.{role}", ROLES[role], tied, trial)
     named = "patient" in taken or "stay_id" in stated
     if not named and (found := unnamed_id_column(trial, taken)) is not None:
         taken["stay_id"] = found

@@ -29,6 +29,7 @@ from nicucap.reading.columns.roles import (
     find_stated,
     header_key,
     other_ends,
+    stated_headers,
 )
 from nicucap.reading.columns.trial import Trial
 from nicucap.reading.files.opening import open_sheets
@@ -126,7 +127,7 @@ def _table(
 def _read_sheet(sheet: Sheet, scheme: Scheme, only_days: bool, notes: Notes) -> list[Table]:
     """A sheet's stays or its care days; or both, if each day's row has the stay's dates too."""
     columns, reading = scheme.columns, scheme.reading
-    _, header = find_header(sheet.head, columns)
+    _, header = find_header(sheet.head, stated_headers(columns))
     if header is None:
         raise _NotStaysError(
             f"No header row was found in {sheet.label}. It needs a row such as `site, "
@@ -189,11 +190,12 @@ def _read_sheet(sheet: Sheet, scheme: Scheme, only_days: bool, notes: Notes) -> 
     return [_table(sheet, trial, body, roles, counted, used), *tables]
 
 
-def _describe(sheet: Sheet, table: Table, notes: Notes) -> None:
+def describe(sheet: Sheet, table: Table, roles: Mapping[str, str], notes: Notes) -> None:
+    """Note a table's form and columns. `roles` has the words for each role."""
     notes.say("Format", sheet.form)
     for role, header in table.headers.items():
         own = "care_date" if table.daily and role == "admitted" else role
-        notes.say(f"Column for {ROLES[own]}", header)
+        notes.say(f"Column for {roles[own]}", header)
     if table.day_counts:
         notes.say("Columns for days by level", listing(name for _, name, _ in table.day_counts))
     if table.unused:
@@ -209,7 +211,7 @@ def _describe(sheet: Sheet, table: Table, notes: Notes) -> None:
 
 def _file_tables(path: Path, scheme: Scheme, only_days: bool, notes: Notes) -> list[Table]:
     def rate(head: Head) -> float:
-        return find_header(head, scheme.columns)[0]
+        return find_header(head, stated_headers(scheme.columns))[0]
 
     named = scheme.reading.sheet
     tables, faults = [], []
@@ -218,7 +220,7 @@ def _file_tables(path: Path, scheme: Scheme, only_days: bool, notes: Notes) -> l
         try:
             for table in _read_sheet(sheet, scheme, only_days, own):
                 tables.append(table)
-                _describe(sheet, table, notes)
+                describe(sheet, table, ROLES, notes)
             notes.add(own)
         except _NotStaysError as error:
             faults.append((rate(sheet.head), str(error), sheet.height))

@@ -82,7 +82,7 @@ def _not_stays(table: Table, spans: pd.DataFrame) -> np.ndarray:
     return skip
 
 
-def own_names(tables: Sequence[Table]) -> list[str]:
+def _own_names(tables: Sequence[Table]) -> list[str]:
     """A name for each table, from its sheet or file, without the years that split a site."""
     workbooks = Counter(table.path for table in tables)
     names = []
@@ -104,6 +104,35 @@ def _run_together(spans: Sequence[pd.DataFrame]) -> bool:
     return any(max(a[0], b[0]) < min(a[1], b[1]) for a, b in combinations(ranges, 2))
 
 
+def sites_of_tables(
+    tables: Sequence[Table], together: bool, reading: Reading, notes: Notes, rows: str = "stays"
+) -> list[pa.Array]:
+    """Each row's site. Tables with no such column are a site each if they run `together`."""
+    bare = [table for table in tables if "site" not in table.cells]
+    separate = reading.site_per_file
+    if separate is None and bare and len(bare) < len(tables):
+        raise InputError(
+            f"{bare[0].label} has no site column, but other files have one. Add it, or set "
+            "`reading.site_per_file: true` to name that site after its file."
+        )
+    if separate is None:
+        separate = bool(bare) and together
+    names = _own_names(tables) if separate else [ONE_UNIT] * len(tables)
+    if bare and separate and len(set(names)) == 1 < len(tables):
+        raise InputError(
+            "The files have no site column and cover the same dates, and their names do not tell "
+            "them apart. Name each after its site, or set `reading.site_per_file: false` if all "
+            "are of one unit."
+        )
+    if bare:
+        how = "each file or sheet is a site" if separate else f"all {rows} are of one unit"
+        notes.say("Column for site", f"None, so {how}")
+    return [
+        table.cells["site"] if "site" in table.cells else pa.repeat(name, len(table.rows))
+        for table, name in zip(tables, names, strict=True)
+    ]
+
+
 def _site_cells(
     tables: Sequence[Table], spans: Sequence[pd.DataFrame], reading: Reading, notes: Notes
 ) -> list[pa.Array]:
@@ -115,29 +144,7 @@ def _site_cells(
             table.cells.get("site", pa.repeat("", len(table.rows))) if table.daily else next(found)
             for table in tables
         ]
-    bare = [table for table in tables if "site" not in table.cells]
-    separate = reading.site_per_file
-    if separate is None and bare and len(bare) < len(tables):
-        raise InputError(
-            f"{bare[0].label} has no site column, but other files have one. Add it, or set "
-            "`reading.site_per_file: true` to name that site after its file."
-        )
-    if separate is None:
-        separate = bool(bare) and _run_together(spans)
-    names = own_names(tables) if separate else [ONE_UNIT] * len(tables)
-    if bare and separate and len(set(names)) == 1 < len(tables):
-        raise InputError(
-            "The files have no site column and cover the same dates, and their names do not tell "
-            "them apart. Name each after its site, or set `reading.site_per_file: false` if all "
-            "are of one unit."
-        )
-    if bare:
-        how = "each file or sheet is a site" if separate else "all stays are of one unit"
-        notes.say("Column for site", f"None, so {how}")
-    return [
-        table.cells["site"] if "site" in table.cells else pa.repeat(name, len(table.rows))
-        for table, name in zip(tables, names, strict=True)
-    ]
+    return sites_of_tables(tables, len(tables) > 1 and _run_together(spans), reading, notes)
 
 
 def _recode(
