@@ -38,7 +38,7 @@ def shared_by_many(
     """
     often = (codes != NOBODY) & (np.bincount(codes + 1)[codes + 1] > FEWEST_CLASHES)
     rows = pd.DataFrame({"id": codes, "site": site, "start": start, "end": end})[often].dropna()
-    rows = rows.sort_values(["id", "site", "start", "end"])
+    rows = rows.sort_values(["id", "site", "start", "end"], ascending=[True, True, True, False])
     rows = rows.drop_duplicates(["id", "site", "start"]).drop_duplicates(["id", "site", "end"])
 
     def crosses(step: int) -> pd.Series:
@@ -52,8 +52,9 @@ def shared_by_many(
             "clashes": crosses(1),
             "deep": crosses(1) & crosses(2),
             "breaks": rows["start"] > reached + 1,
+            "outlasts": (rows["end"] > reached) & (rows["id"] == rows["id"].shift()),
         }
     )
     signs = signs.groupby(rows["id"]).sum()
     many = (signs["clashes"] >= FEWEST_CLASHES) & (signs["deep"] + signs["breaks"] >= 2)
-    return np.isin(codes, signs.index[many])
+    return np.isin(codes, signs.index[many & (signs["outlasts"] > 0)])

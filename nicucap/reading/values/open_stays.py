@@ -37,7 +37,7 @@ def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
     blank = np.isnan(discharged[admitted > last - RECENT / 3]).sum()
     most = counts > max(blank, census / 2 if usual.max() >= 10 else 0)
     unlikely &= most | (counts > 2.5 * usual.max())
-    alone = (np.diff(instants, prepend=instants[0]) > 14 * DAY) & (instants == instants[-1])
+    alone = instants > instants[:-1].max(initial=last) + 14 * DAY
     piles = instants[late & (counts >= REPEATED) & ((unlikely & (counts > 2.5 * others)) | alone)]
 
     def of_strangers(instant: float) -> bool:

@@ -149,6 +149,21 @@ def test_an_id_shared_by_overlapping_stays_is_nobodys(export, filler):
     assert own.check().stays["patient"].isna().sum() == (own.table["patient_id"] == filler).sum()
 
 
+def test_segments_within_one_stay_are_one_patients_however_they_cross(export):
+    own = export(timed=False)
+    own.ids()
+    start, length = own.table[DATES[0]], own.table[DATES[1]] - own.table[DATES[0]]
+    parts = [
+        own.table.assign(
+            admission_date=start + length * at, discharge_date=start + length * (at + 0.4)
+        )
+        for at in (0.1, 0.2, 0.3, 0.5)
+    ]
+    own.table = pd.concat([own.table, *(part.dropna() for part in parts)])
+    own.table[DATES] = own.table[DATES].apply(lambda times: times.dt.floor("D"))
+    own.check()
+
+
 @pytest.mark.parametrize("decoy", ["flag", "doctors", "sources"])
 def test_a_flag_a_doctor_or_a_source_is_not_a_site(export, decoy):
     alone, two = export(sites=()), export()
