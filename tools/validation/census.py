@@ -1,19 +1,15 @@
-"""A census alone: simulated units with a known need, and England's neonatal winters."""
+"""A census alone: simulated units with a known need."""
 
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-import nicucap as nc
 from nicucap.model.census.outlook import CensusFit, fit_census
 from nicucap.reading.census.slips import believed_days, find_slips
 from tools.full_units import Ward
 from tools.simulation import LONGEST_STAY, START, STAYS, true_beds
-from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, show
+from tools.validation.common import Row, in_parallel, show
 
 ALPHA = 0.05
 FIRST_SEED = 50_000
@@ -35,7 +31,6 @@ ODDITIES: dict[str, Row] = {
     "Twins": {"twins": 0.15},
     "Growth": {"trend": 0.05},
 }
-FORECAST_FORMATS = {"Days over": ".1%", "Loss": ".4f"}
 
 
 def _ward(mean: float, years: int, seed: int, **kind: object) -> Ward:
@@ -46,11 +41,10 @@ def _ward(mean: float, years: int, seed: int, **kind: object) -> Ward:
     return Ward(mean / mean_stay, stay, WARM_UP + (years + 1) * YEAR, seed, **kind)  # type: ignore[arg-type]
 
 
-def _returns(ward: Ward, cots: float, winters: bool = False) -> tuple[pd.DataFrame, np.ndarray]:
+def _returns(ward: Ward, cots: float) -> tuple[pd.DataFrame, np.ndarray]:
     """The days believed of its returns, some missed or mistyped; and the next year's census."""
     rng = np.random.default_rng([ward.seed, 99])
     census = ward.census()[WARM_UP:]
-    seen = (np.arange(len(census)) % YEAR < 100) | (not winters)
     rows = pd.DataFrame(
         {"date": pd.date_range(START, periods=len(census)), "occupied": census, "available": cots}
     ).astype({"occupied": float})
@@ -58,10 +52,10 @@ def _returns(ward: Ward, cots: float, winters: bool = False) -> tuple[pd.DataFra
     rows.loc[luck < 0.03, ["occupied", "available"]] = 0, cots * 0
     rows.loc[luck > 0.998, "occupied"] //= 10
     rows.loc[luck > 0.999, "occupied"] = 2 * census[luck > 0.999]
-    past = rows[:-YEAR][seen[:-YEAR]]
+    past = rows[:-YEAR]
     if np.isnan(cots):
         past = past[luck[past.index] >= 0.03]
-    return believed_days(past, find_slips(past)), census[-YEAR:][seen[-YEAR:]]
+    return believed_days(past, find_slips(past)), census[-YEAR:]
 
 
 def _score(later: np.ndarray, beds: float) -> Row:
@@ -144,81 +138,4 @@ def census_free_units(first_seed: int = FIRST_SEED) -> bool:
     return bool(table.at["All", "Adjusted"] <= 0.05 and table.at["All", "Days short"] <= 0.07)
 
 
-def _rivals(past: np.ndarray, later: np.ndarray, forecast: int) -> dict[str, float]:
-    return {
-        "nicucap": forecast,
-        "Poisson on the past mean": stats.poisson.ppf(1 - ALPHA, past.mean()),
-        "Mean over 0.8": np.ceil(past.mean() / 0.8),
-        "Past percentile": np.quantile(past, 1 - ALPHA, method="inverted_cdf"),
-        "Hindsight": np.quantile(later, 1 - ALPHA, method="inverted_cdf"),
-    }
-
-
-def _scores(past: np.ndarray, later: np.ndarray, forecast: int) -> Row:
-    plans = _rivals(past, later, forecast)
-    return {(k, name): v for name, beds in plans.items() for k, v in _score(later, beds).items()}  # type: ignore[misc]
-
-
-def _by_method(rows: pd.DataFrame) -> pd.DataFrame:
-    means = rows.mean()
-    methods = list(dict.fromkeys(method for _, method in means.index))
-    return pd.DataFrame({k: [means[k, m] for m in methods] for k in FORECAST_FORMATS}, methods)
-
-
-def _winter_unit(seed: int) -> Row:
-    rng = np.random.default_rng([seed, 98])
-    mean = np.exp(rng.uniform(np.log(6), np.log(55)))
-    cots = round(mean * rng.uniform(0.9, 1.6))
-    refusal = rng.choice(["hard", "ramp", "logistic", "leaky"])
-    kind = {"drift": 0.08, "waves": 0.1, "twins": 0.1, "hurried": rng.random() < 0.5}
-    ward = _ward(mean, 1 + seed % 2, seed, cots=cots, refusal=refusal, **kind)
-    days, later = _returns(ward, cots, winters=True)
-    return _scores(days["census"].to_numpy(), later, fit_census(days).census_quantile(1 - ALPHA))
-
-
-def census_simulated_winters(first_seed: int = FIRST_SEED) -> bool:
-    """The census of a winter, forecast from one or two earlier ones."""
-    table = _by_method(in_parallel(_winter_unit, range(first_seed, first_seed + 200)))
-    show("A census alone: 200 simulated winters", table, FORECAST_FORMATS)
-    own = table.loc["nicucap"]
-    return bool(own["Loss"] <= table.at["Past percentile", "Loss"] and own["Days over"] <= 0.08)
-
-
-def nhs_trials(path: Path) -> Iterator[tuple[str, pd.DataFrame, np.ndarray, np.ndarray]]:
-    """Each trial's site, its earlier rows as published, and its cleaned past and later census."""
-    rows = pd.read_csv(path, parse_dates=["date"])
-    winter = (rows["date"] - pd.DateOffset(months=6)).dt.year
-    usual = rows.groupby(["site", winter])[["occupied", "available"]].transform("median")
-    sound = rows["available"].gt(0) & (rows["available"] / usual["available"]).between(0.5, 1.5)
-    sound &= (rows["occupied"] > 0) | (usual["occupied"] < 5)
-    for site, days in rows[sound].groupby("site"):
-        year = winter[days.index]
-        for tested in sorted(set(year)):
-            later, before = (days.loc[year == y, "occupied"] for y in (tested, tested - 1))
-            cots = days.loc[year <= tested, "available"].groupby(year).median()
-            enough = min(len(later), len(before)) >= 70 and before.mean() >= 5
-            if enough and cots.max() <= 1.2 * cots.min():
-                earlier = rows[(rows["site"] == site) & (winter < tested)]
-                past = days.loc[year < tested, "occupied"]
-                yield str(site), earlier, past.to_numpy(), later.to_numpy()
-
-
-def census_nhs() -> bool:
-    """Each winter at an English neonatal unit, forecast from its earlier returns as published."""
-    scores = []
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder) / "census.csv"
-        for _, earlier, past, later in nhs_trials(SHARED / "data" / "nhs_neonatal_census.csv"):
-            earlier.to_csv(file, index=False)
-            days = nc.read_census([file], DEFAULTS.census_columns, DEFAULTS.reading).days
-            scores.append(_scores(past, later, fit_census(days).census_quantile(1 - ALPHA)))
-    table = _by_method(pd.DataFrame(scores))
-    show(f"English neonatal units: {len(scores)} winters forecast", table, FORECAST_FORMATS)
-    own = table.loc["nicucap"]
-    return bool(
-        own["Loss"] <= table.at["Past percentile", "Loss"] and 0.015 <= own["Days over"] <= 0.08
-    )
-
-
-PARTS = (census_full_units, census_free_units, census_simulated_winters, census_nhs)
-NEED_SHARED = (census_nhs,)
+PARTS = (census_full_units, census_free_units)

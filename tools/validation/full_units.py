@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from nicucap.model.history import History
 from nicucap.model.planning.backtest import chance_variance, pinball_loss
 from tools.full_units import Ward
 from tools.simulation import true_beds
-from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, read_histories, show
+from tools.validation.common import DEFAULTS, Row, in_parallel, show
 
 MEAN_STAY = {"short": 4.6, "light": 9.0, "mixed": 15.2}
 FULL: dict[str, dict[str, Any]] = {
@@ -215,23 +214,4 @@ def verdicts() -> bool:
     return bool((table["supported"][table["True risk"] > 0.075] <= 0.2).all())
 
 
-def icu_forecast() -> bool:
-    table = {}
-    for warm_up in (30, None):
-        rows = []
-        for site in read_histories(SHARED / "data" / "orchestra_icu_2013.csv", warm_up).values():
-            cut = site.window.start + timedelta(days=len(site.dates) // 2)
-            past = site.before(cut)
-            fit = fitted(past, nc.pressure.find_pressure({"": past})[""].daily)
-            top = nc.pressure.forecast_census(*fit)["census"].iloc[-1]
-            later = site.daily["census"][site.dates.date >= cut].dropna().to_numpy()
-            rows.append([(later > top).mean(), pinball_loss(later, top, 0.05) / later.mean()])
-        table[f"warm-up {warm_up or 'by default'}"] = np.mean(rows, axis=0)
-    scores = pd.DataFrame(table, ["Days over", "Loss"]).T
-    title = "The 95% census forecast at ten real ICUs, cut at the middle"
-    show(title, scores, {"Days over": ".1%", "Loss": ".4f"})
-    return bool((scores["Days over"].between(0.025, 0.08) & (scores["Loss"] <= 0.022)).all())
-
-
-PARTS = (full, never_full, peak, verdicts, icu_forecast)
-NEED_SHARED = (icu_forecast,)
+PARTS = (full, never_full, peak, verdicts)

@@ -32,6 +32,7 @@ JUMP_SD = 0.5
 JUMP_CHANCE = {False: 0.02, True: 0.9}
 """By whether the beds changed much, as they do when a unit merges or counts other beds."""
 MUCH = 0.2
+FOLLOWING = 0.25
 LEVELS = 110
 YEAR, QUARTER = 365, 92
 MOST_YEARS = 8
@@ -59,7 +60,7 @@ class Accounts:
     period: pd.DataFrame
     """The days of that period. Where none were given, `beds` is the highest census seen."""
     stated: bool
-    """Whether beds were given."""
+    """Whether beds were given, and do not just follow the census."""
     memory: float
     """The days that tell as much as one independent count."""
     years_on: float
@@ -69,6 +70,16 @@ class Accounts:
 def changed_much(beds: pd.Series | float, before: float) -> pd.Series | bool:
     """Whether beds differ from those before by over a fifth, and by more than one."""
     return abs(beds - before) > max(MUCH * before, 1)
+
+
+def beds_follow_census(days: pd.DataFrame) -> bool:
+    """Whether the beds `reported` often rise and fall with the census. They are then no limit, and
+    a quiet month is no change of size.
+    """
+    if "reported" not in days:
+        return False
+    steps = np.sign(days[["census", "reported"]].tail(YEAR).diff().dropna())
+    return bool(steps["census"] @ steps["reported"] > FOLLOWING * steps["census"].abs().sum())
 
 
 def split_periods(days: pd.DataFrame) -> pd.DataFrame:
@@ -207,7 +218,7 @@ def weigh_accounts(days: pd.DataFrame) -> Accounts:
     With no beds given, the highest census stands in for them: that of all the years, or each
     year's own if that is far likelier, as it is where a full site's beds have changed.
     """
-    days = split_periods(days)
+    days = split_periods(days.assign(beds=np.nan) if beds_follow_census(days) else days)
     if days["beds"].notna().all():
         return _weigh(days, stated=True)
     highest = days.groupby("period")["census"].transform("max").clip(lower=1)

@@ -7,8 +7,9 @@ import nicucap as nc
 from nicucap.model.census.backtest import default_cuts
 from nicucap.model.census.shapes import SPREADS, free_census
 from nicucap.parameters.demand import Risk
+from nicucap.reading.census.slips import believed_days, find_slips
 from tools.full_units import Ward
-from tools.validation.census import nhs_trials
+from tools.validation.forecasts import nhs_trials
 
 RISK = Risk()
 
@@ -119,3 +120,20 @@ def test_the_english_trials_and_their_rival(shared):
         for *_, past, later in trials
     ]
     assert (len(trials), round(np.mean(over), 3)) == (38, 0.024)
+
+
+def test_beds_that_follow_the_census_are_no_limit_and_no_change_of_size():
+    rng = np.random.default_rng(5)
+    census = np.append(rng.poisson(15, 340), rng.poisson(10, 25))
+    rows = days_of(census).assign(occupied=census, available=census + rng.integers(1, 4, 365))
+    days = believed_days(rows, find_slips(rows))
+    fit = nc.census.fit_census(days)
+    assert days["beds"].iloc[-1] <= 13 and len(fit.latest) == len(days)
+    assert fit.census_quantile(0.95, days["beds"].iloc[-1]) == pytest.approx(22, abs=1)
+    assert fit.estimate.demand.beds(0.05) == pytest.approx(22, abs=1)
+
+
+def test_beds_that_are_opened_for_a_night_are_still_a_limit():
+    census = Ward(20 / 9, "light", 800, 6, cots=22, refusal="leaky").census()[70:]
+    days = days_of(census, 22).assign(reported=np.maximum(census, 22))
+    assert nc.census.fit_census(days).accounts.stated
