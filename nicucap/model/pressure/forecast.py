@@ -9,12 +9,15 @@ from scipy import special
 from nicucap.model.calibrated.occupancy import census_dispersion, is_corrected, ordinary_days
 from nicucap.model.demand import Demand
 from nicucap.model.history import History, midnight_census
-from nicucap.model.loss import log_weights
+from nicucap.model.loss import capped_census
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 STEADIER = np.geomspace(0.3, 0.9, 9)
-"""Variance over mean that a unit may have if it is steadier than Poisson; together as likely,
-before its data are seen, as Poisson itself."""
+"""Variance over mean that a unit may have if it is steadier than Poisson."""
+STEADY_PRIOR = 0.7
+"""Most real units are, even those that are seldom full."""
+LEAST_FOR_DEMAND = 0.15
+"""The weight that demand keeps at a unit not found full, whose census may yet pass its highest."""
 OTHERS_SHARE = 0.03
 """A census is no longer the site's own demand once transfers move this share of it."""
 RECENT_DAYS, LATEST_DAYS, LEAST_DAYS = 365, 91, 28
@@ -44,7 +47,6 @@ def _from_recent_census(days: pd.DataFrame, ahead: pd.DataFrame, sd: np.ndarray)
 
     So the recent census, weighted in that way, keeps the unit's own ceiling and habits.
     """
-    days = _recent(days)
     census = days["census"].to_numpy(int)
     seen = np.bincount(census)
     change = np.log(ahead["demand"].mean() / max(days["demand"].mean(), 1e-9))
@@ -55,24 +57,13 @@ def _from_recent_census(days: pd.DataFrame, ahead: pd.DataFrame, sd: np.ndarray)
     return special.softmax(weights, axis=1).mean(axis=0)
 
 
-def _steadiness(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray) -> float:
-    """Variance over mean of the census, drawn towards 1 as far as the data are few."""
+def _chance_of_steady(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray) -> float:
+    """The chance that the census varies less about its level than a Poisson count does."""
     seen, freedom = census_dispersion(occupancy, patterns, curve)
     ratios = np.append(STEADIER, 1)
-    prior = np.append(np.ones(len(STEADIER)), len(STEADIER))
+    prior = np.append(np.full(len(STEADIER), STEADY_PRIOR / len(STEADIER)), 1 - STEADY_PRIOR)
     evidence = -freedom / 2 * (np.log(ratios) + seen / ratios)
-    return float(special.softmax(evidence + np.log(prior)) @ ratios)
-
-
-def _from_demand(ahead: pd.DataFrame, sd: np.ndarray, steadiness: float) -> np.ndarray:
-    """Demand, narrowed. A census that is steadier than chance also answers less to demand."""
-    dispersion = float(ahead["dispersion"].iloc[0])
-    demand = Demand(ahead["demand"].to_numpy(), dispersion, sd * steadiness)
-    means, chances = demand._means
-    # Raising Poisson chances to a power moves their mean, by about half of what the variance loses.
-    means = means + np.minimum((1 - steadiness) / 2, means / 2)
-    weights = log_weights(means, dispersion, demand.quantile(1e-7) + 1) / steadiness
-    return chances @ special.softmax(weights, axis=1)
+    return float(special.softmax(evidence + np.log(prior))[:-1].sum())
 
 
 def census_ahead(
@@ -94,9 +85,19 @@ def census_ahead(
         present = midnight_census(recorded.stays, recorded.window.start, recorded.window.end)
         days = own.assign(census=pd.Series(present))
     moved = (days["census"] - own["census"]).abs().sum() > OTHERS_SHARE * own["census"].sum()
+    latest = _recent(days)
+    recent = _from_recent_census(latest, ahead, sd)
     if moved or days["full"].any() or is_corrected(days):
-        return _from_recent_census(days, ahead, sd)
-    return _from_demand(ahead, sd, _steadiness(occupancy, patterns, nights["staying"].to_numpy()))
+        return recent
+    # A steady census is held in by something, though it may take years of data to find what.
+    steady = _chance_of_steady(occupancy, patterns, nights["staying"].to_numpy())
+    demand = Demand(ahead["demand"].to_numpy(), float(ahead["dispersion"].iloc[0]), sd)
+    # The recent census says little of a level more than a Poisson deviation away from its own.
+    alike = np.exp(-((demand.mean - latest["demand"].mean()) ** 2) / demand.mean / 2)
+    share = (1 - LEAST_FOR_DEMAND) * steady * alike
+    chances = (1 - share) * capped_census(demand, max(demand.quantile(1e-7), len(recent)))
+    chances[: len(recent)] += share * recent
+    return chances
 
 
 def census_quantile(chances: np.ndarray, quantile: float) -> int:
