@@ -22,10 +22,7 @@ _MARKS = (
 )
 _LATIN_PAGES = ("cp1252", "cp1250", "cp850", "mac_roman")
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
-_COMMON_SIGNS = {
-    "cp949": rb"[\xa1-\xa3\xb0-\xc8][\xa1-\xfe]",
-    "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]",
-}
+_COMMON_SIGN = rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]"
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _PUNCTUATION = "\xa0‘’“”–—…°£€©®±·´«»§"
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u2060\ufeff]")
@@ -72,26 +69,24 @@ def _is_japanese(block: bytes) -> bool:
     return min(common, sum(map(len, words))) >= 0.8 * len(letters) > 0
 
 
-def _double_byte_page(words: set[bytes]) -> str | None:
-    """Chinese or Korean, if nearly all the letters pair up as that script's commonest signs.
+def _is_chinese(words: set[bytes]) -> bool:
+    """Whether nearly all the letters pair up as GBK's commonest signs, even in a single name.
 
-    This works on a name or two, which statistics do not. Hangul takes up the first half of the
-    range of common Chinese signs, and Cyrillic or Greek capitals a corner of it.
+    Hangul takes up the first half of their range, and Cyrillic or Greek capitals a corner of it.
     """
     text = b" ".join(words)
     signs = set(re.findall(rb"(?s)[\x80-\xff].?", text))
-    for page, sign in _COMMON_SIGNS.items():
-        common = [own for own in signs if re.fullmatch(sign, own)]
-        capitals = all(0xC0 <= byte < 0xE0 for own in common for byte in own)
-        in_words = re.search(rb"(?<![A-Za-z])(%b){2}" % sign, text)
-        if len(common) >= (0.95 if page == "cp949" else 0.8) * len(signs) and in_words:
-            return None if capitals else page
-    return None
+    common = b"".join(sign for sign in signs if re.fullmatch(_COMMON_SIGN, sign))
+    if len(common) / 2 < 0.8 * len(signs):
+        return False
+    in_words = re.search(rb"(?<![A-Za-z])(%b){2}" % _COMMON_SIGN, text)
+    capitals = all(0xC0 <= byte < 0xE0 for byte in common)
+    return bool(in_words) and max(common[::2]) > 0xC8 and not capitals
 
 
 def _code_page(words: set[bytes]) -> str:
-    if page := _double_byte_page(words):
-        return page
+    if _is_chinese(words):
+        return "gbk"
     sample = b" ".join(sorted(words))
     if sum(byte > 127 for byte in sample) > 0.6 * len(sample):
         from charset_normalizer import from_bytes

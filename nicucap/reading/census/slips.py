@@ -30,7 +30,7 @@ def usual_beds(available: pd.Series) -> pd.Series:
 
 
 def _strays(dates: pd.Series) -> pd.Series:
-    gaps = dates.diff().dt.days
+    gaps = dates.diff().dt.days.fillna(1)
     run = (gaps > max(STRAY_GAP_DAYS, 3 * gaps.median())).cumsum()
     size = run.map(run.value_counts())
     return (size <= STRAY_RUN) & (size.max() > 4 * STRAY_RUN)

@@ -30,6 +30,8 @@ def _piled_up(admitted: np.ndarray, discharged: np.ndarray) -> np.ndarray:
     if not usual.any():
         return instants[:0]
     others = (usual * (usual - 1)).sum() / usual.sum()
+    if not (instants % DAY).any():
+        others = max(others, usual.sum() * DAY / RECENT)
     unlikely = pdtrc(np.maximum(counts - 2, 0), others + 0.005) < BY_CHANCE
     # A busy day is like the busiest before it, and leaves most of the patients in their beds.
     span = max(last - np.nanquantile(admitted, 0.02), DAY)
