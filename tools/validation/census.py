@@ -130,10 +130,11 @@ def census_free_units(first_seed: int = FIRST_SEED) -> bool:
     rows = in_parallel(_free_unit, [(*case, first_seed + i) for i, case in enumerate(cases)])
     figures = rows.drop(columns="Kind").astype(float)
     # The exact need is for single births, so with twins only the days short can be judged.
-    figures.loc[rows["Kind"] == "Twins", ["Error", "Bias"]] = np.nan
+    figures.loc[rows["Kind"] == "Twins", ["Error", "Bias", "Range holds"]] = np.nan
     by_kind = figures.groupby(rows["Kind"], sort=False).mean()
     table = pd.concat([by_kind, figures.mean().to_frame("All").T])
     formats = {"Adjusted": ".1%", "Error": ".1f", "Bias": "+.1f", "Days short": ".1%"}
+    formats |= {"Range holds": ".0%"}
     show(f"A census alone: {len(rows)} units that are never full", table, formats)
     return bool(table.at["All", "Adjusted"] <= 0.05 and table.at["All", "Days short"] <= 0.07)
 

@@ -1,6 +1,6 @@
 """The next twelve months from a census alone: the demand, and the census that the beds let in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -161,8 +161,12 @@ class CensusFit:
 
     @property
     def estimate(self) -> Estimate:
-        """The demand to plan on."""
-        return self.unconstrained if self.adjusted else self.admitted
+        """The demand to plan on. Pressure too unsure to allow for still stretches its range."""
+        if self.adjusted:
+            return self.unconstrained
+        seen = self.admitted
+        reach = self._freed.high.mean / seen.high.mean if self.adjust else 1
+        return replace(seen, high=seen.high.scaled(max(reach, 1)))
 
     @cached_property
     def _ahead(self) -> np.ndarray:

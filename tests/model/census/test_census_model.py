@@ -137,3 +137,10 @@ def test_beds_that_are_opened_for_a_night_are_still_a_limit():
     census = Ward(20 / 9, "light", 800, 6, cots=22, refusal="leaky").census()[70:]
     days = days_of(census, 22).assign(reported=np.maximum(census, 22))
     assert nc.census.fit_census(days).accounts.stated
+
+
+def test_pressure_too_unsure_to_allow_for_is_within_the_range():
+    days = days_of(Ward(60 / 9, "light", 1200, 8, cots=66, refusal="ramp").census()[105:], 68)
+    fit, need = nc.census.fit_census(days), stats.poisson.isf(0.05, 60)
+    assert fit.pressure == "possible" and fit.estimate.demand is fit.admitted.demand
+    assert fit.admitted.high.beds(0.05) < need <= fit.estimate.high.beds(0.05)
