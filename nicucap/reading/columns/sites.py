@@ -16,7 +16,7 @@ from nicucap.reading.columns.headers import (
     meanings,
     might_name_sites,
 )
-from nicucap.reading.columns.trial import Trial, to_paste
+from nicucap.reading.columns.trial import Trial, to_paste, two_readings
 from nicucap.reading.values.cells import encode, matches
 
 MAX_SITES = 500
@@ -41,6 +41,10 @@ _PLACE = (
     r"(?i)\b(north|south|east|west|central|city|county|general|royal|st|saint|sainte|memorial|"
     r"university|trust|infirmary|campus|site)\b|h[oô]s?pital|klini|"
     r"krankenh|ziekenh|ospedal|病院|^(?-i:R[A-Z0-9]{2}([A-Z0-9]{2})?)$"
+)
+_PART_OF_A_UNIT = (
+    r"(?i)\b(pod|nursery|wing|side|zone|area|floor|team|ward|level|maternity|ambulance|hdu|itu|"
+    r"intensive|special|isolation)\b|\d|^\pL{1,2}$"
 )
 _KIND = r"(?i)\b(unit|[np]?icu|nnu|scbu)\b"
 _KINDS = {"icu", "nicu", "picu", "nnu", "scbu", "scn", "itu", "uti", "uci", "neonatal"}
@@ -137,6 +141,29 @@ def _unproven(trial: Trial, position: int) -> bool:
     )
 
 
+def _header_alone(trial: Trial, position: int) -> bool:
+    """Whether unproven values would suit doctors, rooms or sources as well as they suit sites.
+
+    Proper names under `Location` are those of places. Under `Provider` they may be anybody's.
+    """
+    header = trial.headers[position]
+    words = set(header_words(header))
+    if not _weak(header) or words <= _KINDS:
+        return False
+    of_places = "provider" not in words and "admit" not in meanings(header)
+    return not of_places or _share(trial.samples[position], _PART_OF_A_UNIT) >= 0.5
+
+
+def _undecided(trial: Trial, *positions: int) -> Exception:
+    names = [trial.name(i) for i in positions]
+    readings = [(f"The sites are in {name}", {"columns.site": name}) for name in names]
+    if len(names) == 1:
+        readings.append(("All the stays are of one unit", {"columns.ignore": names[0]}))
+    values = " and ".join(f'"{text[:40]}"' for text in encode(trial.samples[positions[0]])[1][:2])
+    finding = f"In {trial.label}, {names[0]} may or may not name sites: it holds {values}."
+    return two_readings(finding, *readings)
+
+
 def _doubt(trial: Trial, finding: str, brief: str, *lines: str, reach: float = 1.0) -> None:
     """By default the doubt is on page one, as the wrong sites would make every row of it wrong."""
     trial.notes.warn(
@@ -152,8 +179,8 @@ def named_site_columns(
 ) -> dict[int, int]:
     """Of the columns that headers put forward, those that their values bear out.
 
-    Where the values leave it open, the stays are split, with a doubt: a false site shows by its
-    name on page one, but a missed one would not show.
+    Where the values only lean that way, the stays are split with a doubt. Where they say nothing
+    and the header is weak, the run stops.
     """
     ranks = {
         i: rank
@@ -176,6 +203,8 @@ def named_site_columns(
     if rivals and _share(trial.samples[rivals[0]], _PLACE) >= 0.5:
         return {i: firm[i] for i in rivals}
     chosen = rivals[0] if rivals and _within(cells[best], cells[rivals[0]]) else best
+    if chosen == best and _header_alone(trial, best):
+        raise _undecided(trial, best, *rivals[:1])
     name, pooling = trial.name(chosen), _pooling(trial, chosen, taken)
     lines = [to_paste({"columns.site": trial.name(i)}) for i in (best, *rivals[:1])]
     _doubt(

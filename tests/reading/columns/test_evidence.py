@@ -173,11 +173,29 @@ def test_a_flag_a_doctor_or_a_source_is_not_a_site(export, decoy):
         assert own.check().doubts == ()
 
 
-@pytest.mark.parametrize("header", ["Provider", "Location"])
-@pytest.mark.parametrize("sites", [("Abbey", "Brook"), ("1", "2")])
-def test_a_split_under_a_weak_header_is_on_page_one_until_it_is_borne_out(export, header, sites):
-    own = export(sites=sites)
+@pytest.mark.parametrize(
+    "header, values",
+    [
+        ("Provider", ("Smith", "Okafor")),
+        ("Provider", ("Blue team", "Red team")),
+        ("Location", ("1", "2")),
+        ("Location", ("Pod A", "Pod B")),
+        ("Location", ("ITU", "HDU", "SCBU")),
+        ("Admit Location", ("Abbey", "Brook")),
+    ],
+)
+def test_a_weak_header_alone_does_not_split_a_unit(export, header, values):
+    own = export(sites=values)
     own.rename(site=header)
+    split, whole = own.offers()
+    assert own.check(**split).doubts == own.check(named=values).doubts == ()
+    assert list(own.read(**whole).windows) == ["Unit"]
+
+
+def test_names_under_location_are_on_page_one_until_they_are_borne_out(export):
+    sites = ("Abbey", "Brook")
+    own = export(sites=sites)
+    own.rename(site="Location")
     [doubt] = own.check().doubts
     split, whole = own.advice(doubt)
     assert doubt.reach == 1 and own.check(**split).doubts == own.check(named=sites).doubts == ()
