@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
@@ -40,6 +40,12 @@ class Timing:
     seconds: float
     peak_bytes: int
     """Of the largest single process."""
+    y: float = 1.0
+    """The yardstick's seconds at the time."""
+
+    @property
+    def in_y(self) -> float:
+        return self.seconds / self.y
 
 
 def measure(arguments: list[str], folder: Path, kernels: str = "") -> Timing:
@@ -104,31 +110,36 @@ def after_a_scenario_changes(folder: Path, kernels: str) -> Timing:
     return report(folder, "example", kernels)
 
 
-def median(repeats: int, run: Callable[..., Timing], *arguments: object) -> Timing:
-    timings = [run(*arguments) for _ in range(repeats)]
-    seconds = statistics.median(timing.seconds for timing in timings)
-    return Timing(seconds, max(timing.peak_bytes for timing in timings))
+def median(repeats: int, folder: Path, run: Callable[..., Timing], *arguments: object) -> Timing:
+    """A machine's speed drifts, so each run is set against the yardsticks just before and after."""
+    sticks, timings = [yardstick(folder).seconds], []
+    for _ in range(repeats):
+        timing = run(folder, *arguments)
+        sticks.append(yardstick(folder).seconds)
+        timings.append(replace(timing, y=statistics.mean(sticks[-2:])))
+    middle = sorted(timings, key=lambda timing: timing.in_y)[repeats // 2]
+    return replace(middle, peak_bytes=max(timing.peak_bytes for timing in timings))
 
 
 def time_row(row: str, folder: Path, repeats: int, sites: int) -> Timing:
     if row == "country":
         write_country(folder / "params", sites)
-        return report(folder, "country", "")
+        return median(1, folder, report, "country", "")
     if row in ("cold", "fresh"):
         kernels = "fresh" if row == "fresh" else ""
-        return median(repeats, report, folder, "example", kernels, "--force")
+        return median(repeats, folder, report, "example", kernels, "--force")
     report(folder, "example", "")
     if row == "unchanged":
-        timings = [median(repeats, report, folder, "example", path) for path in PATHS]
+        timings = [median(repeats, folder, report, "example", path) for path in PATHS]
     else:
-        timings = [median(repeats, after_a_scenario_changes, folder, path) for path in PATHS]
-    return max(timings, key=lambda timing: timing.seconds)
+        timings = [median(repeats, folder, after_a_scenario_changes, path) for path in PATHS]
+    return max(timings, key=lambda timing: timing.in_y)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of: {', '.join(ROWS)}")
-    parser.add_argument("--repeats", type=int, default=3, help="of Y and the example's rows")
+    parser.add_argument("--repeats", type=int, default=3, help="of the example's rows")
     parser.add_argument("--sites", type=int, default=160, help="in the country")
     parser.add_argument("--quick", action="store_true", help="leave out the country")
     options = parser.parse_args()
@@ -141,17 +152,16 @@ def main() -> None:
         folder = Path(temporary)
         create_workspace(folder)
         yardstick(folder)
-        y = median(options.repeats, yardstick, folder).seconds
-        print(f"{platform.platform()}, Python {platform.python_version()}. Y = {y:.1f} s.\n")
-        print("| Run | Seconds | Measured | Target | Largest process (MB) | Met |")
-        print("|---|--:|--:|--:|--:|---|", flush=True)
+        print(f"{platform.platform()}, Python {platform.python_version()}\n")
+        print("| Run | Seconds | Y (s) | Measured | Target | Largest process (MB) | Met |")
+        print("|---|--:|--:|--:|--:|--:|---|", flush=True)
         for row in rows:
             name, target = ROWS[row]
             timing = time_row(row, folder, options.repeats, options.sites)
-            met = timing.seconds <= target * y and timing.peak_bytes <= MOST_BYTES
+            met = timing.in_y <= target and timing.peak_bytes <= MOST_BYTES
             print(
                 f"| {name.format(sites=options.sites, stays=options.sites * STAYS_A_SITE)} "
-                f"| {timing.seconds:.1f} | {timing.seconds / y:.2f} Y | ≤ {target} Y "
+                f"| {timing.seconds:.1f} | {timing.y:.1f} | {timing.in_y:.2f} Y | ≤ {target} Y "
                 f"| {timing.peak_bytes / 1e6:.0f} | {'yes' if met else 'NO'} |",
                 flush=True,
             )
