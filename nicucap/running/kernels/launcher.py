@@ -34,6 +34,8 @@ _FOR_EVERY_KERNEL = """
     pandas.core.reshape.reshape pydantic.dataclasses zmq.utils.garbage
     pyarrow.parquet pyarrow.pandas_compat
 """.split()  # noqa: SIM905
+_GC_THRESHOLD = 20_000
+"""New objects between searches for garbage. Python's own 700 is soon reached by any chart."""
 _FOR_CHARTS = ["matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"]
 _LIBRARY_IMPORT = re.compile(
     r"^ *(?:import|from) ((?:matplotlib(?!\.pyplot)|scipy|statsmodels)[\w.]*)"
@@ -49,6 +51,7 @@ def main(runner_id: int, private: str, mode: str) -> None:
     os.dup2(2, 1)
     _preload(_FOR_EVERY_KERNEL + ([] if mode == "lean" else _package_modules()), runner)
     gc.freeze()
+    gc.set_threshold(_GC_THRESHOLD)
     kernels = []
     if sys.platform == "linux" and fork:
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
