@@ -45,6 +45,8 @@ def _seen(look: Look, fit: CensusFit, row: pd.Series) -> str:
         states = {f"at least {NEARLY_FULL:.0%} full": row["share_nearly_full"], **states}
     if fit.accounts.stated and (over := (days["census"] > days["beds"]).mean()):
         states[f"over its usual {look.beds}"] = over
+    elif not fit.accounts.stated and (over := (days["census"] > row["today"]).mean()):
+        states[f"over today's {look.beds}"] = over
     said = [f"{state} on {_share(share)}" for state, share in states.items()]
     said[0] += " of them"
     return f"{text}. It was {listed(said)}."
