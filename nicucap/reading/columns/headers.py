@@ -51,6 +51,7 @@ _WORDS = {
     "filler": "of the at on for de du da do di d l total bed actual pseudo anon anonymised hashed "
     "national unique",
     "other": "birth born dob death died expected planned estimated predicted anticipated ready "
+    "target goal provisional scheduled projected forecast "
     "previous prev prior next last first earliest latest mother mothers maternal mum mom ed er "
     "emergency readmission readmit decision request requested order summary updated created "
     "extract report age weight year month week weekday mean average avg median pre post group "
@@ -109,7 +110,8 @@ def _event_rank(said: set[str], strong: str, weak: str, opposite: str) -> int | 
     if said & {opposite, "los", "length", "id", "name", "reason", "sender", "origin"}:
         return None
     if strong in said:
-        return -2 * bool(said & {UNKNOWN, "transfer"})
+        # An unknown word may make it a plan or another event, so it ties with a plain "Date out".
+        return -3 if UNKNOWN in said else -2 * ("transfer" in said)
     return -3 if weak in said and UNKNOWN not in said else None
 
 

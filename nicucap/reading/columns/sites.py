@@ -174,6 +174,25 @@ def _doubt(trial: Trial, finding: str, brief: str, *lines: str, reach: float = 1
     )
 
 
+def _doubt_one_site(trial: Trial, ranks: dict[int, int], taken: Mapping[str, int]) -> None:
+    """Where the best header has one value, as a trust's has, a lesser one may hold the sites."""
+    varied = [i for i in ranks if _varies(trial, i) and not _kinds_of_unit(trial, i)]
+    best = next(iter(ranks), None)
+    if best is None or not varied or _varies(trial, best) or ranks[varied[0]] == ranks[best]:
+        return
+    one, several = trial.name(best), trial.name(varied[0])
+    pooling = _pooling(trial, varied[0], taken)
+    _doubt(
+        trial,
+        f"The site was read from {one}, which has one value. If {several} names separate units, "
+        f"those would need about {pooling:.0%} more beds.",
+        "The stays were taken to be of one unit, but the extract may hold several.",
+        to_paste({"columns.site": several}),
+        to_paste({"columns.site": one}),
+        reach=pooling,
+    )
+
+
 def named_site_columns(
     trial: Trial, ranks: dict[int, int], taken: Mapping[str, int]
 ) -> dict[int, int]:
@@ -193,6 +212,7 @@ def named_site_columns(
     firm = {i: rank for i, rank in ranks.items() if i not in weak}
     rivals = [i for i in firm if _varies(trial, i)]
     if not weak or max(firm.values(), default=-99) > ranks[weak[0]]:
+        _doubt_one_site(trial, ranks, taken)
         return firm
     best, cells = weak[0], trial.cells
     if any(firm[i] == ranks[best] for i in rivals):

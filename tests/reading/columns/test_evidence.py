@@ -221,6 +221,25 @@ def test_places_under_an_unknown_header_are_on_page_one_until_they_are_borne_out
     assert own.check(named=["north"]).doubts == ()
 
 
+def test_wards_under_one_trust_are_not_pooled_in_silence(export):
+    own = export(sites=("Abbey", "Brook"))
+    own.rename(site="Ward")
+    own.table["Trust"] = "RXX"
+    [doubt] = own.read().doubts
+    split, whole = own.advice(doubt)
+    assert own.check(**split).doubts == own.read(**whole).doubts == ()
+
+
+@pytest.mark.parametrize("header", ["Target discharge", "Zork discharge"])
+def test_a_qualified_discharge_does_not_beat_a_plain_date_out(export, header):
+    own = export()
+    planned = own.table[DATES[0]] + pd.to_timedelta(own.rng.integers(5, 40, len(own.table)), "D")
+    own.table[header] = planned
+    own.rename(admission_date="Date in", discharge_date="Date out")
+    settled = own.offers()[0] if "Zork" in header else {}
+    own.check(**settled)
+
+
 def test_a_shorter_stay_column_is_a_grave_doubt(export):
     own = export()
     own.table["LOS"] = (own.table[DATES[1]] - own.table[DATES[0]]).dt.days // 2
