@@ -1,157 +1,35 @@
 """Which column names the sites: one whose header allows it and whose values could be sites."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from nicucap.parameters.sites import find_site
 from nicucap.reading.columns.headers import (
     header_ranks,
-    header_words,
-    is_jargon,
     meanings,
     might_name_sites,
 )
+from nicucap.reading.columns.site_signs import (
+    FLAGS,
+    MAX_SITES,
+    PERSON,
+    PLACE,
+    SOURCE,
+    header_alone,
+    in_parameters,
+    kinds_of_unit,
+    share_matching,
+    sounds_like_sites,
+    unlikely,
+    unproven,
+    varies,
+    vetoed,
+    within,
+)
 from nicucap.reading.columns.trial import Trial, to_paste, two_readings
-from nicucap.reading.values.cells import encode, matches
-
-MAX_SITES = 500
-
-_FLAGS = [
-    rf"(?i)^({values}|unknown|not known|n/a)$"
-    for values in (
-        r"[yn]|yes|no|oui|non|ja|nein|s[ií]m?|n[aã]o",
-        "[tf]|true|false",
-        "[mf]|(fe)?male",
-    )
-]
-_BINARY = r"(?i)^([01](\.0)?|unknown|not known|n/a)$"
-_PERSON = r"(?i)^(dra?|prof|mrs?|ms|miss|doctor|consultant)\b|\b(md|d\.o|n?np|aprn)\.?$"
-_SOURCE = (
-    r"(?i)theat(re|er)|labou?r|deliver|post-?(natal|partum)|birth(ing)? (cent|suite|room)|"
-    r"emergenc|operating|(in|out)born|(other|another|outside|same) hosp|"
-    r"^(home|ed|er|or|a&e|l&d|pnw|gp|clinic|community|transfer.*|referral|elective)$|"
-    r"^(bed|cot|room|bay)\b"
-)
-_PLACE = (
-    r"(?i)\b(north|south|east|west|central|city|county|general|royal|st|saint|sainte|memorial|"
-    r"university|trust|infirmary|campus|site)\b|h[oô]s?pital|klini|"
-    r"krankenh|ziekenh|ospedal|病院|^(?-i:R[A-Z0-9]{2}([A-Z0-9]{2})?)$"
-)
-_PART_OF_A_UNIT = (
-    r"(?i)\b(pod|nursery|wing|side|zone|area|floor|team|ward|level|maternity|ambulance|hdu|itu|"
-    r"intensive|special|isolation)\b|\d|^\pL{1,2}$"
-)
-_KIND = r"(?i)\b(unit|[np]?icu|nnu|scbu)\b"
-_KINDS = {"icu", "nicu", "picu", "nnu", "scbu", "scn", "itu", "uti", "uci", "neonatal"}
-
-
-def _share(cells: pa.Array, pattern: str) -> float:
-    return float(matches(cells, pattern).mean()) if len(cells) else 0.0
-
-
-def _weak(header: str) -> bool:
-    """A header as often used for a doctor, a room, a source of admission or a flag."""
-    words = set(header_words(header))
-    if words in ({"icu"}, {"nicu"}, {"uti"}, {"uci"}):
-        return True
-    vague = words & {"provider", "location", "loc"} or {"admit", "ward"} <= meanings(header)
-    return bool(vague) and not words & {"site", "hospital", "unit", "care", "treatment"}
-
-
-def _varies(trial: Trial, position: int) -> bool:
-    return len(trial.cells[position].unique()) > 1
-
-
-def _in_parameters(trial: Trial, position: int) -> bool:
-    if not trial.sites or len(trial.cells[position].unique()) > MAX_SITES:
-        return False
-    names = encode(trial.cells[position])[1]
-    return all(find_site(site, names) for site in trial.sites)
-
-
-def _one_at_a_time(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
-    """Whether stays with one value overlap far less than by chance, as those in one cot do."""
-    codes, texts = encode(trial.cells[position].take(trial.tried))
-    if len(texts) < 5:
-        return False
-    start, end = trial.spans_at(taken, trial.tried)
-    rows = pd.DataFrame({"code": codes, "start": start, "end": end}).dropna().sort_values("start")
-    found, by_chance = (
-        (rows["start"] < rows["end"].groupby(groups).shift() - 1).sum()
-        for groups in (rows["code"], np.random.default_rng(0).permutation(rows["code"]))
-    )
-    return by_chance >= 30 and found < by_chance / 5
-
-
-def _vetoed(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
-    """A flag, a doctor, a cot or a source. Under a firm header, a ward may be a theatre."""
-    header, some = trial.headers[position], trial.samples[position]
-    said, words = meanings(header), set(header_words(header))
-    if "site" in said or _in_parameters(trial, position):
-        return False
-    named = "site" in header_ranks(header)
-    flags = _FLAGS if named and not words & _KINDS else [*_FLAGS, _BINARY]
-    flag = max(_share(some, values) for values in flags) > 0.98 and not said & {"id", "name"}
-    if named and said & {"unit", "hospital"} and not _weak(header):
-        return flag and _varies(trial, position)
-    doctors = _share(some, _PERSON) >= 0.5 and not _sounds_like_sites(trial, position)
-    return flag or doctors or _share(some, _SOURCE) >= 0.5 or _one_at_a_time(trial, position, taken)
-
-
-def _sounds_like_sites(trial: Trial, position: int) -> bool:
-    return _share(trial.samples[position], f"{_PLACE}|{_KIND}") >= 0.5
-
-
-def _kinds_of_unit(trial: Trial, position: int) -> bool:
-    """Such as NICU and SCBU, which every hospital may have."""
-    return _share(trial.samples[position], rf"(?i)^({'|'.join(_KINDS)}|hdu)$") >= 0.5
-
-
-def _within(inner: pa.Array, outer: pa.Array) -> bool:
-    """Whether each value of one column goes with one of another, as a ward with its hospital."""
-    (codes, texts), (others, _) = encode(inner), encode(outer)
-    return len(np.unique(codes + others.astype(np.int64) * len(texts))) == len(texts)
-
-
-def _unlikely(trial: Trial, position: int, others: Iterable[int]) -> bool:
-    """A provider such as "Smith, Jo", or beside a hospital; or jargon that names no places."""
-    if _in_parameters(trial, position):
-        return False
-    if is_jargon(trial.headers[position]):
-        return not _varies(trial, position) or _kinds_of_unit(trial, position)
-    if "provider" not in header_words(trial.headers[position]) or not _unproven(trial, position):
-        return False
-    beside = any({"hospital", "facility"} & {*header_words(trial.headers[i])} for i in others)
-    return beside or _share(trial.samples[position], r"^\pL+, \pL(\p{Ll}|\.|$)") >= 0.5
-
-
-def _unproven(trial: Trial, position: int) -> bool:
-    """Whether it would split the stays with only its header to go by."""
-    binary = _share(trial.samples[position], _BINARY) > 0.98
-    header = trial.headers[position]
-    return (
-        (_weak(header) or (binary and "site" not in meanings(header)))
-        and _varies(trial, position)
-        and not _sounds_like_sites(trial, position)
-    )
-
-
-def _header_alone(trial: Trial, position: int) -> bool:
-    """Whether unproven values would suit doctors, rooms or sources as well as they suit sites.
-
-    Proper names under `Location` are those of places. Under `Provider` they may be anybody's.
-    """
-    header = trial.headers[position]
-    words = set(header_words(header))
-    if not _weak(header) or words <= _KINDS:
-        return False
-    of_places = "provider" not in words and "admit" not in meanings(header)
-    return not of_places or _share(trial.samples[position], _PART_OF_A_UNIT) >= 0.5
+from nicucap.reading.values.cells import encode
 
 
 def _undecided(trial: Trial, *positions: int) -> Exception:
@@ -176,9 +54,9 @@ def _doubt(trial: Trial, finding: str, brief: str, *lines: str, reach: float = 1
 
 def _doubt_one_site(trial: Trial, ranks: dict[int, int], taken: Mapping[str, int]) -> None:
     """Where the best header has one value, as a trust's has, a lesser one may hold the sites."""
-    varied = [i for i in ranks if _varies(trial, i) and not _kinds_of_unit(trial, i)]
+    varied = [i for i in ranks if varies(trial, i) and not kinds_of_unit(trial, i)]
     best = next(iter(ranks), None)
-    if best is None or not varied or _varies(trial, best) or ranks[varied[0]] == ranks[best]:
+    if best is None or not varied or varies(trial, best) or ranks[varied[0]] == ranks[best]:
         return
     one, several = trial.name(best), trial.name(varied[0])
     pooling = _pooling(trial, varied[0], taken)
@@ -204,13 +82,13 @@ def named_site_columns(
     ranks = {
         i: rank
         for i, rank in sorted(ranks.items(), key=lambda item: -item[1])
-        if not _vetoed(trial, i, taken) and not _unlikely(trial, i, ranks)
+        if not vetoed(trial, i, taken) and not unlikely(trial, i, ranks)
     }
-    if known := {i: rank for i, rank in ranks.items() if _in_parameters(trial, i)}:
+    if known := {i: rank for i, rank in ranks.items() if in_parameters(trial, i)}:
         return known
-    weak = [i for i in ranks if _unproven(trial, i)]
+    weak = [i for i in ranks if unproven(trial, i)]
     firm = {i: rank for i, rank in ranks.items() if i not in weak}
-    rivals = [i for i in firm if _varies(trial, i)]
+    rivals = [i for i in firm if varies(trial, i)]
     if not weak or max(firm.values(), default=-99) > ranks[weak[0]]:
         _doubt_one_site(trial, ranks, taken)
         return firm
@@ -218,12 +96,12 @@ def named_site_columns(
     if any(firm[i] == ranks[best] for i in rivals):
         return firm
     rivals = [
-        i for i in rivals if not _kinds_of_unit(trial, i) and not _within(cells[i], cells[best])
+        i for i in rivals if not kinds_of_unit(trial, i) and not within(cells[i], cells[best])
     ]
-    if rivals and _share(trial.samples[rivals[0]], _PLACE) >= 0.5:
+    if rivals and share_matching(trial.samples[rivals[0]], PLACE) >= 0.5:
         return {i: firm[i] for i in rivals}
-    chosen = rivals[0] if rivals and _within(cells[best], cells[rivals[0]]) else best
-    if chosen == best and _header_alone(trial, best):
+    chosen = rivals[0] if rivals and within(cells[best], cells[rivals[0]]) else best
+    if chosen == best and header_alone(trial, best):
         raise _undecided(trial, best, *rivals[:1])
     name, pooling = trial.name(chosen), _pooling(trial, chosen, taken)
     lines = [to_paste({"columns.site": trial.name(i)}) for i in (best, *rivals[:1])]
@@ -241,7 +119,7 @@ def named_site_columns(
 def _could_be_sites(trial: Trial, position: int, taken: Mapping[str, int]) -> bool:
     """A few short names, on nearly every row."""
     cells, header = trial.cells[position], trial.headers[position]
-    coded = _share(trial.samples[position], r"^[-\d.,: ]+$") > 0.5
+    coded = share_matching(trial.samples[position], r"^[-\d.,: ]+$") > 0.5
     if not might_name_sites(header) or position in trial.dated:
         return False
     if coded and (meanings(header) == {"unknown"} or re.search(r"[.,:]", str(cells[0]))):
@@ -249,7 +127,7 @@ def _could_be_sites(trial: Trial, position: int, taken: Mapping[str, int]) -> bo
     few = 2 <= len(cells.unique()) <= min(MAX_SITES, trial.size / 20)
     short = pc.max(pc.utf8_length(trial.samples[position])).as_py() or 0
     filled = trial.filled_share(position) > 0.8
-    return few and short <= 100 and filled and not _vetoed(trial, position, taken)
+    return few and short <= 100 and filled and not vetoed(trial, position, taken)
 
 
 def _pooling(trial: Trial, position: int, taken: Mapping[str, int]) -> float:
@@ -271,7 +149,7 @@ def _only_other_column(trial: Trial, position: int, taken: Mapping[str, int]) ->
         and meanings(header) <= {"unknown"}
         and position not in trial.dated
         and 0 < len(trial.cells[position].unique()) <= trial.size / 10
-        and max(_share(some, words) for words in (*_FLAGS, _PERSON, _SOURCE)) < 0.9
+        and max(share_matching(some, words) for words in (*FLAGS, PERSON, SOURCE)) < 0.9
     )
 
 
@@ -281,11 +159,11 @@ def unnamed_site_column(trial: Trial, taken: Mapping[str, int]) -> int | None:
         return None
     free = [i for i in trial.cells if i not in taken.values()]
     could = [i for i in free if _could_be_sites(trial, i, taken)]
-    if len(known := [i for i in could if _in_parameters(trial, i)]) == 1:
+    if len(known := [i for i in could if in_parameters(trial, i)]) == 1:
         return known[0]
     if free and _only_other_column(trial, free[0], taken):
         return free[0]
-    if likely := [i for i in could if _sounds_like_sites(trial, i)]:
+    if likely := [i for i in could if sounds_like_sites(trial, i)]:
         could = likely
     if could:
         pooling = _pooling(trial, could[0], taken)

@@ -19,7 +19,7 @@ from nicucap.parameters.text import name_key, tidy
 from nicucap.reading.care.cells import read_care
 from nicucap.reading.care.scheme import Scheme
 from nicucap.reading.columns.dates import EVENTS
-from nicucap.reading.columns.sites import MAX_SITES
+from nicucap.reading.columns.site_signs import MAX_SITES
 from nicucap.reading.columns.tables import Table
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.stays.date_order import resolve_dates
