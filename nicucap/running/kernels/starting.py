@@ -76,7 +76,8 @@ class Kernels:
             yield kernel
         finally:
             if keep and kernel.clean:
-                self._idle.append(kernel)
+                with self._books:
+                    self._idle.append(kernel)
             else:
                 kill_tree(kernel.process)
                 self._live.discard(kernel.process)
