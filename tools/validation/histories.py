@@ -88,7 +88,7 @@ class Site:
         age = np.arange(0.125, 150, 0.25)
         still_in = sum(share * stats.gamma.sf(age, a, scale=b) for share, a, b in STAYS)
         rate = self._rate((day[:, None] - age).ravel()).reshape(len(day), -1)
-        load = rate @ still_in / still_in.sum() * MEAN_STAY * self.stay(day)
+        load = rate @ still_in / np.sum(still_in) * MEAN_STAY * self.stay(day)
         if not load.any():
             return 0
         # Twins are in together, which makes the variance this multiple of the mean.
