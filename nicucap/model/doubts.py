@@ -42,7 +42,7 @@ def could_need_todays(plans: pd.DataFrame, weighed: pd.DataFrame) -> pd.Series:
     Giving beds up takes more evidence than adding them, so only the other sites' are called spare.
     """
     grave = weighed[weighed["grave"] & weighed["year"].isna()]
-    today = grave["site"].map(plans.set_index("site")["today"])
+    today = grave["site"].map(plans.set_index("site")["today"]).astype(float)
     unsure = plans["site"].isin(grave.loc[~(grave["other"] < today), "site"])
     unsure |= plans["today"] <= plans[["needed", "high"]].max(axis=1)
     unsure |= plans["at_least"] | (plans["verdict"] == "short")

@@ -127,7 +127,7 @@ class Export:
         names = ["site", "admitted", "discharged"][not sites :]
         want = self.truth.set_axis(["site", "admitted", "discharged"], axis=1)
         got, want = (t[names].sort_values(names, ignore_index=True) for t in (extract.stays, want))
-        return got.equals(want)
+        return got.equals(want.astype(got.dtypes))
 
     def check(self, *file, **keys):
         extract = self.read(*file, **keys)
