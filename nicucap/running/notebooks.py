@@ -46,9 +46,9 @@ class Notebook:
         return "site" in self.parameters
 
     @property
-    def sees_all_sites(self) -> bool:
-        """Whether it must wait for the earlier notebooks of every site."""
-        return not self.per_site or bool(_ACROSS_SITES.search(self.code()))
+    def waits_for_other_sites(self) -> bool:
+        """Whether it runs for each site, but must wait for the earlier notebooks of them all."""
+        return self.per_site and bool(_ACROSS_SITES.search(self.code()))
 
     @property
     def sets_sites(self) -> bool:

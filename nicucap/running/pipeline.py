@@ -98,7 +98,7 @@ class Pipeline:
         groups: list[list[Notebook]] = []
         for before, notebook in zip([None, *self.notebooks], self.notebooks, strict=False):
             alike = before and before.per_site == notebook.per_site and not before.sets_sites
-            if not alike or (notebook.per_site and notebook.sees_all_sites):
+            if not alike or notebook.waits_for_other_sites:
                 groups.append([])
             groups[-1].append(notebook)
         return groups
@@ -147,7 +147,7 @@ class Pipeline:
     @staticmethod
     def _next(waiting: list[Task]) -> Task | None:
         """The first task whose turn has come, else one that runs once and may start early."""
-        if ready := next((t for t in waiting if all(a.receipt for a in t.after)), None):
+        if ready := next((t for t in waiting if not t.ahead_of_it), None):
             return ready
         for task in waiting:
             if task.site is None and not task.out_of_turn:

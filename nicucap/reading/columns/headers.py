@@ -14,6 +14,7 @@ _ASIDES = (
     "ethnicity race mode icd payer insurance specialty family pregnancy parent"
 )
 """These rule out a guess from content, but not a role that the rest of the header gives."""
+_ASIDE_WORDS = set(_ASIDES.split())
 _JARGON = {"admi", "badger", "entity", "upi", "national", "unique", "treatment"}
 _JARGON |= {"procode", "sitetret", "redcapdataaccessgroup"}
 """A header with one of these gives way to any plainer one."""
@@ -156,7 +157,7 @@ def _reason_rank(said: set[str], words: tuple[str, ...]) -> int | None:
 def header_ranks(header: str) -> dict[str, int]:
     """The roles that a header could have. Of two columns, the higher rank fits a role better."""
     words = header_words(header)
-    said = {UNKNOWN if w in _ASIDES.split() else _MEANINGS.get(w, UNKNOWN) for w in words}
+    said = {UNKNOWN if w in _ASIDE_WORDS else _MEANINGS.get(w, UNKNOWN) for w in words}
     said -= {"filler"}
     if "other" in said:
         return {}

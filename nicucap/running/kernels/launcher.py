@@ -38,7 +38,7 @@ _GC_THRESHOLD = 20_000
 """New objects between searches for garbage. Python's own 700 is soon reached by any chart."""
 _FOR_CHARTS = ["matplotlib.backends.backend_svg", "matplotlib.backends.backend_agg"]
 _LIBRARY_IMPORT = re.compile(
-    r"^ *(?:import|from) ((?:matplotlib(?!\.pyplot)|scipy|statsmodels)[\w.]*)"
+    r"^ *(?:import|from) ((?:matplotlib(?!\.pyplot)|scipy)[\w.]*)"
     r"(?: import ([\w, ]+))?",
     re.MULTILINE,
 )

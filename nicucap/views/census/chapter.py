@@ -43,10 +43,9 @@ def _seen(look: Look, fit: CensusFit, row: pd.Series) -> str:
     states = {"full": row["share_full"]}
     if row["share_nearly_full"] > row["share_full"]:
         states = {f"at least {NEARLY_FULL:.0%} full": row["share_nearly_full"], **states}
-    if fit.accounts.stated and (over := (days["census"] > days["beds"]).mean()):
-        states[f"over its usual {look.beds}"] = over
-    elif not fit.accounts.stated and (over := (days["census"] > row["today"]).mean()):
-        states[f"over today's {look.beds}"] = over
+    which, beds = ("its usual", days["beds"]) if fit.accounts.stated else ("today's", row["today"])
+    if over := (days["census"] > beds).mean():
+        states[f"over {which} {look.beds}"] = over
     said = [f"{state} on {_share(share)}" for state, share in states.items()]
     said[0] += " of them"
     return f"{text}. It was {listed(said)}."
