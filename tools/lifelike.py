@@ -46,6 +46,10 @@ class Lifelike:
     twins: float = 0.0
     planned: float = 0.0
     """The share of admissions that come on weekdays only."""
+    adapting: float = 0.0
+    """How far the usual census follows drift and waves in admissions, from 0 to 1."""
+    moods: float = 0.0
+    """Waves in the usual census that have nothing to do with admissions."""
     opening: int = 0
     """Admissions build up over this many days."""
 
@@ -57,11 +61,13 @@ class Lifelike:
 
     def conditions(self, days: int, cut: int, future: int = 0) -> pd.DataFrame:
         """Each day's `rate` of admissions, `usual` census, and `stated` and `staffed` cots."""
-        walk, swell, when, size, rota = (self._shocks(k, days, cut, future) for k in range(5))
+        walk, swell, when, size, rota, mood = (self._shocks(k, days, cut, future) for k in range(6))
         day = np.arange(days)
         size = np.exp(self.resizing * (size * (when > ONCE_IN_THREE_YEARS)).cumsum())
-        swell = np.convolve(swell, np.ones(WAVE_DAYS) / np.sqrt(WAVE_DAYS))[:days]
+        wave = np.ones(WAVE_DAYS) / np.sqrt(WAVE_DAYS)
+        swell, mood = np.convolve(swell, wave)[:days], np.convolve(mood, wave)[:days]
         level = self.drift / np.sqrt(YEAR) * walk.cumsum() + self.waves * swell
+        usual = np.minimum(self.mean * np.exp(self.adapting * level), self.cots)
         level += self.season * np.sin(2 * np.pi * day / YEAR + self.seed)
         week = 1 - self.planned + self.planned * 1.4 * (day % 7 < 5)
         opened = np.minimum((day + 1) / (self.opening + 1), 1)
@@ -70,7 +76,7 @@ class Lifelike:
         return pd.DataFrame(
             {
                 "rate": self.mean / self.stay * size * np.exp(level) * week * opened,
-                "usual": min(self.mean, self.cots) * size,
+                "usual": usual * np.exp(self.moods * mood) * size,
                 "stated": stated,
                 "staffed": np.rint(stated * (1 - unstaffed)),
             }
@@ -131,40 +137,46 @@ class Lifelike:
         return History(pd.DataFrame(stays), window)
 
 
-def _drawn(seed: int, size: float, room: tuple[float, float], **ranges: tuple) -> Lifelike:
-    """A unit of about this `size`, with `room` in Poisson deviations and habits in `ranges`."""
+def _drawn(seed: int, size: tuple[float, float], room: tuple, **ranges: tuple) -> Lifelike:
+    """A unit with `room` in Poisson deviations and habits in `ranges`.
+
+    `size` is the median of its mean census, and the standard deviation of the logarithm.
+    """
     rng = np.random.default_rng([seed, 98])
-    mean = float(np.clip(rng.lognormal(np.log(size), 0.5), 5, 60))
+    mean = float(np.clip(rng.lognormal(np.log(size[0]), size[1]), 6, 65))
     return Lifelike(
         seed,
         mean,
         cots=round(mean + rng.uniform(*room) * np.sqrt(mean)),
         refusal=rng.choice(["hard", "hard", "ramp", "leaky"]),
-        staffing=rng.choice([0, 0, 0, 0.1, 0.2]),
-        stay_sd=rng.uniform(0.8, 1.25),
+        staffing=rng.choice([0, 0, 0.1, 0.2, 0.3]),
+        stay_sd=rng.uniform(0.8, 1.4),
+        adapting=rng.uniform(0, 1),
+        moods=rng.uniform(0, 0.3),
         **{name: rng.uniform(*limits) for name, limits in ranges.items()},
     )
 
 
 def winter_unit(seed: int) -> Lifelike:
     """Neonatal intensive care cots, with the steadiness and fullness of England's."""
-    level = {"drift": (0, 0.08), "waves": (0, 0.1), "resizing": (0, 0.12)}
+    level = {"drift": (0, 0.1), "waves": (0, 0.16), "resizing": (0, 0.15)}
     stays = {"stay": (5, 14), "stepping_down": (0, 0.8), "twins": (0.1, 0.1)}
-    return _drawn(seed, 11, (-0.4, 1.7), **level, **stays)
+    return _drawn(seed, (18, 0.75), (-1.5, 1.3), **level, **stays)
 
 
 def neonatal_unit(seed: int) -> Lifelike:
     """A whole neonatal unit, anywhere from short of cots to never full."""
     level = {"drift": (0, 0.1), "waves": (0, 0.1), "resizing": (0, 0.2), "season": (0, 0.1)}
     stays = {"stay": (8, 18), "stepping_down": (0, 0.7), "twins": (0.1, 0.1)}
-    return _drawn(seed, 20, (-0.4, 4), **level, **stays)
+    return _drawn(seed, (20, 0.5), (-0.4, 4), **level, **stays)
 
 
 def adult_unit(seed: int) -> Lifelike:
     """An adult unit with short stays and planned admissions. One in ten has just opened."""
     level = {"drift": (0, 0.18), "waves": (0, 0.15), "resizing": (0, 0.25), "season": (0, 0.1)}
-    stays = {"stay": (3.5, 8), "stepping_down": (0, 0.75), "planned": (0, 0.4)}
-    return replace(_drawn(seed, 20, (0.3, 4.5), **level, **stays), opening=0 if seed % 10 else 60)
+    stays = {"stay": (3, 7), "stepping_down": (0, 1.5), "planned": (0, 0.4)}
+    unit = _drawn(seed, (25, 0.4), (0.3, 4.5), **level, **stays)
+    return replace(unit, opening=0 if seed % 10 else 60)
 
 
 def winter_returns(unit: Lifelike, winters: int, count: int) -> tuple[pd.DataFrame, np.ndarray]:
