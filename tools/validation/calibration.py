@@ -11,8 +11,8 @@ import pandas as pd
 import nicucap as nc
 from nicucap.model.calibrated.occupancy import calibrated_occupancy, demand_in
 from nicucap.model.history import History
-from nicucap.model.planning.backtest import pinball_loss
 from nicucap.model.published.occupancy import published_demand
+from nicucap.model.scoring import pinball_loss
 from tools.simulation import Unit, census_by_ciw, true_beds
 from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, read_histories, show
 from tools.validation.full_units import fitted

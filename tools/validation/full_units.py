@@ -10,7 +10,7 @@ import pandas as pd
 import nicucap as nc
 from nicucap.model.calibrated.occupancy import is_corrected
 from nicucap.model.history import History
-from nicucap.model.planning.backtest import chance_variance, pinball_loss
+from nicucap.model.scoring import chance_variance, pinball_loss
 from tools.full_units import Ward
 from tools.simulation import true_beds
 from tools.validation.common import DEFAULTS, Row, in_parallel, show

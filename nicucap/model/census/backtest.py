@@ -8,7 +8,7 @@ import pandas as pd
 from nicucap.model.census.fit import BREAK_DAYS, YEAR, changed_much
 from nicucap.model.census.outlook import CensusFit, fit_census
 from nicucap.model.census.sites import LEAST_DAYS, LEAST_RECENT_DAYS
-from nicucap.model.planning.backtest import RIVALS, chance_variance, pinball_loss, rival_plans
+from nicucap.model.scoring import RIVALS, chance_variance, pinball_loss, rival_plans
 
 MOST_CUTS = 3
 METHODS = ("calibrated", *RIVALS)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.model.census.recent import YEAR, likely_beds
 from nicucap.model.census.shapes import SPREADS, Caps, free_census, possible_caps
 
 # Standard deviations and slopes on the log scale, with their prior weights.
@@ -34,7 +35,7 @@ JUMP_CHANCE = {False: 0.02, True: 0.9}
 MUCH = 0.2
 FOLLOWING = 0.25
 LEVELS = 110
-YEAR, QUARTER = 365, 92
+QUARTER = 92
 MOST_YEARS = 8
 MEMORY_DAYS = 45
 BREAK_DAYS = 120
@@ -59,6 +60,8 @@ class Accounts:
     """The chances of each level in the latest period; each row adds up to 1."""
     period: pd.DataFrame
     """The days of that period. Where none were given, `beds` is the highest census seen."""
+    beds_ahead: pd.Series
+    """The share of the days ahead at each number of beds."""
     stated: bool
     """Whether beds were given, and do not just follow the census."""
     memory: float
@@ -99,7 +102,7 @@ def split_periods(days: pd.DataFrame) -> pd.DataFrame:
     age = (days.groupby("regime")["date"].transform("max") - days["date"]).dt.days
     run = age.groupby([days["regime"], (days["date"].diff().dt.days > BREAK_DAYS).cumsum()])
     short = run.transform("max") - run.transform("min") < YEAR - BREAK_DAYS
-    year = age.mask(short, run.transform("median")) // YEAR
+    year = age.astype(float).mask(short, run.transform("median")) // YEAR
     return days.assign(
         period=days.groupby([days["regime"], year]).ngroup(), quarter=age % YEAR // QUARTER
     )
@@ -206,6 +209,7 @@ def _weigh(days: pd.DataFrame, stated: bool) -> Accounts:
         log_weight,
         level,
         latest,
+        likely_beds(days if stated else latest),
         stated,
         memory,
         years_on,

@@ -8,10 +8,13 @@ import pandas as pd
 from scipy import special
 
 from nicucap.model.census.fit import MUCH, PATHS, SWINGS, TINY, Accounts, moves, weigh_accounts
+from nicucap.model.census.recent import NODES, census_quantile, mixed, with_demand_changed
 from nicucap.model.census.shapes import SPREADS
+from nicucap.model.census.sites import LEAST_RECENT_DAYS
 from nicucap.model.demand import Demand
-from nicucap.model.pressure.forecast import QUANTILES
 
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+OWN_DAYS_SHARE, USUAL_DRIFT = 1 / 3, 0.1
 RANGE = (0.1, 0.9)
 USUALLY_HELD_BACK = 0.17
 NOTICEABLE = 0.01
@@ -181,21 +184,38 @@ class CensusFit:
                 chances[own] = chances[own] @ step
         return self._by_shape(chances)
 
-    def census_ahead(self, beds: float | None = None) -> np.ndarray:
-        """P(census = 0, 1, …) in the next twelve months, with these beds or else the latest."""
-        latest = self.latest["beds"].iloc[-1]
-        # Where the returns give no beds, the cap is known only from the census itself.
-        if beds is None or not (self.accounts.stated or beds > (1 + MUCH) * latest):
-            beds = latest
+    def _census_with(self, beds: float) -> np.ndarray:
         if not beds:
             return np.ones(1)
         passage, scale = self._passage(beds)
         chances = (np.tensordot(self._ahead / scale, self.accounts.free, 2) * passage).sum(axis=0)
         return chances / chances.sum()
 
+    @cached_property
+    def _as_they_are(self) -> np.ndarray:
+        """The census ahead with the site's own beds. Its own days mend what no account fits."""
+        shares, days = self.accounts.beds_ahead, self.latest
+        today = days["beds"].iloc[-1]
+        ahead = {beds: self._census_with(beds) for beds in shares.index}
+        own = days.loc[days["beds"] == today, "census"]
+        if len(own) >= LEAST_RECENT_DAYS:
+            seen = with_demand_changed(np.bincount(own) / len(own), USUAL_DRIFT * NODES)
+            ahead[today] = mixed(ahead[today], seen, OWN_DAYS_SHARE)
+        return shares.to_numpy() @ np.array(list(ahead.values()))
+
+    def census_ahead(self, beds: float | None = None) -> np.ndarray:
+        """P(census = 0, 1, …) in the next twelve months, with these beds or else its own."""
+        latest = self.latest["beds"].iloc[-1]
+        if beds is None or beds == latest:
+            return self._as_they_are
+        # Where the returns give no beds, the cap is known only from the census itself.
+        if self.accounts.stated or beds > (1 + MUCH) * latest:
+            return self._census_with(beds)
+        return self._as_they_are
+
     def census_quantile(self, share: float, beds: float | None = None) -> int:
         """The least count that the census ahead stays at or under on this share of days."""
-        return int(np.searchsorted(self.census_ahead(beds).cumsum(), share - 1e-9))
+        return census_quantile(self.census_ahead(beds), share)
 
     def forecast(self, beds: float | None = None) -> pd.DataFrame:
         """The `census` ahead at each `quantile`."""

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.calibrated.nights import fit_nights, memory
+from nicucap.model.calibrated.nights import fit_nights
 from nicucap.model.calibrated.occupancy import demand_in, model_occupancy, outside_events
 from nicucap.model.calibrated.rates import fit_rates
-from nicucap.model.demand import Demand, rule_85_beds
+from nicucap.model.demand import Demand
 from nicucap.model.history import MIN_DAYS, History
 from nicucap.model.pressure.clock import daily_peak
 from nicucap.model.pressure.estimate import find_pressure
 from nicucap.model.pressure.forecast import census_ahead, census_quantile
 from nicucap.model.pressure.peak import at_daily_peak
 from nicucap.model.published.occupancy import published_demand
+from nicucap.model.scoring import RIVALS, chance_variance, pinball_loss, rival_plans
 from nicucap.parameters.published import StayFit, Stl
 
 MOST_CUTS = 4
@@ -24,7 +25,6 @@ LEAST_LATER_DAYS = 28
 DAYS_TO_SHOW = 91
 """A plan made sooner than this after a lasting change could hardly have seen it."""
 POWER, CONFIDENCE = 0.8, 0.9
-RIVALS = ("rule_85", "past_percentile", "past_poisson")
 METHODS = ("calibrated", "published", *RIVALS)
 _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
 _FITTED = ["mean", "dispersion", "level_sd"]
@@ -40,30 +40,6 @@ def default_cuts(history: History) -> list[date]:
         offsets = sorted({max(days // 2, MIN_DAYS), max(days * 3 // 4, MIN_DAYS)})
     start = history.window.start
     return [start + timedelta(days=day) for day in offsets if days - day >= LEAST_LATER_DAYS]
-
-
-def pinball_loss(census: np.ndarray, beds: float, alpha: float) -> float:
-    """The mean of max((1 − α)(c − B), α(B − c)), least when B is exceeded on a share α of days."""
-    return float(np.maximum((1 - alpha) * (census - beds), alpha * (beds - census)).mean())
-
-
-def rival_plans(census: np.ndarray, alpha: float) -> tuple[int, int, int]:
-    """The beds that each of `RIVALS` would plan from a past census."""
-    return (
-        rule_85_beds(census.mean()),
-        int(np.quantile(census, 1 - alpha, method="inverted_cdf")),
-        Demand(np.array([census.mean()])).beds(alpha),
-    )
-
-
-def chance_variance(demand: Demand, curve: np.ndarray, alpha: float, days: int) -> float:
-    """The variance of the number of days over a correct plan. Full days come in runs."""
-    chance, level = demand.dispersion, demand.mean * float(np.mean(np.square(demand.level_sd)))
-    lingering = np.pad(memory(curve), (0, days))[1:days]
-    correlation = (chance * lingering + level) / (chance + level)
-    spread = np.sqrt((1 - correlation) / (1 + correlation))
-    both = alpha - 2 * special.owens_t(special.ndtri(alpha), spread)
-    return float(days * alpha * (1 - alpha) + 2 * (both - alpha**2) @ np.arange(days - 1, 0, -1))
 
 
 def _plan_from(

@@ -7,22 +7,21 @@ import pandas as pd
 from scipy import special
 
 from nicucap.model.calibrated.occupancy import census_dispersion, is_corrected, ordinary_days
+from nicucap.model.census.outlook import QUANTILES, fit_census
+from nicucap.model.census.recent import NODES, census_quantile, mixed, with_demand_changed
 from nicucap.model.demand import Demand
 from nicucap.model.history import History, midnight_census
 from nicucap.model.loss import capped_census
 
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 STEADIER = np.geomspace(0.3, 0.9, 9)
 """Variance over mean that a unit may have if it is steadier than Poisson."""
-STEADY_PRIOR = 0.7
+STEADY_PRIOR = 0.8
 """Most real units are, even those that are seldom full."""
-LEAST_FOR_DEMAND = 0.15
-"""The weight that demand keeps at a unit not found full, whose census may yet pass its highest."""
+FITTED_SHARE = 0.75
 OTHERS_SHARE = 0.03
 """A census is no longer the site's own demand once transfers move this share of it."""
 RECENT_DAYS, LATEST_DAYS, LEAST_DAYS = 365, 91, 28
 OFTEN_AT_CEILING = 0.1
-_NODES = special.ndtri((np.arange(15) + 0.5) / 15)
 
 
 def _level_sd(ahead: pd.DataFrame, patterns: pd.DataFrame) -> np.ndarray:
@@ -40,21 +39,6 @@ def _recent(days: pd.DataFrame) -> pd.DataFrame:
         if abs(latest.max() - usual_top) >= max(2, 0.05 * usual_top):
             return days.tail(LATEST_DAYS)
     return days
-
-
-def _from_recent_census(days: pd.DataFrame, ahead: pd.DataFrame, sd: np.ndarray) -> np.ndarray:
-    """However a unit rations its beds, demand r times as high makes a census of k likelier by r^k.
-
-    So the recent census, weighted in that way, keeps the unit's own ceiling and habits.
-    """
-    census = days["census"].to_numpy(int)
-    seen = np.bincount(census)
-    change = np.log(ahead["demand"].mean() / max(days["demand"].mean(), 1e-9))
-    changes = change + np.sqrt(np.mean(sd**2)) * _NODES
-    # Seasons widen the census without making it answer more to demand.
-    response = min(1, census.mean() / max(census.var(), 1e-9))
-    weights = special.xlogy(1, seen) + response * changes[:, None] * np.arange(len(seen))
-    return special.softmax(weights, axis=1).mean(axis=0)
 
 
 def _chance_of_steady(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray) -> float:
@@ -86,23 +70,21 @@ def census_ahead(
         days = own.assign(census=pd.Series(present))
     moved = (days["census"] - own["census"]).abs().sum() > OTHERS_SHARE * own["census"].sum()
     latest = _recent(days)
-    recent = _from_recent_census(latest, ahead, sd)
+    mean, before = ahead["demand"].mean(), max(latest["demand"].mean(), 1e-9)
+    census = latest["census"].to_numpy(int)
+    changes = np.log(mean / before) + np.sqrt(np.mean(sd**2)) * NODES
+    seen = with_demand_changed(np.bincount(census) / len(census), changes)
+    # The recent census says little of a level more than a Poisson deviation away from its own.
+    alike = np.exp(-((mean - before) ** 2) / mean / 2)
+    # It has also seen too few busy spells to show its own top, which a fitted cap fills in.
+    alone = fit_census(latest[["date"]].assign(census=census, beds=np.nan)).census_ahead()
+    chances = mixed(seen, alone, FITTED_SHARE * alike)
     if moved or days["full"].any() or is_corrected(days):
-        return recent
+        return chances
     # A steady census is held in by something, though it may take years of data to find what.
     steady = _chance_of_steady(occupancy, patterns, nights["staying"].to_numpy())
     demand = Demand(ahead["demand"].to_numpy(), float(ahead["dispersion"].iloc[0]), sd)
-    # The recent census says little of a level more than a Poisson deviation away from its own.
-    alike = np.exp(-((demand.mean - latest["demand"].mean()) ** 2) / demand.mean / 2)
-    share = (1 - LEAST_FOR_DEMAND) * steady * alike
-    chances = (1 - share) * capped_census(demand, max(demand.quantile(1e-7), len(recent)))
-    chances[: len(recent)] += share * recent
-    return chances
-
-
-def census_quantile(chances: np.ndarray, quantile: float) -> int:
-    """The least count that the census stays at or under on this share of days."""
-    return int(np.searchsorted(chances.cumsum(), quantile - 1e-9))
+    return mixed(capped_census(demand, demand.quantile(1e-7)), chances, steady * alike)
 
 
 def forecast_census(

@@ -49,6 +49,24 @@ def test_the_forecast_follows_the_beds():
     assert fit.census_quantile(0.95, 40) == pytest.approx(28, abs=1)
 
 
+def capped_at(beds, demand=22):
+    """A month of days at each number of beds."""
+    census = [truncated_poisson(demand, each, 30, seed=n) for n, each in enumerate(beds)]
+    return days_of(np.concatenate(census), np.repeat(beds, 30))
+
+
+def test_a_month_of_few_staffed_beds_is_not_taken_for_the_whole_year_ahead():
+    fit = nc.census.fit_census(capped_at([20, 17, 20, 20, 18, 20, 20, 16, 20, 20, 20, 15]))
+    assert fit.census_quantile(0.95) == 20
+    assert fit.census_quantile(0.95, 14) == 14
+
+
+@pytest.mark.parametrize("before", [[20] * 10, [20, 20, 21] + [20] * 7])
+def test_beds_that_closed_are_not_expected_back(before):
+    fit = nc.census.fit_census(capped_at([*before, 15, 15]))
+    assert fit.census_quantile(0.95) == 15
+
+
 def test_a_unit_that_is_nearly_always_full_gets_a_lower_bound():
     days = days_of(truncated_poisson(30, 10, 400), 10)
     plan = nc.census.site_plan(days, nc.census.fit_census(days), "capped", RISK, 10, False).iloc[0]

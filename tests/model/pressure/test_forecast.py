@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -34,6 +36,20 @@ def test_a_steady_unit_that_is_never_full_gets_a_narrow_forecast_with_an_open_to
     truth = np.quantile(STEADY.futures(365, 365, 730, 8), LEVELS)
     assert quantiles(chances) == pytest.approx(truth, abs=1)
     assert chances[int(steady[0]["census"].max()) + 1 :].sum() > 0.001
+
+
+def test_a_few_months_at_a_full_unit_do_not_show_its_highest_census():
+    occupancy, patterns, nights = fitted(STEADY.history(90), None)
+    chances = census_ahead(occupancy.assign(full=True), patterns, nights)
+    highest = int(occupancy["census"].max())
+    truth = (STEADY.futures(90, 90, 455, 8) > highest).mean()
+    assert truth / 3 < chances[highest + 1 :].sum() < 3 * truth
+
+
+def test_a_hard_cap_is_not_passed():
+    unit = replace(STEADY, cots=24, stepping_down=0)
+    occupancy, patterns, nights = fitted(unit.history(365), None)
+    assert census_ahead(occupancy.assign(full=True), patterns, nights)[25:].sum() < 0.01
 
 
 def test_its_past_does_not_hold_back_the_forecast_of_a_new_level(steady):

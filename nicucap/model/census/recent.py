@@ -1,0 +1,50 @@
+"""What a site's own recent days say of its census and beds ahead, with no model of its cap."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+YEAR = 365
+SWINGS_AHEAD = 2
+NODES = special.ndtri((np.arange(15) + 0.5) / 15)
+"""Equally likely values of a standard normal number."""
+
+
+def with_demand_changed(chances: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """P(census = k) once the logarithm of demand has moved by any one of `changes`.
+
+    However a unit rations its beds, demand r times as high makes a census of k likelier by r^k.
+    So the result keeps the unit's own ceiling and habits.
+    """
+    counts = np.arange(len(chances))
+    mean = chances @ counts
+    # Seasons widen the census without making it answer more to demand.
+    response = min(1, mean / max(chances @ (counts - mean) ** 2, 1e-9))
+    weights = special.xlogy(1, chances) + response * changes[:, None] * counts
+    return special.softmax(weights, axis=1).mean(axis=0)
+
+
+def mixed(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
+    """The chances of each census, with this `share` of the weight on the `second`."""
+    chances = np.zeros(max(len(first), len(second)))
+    chances[: len(first)] += (1 - share) * first
+    chances[: len(second)] += share * second
+    return chances
+
+
+def likely_beds(days: pd.DataFrame) -> pd.Series:
+    """The share of days ahead at each number of beds, if they go on as they have.
+
+    Beds that have gone both up and down, as staffed beds do, will take the last year's numbers
+    again. A change that is far larger than any they came back from is taken to last.
+    """
+    beds = days["beds"]
+    swing = min((beds - beds.cummin()).max(), (beds.cummax() - beds).max())
+    within_reach = (beds - beds.iloc[-1]).abs() <= SWINGS_AHEAD * swing
+    last_year = (days["date"].max() - days["date"]).dt.days < YEAR
+    return beds[last_year & within_reach].value_counts(normalize=True)
+
+
+def census_quantile(chances: np.ndarray, quantile: float) -> int:
+    """The least count that the census stays at or under on this share of days."""
+    return int(np.searchsorted(chances.cumsum(), quantile - 1e-9))

@@ -1,0 +1,33 @@
+"""How a plan is scored on later days, and the simple rivals that it is set against."""
+
+import numpy as np
+from scipy import special
+
+from nicucap.model.calibrated.nights import memory
+from nicucap.model.demand import Demand, rule_85_beds
+
+RIVALS = ("rule_85", "past_percentile", "past_poisson")
+
+
+def pinball_loss(census: np.ndarray, beds: float, alpha: float) -> float:
+    """The mean of max((1 − α)(c − B), α(B − c)), least when B is exceeded on a share α of days."""
+    return float(np.maximum((1 - alpha) * (census - beds), alpha * (beds - census)).mean())
+
+
+def rival_plans(census: np.ndarray, alpha: float) -> tuple[int, int, int]:
+    """The beds that each of `RIVALS` would plan from a past census."""
+    return (
+        rule_85_beds(census.mean()),
+        int(np.quantile(census, 1 - alpha, method="inverted_cdf")),
+        Demand(np.array([census.mean()])).beds(alpha),
+    )
+
+
+def chance_variance(demand: Demand, curve: np.ndarray, alpha: float, days: int) -> float:
+    """The variance of the number of days over a correct plan. Full days come in runs."""
+    chance, level = demand.dispersion, demand.mean * float(np.mean(np.square(demand.level_sd)))
+    lingering = np.pad(memory(curve), (0, days))[1:days]
+    correlation = (chance * lingering + level) / (chance + level)
+    spread = np.sqrt((1 - correlation) / (1 + correlation))
+    both = alpha - 2 * special.owens_t(special.ndtri(alpha), spread)
+    return float(days * alpha * (1 - alpha) + 2 * (both - alpha**2) @ np.arange(days - 1, 0, -1))
