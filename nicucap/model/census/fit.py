@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.census.recent import YEAR, likely_beds
+from nicucap.model.census.chances import YEAR, likely_beds
 from nicucap.model.census.shapes import SPREADS, Caps, free_census, possible_caps
 
 # Standard deviations and slopes on the log scale, with their prior weights.

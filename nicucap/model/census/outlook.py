@@ -7,8 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.model.census.chances import (
+    NODES,
+    census_quantile,
+    mixed,
+    with_demand_changed,
+    within_demand,
+)
 from nicucap.model.census.fit import MUCH, PATHS, SWINGS, TINY, Accounts, moves, weigh_accounts
-from nicucap.model.census.recent import NODES, census_quantile, mixed, with_demand_changed
 from nicucap.model.census.shapes import SPREADS
 from nicucap.model.census.sites import LEAST_RECENT_DAYS
 from nicucap.model.demand import Demand
@@ -206,12 +212,11 @@ class CensusFit:
     def census_ahead(self, beds: float | None = None) -> np.ndarray:
         """P(census = 0, 1, …) in the next twelve months, with these beds or else its own."""
         latest = self.latest["beds"].iloc[-1]
-        if beds is None or beds == latest:
-            return self._as_they_are
+        beds = latest if beds is None else beds
         # Where the returns give no beds, the cap is known only from the census itself.
-        if self.accounts.stated or beds > (1 + MUCH) * latest:
-            return self._census_with(beds)
-        return self._as_they_are
+        other = beds != latest if self.accounts.stated else beds > (1 + MUCH) * latest
+        chances = self._census_with(beds) if other else self._as_they_are
+        return within_demand(chances, self.estimate.demand)
 
     def census_quantile(self, share: float, beds: float | None = None) -> int:
         """The least count that the census ahead stays at or under on this share of days."""

@@ -6,9 +6,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.calibrated.occupancy import census_dispersion, is_corrected, ordinary_days
+from nicucap.model.calibrated.occupancy import (
+    census_dispersion,
+    demand_in,
+    is_corrected,
+    ordinary_days,
+)
+from nicucap.model.census.chances import (
+    NODES,
+    census_quantile,
+    mixed,
+    with_demand_changed,
+    within_demand,
+)
 from nicucap.model.census.outlook import QUANTILES, fit_census
-from nicucap.model.census.recent import NODES, census_quantile, mixed, with_demand_changed
 from nicucap.model.demand import Demand
 from nicucap.model.history import History, midnight_census
 from nicucap.model.loss import capped_census
@@ -84,7 +95,8 @@ def census_ahead(
     # A steady census is held in by something, though it may take years of data to find what.
     steady = _chance_of_steady(occupancy, patterns, nights["staying"].to_numpy())
     demand = Demand(ahead["demand"].to_numpy(), float(ahead["dispersion"].iloc[0]), sd)
-    return mixed(capped_census(demand, demand.quantile(1e-7)), chances, steady * alike)
+    chances = mixed(capped_census(demand, demand.quantile(1e-7)), chances, steady * alike)
+    return within_demand(chances, demand_in(occupancy, "ahead"))
 
 
 def forecast_census(

@@ -46,6 +46,13 @@ def test_a_few_months_at_a_full_unit_do_not_show_its_highest_census():
     assert truth / 3 < chances[highest + 1 :].sum() < 3 * truth
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_census_is_never_forecast_to_pass_the_need_at_the_same_risk(seed):
+    fit = fitted(Ward(6, "light", 400, seed, waves=0.1).history(), None)
+    chances, demand = census_ahead(*fit), nc.calibrated.demand_in(fit[0], "ahead")
+    assert all(census_quantile(chances, 1 - risk) <= demand.beds(risk) for risk in (0.05, 0.01))
+
+
 def test_a_hard_cap_is_not_passed():
     unit = replace(STEADY, cots=24, stepping_down=0)
     occupancy, patterns, nights = fitted(unit.history(365), None)

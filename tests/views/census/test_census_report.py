@@ -49,6 +49,25 @@ def test_doubts_give_the_other_figure():
     assert (capped.key, capped.other) == ("pressure.adjust", pytest.approx(28, abs=2))
 
 
+@pytest.mark.parametrize(
+    ("months", "lead"),
+    [
+        ([20] * 6, "If its beds stay as they are,"),
+        ([20, 17, 20, 18, 20, 16], "If its beds go on varying from 16 to 20,"),
+    ],
+)
+def test_the_forecast_says_which_beds_it_is_for(months, lead):
+    params, beds = Parameters(), np.repeat(months, 30)
+    census = np.minimum(np.random.default_rng(0).poisson(18, len(beds)), beds)
+    dates = pd.date_range("2020-01-01", periods=len(beds))
+    days = pd.DataFrame({"date": dates, "census": census, "beds": beds})
+    fit = nc.census.fit_census(days)
+    plan = nc.census.site_plan(days, fit, "untested", params.risk, months[-1], ended=False)
+    look = nc.Look(params, ["A"], "A")
+    ahead = nc.views.census_headline(look, fit, plan, fit.forecast(months[-1]))[-1]
+    assert ahead.lead == lead and " to 20 on at least" in ahead.text
+
+
 def test_a_report_from_a_synthetic_census(tmp_path):
     rng = np.random.default_rng(0)
     counts = {

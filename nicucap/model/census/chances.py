@@ -1,11 +1,15 @@
-"""What a site's own recent days say of its census and beds ahead, with no model of its cap."""
+"""The parts of a forecast of the census, which is held as P(census = k) for k = 0, 1, …"""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.model.demand import Demand
+from nicucap.model.loss import capped_census
+
 YEAR = 365
 SWINGS_AHEAD = 2
+UPPER = 0.75
 NODES = special.ndtri((np.arange(15) + 0.5) / 15)
 """Equally likely values of a standard normal number."""
 
@@ -30,6 +34,14 @@ def mixed(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
     chances[: len(first)] += (1 - share) * first
     chances[: len(second)] += share * second
     return chances
+
+
+def within_demand(chances: np.ndarray, demand: Demand) -> np.ndarray:
+    """The same chances, but with no upper quantile above demand's: beds can only let in fewer."""
+    most = max(demand.quantile(1e-7), len(chances) - 1)
+    limit = capped_census(demand, most).cumsum()
+    at_most = np.pad(chances, (0, most + 1 - len(chances))).cumsum()
+    return np.diff(np.where(limit > UPPER, np.maximum(at_most, limit), at_most), prepend=0)
 
 
 def likely_beds(days: pd.DataFrame) -> pd.Series:
