@@ -69,6 +69,11 @@ class Accounts:
     years_on: float
     """From the middle of that period to the middle of the next twelve months."""
 
+    @property
+    def evidence(self) -> float:
+        """The log likelihood of the census under all of them."""
+        return float(special.logsumexp(self.log_weight))
+
 
 def changed_much(beds: pd.Series | float, before: float) -> pd.Series | bool:
     """Whether beds differ from those before by over a fifth, and by more than one."""
@@ -230,5 +235,5 @@ def weigh_accounts(days: pd.DataFrame) -> Accounts:
     if highest.nunique() == 1:
         return steady
     changing = _weigh(days.assign(beds=highest), stated=False)
-    gain = special.logsumexp(changing.log_weight) - special.logsumexp(steady.log_weight)
+    gain = changing.evidence - steady.evidence
     return changing if gain > 2 + days["period"].nunique() else steady

@@ -27,12 +27,18 @@ NOTICEABLE = 0.01
 """The least share of demand held back that counts as pressure."""
 CLEAR, POSSIBLE = 0.8, 0.5
 NEARLY_FULL, SELDOM = 0.9, 0.05
+LOWER_LIMIT_ODDS = 1
+"""The log odds against a limit well under the beds given, before the census is seen."""
 BEYOND_TELLING = 0.4
 """If this share of demand may be held back, a census can give only a lower bound."""
 WIDEST_RANGE = 2
 """So too if the range of the mean demand spans more than this many Poisson deviations."""
 MOST_BOUND = 1.5
 """The most that such a bound can be, as a multiple of the census."""
+
+
+def _seldom_near(days: pd.DataFrame) -> bool:
+    return bool((days["census"] >= NEARLY_FULL * days["beds"]).mean() < SELDOM)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,8 @@ class CensusFit:
 
     accounts: Accounts
     adjust: bool = True
+    unreached: float = 0.0
+    """The beds that the returns give, if the census is held down well short of them."""
 
     @cached_property
     def _chances(self) -> np.ndarray:
@@ -93,9 +101,7 @@ class CensusFit:
 
     def _seldom_near_full(self) -> bool:
         """A steady census well under the beds given may be capped, but that is not clear."""
-        days = self.latest
-        near = days["census"] >= NEARLY_FULL * days["beds"]
-        return self.accounts.stated and bool(near.mean() < SELDOM)
+        return self.accounts.stated and _seldom_near(self.latest)
 
     @cached_property
     def pressure(self) -> str:
@@ -214,7 +220,8 @@ class CensusFit:
         latest = self.latest["beds"].iloc[-1]
         beds = latest if beds is None else beds
         # Where the returns give no beds, the cap is known only from the census itself.
-        other = beds != latest if self.accounts.stated else beds > (1 + MUCH) * latest
+        more = beds > (1 + MUCH) * max(latest, self.unreached)
+        other = beds != latest if self.accounts.stated else more
         chances = self._census_with(beds) if other else self._as_they_are
         return within_demand(chances, self.estimate.demand)
 
@@ -233,4 +240,11 @@ def fit_census(days: pd.DataFrame, adjust: bool = True) -> CensusFit:
 
     With `adjust` false, the census is taken for the demand however full the site is.
     """
-    return CensusFit(weigh_accounts(days), adjust)
+    fit = CensusFit(weigh_accounts(days), adjust)
+    if fit.accounts.stated and _seldom_near(days):
+        # Returns may count beds that have no staff, and then the real limit is a lower one.
+        lower = CensusFit(weigh_accounts(days.assign(beds=np.nan)), adjust, days["beds"].iloc[-1])
+        likelier = lower.accounts.evidence > fit.accounts.evidence + LOWER_LIMIT_ODDS
+        if likelier and lower.pressure in ("clear", "bound"):
+            return lower
+    return fit

@@ -36,7 +36,7 @@ def _seen(look: Look, fit: CensusFit, row: pd.Series) -> str:
     days = fit.latest
     text = f"On {len(days)} days in {span(days['date'])} its census averaged "
     text += f"{row['mean_census']:.1f}"
-    if pd.isna(row["share_full"]):
+    if pd.isna(row["share_full"]) or (row["capped"] and not row["share_nearly_full"]):
         return f"{text}, and peaked at {days['census'].max()}."
     if not row["share_nearly_full"]:
         return f"{text}, and it was never full."

@@ -74,7 +74,7 @@ def census_picture(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Data
         ax.set_ylim(-0.5 if top < 12 else 0, top)
         drawing.whole_ticks(ax.yaxis)
     drawing.end_labels(right, labels)
-    key = f" (grey) and usual {look.beds} (dashes)" if fit.accounts.stated else ""
+    key = f" (grey) and usual {look.beds} (dashes)" if days["beds"].notna().any() else ""
     drawing.title(left, f"{capital(look.words.patients)} at the daily count{key}")
 
     low, high = fit.latest["census"].min(), fit.latest["census"].max()

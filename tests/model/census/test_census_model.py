@@ -74,6 +74,18 @@ def test_a_unit_that_is_nearly_always_full_gets_a_lower_bound():
     assert plan["needed_as_admitted"] < plan["needed"] <= stats.poisson.isf(0.05, 30)
 
 
+@pytest.mark.parametrize("stated", [24, 40])
+def test_a_limit_well_under_the_beds_given_is_found(stated):
+    fit = nc.census.fit_census(days_of(truncated_poisson(20, 20, 1095), stated))
+    assert fit.estimate.demand.beds(0.05) == pytest.approx(stats.poisson.isf(0.05, 20), abs=1)
+    assert fit.census_quantile(0.95, stated) == 20
+
+
+def test_a_steady_census_under_ample_beds_is_not_taken_for_a_limit():
+    census = np.random.default_rng(0).binomial(40, 0.5, 1095)
+    assert not nc.census.fit_census(days_of(census, 40)).adjusted
+
+
 def test_a_cap_that_changed_is_found_with_no_beds_given():
     census = np.append(truncated_poisson(20, 26, 730), truncated_poisson(20, 18, 365, seed=1))
     fit = nc.census.fit_census(days_of(census))
