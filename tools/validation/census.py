@@ -23,6 +23,7 @@ CAPS: dict[str, Row] = {
     "Hurried discharges": {"hurried": True},
     "Season and growth": {"season": 0.15, "trend": 0.03},
 }
+STATED = {"Cots given": 1, "Cots not given": np.nan, "A third more given than can be used": 4 / 3}
 ODDITIES: dict[str, Row] = {
     "Steady": {},
     "Season": {"season": 0.25},
@@ -80,21 +81,21 @@ def _against_truth(ward: Ward, fit: CensusFit, later: np.ndarray) -> Row:
     }
 
 
-def _full_unit(case: tuple[str, float, float, int, bool, int]) -> Row:
+def _full_unit(case: tuple[str, float, float, int, str, int]) -> Row:
     kind, mean, room, years, stated, seed = case
     ward = _ward(mean, years, seed, cots=round(mean * room), **CAPS[kind])
-    days, later = _returns(ward, ward.cots if stated and ward.cots else np.nan)
-    labels: Row = {"Kind": kind, "Cots": "Cots given" if stated else "Cots not given"}
+    days, later = _returns(ward, np.rint(STATED[stated] * round(mean * room)))
+    labels: Row = {"Kind": kind, "Cots": stated}
     labels |= {"Years": f"{years} years", "Mean": f"Mean demand {mean}", "Room": room}
     return labels | _against_truth(ward, fit_census(days), later)
 
 
-def _full_cases(first_seed: int) -> Iterator[tuple[str, float, float, int, bool, int]]:
+def _full_cases(first_seed: int) -> Iterator[tuple[str, float, float, int, str, int]]:
     grid = [
         (k, mean, room) for k in CAPS for mean in (8, 15, 30, 60) for room in (0.9, 1, 1.1, 1.25)
     ]
     rng = np.random.default_rng(first_seed)
-    for index, (case, stated) in enumerate((case, s) for case in grid for s in (True, False)):
+    for index, (case, stated) in enumerate((case, s) for case in grid for s in STATED):
         yield (*case, int(rng.choice([3, 6])), stated, first_seed + index)
 
 

@@ -26,9 +26,9 @@ class Pressure:
     `daily` has a row a `date`: `admitting` and `hastened` as `fit_rates` takes them, `full`
     (whether the site itself is under pressure), `error_sd` (of the logarithm of the correction) and
     `at_least`. `findings` is one row: the share of demand `turned_away`, the share by which stays
-    were `shortened`, the share of admissions that were `overflow` and where most came `from`, and
-    `at_least`. `curve` has `admissions` a day, their `error`, the `fitted` rate and the rate of
-    `demand`, by `census`.
+    were `shortened`, the share of admissions that were `overflow` and where most came `from`,
+    `at_least`, and the last year's `highest` census. `curve` has `admissions` a day, their `error`,
+    the `fitted` rate and the rate of `demand`, by `census`.
     """
 
     daily: pd.DataFrame
@@ -127,6 +127,7 @@ def _assemble(
         "overflow": mean(1 - 1 / seasonal_mean(more)) if routes else 0.0,
         "from": largest.origin if largest else "",
         "at_least": at_least,
+        "highest": fit.census[fit.used][-365 * HOURS :].max(initial=0),
     }
     return Pressure(pd.DataFrame(daily), pd.DataFrame([findings]), _curve(fit))
 

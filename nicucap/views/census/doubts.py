@@ -6,11 +6,12 @@ import pandas as pd
 
 from nicucap.doubts import Doubt
 from nicucap.model.census.fit import YEAR, changed_much
-from nicucap.model.census.outlook import NEARLY_FULL, SELDOM, CensusFit
+from nicucap.model.census.outlook import SELDOM, CensusFit
 from nicucap.model.census.plan import recent_shift
 from nicucap.model.demand import round_up
 from nicucap.views.census.words import month_runs, months_seen, span
 from nicucap.views.common.look import Look
+from nicucap.views.pressure.findings import unused_beds
 
 LEAST_MONTHS = 10
 SEASONS_REACH = 0.1
@@ -92,17 +93,8 @@ def _beds(look: Look, days: pd.DataFrame, fit: CensusFit, plan: pd.Series) -> It
             reach=CHANGE_REACH,
         )
     highest = fit.latest["census"].max()
-    if plan["capped"] and highest < NEARLY_FULL * plan["today"] and not fit.accounts.stated:
-        yield Doubt(
-            f"{site}'s census stops at {highest}, well short of its {look.count(plan['today'])}. "
-            f"If the rest can't be used, its gap is {plan['needed'] - highest:+.0f}, not "
-            f"{plan['needed'] - plan['today']:+.0f}.",
-            site,
-            f"The census at {{sites}} stops well short of the {look.beds} counted. Some may have "
-            "no staff, and so not be spare.",
-            reach=(plan["today"] - highest) / max(plan["needed"], 1),
-            key="beds",
-        )
+    if plan["capped"] and not fit.accounts.stated and (unused := unused_beds(look, highest, plan)):
+        yield from unused
     elif changed_much(plan["today"], highest if fit.unreached else now):
         yield Doubt(
             f"{site} is given {look.count(plan['today'])}, but its returns count {now:.0f}. The "

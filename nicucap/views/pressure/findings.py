@@ -4,6 +4,7 @@ import pandas as pd
 
 from nicucap.blocks import Block, Chart, Text
 from nicucap.doubts import Doubt
+from nicucap.model.census.outlook import NEARLY_FULL
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, capital, listed
 
@@ -140,12 +141,32 @@ def _of_the_pressure(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt
     return doubts
 
 
+def unused_beds(look: Look, highest: int, row: pd.Series) -> list[Doubt]:
+    """For a site found full: a doubt if its census stops well short of today's beds."""
+    if not highest < NEARLY_FULL * row["today"]:
+        return []
+    return [
+        Doubt(
+            f"{look.site} seems to be full at {highest}, well short of its "
+            f"{look.count(row['today'])}. Unless the rest are new or can be staffed, its gap is "
+            f"{row['needed'] - highest:+.0f}, not {row['needed'] - row['today']:+.0f}.",
+            look.site,
+            f"The census at {{sites}} stops well short of today's {look.beds}. Some may have no "
+            "staff, and so not be spare.",
+            reach=(row["today"] - highest) / max(row["needed"], 1),
+            key="beds",
+        )
+    ]
+
+
 def pressure_doubts(look: Look, findings: pd.DataFrame | None, plan: pd.DataFrame) -> list[Doubt]:
-    """For `stage.doubt`: a lower bound, pressure left in, or a daily peak far above midnight."""
+    """For `stage.doubt`: a lower bound, pressure left in, unused beds, or a high daily peak."""
     row = plan.iloc[0]
     if not row["needed"] and not row["needed_peak"] > 0:
         return []
     doubts = [] if findings is None else _of_the_pressure(look, findings.iloc[0], row)
+    if findings is not None and findings["turned_away"].any():
+        doubts += unused_beds(look, findings["highest"].iloc[0], row)
     if row["needed_peak"] - row["needed"] >= max(HIGH_PEAK_BEDS, HIGH_PEAK_SHARE * row["needed"]):
         doubts.append(
             Doubt(

@@ -54,7 +54,7 @@ def test_beds_that_a_full_site_never_uses_are_not_called_spare(returned, given):
     demand = np.random.default_rng(0).poisson(20, 1500)
     census = demand[demand <= 20]
     [doubt] = doubts_of(census, returned, given)
-    assert "stops at 20, well short of its 40 beds" in doubt.text and doubt.reach > 0.5
+    assert "full at 20, well short of its 40 beds" in doubt.text and doubt.reach > 0.5
     assert doubts_of(census, returned, today=20) == []
 
 
