@@ -56,10 +56,12 @@
   text(8pt, muted, tracking: 0.1em, upper(body)))
 
 #let contents() = context {
-  let entries = query(heading.where(level: 1)).map(chapter => {
+  let chapters = query(heading.where(level: 1))
+  let long = chapters.len() > 75
+  let entries = chapters.map(chapter => {
     let (number, ..words) = chapter.body.children
     link(chapter.location(), text(ink, grid(
-      columns: (1.9em, 1fr, auto),
+      columns: (if long { 2.4em } else { 1.9em }, 1fr, auto),
       column-gutter: (0pt, 0.8em),
       inset: (y: 0.38em),
       stroke: (bottom: 0.4pt + rule),
@@ -68,7 +70,8 @@
   })
   let count = if entries.len() > 30 { 3 } else { 2 }
   let each = calc.max(1, calc.ceil(entries.len() / count))
-  block(breakable: entries.len() > 75, above: 2em, {
+  if long { colbreak(weak: true) }
+  block(breakable: long, above: 2em, {
     block(below: 0.7em, text(11.5pt, heading-colour, strong[Contents]))
     [#metadata(none) <contents>]
     set text(8.5pt, number-width: "tabular")

@@ -5,6 +5,7 @@ import re
 import pytest
 from pypdf import PdfReader
 
+from nicucap.blocks import Text
 from nicucap.rendering import volumes
 
 from .browser import browser_faults
@@ -146,3 +147,11 @@ def test_a_long_pdf_in_volumes_has_the_same_words_numbers_and_contents(tmp_path,
         index = reader.get_destination_page_number(chapter)
         assert squeezed(chapter.title) in pages[index]
         assert squeezed(f"{chapter.title}{index + 1}") in pages[0] + pages[1]
+
+
+def test_a_long_list_of_contents_starts_its_own_page(renderer, tmp_path):
+    chapters = "\n\n".join(f"# Chapter {number}\n\nWords." for number in range(110))
+    cells = [code(*[Text(SENTENCE)] * 20, tags=["part:summary"]), markdown(chapters, "part:front")]
+    build, _ = render(tmp_path, [("06_summary", None, cells)], ["pdf"], renderer)
+    first, second, *_ = pdf_pages(build)
+    assert "Contents" not in first and second.startswith("Contents")
