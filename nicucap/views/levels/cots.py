@@ -163,7 +163,10 @@ def cots_by_level(
         title = f"Every site's care days and {look.beds} by level"
         return [] if all_shown else [_commissioners_table(look, rows, title, "levels-all")]
     ranking = rows.groupby("site").agg(short=("days_short", "first"), beds=("beds", "sum"))
-    shown = ranking.sort_values(["short", "beds"], ascending=False).index[:most]
+    # The caption names the site that the rule would serve worst.
+    at_rule = rows.groupby("site", sort=False)["days_short_at_target"].first()
+    ranking["named"] = ranking.index == at_rule.fillna(-1).idxmax()
+    shown = ranking.sort_values(["named", "short", "beds"], ascending=False).index[:most]
     blocks = [
         Heading(f"Which {look.beds}, by level of care?", level=1),
         *_findings(look, rows),

@@ -65,6 +65,13 @@ def test_a_large_network_has_its_whole_tables_in_the_appendix():
     assert len(nc.views.nurses_table(look, nurses, every_site=True)[0].frame) == 12
 
 
+def test_the_site_in_the_caption_is_in_the_table():
+    look, levels, activity, _ = run({f"S{number}": 41 for number in range(12)})
+    levels.loc[levels["site"] == "S9", "days_short_at_target"] = 200
+    table = nc.views.cots_by_level(look, levels, activity)[2]
+    assert "S9" in table.caption and "S9" in table.frame["Site"].tolist()
+
+
 def test_without_levels_there_is_only_one_line():
     look, levels, activity, nurses = run({}, costs=COSTS)
     gaps = gap_costs(look, levels, nurses)
