@@ -6,7 +6,7 @@ from nicucap.blocks import Block, Chart, Text
 from nicucap.doubts import Doubt
 from nicucap.model.census.outlook import NEARLY_FULL
 from nicucap.views.common import drawing
-from nicucap.views.common.look import Look, capital, listed
+from nicucap.views.common.look import Look, capital, listed, signed
 
 UNSEEN_DEMAND = 0.1
 MOSTLY_INFERRED = 1 / 3
@@ -149,7 +149,7 @@ def unused_beds(look: Look, highest: int, row: pd.Series) -> list[Doubt]:
         Doubt(
             f"{look.site} seems to be full at {highest}, well short of its "
             f"{look.count(row['today'])}. Unless the rest are new or can be staffed, its gap is "
-            f"{row['needed'] - highest:+.0f}, not {row['needed'] - row['today']:+.0f}.",
+            f"{signed(row['needed'] - highest)}, not {signed(row['needed'] - row['today'])}.",
             look.site,
             f"The census at {{sites}} stops well short of today's {look.beds}. Some may have no "
             "staff, and so not be spare.",

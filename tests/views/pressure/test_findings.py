@@ -57,7 +57,7 @@ def test_beds_that_a_full_site_never_uses_are_not_called_spare(site):
     history, pressure = site
     plan, _, _ = planned(history, pressure.daily, 50)
     (doubt,) = nc.views.pressure_doubts(LOOK, pressure.findings, plan)
-    assert f"its gap is +{plan['needed'].item() - 30}, not -" in doubt.text and doubt.reach > 0.1
+    assert f"its gap is +{plan['needed'].item() - 30}, not −" in doubt.text and doubt.reach > 0.1
 
 
 def test_pressure_that_is_left_in_is_a_doubt(site):
