@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass
 from functools import cache
 
-from nicucap.running.kernels.keeping import leaves_no_trace
+from nicucap.running.kernels.keeping import leaves_no_trace, nodes_of
 
 _MAY_WRITE = re.compile(r"to_\w+|tofile|dump|savefig|print_\w+|write\w*")
 _DOUBTS = "<doubts>"
@@ -25,9 +25,8 @@ class _Names:
 
 @cache
 def _names(code: str) -> _Names:
-    try:
-        nodes = list(ast.walk(ast.parse(code)))
-    except (SyntaxError, ValueError, RecursionError):
+    nodes = nodes_of(code)
+    if nodes is None:
         return _Names(frozenset(), frozenset(), contained=False)
     texts = {n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)}
     mentioned, given, contained = set(texts), set(), leaves_no_trace(code)

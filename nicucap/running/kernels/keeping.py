@@ -9,6 +9,8 @@ import ast
 import gc
 import re
 import sys
+import threading
+from functools import cache
 
 import psutil
 
@@ -26,14 +28,24 @@ _SHARED = re.compile(
 )
 """Private names, constants that could be changed in place, and the libraries' settings."""
 _MOST_BYTES = 1e9
+_PARSING = threading.Lock()
+"""Python 3.11 can raise SystemError if two threads are in `ast.parse` at once."""
+
+
+@cache
+def nodes_of(code: str) -> tuple[ast.AST, ...] | None:
+    """Every node of a notebook's code, or None if it is not plain Python."""
+    try:
+        with _PARSING:
+            return tuple(ast.walk(ast.parse(code)))
+    except (SyntaxError, ValueError, RecursionError):
+        return None
 
 
 def leaves_no_trace(code: str) -> bool:
     """Whether a notebook's code can change nothing but its own variables."""
-    try:
-        return all(map(_harmless, ast.walk(ast.parse(code))))
-    except (SyntaxError, ValueError, RecursionError):
-        return False
+    nodes = nodes_of(code)
+    return nodes is not None and all(map(_harmless, nodes))
 
 
 def _harmless(node: ast.AST) -> bool:
