@@ -1,16 +1,13 @@
 """The parts of a forecast of the census, which is held as P(census = k) for k = 0, 1, …"""
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from nicucap.model.demand import Demand
 from nicucap.model.loss import capped_census
 
-YEAR = 365
-SWINGS_AHEAD = 2
 UPPER = 0.75
-NODES = special.ndtri((np.arange(15) + 0.5) / 15)
+_NODES = special.ndtri((np.arange(15) + 0.5) / 15)
 """Equally likely values of a standard normal number."""
 
 
@@ -28,6 +25,11 @@ def with_demand_changed(chances: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return special.softmax(weights, axis=1).mean(axis=0)
 
 
+def census_again(census: np.ndarray, change: float, sd: float) -> np.ndarray:
+    """The chances of these days' counts, once log demand has moved by `change`, give or take."""
+    return with_demand_changed(np.bincount(census) / len(census), change + sd * _NODES)
+
+
 def mixed(first: np.ndarray, second: np.ndarray, share: float) -> np.ndarray:
     """The chances of each census, with this `share` of the weight on the `second`."""
     chances = np.zeros(max(len(first), len(second)))
@@ -42,19 +44,6 @@ def within_demand(chances: np.ndarray, demand: Demand) -> np.ndarray:
     limit = capped_census(demand, most).cumsum()
     at_most = np.pad(chances, (0, most + 1 - len(chances))).cumsum()
     return np.diff(np.where(limit > UPPER, np.maximum(at_most, limit), at_most), prepend=0)
-
-
-def likely_beds(days: pd.DataFrame) -> pd.Series:
-    """The share of days ahead at each number of beds, if they go on as they have.
-
-    Beds that have gone both up and down, as staffed beds do, will take the last year's numbers
-    again. A change that is far larger than any they came back from is taken to last.
-    """
-    beds = days["beds"]
-    swing = min((beds - beds.cummin()).max(), (beds.cummax() - beds).max())
-    within_reach = (beds - beds.iloc[-1]).abs() <= SWINGS_AHEAD * swing
-    last_year = (days["date"].max() - days["date"]).dt.days < YEAR
-    return beds[last_year & within_reach].value_counts(normalize=True)
 
 
 def census_quantile(chances: np.ndarray, quantile: float) -> int:

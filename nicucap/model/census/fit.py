@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.census.chances import YEAR, likely_beds
 from nicucap.model.census.shapes import SPREADS, Caps, free_census, possible_caps
 
 # Standard deviations and slopes on the log scale, with their prior weights.
@@ -34,8 +33,9 @@ JUMP_CHANCE = {False: 0.02, True: 0.9}
 """By whether the beds changed much, as they do when a unit merges or counts other beds."""
 MUCH = 0.2
 FOLLOWING = 0.25
+SWINGS_AHEAD = 2
 LEVELS = 110
-QUARTER = 92
+YEAR, QUARTER = 365, 92
 MOST_YEARS = 8
 MEMORY_DAYS = 45
 BREAK_DAYS = 120
@@ -88,6 +88,19 @@ def beds_follow_census(days: pd.DataFrame) -> bool:
         return False
     steps = np.sign(days[["census", "reported"]].tail(YEAR).diff().dropna())
     return bool(steps["census"] @ steps["reported"] > FOLLOWING * steps["census"].abs().sum())
+
+
+def likely_beds(days: pd.DataFrame) -> pd.Series:
+    """The share of days ahead at each number of beds, if they go on as they have.
+
+    Beds that have gone both up and down, as staffed beds do, will take the last year's numbers
+    again. A change that is far larger than any they came back from is taken to last.
+    """
+    beds = days["beds"]
+    swing = min((beds - beds.cummin()).max(), (beds.cummax() - beds).max())
+    within_reach = (beds - beds.iloc[-1]).abs() <= SWINGS_AHEAD * swing
+    last_year = (days["date"].max() - days["date"]).dt.days < YEAR
+    return beds[last_year & within_reach].value_counts(normalize=True)
 
 
 def split_periods(days: pd.DataFrame) -> pd.DataFrame:

@@ -7,13 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.census.chances import (
-    NODES,
-    census_quantile,
-    mixed,
-    with_demand_changed,
-    within_demand,
-)
+from nicucap.model.census.chances import census_again, census_quantile, mixed, within_demand
 from nicucap.model.census.fit import MUCH, PATHS, SWINGS, TINY, Accounts, moves, weigh_accounts
 from nicucap.model.census.shapes import SPREADS
 from nicucap.model.census.sites import LEAST_RECENT_DAYS
@@ -211,7 +205,7 @@ class CensusFit:
         ahead = {beds: self._census_with(beds) for beds in shares.index}
         own = days.loc[days["beds"] == today, "census"]
         if len(own) >= LEAST_RECENT_DAYS:
-            seen = with_demand_changed(np.bincount(own) / len(own), USUAL_DRIFT * NODES)
+            seen = census_again(own.to_numpy(), 0, USUAL_DRIFT)
             ahead[today] = mixed(ahead[today], seen, OWN_DAYS_SHARE)
         return shares.to_numpy() @ np.array(list(ahead.values()))
 
@@ -231,7 +225,8 @@ class CensusFit:
 
     def forecast(self, beds: float | None = None) -> pd.DataFrame:
         """The `census` ahead at each `quantile`."""
-        census = [self.census_quantile(share, beds) for share in QUANTILES]
+        chances = self.census_ahead(beds)
+        census = [census_quantile(chances, share) for share in QUANTILES]
         return pd.DataFrame({"quantile": QUANTILES, "census": census})
 
 

@@ -12,13 +12,7 @@ from nicucap.model.calibrated.occupancy import (
     is_corrected,
     ordinary_days,
 )
-from nicucap.model.census.chances import (
-    NODES,
-    census_quantile,
-    mixed,
-    with_demand_changed,
-    within_demand,
-)
+from nicucap.model.census.chances import census_again, census_quantile, mixed, within_demand
 from nicucap.model.census.outlook import QUANTILES, fit_census
 from nicucap.model.demand import Demand
 from nicucap.model.history import History, midnight_census
@@ -83,8 +77,7 @@ def census_ahead(
     latest = _recent(days)
     mean, before = ahead["demand"].mean(), max(latest["demand"].mean(), 1e-9)
     census = latest["census"].to_numpy(int)
-    changes = np.log(mean / before) + np.sqrt(np.mean(sd**2)) * NODES
-    seen = with_demand_changed(np.bincount(census) / len(census), changes)
+    seen = census_again(census, np.log(mean / before), np.sqrt(np.mean(sd**2)))
     # The recent census says little of a level more than a Poisson deviation away from its own.
     alike = np.exp(-((mean - before) ** 2) / mean / 2)
     # It has also seen too few busy spells to show its own top, which a fitted cap fills in.

@@ -79,13 +79,14 @@ def census_headline(
     low, high = forecast["census"].iloc[[0, -1]]
     between = f"{low}" if low == high else f"{low} to {high}"
     ahead = f"expect a census of {between} on at least nine days in ten."
-    if pd.notna(row["today"]):
-        more = ", or more" if row["at_least"] and row["days_short"] < 364.5 else ""
-        ahead += f" Demand would pass them on {days_a_year(row['days_short'])}{more}."
-    lead, varied = f"If its {look.beds} stay as they are,", fit.accounts.beds_ahead.index
+    lead, them = f"If its {look.beds} stay as they are,", "them"
+    varied = fit.accounts.beds_ahead.index
     if fit.accounts.stated and len(varied) > 1 and row["today"] == fit.latest["beds"].iloc[-1]:
         lead = f"If its {look.beds} go on varying from {varied.min():.0f} to {varied.max():.0f},"
-        ahead = ahead.replace("pass them", f"pass today's {row['today']:.0f}")
+        them = f"today's {row['today']:.0f}"
+    if pd.notna(row["today"]):
+        more = ", or more" if row["at_least"] and row["days_short"] < 364.5 else ""
+        ahead += f" Demand would pass {them} on {days_a_year(row['days_short'])}{more}."
     return [_need(look, row), _behind(look, fit, row), Text(ahead, lead)]
 
 

@@ -86,8 +86,8 @@ def _findings(look: Look, levels: pd.DataFrame) -> list[Block]:
     return [Text(text)]
 
 
-def _rule_caption(look: Look, levels: pd.DataFrame) -> str:
-    short = levels.groupby("site", sort=False)["days_short_at_target"].first().dropna()
+def _rule_caption(look: Look, short: pd.Series) -> str:
+    """`short` has each site's days short under the rule."""
     rule = f"Planning for {_rule(look)} occupancy"
     if short.empty:
         return f"{look.Beds} by level of care"
@@ -158,13 +158,13 @@ def cots_by_level(
     )
     most = MOST_ROWS // len(look.params.levels)
     all_shown = rows["site"].nunique() <= most
-    caption = _rule_caption(look, levels)
+    at_rule = levels.groupby("site", sort=False)["days_short_at_target"].first()
+    caption = _rule_caption(look, at_rule.dropna())
     if every_site:
         title = f"Every site's care days and {look.beds} by level"
         return [] if all_shown else [_commissioners_table(look, rows, title, "levels-all")]
     ranking = rows.groupby("site").agg(short=("days_short", "first"), beds=("beds", "sum"))
     # The caption names the site that the rule would serve worst.
-    at_rule = rows.groupby("site", sort=False)["days_short_at_target"].first()
     ranking["named"] = ranking.index == at_rule.fillna(-1).idxmax()
     shown = ranking.sort_values(["named", "short", "beds"], ascending=False).index[:most]
     blocks = [
