@@ -7,6 +7,7 @@ does, so far fewer copies give a steady answer.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,16 @@ class Timeline:
     @property
     def steps(self) -> int:
         return len(self.home) // self.copies
+
+    @cached_property
+    def copy(self) -> np.ndarray:
+        """The copy of the year that each spell belongs to."""
+        return np.tile(np.arange(self.copies, dtype=np.int32), self.steps)
+
+    @cached_property
+    def admissions(self) -> np.ndarray:
+        """The position of the first spell of each patient who is admitted within the year."""
+        return np.flatnonzero(self.counted & (self.patient == np.arange(len(self.patient))))
 
 
 def copies_for(ahead: Mapping[str, pd.DataFrame], mix: CaseMix) -> int:

@@ -78,7 +78,8 @@ def place(
     kept_free = habits.keeps_free << free.total_field if habits else 0
     uses = np.where(timeline.home < 0, 0, free.used_by_level[timeline.level])
     lane_copy, lane_plan = np.divmod(np.arange(copies * plans), plans)
-    lane_start = np.arange(copies * plans, dtype=np.int32).reshape(copies, plans) * places
+    row_start = np.arange(copies * plans) * places
+    lane_start = row_start.astype(np.int32).reshape(copies, plans)
     scores = (ranks.astype(np.int64) << free.bits).reshape(-1, places)
     staying_put = (int(ranks.max()) + 1) << free.bits
 
@@ -91,7 +92,9 @@ def place(
     tries_again = (come_home & (timeline.level > timeline.level[previous])) | (timeline.home < 0)
     settled = np.where(tries_again, spells, previous)
     sent_away = np.zeros((spells + 1, plans), bool)
-    cell = np.zeros((spells, plans), np.int32)
+    # Each spell starts out at the site that it wants, and is moved only if it must be.
+    by_step = np.add(wanted.reshape(steps, copies, plans), lane_start, order="C")
+    cell = by_step.reshape(spells, plans)
 
     gone = 0
     for step in range(steps):
@@ -100,8 +103,7 @@ def place(
         np.add.at(free.by_cell, freed, given_back[ended].repeat(plans))
 
         now = slice(step * copies, (step + 1) * copies)
-        cells, need = (lane_start + wanted[now]).astype(np.intp).ravel(), uses[now].repeat(plans)
-        cell[now] = cells.reshape(copies, plans)
+        cells, need = cell[now].ravel().astype(np.intp), uses[now].repeat(plans)
         room = free.by_cell.take(cells) - need
         if habits:
             # A patient comes home only to a bed that is free.
@@ -111,23 +113,23 @@ def place(
         lanes = (refused | sent_away.take(settled[now], axis=0).ravel()).nonzero()[0]
         if len(lanes):
             copy, plan, start = lane_copy.take(lanes), lane_plan.take(lanes), lanes * places
-            should_be = cells.take(lanes) - start
+            own_cell, before = cells.take(lanes), previous[now].take(copy)
+            should_be = own_cell - start
             left = free.by_lane.take(lanes, axis=0) - need.take(lanes)[:, None]
             score = scores.take((plan * places + should_be) * kinds + kind[now].take(copy), axis=0)
             score += left >> free.total_field
-            was_at = cell.take(previous[now].take(copy) * plans + plan) - start
-            here = np.arange(0, score.size, places) + was_at
+            was_at = cell.take(before * plans + plan) - start
+            here = (row := row_start[: len(lanes)]) + was_at
             rank_here = score.take(here)
             score.put(here, np.where(rank_here < 0, rank_here, staying_put))
             fits = (left - kept_free) & free.guards == free.guards
             if habits:
-                own = here - was_at + should_be
-                fits.put(own, ~refused.take(lanes))
-                in_a_bed = previous[now].take(copy) != now.start + copy
+                fits.put(own := row + should_be, ~refused.take(lanes))
+                in_a_bed = before != now.start + copy
                 fits.put(here, fits.take(here) | (in_a_bed & habits.soft.take(was_at)))
             chosen = np.where(fits, score, -1).argmax(axis=1)
             if habits:
-                above = habits.most_over.take(should_be) * one_bed.take(start + should_be)
+                above = habits.most_over.take(should_be) * one_bed.take(own_cell)
                 squeezed_in = (above > 0) & ((left.take(own) + above) & free.guards == free.guards)
                 chosen = np.where(
                     squeezed_in & (chosen == sites) & (was_at < sites), should_be, chosen
@@ -137,4 +139,5 @@ def place(
             sent_away[now].put(lanes, chosen != should_be)
             free.by_lane[:, sites] = free.never_full
         free.by_cell[cells] -= need
-    return (cell.reshape(steps, copies, plans) - lane_start).astype(np.int16).reshape(spells, plans)
+    by_step -= lane_start
+    return cell.astype(np.int16)

@@ -29,12 +29,9 @@ class Placing:
         """The patients in a bed at midnight, by copy, site, level and day."""
         line = self.timeline
         shape = line.copies, len(self.beds) + 1, int(line.level.max(initial=0)) + 1, YEAR + 1
-        held = np.flatnonzero(line.nights)
-        cells = held % line.copies, self.at[held], line.level[held], line.first_night[held]
-        begins, size = np.ravel_multi_index(cells, shape), np.prod(shape)
-        change = np.bincount(begins, None, size) - np.bincount(
-            begins + line.nights[held], None, size
-        )
+        series = (line.copy * shape[1] + self.at) * shape[2] + line.level
+        begins, size = (series * shape[3] + line.first_night).astype(np.intp), np.prod(shape)
+        change = np.bincount(begins, None, size) - np.bincount(begins + line.nights, None, size)
         return change.reshape(shape).cumsum(axis=3)[:, :-1, :, :-1]
 
     @property
@@ -123,7 +120,7 @@ def outcome(placing: Placing, sites: Sequence[str], move_weights: np.ndarray) ->
         spells: np.ndarray, site: np.ndarray, weights: np.ndarray | None = None
     ) -> np.ndarray:
         """By copy (rows) and site, with the total last."""
-        cells = spells % copies * (outside + 1) + site[spells]
+        cells = timeline.copy[spells] * (outside + 1) + site[spells]
         weights = None if weights is None else weights[spells]
         counts = np.bincount(cells, weights, copies * (outside + 1)).reshape(copies, -1)[:, :-1]
         return with_total(counts)
@@ -131,9 +128,7 @@ def outcome(placing: Placing, sites: Sequence[str], move_weights: np.ndarray) ->
     def with_total(counts: np.ndarray) -> np.ndarray:
         return np.column_stack([counts, counts.sum(axis=1)]).astype(float)
 
-    real = np.flatnonzero(home >= 0)
-    load = tally(real, home, timeline.nights)
-    everyone = tally(real[(timeline.patient[real] == real) & timeline.counted[real]], home)
+    everyone = tally(timeline.admissions, home)
     away = np.flatnonzero((at != home) & (home >= 0))
     first_away = first_of_each_patient(timeline, away)
     movers = timeline.patient[first_away]
@@ -145,6 +140,8 @@ def outcome(placing: Placing, sites: Sequence[str], move_weights: np.ndarray) ->
     moves = np.where(refused, move_weights[home], 1)
 
     nights_away = tally(away, home, timeline.nights)
+    nights_here = with_total(placing.census.sum(axis=(2, 3)))
+    load = nights_here + nights_away - tally(away, at, timeline.nights)
     by_copy = {
         "at_home": everyone - tally(movers, home, moves),
         "at_neighbour": tally(movers[~gone], home, moves),
@@ -154,7 +151,7 @@ def outcome(placing: Placing, sites: Sequence[str], move_weights: np.ndarray) ->
         "turned_away": tally(movers[refused[movers]], home, moves),
         "nights_away": nights_away,
         "taken_in": tally(movers, fate, moves),
-        "nights_here": load - nights_away + tally(away, at, timeline.nights),
+        "nights_here": nights_here,
         "nights_over": with_total(placing.nights_over),
     }
     table = pd.DataFrame({"site": sites} | {k: v.mean(axis=0)[:-1] for k, v in by_copy.items()})

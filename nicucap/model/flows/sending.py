@@ -203,46 +203,47 @@ def matched(sending: pd.DataFrame, today: Iterable[Placing], sites: Sequence[str
 
 
 def _allowances(
-    timeline: Timeline, wanted: np.ndarray, habits: pd.DataFrame, shift: float
+    timeline: Timeline, wanted: np.ndarray, habits: pd.DataFrame, shifts: np.ndarray
 ) -> np.ndarray:
     """How far above its beds the `wanted` site would go to take each spell; below 0, how far short.
 
-    `habits` is from `learn_sending`, indexed by the sites' numbers. A site decides once, when the
-    patient is first meant for it. One with no habit allows 0.
+    There is a column for each of the `shifts`. `habits` is from `learn_sending`, with a row for
+    every place. A site decides once, when the patient is first meant for it. One with no habit
+    allows 0.
     """
-    allowed = np.zeros(len(wanted), np.int16)
-    before = timeline.previous
-    arrives = (before == np.arange(len(wanted))) | (wanted != wanted[before])
-    allowed[np.isin(wanted, habits.index) & ~arrives] = STAYS_PUT
-    arriving = np.flatnonzero(arrives)
-    by_site = pd.Series(arriving).groupby(wanted[arriving])
-    for site, habit in habits[habits.index.isin(list(by_site.groups))].iterrows():
-        spells = by_site.get_group(site).to_numpy()
-        highest = (timeline.level[spells] == 0) & timeline.level.any()
+    soft, most_over = habits["base"].notna().to_numpy(), habits["most_over"].to_numpy()
+    by_fullness, by_kind = (habits[names].to_numpy(float) for names in (BY_FULLNESS, BY_KIND))
+    allowed = (soft * np.int16(STAYS_PUT)).take(wanted)[:, None].repeat(len(shifts), axis=1)
+    before, has_levels = timeline.previous, timeline.level.any()
+    arriving = np.flatnonzero((before == np.arange(len(wanted))) | (wanted != wanted.take(before)))
+    meant_for = wanted[arriving]
+    for site in np.flatnonzero(soft):
+        spells = arriving[meant_for == site]
+        highest = (timeline.level[spells] == 0) & has_levels
         kind = _kind(timeline.days_to_go[spells], highest, timeline.gestation[spells])
         # The lot's later digits make a draw that is independent of its first use.
-        needed = special.logit(timeline.lot[spells] * 1024 % 1) - kind @ habit[BY_KIND].astype(
-            float
-        )
-        over = np.arange(-MOST_FREE, habit["most_over"])
-        odds = _fullness(over) @ habit[BY_FULLNESS].astype(float)
-        allowed[spells] = np.searchsorted(odds + shift, needed) - MOST_FREE
+        needed = special.logit(np.modf(timeline.lot[spells] * 1024)[0]) - kind @ by_kind[site]
+        odds = _fullness(np.arange(-MOST_FREE, most_over[site])) @ by_fullness[site]
+        for column, shift in enumerate(shifts):
+            allowed[spells, column] = np.searchsorted(odds + shift, needed) - MOST_FREE
     return allowed
 
 
 def habits_for(
     timeline: Timeline,
-    plans: Sequence[tuple[np.ndarray, float]],
+    wanted: Sequence[np.ndarray],
+    shifts: np.ndarray,
     sending: pd.DataFrame,
     sites: Sequence[str],
 ) -> tuple[Habits, np.ndarray]:
     """The result of `learn_sending` as the engine takes it, and which spells may come home.
 
-    Each of `plans` is where the spells are wanted, and a shift in the log-odds of sending.
+    Each of `wanted` says where the spells should be spent. The allowance has a column for each of
+    the `shifts` in the log-odds of sending, under each of those in turn.
     """
-    habits = sending.set_index("site").reindex([*sites, None]).reset_index(drop=True)
+    habits = sending.set_index("site").reindex([*sites, None])
     soft = habits["base"].notna().to_numpy()
     most_over, keeps_free = habits[["most_over", "keeps_free"]].fillna(0).to_numpy(np.int64).T
-    allowance = [_allowances(timeline, wanted, habits[soft], shift) for wanted, shift in plans]
+    allowance = np.hstack([_allowances(timeline, each, habits, shifts) for each in wanted])
     comes_home = habits["brings_home"].ne(False).to_numpy()[timeline.home]
-    return Habits(soft, most_over, keeps_free, np.stack(allowance, axis=1)), comes_home
+    return Habits(soft, most_over, keeps_free, allowance), comes_home

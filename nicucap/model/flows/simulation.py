@@ -115,19 +115,13 @@ class Simulation:
         limits = np.array([plan.limits(sites, self.mix.levels) for plan in plans])
         habits, come_home = None, self.network.come_home
         if self.learnt:
-            rules, rule = np.unique(
-                [which, shifts or [0] * len(plans)], axis=1, return_inverse=True
-            )
-            each = [(wanted[int(scenario)], shift) for scenario, shift in rules.T]
-            habits, brought = habits_for(timeline, each, self.sending, sites)
-            habits, come_home = (
-                replace(habits, allowance=habits.allowance[:, rule.ravel()]),
-                come_home & brought,
-            )
-        ranks, should_be = (
-            np.array([r.ranks for r in routings])[which],
-            np.stack(wanted, 1)[:, which],
-        )
+            tried, shift = np.unique(shifts or [0], return_inverse=True)
+            habits, brought_home = habits_for(timeline, wanted, tried, self.sending, sites)
+            allowance = habits.allowance.take(np.array(which) * len(tried) + shift, axis=1)
+            habits, come_home = replace(habits, allowance=allowance), come_home & brought_home
+        ranks = np.array([routing.ranks for routing in routings])[which]
+        # Unlike indexing, `take` keeps a spell's row together, which the engine reads faster.
+        should_be = np.stack(wanted, 1).take(which, axis=1)
         placed = place(timeline, should_be, kinds[0], ranks, limits, come_home, habits)
         for beds, scenario, at in zip(limits[:, :, -1], which, placed.T, strict=True):
             yield Placing(timeline, beds, wanted[scenario], at.copy())

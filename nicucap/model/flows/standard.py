@@ -92,8 +92,7 @@ class _Search:
 
     @cached_property
     def everyone(self) -> float:
-        line = self.timeline
-        return (line.counted & (line.patient == np.arange(len(line.patient)))).sum() / line.copies
+        return len(self.timeline.admissions) / self.timeline.copies
 
     @cached_property
     def ladders(self) -> list[Ladder]:

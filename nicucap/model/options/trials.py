@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -59,6 +60,13 @@ class Trials:
         network = self.simulation.network if self.simulation else None
         return not network or all(network.overflow.get(site) == () for site in self.demands)
 
+    @cached_property
+    def _minutes(self) -> pd.Series:
+        """The travel time for each pair of sites."""
+        assert self.simulation
+        minutes = travel_minutes(self.simulation.network, list(self.demands))
+        return minutes.stack().rename("minutes")
+
     def _standing_alone(self, site: str, beds: Beds) -> tuple[float, float]:
         """A year's days short of beds, and nights elsewhere, for the site's own demand."""
         demand, counts = self.demands[site], by_level(beds)
@@ -104,8 +112,7 @@ class Trials:
         if self.simulation.mix.by_level:
             table = table.assign(**self._nurses(placing))
         if network.travel:
-            minutes = travel_minutes(network, sites).stack().rename("minutes")
-            routes = routes.join(minutes, on=["origin", "receiver"])
+            routes = routes.join(self._minutes, on=["origin", "receiver"])
             far = (
                 routes[~(routes["minutes"] <= network.far_minutes)]
                 .groupby("origin")["nights"]
