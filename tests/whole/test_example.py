@@ -60,16 +60,13 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
     options = example.result("options").set_index("option")
     chosen, nothing = options[options["chosen"]].iloc[0], options.loc["do_nothing"]
     steps, budget = example.result("phasing"), example.result("budget").iloc[-1]
-    plans, total = example.result("plan"), example.result("total_need").iloc[0]
+    plans, needs = example.result("plan"), example.result("total_need")
+    total, later = needs.iloc[0], needs.iloc[-1]
     added = steps[steps["action"] == "add"]
     first = steps[steps["phase"] == 1]
-    gain = (nothing["away"] - added["away"]) / (nothing["away"] - added["away"].iloc[-1])
-    most = added.loc[: (gain >= 0.75).idxmax()]
+    funded = added[added["year"].notna()]
     tested = example.result("backtest").query("method == 'calibrated' and alpha == 0.05")
-    in_post = example.result("option_sites").query("option == 'do_nothing'")["in_post"].sum()
     by_site = example.result("option_sites").query("option == 'own_need'")
-    a_post = nothing["nurse_cost"] / nothing["wte"]
-    unpaid = nothing["nurse_cost"] + nothing["cover_cost"] - in_post * a_post
 
     def millions(amount):
         return f"{(amount + 0.5) / 1e6:.1f}"
@@ -83,23 +80,23 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
         *added.groupby("site")["beds"].sum().sort_values(ascending=False),
         *(first["beds"].sum(), first["year"].max()),
         *(millions(first["capital"].max()), roughly(first["away"].iloc[-1])),
-        *(millions(chosen["capital"]), budget["year"], budget["beds_waiting"]),
-        *map(millions, [budget["capital_waiting"], steps["extra_cost"].max()]),
-        millions(chosen["extra_cost"]),
-        *map(millions, [unpaid, unpaid + steps["extra_cost"].max()]),
+        *map(millions, [chosen["capital"], funded["capital"].max()]),
+        *(funded["beds"].sum(), budget["year"], millions(budget["capital_waiting"])),
+        *map(millions, [steps["extra_cost"].max(), chosen["extra_cost"]]),
         (by_site["wte"] - by_site["in_post"]).round().clip(lower=0).sum(),
         chosen["beds_given_up"] - chosen["beds_to_review"],
-        *(chosen["beds_to_review"], chosen["beds"] + chosen["beds_to_review"]),
+        chosen["beds_to_review"],
         *map(roughly, [nothing["away"], chosen["away"], chosen["cost_per_kept"]]),
         *map(roughly, [nothing["nights_over"], chosen["nights_over"]]),
         round(365 * tested["alpha"].iloc[0]),
-        *(most["beds"].sum(), millions(most["capital"].iloc[-1]), roughly(most["away"].iloc[-1])),
-        *(total["low"], total["high"], (plans["verdict"] == "supported").sum(), len(plans)),
+        *(millions(budget["capital_waiting"]), funded["days_short"].iloc[-1]),
+        *(total["low"], total["high"], (plans["verdict"] == "supported").sum()),
         f"{100 * (tested['realized'] * tested['days']).sum() / tested['days'].sum():.1f}",
         *(round(100 * tested["alpha"].iloc[0]), round(365 * tested["alpha"].iloc[0])),
+        *(later["year"], later["needed"], millions(nothing["cover_cost"])),
     ]
     body = example.board_pages[0].partition("The decision sought")[2].rpartition("Board paper")[0]
-    labels = r"(?:Site|Figure) \d|(?<!\S)\d\.(?= [A-Z][a-z]+ )(?<=\D \d\.)|1\.\d (?=What|How)"
+    labels = r"Site \d|(?<!\S)\d\.(?= [A-Z][a-z]+ )(?<=\D \d\.)|1\.\d (?=What|How)"
     printed = re.findall(NUMBER, re.sub(labels, "", body))
     assert printed == [n if isinstance(n, str) else f"{n:.0f}" for n in in_order]
 

@@ -59,25 +59,6 @@ class Decision:
         """Today's nursing posts at all the sites, or NaN if any site's were not given."""
         return self.sites.groupby("site")["in_post"].first().sum(skipna=False)
 
-    @cached_property
-    def nursing_pay_bill(self) -> float:
-        """What today's posts cost a year, or NaN if they or their price were not given."""
-        return self.in_post * (self.look.params.costs.nurse or float("nan"))
-
-    @cached_property
-    def unpaid_nursing(self) -> float:
-        """How much more than today's posts it costs a year to staff every shift, with no new beds.
-
-        It is 0 if that is unknown, or less than the price of one post.
-        """
-        unpaid = self.nothing["nurse_cost"] + self.nothing["cover_cost"] - self.nursing_pay_bill
-        return unpaid if unpaid >= (self.look.params.costs.nurse or 0) else 0.0
-
-    @cached_property
-    def _highest_extra_cost(self) -> float:
-        """The most that a year costs above doing nothing, after any step."""
-        return max(self.chosen["extra_cost"], self.phasing["extra_cost"].max())
-
     def beds_by_site(self, action: str) -> pd.Series:
         """The beds that each site adds or gives up in the steps of one kind, most first."""
         steps = self.phasing[self.phasing["action"] == action]
@@ -101,16 +82,14 @@ class Decision:
                     "Without it, this paper can't say what to open or what that would cost.",
                 ),
             }
-        if self.phasing.empty:
-            return {"approve": paragraph(f"Keep today's {look.count(self.chosen['beds'])}.")}
         actions = {
             "approve": self._approve(),
             "open": self._open(),
             "start": self._start(),
             "capital": self._capital(),
             "running_cost": self._running_cost(),
-            "nurses": self._nurses(),
             "posts": self._posts(),
+            "nurses": self._unfunded_posts(),
             "give_up": self._give_up(),
             "review": self._review(),
         }
@@ -118,13 +97,15 @@ class Decision:
 
     def _approve(self) -> Text:
         """The option and, if the smaller ones leave more risk, that reason for it."""
+        if self.phasing.empty:
+            return paragraph(f"Keep today's {self.look.count(self.chosen['beds'])}.")
         smaller = self.options.loc[self.options["option"].isin([MOVE, STANDARD]), "days_short"]
         riskier = len(smaller) > 0 and (smaller > self.chosen["days_short"] + 1).all()
         return paragraph(
             f"Approve the option “{self.chosen['title']}”.",
             self.chosen["option"] == OWN_NEED
             and riskier
-            and f"Doing less would leave some site short of {self.look.beds} more often.",
+            and f"The smaller options would run out of {self.look.beds} more often.",
         )
 
     def _open(self) -> Text | None:
@@ -169,11 +150,13 @@ class Decision:
         if not last["beds_waiting"]:
             done = self.budget.loc[self.budget["beds_waiting"] == 0, "year"].min()
             return paragraph(lead, f"The capital budget covers this by {done}.")
+        if not (funded := self.chosen["beds_added"] - last["beds_waiting"]):
+            return paragraph(lead, "The capital budget is too small to make a start.")
         return paragraph(
             lead,
-            f"The capital budget up to {last['year']:.0f} leaves "
-            f"{look.count(last['beds_waiting'])} unfunded.",
-            f"That part, {money(look, last['capital_waiting'])}, has still to be found.",
+            f"The budget covers {money(look, capital - last['capital_waiting'])} of this.",
+            f"That builds {look.count(funded)} by {last['year']:.0f}.",
+            f"The other {money(look, last['capital_waiting'])} has still to be found.",
         )
 
     def _running_cost(self) -> Text | None:
@@ -183,7 +166,7 @@ class Decision:
             return paragraph("Ask for the yearly running cost.", "It is not in this paper.")
         if not abs(final) >= 1:
             return None
-        highest = self._highest_extra_cost
+        highest = max(final, self.phasing["extra_cost"].max())
         passing = highest > 0 and money(look, highest) != money(look, final)
         lead = f"Plan on running costs that are {money(look, final)} a year lower."
         if highest > 0:
@@ -197,16 +180,15 @@ class Decision:
             pd.isna(self.chosen["nurse_cost"]) and "The cost of nurses is not included.",
         )
 
-    def _nurses(self) -> Text | None:
-        """The nursing cost that doing nothing has too, and which a change from it can't show."""
-        if not (unpaid := self.unpaid_nursing):
+    def _unfunded_posts(self) -> Text | None:
+        """The cost of the posts that doing nothing lacks too, which no extra cost can show."""
+        lacking = round(self.nothing["wte"] - self.in_post, 0)
+        if not (lacking >= 1 and (price := self.look.params.costs.nurse)):
             return None
-        in_all = unpaid + self._highest_extra_cost
+        further = "a further " * bool(self.chosen["extra_cost"] > 0)
         return paragraph(
-            f"Fund a further {money(self.look, unpaid)} a year for nursing.",
-            "This is needed to staff the busier shifts, even if nothing is built.",
-            self._highest_extra_cost > 0
-            and f"With the running costs, that makes up to {money(self.look, in_all)} a year.",
+            f"Fund {further}{money(self.look, lacking * price)} a year for nursing posts.",
+            "There are too few for an average shift, even if nothing is built.",
         )
 
     def _posts(self) -> Text | None:
@@ -219,7 +201,10 @@ class Decision:
         posts = plural(lacking.sum(), "nursing post")
         movable = -gaps[gaps < 0].sum() if is_network(self.look.params) else 0
         if movable >= lacking.sum():
-            return paragraph(f"Move {posts} to {few_names(lacking.index)} from the other sites.")
+            return paragraph(
+                f"Move {posts} to {few_names(lacking.index)} from the other sites.",
+                self.chosen["beds_added"] > 0 and f"Do so as the new {self.look.beds} open.",
+            )
         return paragraph(
             f"Add {posts}{self._where(lacking)}.",
             movable > 0 and f"Of these, {movable:,.0f} would be moved from the other sites.",
@@ -244,12 +229,11 @@ class Decision:
         held = self.beds_by_site(REVIEW).loc[lambda beds: beds > 0]
         if held.empty:
             return None
+        one = held.sum() == 1
         return paragraph(
-            f"Keep {self.look.count(held.sum())}{self._where(held)} under review.",
-            f"{'It' if held.sum() == 1 else 'They'} may be spare, but the evidence is too weak to "
-            "act on.",
-            f"Until that is settled, the plan comes to "
-            f"{self.look.count(self.chosen['beds'] + held.sum())}.",
+            f"Review {self.look.count(held.sum())}{self._where(held)} before giving "
+            f"{'it' if one else 'them'} up.",
+            f"{'It looks' if one else 'They look'} spare, but the evidence is still weak.",
         )
 
     def gains(self) -> list[Text]:
@@ -283,7 +267,7 @@ class Decision:
                         f"{'Less' if less else 'More'} {what}.",
                         f"With today's {look.beds}, {patients} would spend "
                         f"{about(nothing[measure])} nights a year {meaning}.",
-                        f"With this plan, it would be {about(chosen[measure])}.",
+                        f"With this plan, it would be {about(chosen[measure])} nights.",
                     )
                 )
         return [*gains, self._risk_left()]
@@ -292,13 +276,16 @@ class Decision:
         before, after = self.nothing[measure], self.chosen[measure]
         return pd.notna(before) and pd.notna(after) and about(before) != about(after)
 
+    @property
+    def _worst_site(self) -> str:
+        return "the worst site" if len(self.plans) > 1 else "the unit"
+
     def _risk_left(self) -> Text:
         look, several = self.look, len(self.plans) > 1
         if self.chosen["option"] != OWN_NEED:
             return paragraph(
                 "What it leaves.",
-                f"Keeping all its own {look.words.patients}, "
-                f"{'the worst-placed site' if several else 'the unit'} would be short of "
+                f"Keeping all its own {look.words.patients}, {self._worst_site} would be short of "
                 f"{look.beds} on {days_a_year(self.chosen['days_short'])}.",
             )
         bounded = self.plans.loc[self.plans["at_least"], "site"]
@@ -306,7 +293,18 @@ class Decision:
             f"Enough {look.beds} on most days.",
             f"At the coming year's demand, {'each site' if several else 'the unit'} would be "
             f"{look.promise}.",
-            self.budget["beds_waiting"].tail(1).any()
-            and f"That holds only once the unfunded {look.beds} are open too.",
+            self._without_the_unfunded(),
             len(bounded) > 0 and f"At {few_names(bounded)} that could take more {look.beds}.",
+        )
+
+    def _without_the_unfunded(self) -> str | None:
+        """The shortage that is left if only the budget's beds open. None if it pays for all."""
+        if not self.budget["beds_waiting"].tail(1).any():
+            return None
+        funded = self.phasing[self.phasing["year"].notna()]
+        days = [self.nothing["days_short"], *funded["days_short"]][-1]
+        missing = money(self.look, self.budget["capital_waiting"].iloc[-1])
+        return (
+            f"Without the last {missing} for building, {self._worst_site} would be short on "
+            f"{days_a_year(days)}."
         )

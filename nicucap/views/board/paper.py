@@ -11,7 +11,6 @@ from nicucap.model.options.phasing import ADD, GIVE_UP, REVIEW
 from nicucap.views.board.decision import Decision, paragraph
 from nicucap.views.common.look import Look, listed, money, plural, table
 from nicucap.views.common.ranking import most_changed
-from nicucap.views.options.compared import money_unit
 from nicucap.views.site.backtest import backtest_summary
 from nicucap.views.summary import statements
 from nicucap.views.summary.doubts import grave_doubts
@@ -37,7 +36,7 @@ def board_parts(
     """The board paper's computed parts by name, so that a notebook can replace or drop any.
 
     `actions` maps a name to each thing that the board is asked to do. The others are ready for
-    `nc.show`: `need`, `gains`, `how_sure`, `strain`, `sites`, `risks` and `nurses`.
+    `nc.show`: `need`, `gains`, `how_sure`, `strain`, `sites` and `risks`.
 
     `total` is from `total_need`, `doubts` from `weigh_doubts`, and `scores` is the backtest. The
     other frames are the result tables of those names.
@@ -57,6 +56,8 @@ def board_parts(
         paragraph("The range.", span) if doubted and span else None,
         hidden and paragraph("Part of the need is an estimate.", hidden.lead, hidden.text),
         tested,
+        _outgrown(decision, total),
+        _cover_assumed(decision),
     ]
     risks = [
         *doubted[1:],
@@ -79,7 +80,6 @@ def board_parts(
         "strain": _strain(decision),
         "sites": _by_site(decision),
         "risks": Bullets([risk for risk in risks if risk]),
-        "nurses": _nurses_table(decision),
     }
 
 
@@ -89,6 +89,17 @@ def _chief_risk(doubted: list[str], span: str | None) -> Text:
         return paragraph("The chief risk is that demand differs from the forecast.", span)
     others = len(doubted) > 1 and "The last section has the other doubts."
     return paragraph("The chief risk.", doubted[0], others)
+
+
+def _outgrown(decision: Decision, total: pd.DataFrame) -> Text | None:
+    """That the beds proposed, though enough for now, are too few in the last projected year."""
+    now, later = total.iloc[0], total.iloc[-1]
+    if not later["needed"] > decision.chosen["beds"] >= now["needed"]:
+        return None
+    return paragraph(
+        "Demand is forecast to outgrow this plan.",
+        f"By {later['year']} the need is put at {decision.look.count(later['needed'])}.",
+    )
 
 
 def _strain(decision: Decision) -> Text:
@@ -160,43 +171,31 @@ def _demand_assumed(look: Look, total: pd.DataFrame) -> Text:
     )
 
 
-def _nurses(decision: Decision) -> Text | None:
-    """What the nursing cost assumes of today's posts. None if the option has no nurse figures."""
-    chosen, in_post, unpaid = decision.chosen, decision.in_post, decision.unpaid_nursing
-    if pd.isna(chosen["wte"]):
+def _cover_assumed(decision: Decision) -> Text | None:
+    """That temporary nurses are taken to be paid for already. What they cost today is unknown."""
+    if not (cost := decision.nothing["cover_cost"]) > 0:
         return None
-    spare = in_post - round(chosen["wte"])
     return paragraph(
-        "Nurses.",
-        unpaid > 0
-        and f"Even if nothing is built, staffing every shift costs {money(decision.look, unpaid)} "
-        "a year more than today's posts do.",
-        1 <= spare <= chosen["cover_wte"]
-        and f"Today there are {in_post:,.0f} posts, and average shifts need "
-        f"{in_post - spare:,.0f}. The costs assume that the other {spare:,.0f} work on the busier "
-        "shifts.",
-        spare > chosen["cover_wte"]
-        and f"The plan takes {spare:,.0f} fewer posts than there are today.",
-        "The nursing figures are for planning, and come from no official staffing tool.",
+        "Temporary nurses are assumed to be in today's budget.",
+        f"They cost about {money(decision.look, cost)} a year, even if nothing is built.",
+        "This paper does not ask for that sum.",
     )
 
 
-def _nurses_table(decision: Decision) -> Table | None:
-    """Today's nurses and their pay, beside those that doing nothing and the plan would take."""
-    if pd.isna(decision.in_post) or pd.isna(decision.chosen["wte"]):
+def _nurses(decision: Decision) -> Text | None:
+    """What the nursing cost assumes of today's posts. None if the option has no nurse figures."""
+    posts, in_post = round(decision.chosen["wte"], 0), decision.in_post
+    if pd.isna(posts):
         return None
-    cases = {"Today": (decision.in_post, decision.nursing_pay_bill)}
-    for name, option in {"Do nothing": decision.nothing, "The plan": decision.chosen}.items():
-        nurses = round(option["wte"], 0) + round(option["cover_wte"], 0)
-        cases[name] = nurses, option["nurse_cost"] + option["cover_cost"]
-    figures = pd.DataFrame(cases, ["nurses", "cost"], dtype=float).T.dropna(how="all")
-    columns = {"Case": figures.index, "Whole-time nurses, with cover": (figures["nurses"], "0")}
-    note = "The row for today leaves out any temporary staff."
-    if figures["cost"].notna().any():
-        size, unit, format = money_unit(decision.look, figures["cost"])
-        columns[f"Yearly cost, {unit}"] = (figures["cost"] / size, format)
-        note += " All cover is priced at the temporary rate, even if today's nurses would give it."
-    return table("Nurses today, and to staff every shift", "board-nurses", columns, note)
+    return paragraph(
+        "Nurses.",
+        abs(in_post - posts) >= 1
+        and f"The plan needs {plural(posts, 'post')}, and there are {in_post:,.0f} today.",
+        in_post - max(posts, decision.nothing["wte"]) >= 1
+        and decision.chosen["nurse_cost"] > 0
+        and "No saving is counted on the posts left over.",
+        "The nursing figures are estimates for planning, so check them with the head of nursing.",
+    )
 
 
 def _costs_assumed(decision: Decision) -> Text | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from nicucap.core.blocks import Bullets, Text, capital
-from nicucap.views.common.look import Look
+from nicucap.views.common.look import Look, level_name, listed
 
 
 def glossary(look: Look, terms: Iterable[str] | None = None) -> Bullets:
@@ -20,9 +20,11 @@ def glossary(look: Look, terms: Iterable[str] | None = None) -> Bullets:
         "demand": f"How many {patients} a site would hold if no site ever had to send one away.",
         "need": f"The {beds} that a site must have to meet its demand. With that many, it would be "
         f"{look.promise}.",
-        "short": f"A site is short when its demand is above its {beds}.",
-        "level of care": f"How much care a {patient} needs on a day. A {bed} can serve its own "
-        "level or a lower one, and a site is short if any level is.",
+        "short": f"A site is short when its demand is above its {beds}. One level of care running "
+        "out is enough.",
+        "level of care": f"How much care a {patient} needs on a day. From the highest, the levels "
+        f"are {listed(list(map(level_name, look.params.levels)))}. A {bed} can serve its own level "
+        "or a lower one.",
         "sent away": f"Cared for at another hospital for want of a {bed}, for any part of a stay.",
         "post": "One full-time nurse, or several who share those hours. It is also called a "
         "whole-time equivalent (WTE).",

@@ -5,7 +5,7 @@ import pandas as pd
 from nicucap.core.blocks import Block, Bullets, Text, capital
 from nicucap.model.flows.plans import is_network
 from nicucap.parameters.network import DO_NOTHING, MOVE, OWN_NEED, STANDARD, option_name
-from nicucap.views.common.look import Look, about, listed, money, named, percent, rough, table
+from nicucap.views.common.look import Look, about, money, named, percent, rough, table
 from nicucap.views.front.what_if import described
 
 IN_MILLIONS = 3e6
@@ -28,11 +28,11 @@ def days_short_words(look: Look) -> str:
 
 
 def short_defined(look: Look, by_level: bool) -> str:
-    """The sentence that says what makes a day short."""
+    """The sentence that says when a site is short."""
     return (
-        f"A day is short if a site could not give all its own {look.words.patients} a "
-        f"{look.words.bed}{' of the right level' if by_level else ''}."
-    )
+        f"A site is short when it has too few {look.beds} for its own {look.words.patients}, "
+        "counting those sent away."
+    ) + (f" The {look.beds} must be at the right level of care." if by_level else "")
 
 
 def _if_any(figures: pd.Series) -> pd.Series:
@@ -63,18 +63,20 @@ def _rows(look: Look, options: pd.DataFrame) -> dict[str, pd.Series]:
         f"{nights} far from home": options["far_nights"].map(rough),
         f"{nights} beyond a site's {look.beds}": _if_any(options["nights_over"].map(rough)),
         days_short_words(look): options["days_short"],
-        "Nursing posts, whole-time": options["wte"],
-        "Temporary cover, whole-time": options["cover_wte"],
+        "Nursing posts needed, whole-time": options["wte"],
+        "Temporary nurses, whole-time": options["cover_wte"],
     }
     changes = options[["capital", "extra_cost"]].abs().max().dropna()
     size, unit, format = money_unit(look, changes if len(changes) else options["running_cost"])
     sums = {
         f"Capital, {unit}": "capital",
         f"Yearly cost in all, {unit}": "running_cost",
+        f"Of that, running the {look.beds}": "bed_part",
         "Of that, nursing posts": "nurse_cost",
-        "Of that, temporary cover": "cover_cost",
+        "Of that, temporary nurses": "cover_cost",
         f"Change in yearly cost, {unit}": "extra_cost",
     }
+    options = options.assign(bed_part=options["bed_cost"].where(options["nurse_cost"].notna()))
     for name, column in sums.items():
         # A column has one format, so sums in millions are written out.
         amounts = (options[column] / size).round(format.count(".")) + 0.0
@@ -86,17 +88,18 @@ def _rows(look: Look, options: pd.DataFrame) -> dict[str, pd.Series]:
     return {name: row for name, row in rows.items() if row.notna().any()}
 
 
-def standard_in_words(look: Look) -> str:
-    """`network.standard` in words, as in "95% of babies at their own site"; empty without one."""
-    standard = look.params.network.standard
+def _standard_in_words(look: Look) -> str:
+    """`network.standard` in a sentence for each of its shares; empty without one."""
+    standard, patients = look.params.network.standard, look.words.patients
     if standard is None:
         return ""
-    shares = {
-        "at their own site": standard.at_home,
-        "somewhere in the network": standard.in_network,
+    said = {
+        f"Each site has room for {percent(standard.at_home)} of its {patients}.": standard.at_home,
+        f"The network as a whole has room for {percent(standard.in_network)} of {patients}.": (
+            standard.in_network
+        ),
     }
-    whom = look.words.patients
-    return listed([f"{percent(n)} of {whom} {place}" for place, n in shares.items() if n])
+    return " ".join(sentence for sentence, share in said.items() if share)
 
 
 def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
@@ -105,7 +108,8 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
     meanings = {
         DO_NOTHING: f"Today's {look.beds} stay as they are.",
         MOVE: f"The {look.beds} that some sites can spare go to those that are short.",
-        STANDARD: f"Just enough {look.beds} to have room for {standard_in_words(look)}.",
+        STANDARD: f"Just enough {look.beds} for the standard that the planners set. "
+        + _standard_in_words(look),
         OWN_NEED: f"{subject} has enough for its own demand: it is {look.promise}.",
     }
     for name, scenario in look.params.scenarios.items():
@@ -121,8 +125,8 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
     stand_in = bool(unstated and params.beds and not params.census)
     far = f"Far is over {params.network.far_minutes:g} minutes away, or out of the network."
     nursing = (
-        "Nursing figures are what each option needs, not what is in post today. Posts staff the "
-        "average shift, and temporary cover staffs the busier ones."
+        "The nurses shown are those needed, not those employed today. Posts are enough for an "
+        "average shift, and temporary nurses fill the gaps on busier ones."
     )
     moved = MOVE in set(options["option"]) and has["capital"]
     held = options["beds_to_review"].any() and has["bed_cost"]
@@ -137,7 +141,7 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         far: has["far_nights"],
         nursing: has["wte"],
         "Care at other hospitals is not costed.": has["running_cost"] and basis != "recorded",
-        "Sums are rounded.": has["running_cost"],
+        "Counts and costs are rounded.": has["running_cost"],
         f"No saving is counted on {look.beds} that await a review.": held,
     }
     return " ".join(text for text, applies in notes.items() if applies)

@@ -37,7 +37,8 @@ def _what(look: Look, steps: pd.DataFrame) -> str:
         kinds = [
             f"{n}" if level == ANY_LEVEL else f"{n} {level_name(level)}" for level, n in levels
         ]
-        parts.append(f"{listed(kinds)} at {site}")
+        noun = look.words.bed if own["beds"].sum() == 1 else look.beds
+        parts.append(f"{listed(kinds)} {noun} at {site}")
     return f"Add {'; '.join(parts)}"
 
 
@@ -138,13 +139,9 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
             f"The budget leaves {look.count(last['beds_waiting'])} unfunded, which would take "
             f"{money(look, last['capital_waiting'])}"
         )
-    note = "Money is not carried over."
+    note = "Unspent money is not carried into the next year."
     if len(look.sites) > 1:
         note += f" Spare {look.beds} at one site do not offset a shortage at another."
-    first = budget.iloc[0]
-    if abs(last["needed"] - first["needed"]) >= 1:
-        note += (
-            f" The need is forecast to go from {look.count(first['needed'])} in "
-            f"{first['year']:.0f} to {last['needed']:,.0f} in {last['year']:.0f}."
-        )
+    if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
+        note += " The last column allows for the forecast change in demand."
     return [table(caption, "budget", columns, note)]

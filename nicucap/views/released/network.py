@@ -3,9 +3,8 @@
 import pandas as pd
 
 from nicucap.core.blocks import Block, Heading, Text, capital
-from nicucap.views.common.look import Look, level_name, money, named, table
+from nicucap.views.common.look import Look, level_name, listed, money, named, percent, table
 from nicucap.views.levels.cots import mixes
-from nicucap.views.options.compared import standard_in_words
 
 __all__ = [
     *("best_places", "cost_of_gap", "cost_of_scenarios", "fewest_beds_table", "pooled_need"),
@@ -49,7 +48,7 @@ def standard_met(look: Look, fewest: pd.DataFrame) -> list[Block]:
     """One sentence on the result of `fewest_beds`; nothing if no standard is stated."""
     if fewest.empty:
         return []
-    text = f"Keeping {standard_in_words(look)} takes about {look.count(fewest['beds'].sum())}."
+    text = f"Keeping {_shares_kept(look)} takes about {look.count(fewest['beds'].sum())}."
     return [Text(text, see="fewest-beds")]
 
 
@@ -136,3 +135,16 @@ def scenarios_by_level(
     wide = cells.unstack().loc[rows["scenario"].unique()].rename(columns=_periods(horizon))
     caption = f"{look.Beds} needed under each scenario, at the sites with levels of care"
     return [table(caption, "levels-what-if", {"Scenario": wide.index, **wide}, note)]
+
+
+def _shares_kept(look: Look) -> str:
+    """`network.standard` in words, as in "95% of babies at their own site"; empty without one."""
+    standard = look.params.network.standard
+    if standard is None:
+        return ""
+    shares = {
+        "at their own site": standard.at_home,
+        "somewhere in the network": standard.in_network,
+    }
+    whom = look.words.patients
+    return listed([f"{percent(n)} of {whom} {place}" for place, n in shares.items() if n])

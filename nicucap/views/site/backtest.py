@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Block, Text
-from nicucap.views.common.look import Look, days_a_year, listed, percent, plural, table
+from nicucap.views.common.look import Look, days_a_year, percent, plural, table
 
 VERDICTS = {
     "supported": "Held",
@@ -103,29 +103,26 @@ def backtest_summary(look: Look, plans: pd.DataFrame, scores: pd.DataFrame) -> T
     if own.empty:
         return Text("", "There is too little history like today's to test these figures on.")
 
-    def at(count: int) -> str:
-        if len(plans) == 1:
-            return ""
-        return " at every site" if count == len(plans) else f" at {count} of {len(plans)} sites"
-
-    def nameable(sites: pd.Series) -> bool:
+    def at(sites: pd.Series, which: str = "") -> str:
         """One site is named unless its name is long. The table in the appendix has them all."""
-        return len(sites) == 1 < len(plans) and len(sites.item().split()) <= 3
+        if len(sites) == len(plans):
+            return " at every site" * (len(plans) > 1)
+        if len(sites) == 1 and len(sites.item().split()) <= 3:
+            return f" at {sites.item()}"
+        return f" at {which}{plural(len(sites), 'site')}"
 
-    held, full = ((verdicts == name).sum() for name in ("supported", "capped"))
-    found = [f"planned enough {look.beds}{at(held)}"] if held else []
-    if len(short := plans.loc[verdicts == "short", "site"]):
-        where = f" at {short.item()}" if nameable(short) else at(len(short))
-        found.append(f"too few{where}" if held else f"planned too few {look.beds}{where}")
-    lead, said = "A trial on past years (a backtest) can't confirm the forecast.", ""
-    if found:
-        lead = f"Tried on past years (a backtest), the forecast {listed(found)}."
-        if len(others := plans.loc[~verdicts.isin(["supported", "short"]), "site"]):
-            where = others.item() if nameable(others) else "the rest"
-            said = f"At {where}, the evidence is too weak to say. "
+    passed, short = (plans.loc[verdicts == name, "site"] for name in ("supported", "short"))
+    held, full = len(passed), (verdicts == "capped").sum()
+    found = [f"supports the forecast{at(passed)}"] if held else []
+    if len(short):
+        found.append(f"finds {'it' if held else 'the forecast'} too low{at(short)}")
+    verdict, said = ", but ".join(found) or "can't confirm the forecast", ""
+    lead = f"A test on past years (a backtest) {verdict}."
+    if found and len(others := plans.loc[~verdicts.isin(["supported", "short"]), "site"]):
+        said = f"It gives no clear answer{at(others, 'the other ')}. "
     realized = np.average(own["realized"], weights=own["days"])
     text = (
-        f"{said}Overall in that trial, {look.beds} ran out on {realized:.1%} of days. "
+        f"{said}Overall in that test, {look.beds} ran out on {realized:.1%} of days. "
         f"The aim is at most {percent(alpha)}, or {days_a_year(365 * alpha)}."
     )
     if held == len(plans) and round(realized, 3) > alpha:

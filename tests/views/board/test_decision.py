@@ -9,12 +9,12 @@ import pytest
 import nicucap as nc
 from nicucap.parameters.schema import Parameters
 from nicucap.views.board.decision import Decision
-from nicucap.views.board.paper import _nurses_table
+from nicucap.views.board.paper import _cover_assumed, _nurses, _outgrown
 
 TODAY = {"North": 20, "South": 12, "West": 8}
 NOTHING = {"option": "do_nothing", "beds": 40, "beds_added": 0, "away": 120, "days_short": 200}
 OWN_NEED = {"option": "own_need", "beds": 46, "beds_added": 10, "away": 8, "days_short": 17}
-BLANK = "capital extra_cost nurse_cost cover_cost cost_per_kept nights_over nights_away".split()  # noqa: SIM905
+BLANK = "capital extra_cost nurse_cost cover_cost cost_per_kept nights_over nights_away wte"
 STEPS = pd.DataFrame(
     [
         (1, "add", "North", 6, 2025, 600_000, 50, 300_000),
@@ -30,7 +30,10 @@ SHORT_BUDGET = pd.DataFrame([{"year": 2025, "beds_waiting": 4, "capital_waiting"
 def decision(rows=(NOTHING, OWN_NEED), steps=STEPS, budget=SHORT_BUDGET[:0], wte=np.nan, **chosen):
     sites = ["North", "South", "West"]
     look = nc.Look(Parameters(beds=TODAY, costs={"currency": "£", "nurse": 50_000}), sites)
-    common = dict.fromkeys(BLANK, np.nan) | {"title": "Meet each site's need", "basis": "recorded"}
+    common = dict.fromkeys(BLANK.split(), np.nan) | {
+        "title": "Meet each site's need",
+        "basis": "recorded",
+    }
     options = pd.DataFrame([common | row for row in rows[:-1]] + [common | rows[-1] | chosen])
     options["chosen"] = options.index == len(rows) - 1
     options["kept_home"] = NOTHING["away"] - options["away"]
@@ -45,14 +48,14 @@ def said(texts):
     return " ".join(f"{text.lead} {text.text}".strip() for text in texts)
 
 
-def test_beds_are_given_up_only_with_their_condition_and_the_total_adds_up():
+def test_beds_are_given_up_only_with_their_condition():
     actions = decision().actions()
     assert actions["open"].lead == "Open 10 more beds at North."
     assert (
         actions["give_up"].lead
         == "Give up 3 beds at South, but only once all the new beds are open."
     )
-    assert "the plan comes to 47 beds" in actions["review"].text
+    assert actions["review"].lead == "Review 1 bed at West before giving it up."
 
 
 def test_unrelated_sites_do_not_wait_for_each_other():
@@ -68,23 +71,62 @@ def test_the_running_cost_asked_for_is_the_highest_on_the_way():
     assert "nurses is not included" in action.text
 
 
-def test_a_budget_that_falls_short_is_said_beside_the_capital():
-    action = decision(budget=SHORT_BUDGET, capital=1e6).actions()["capital"]
-    assert "leaves 4 beds unfunded" in action.text and "£400,000" in action.text
-    assert "only once the unfunded beds are open" in said(decision(budget=SHORT_BUDGET).gains())
+def test_a_budget_that_falls_short_is_said_beside_the_capital_and_beside_the_gain():
+    steps = STEPS.assign(days_short=[60, 17, 17, 17])
+    short = decision(steps=steps, budget=SHORT_BUDGET, capital=1e6)
+    assert short.actions()["capital"].text == (
+        "The budget covers £600,000 of this. That builds 6 beds by 2025. "
+        "The other £400,000 has still to be found."
+    )
+    assert said(short.gains()).endswith(
+        "Without the last £400,000 for building, "
+        "the worst site would be short on about 60 days a year."
+    )
 
 
-@pytest.mark.parametrize(("cover", "asked"), [(400_000, "£300,000"), (100_000, None)])
-def test_nurses_that_even_doing_nothing_lacks_are_asked_for(cover, asked):
-    nothing = NOTHING | {"nurse_cost": 1_400_000, "cover_cost": cover}
-    action = decision([nothing, OWN_NEED]).actions().get("nurses")
-    assert asked in action.lead if asked else action is None
+def test_a_budget_that_buys_nothing_leaves_todays_shortage():
+    nothing_bought = SHORT_BUDGET.assign(beds_waiting=10, capital_waiting=1e6)
+    steps = STEPS.assign(year=np.nan, days_short=17)
+    short = decision(steps=steps, budget=nothing_bought, capital=1e6)
+    assert "too small to make a start" in short.actions()["capital"].text
+    assert said(short.gains()).endswith("short on about 200 days a year.")
+
+
+@pytest.mark.parametrize(("posts", "asked"), [(36.2, "Fund £300,000 a year"), (28, None)])
+@pytest.mark.parametrize("builds", [True, False])
+def test_posts_that_even_doing_nothing_lacks_are_asked_for(posts, asked, builds):
+    nothing = NOTHING | {"wte": posts, "cover_cost": 400_000}
+    made = decision([nothing, OWN_NEED]) if builds else decision([nothing], steps=STEPS[:0])
+    action = made.actions().get("nurses")
+    assert action.lead.startswith(asked) if asked else action is None
+
+
+def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unknown():
+    made = decision([NOTHING | {"wte": 28, "cover_cost": 400_000}, OWN_NEED])
+    assert "£400,000" not in said(made.actions().values())
+    assert "£400,000 a year, even if nothing is built" in _cover_assumed(made).text
+    assert _cover_assumed(decision()) is None
+
+
+@pytest.mark.parametrize(("posts", "left_over"), [(27.6, True), (34, False)])
+def test_no_saving_is_claimed_on_posts_left_over(posts, left_over):
+    nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
+    words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
+    assert words.startswith(f"The plan needs {posts:.0f} posts, and there are 30 today.")
+    assert ("No saving is counted" in words) == left_over
+
+
+@pytest.mark.parametrize(("needed", "warns"), [([46, 52], True), ([46, 44], False), ([46], False)])
+def test_page_one_says_if_demand_will_outgrow_the_plan(needed, warns):
+    total = pd.DataFrame({"needed": needed, "year": 2030})
+    warning = _outgrown(decision(), total)
+    assert warning.text == "By 2030 the need is put at 52 beds." if warns else warning is None
 
 
 @pytest.mark.parametrize(
     ("others", "asked"),
     [
-        ([7, 6], "Move 6 nursing posts to North from the other sites."),
+        ([7, 6], "Move 6 nursing posts to North from the other sites. Do so as the new beds open."),
         ([9, 9], "Add 6 nursing posts at North. Of these, 2 would be moved from the other sites."),
         ([10, 10], "Add 6 nursing posts at North."),
     ],
@@ -107,16 +149,9 @@ def test_the_budget_keeps_beds_left_to_build_apart_from_each_years_shortfall():
     years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.note.endswith("from 46 beds in 2025 to 50 in 2026.")
+    assert shown.note.endswith("allows for the forecast change in demand.")
     assert shown.frame["Beds left to build"].tolist() == [4, 4]
     assert shown.frame["Beds short of that year's need"].tolist() == [3, 7]
-
-
-def test_the_nurses_table_sets_the_need_beside_todays_posts_and_pay():
-    nursing = {"wte": 27.6, "cover_wte": 5.6, "nurse_cost": 1_380_000, "cover_cost": 420_000}
-    rows = _nurses_table(decision([NOTHING | nursing, OWN_NEED | nursing])).frame.set_index("Case")
-    assert rows.loc["Today"].tolist() == [30, 1500]
-    assert rows.loc["Do nothing"].tolist() == rows.loc["The plan"].tolist() == [34, 1800]
 
 
 def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():

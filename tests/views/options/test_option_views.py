@@ -29,7 +29,7 @@ def test_the_chapter_gives_spare_beds_with_their_condition_and_the_files_figures
     column = blocks["options"].frame.set_index("Measure")["Meet each site's need (proposed)"]
     assert column["Capital, £ million"] == f"{(chosen['capital'] + 1) / 1e6:.1f}"
     assert column["Patients sent away a year"] == pytest.approx(chosen["away"], rel=0.05)
-    assert {"Of that, nursing posts", "Of that, temporary cover"} <= set(column.index)
+    assert {"Of that, nursing posts", "Of that, temporary nurses"} <= set(column.index)
     steps = blocks["phasing"].frame
     assert steps["When"].tolist()[:: len(steps) - 1] == ["2025", "Later"] and len(steps) <= 9
     assert steps["Change in beds"].tolist()[-2:] == ["Give up 4 at B", "Review 1 bed at C"]

@@ -140,7 +140,8 @@ def test_the_backtests_figure_covers_full_sites_and_says_which_it_lacks():
         dict.fromkeys("ABCD", 9), verdict=["supported", "capped", "untested", "closed"]
     )
     found = page(plans, realized=[0.01, 0.1, np.nan, 0.5])["backtest"]
-    assert found.lead.endswith("planned enough beds at 1 of 3 sites.")
+    assert found.lead.endswith("supports the forecast at A.")
+    assert found.text.startswith("It gives no clear answer at the other 2 sites.")
     assert "5.5% of days" in found.text and "only the 2 sites" in found.text
 
 
