@@ -91,8 +91,6 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
         round(365 * tested["alpha"].iloc[0]),
         *(millions(budget["capital_waiting"]), funded["days_short"].iloc[-1]),
         *(total["low"], total["high"], (plans["verdict"] == "supported").sum()),
-        f"{100 * (tested['realized'] * tested['days']).sum() / tested['days'].sum():.1f}",
-        *(round(100 * tested["alpha"].iloc[0]), round(365 * tested["alpha"].iloc[0])),
         *(later["year"], later["needed"], millions(nothing["cover_cost"])),
     ]
     body = example.board_pages[0].partition("The decision sought")[2].rpartition("Board paper")[0]

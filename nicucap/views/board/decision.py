@@ -163,7 +163,7 @@ class Decision:
         """The change from doing nothing at its highest, which is before any bed is given up."""
         look, final = self.look, self.chosen["extra_cost"]
         if pd.isna(final) and self.chosen["beds_added"]:
-            return paragraph("Ask for the yearly running cost.", "It is not in this paper.")
+            return paragraph("Ask for the extra running cost.", "It is not in this paper.")
         if not abs(final) >= 1:
             return None
         highest = max(final, self.phasing["extra_cost"].max())
@@ -181,14 +181,21 @@ class Decision:
         )
 
     def _unfunded_posts(self) -> Text | None:
-        """The cost of the posts that doing nothing lacks too, which no extra cost can show."""
-        lacking = round(self.nothing["wte"] - self.in_post, 0)
+        """The cost of the new posts that the extra running cost leaves out.
+
+        Those are the ones that doing nothing lacks too; or all, if that extra cost is unknown.
+        """
+        chosen, costed = self.chosen, pd.notna(self.chosen["extra_cost"])
+        lacking = round((self.nothing if costed else chosen)["wte"] - self.in_post, 0)
         if not (lacking >= 1 and (price := self.look.params.costs.nurse)):
             return None
-        further = "a further " * bool(self.chosen["extra_cost"] > 0)
+        cost, more = money(self.look, lacking * price), costed and chosen["extra_cost"] > 0
         return paragraph(
-            f"Fund {further}{money(self.look, lacking * price)} a year for nursing posts.",
-            "There are too few for an average shift, even if nothing is built.",
+            f"Fund {'a further ' if more else ''}{cost} a year for {plural(lacking, 'new post')}.",
+            costed and "That many are needed even if nothing is built.",
+            more
+            and round(chosen["wte"] - self.in_post, 0) > lacking
+            and "The extra running costs pay for the other posts.",
         )
 
     def _posts(self) -> Text | None:
@@ -288,13 +295,13 @@ class Decision:
                 f"Keeping all its own {look.words.patients}, {self._worst_site} would be short of "
                 f"{look.beds} on {days_a_year(self.chosen['days_short'])}.",
             )
-        bounded = self.plans.loc[self.plans["at_least"], "site"]
+        bounded = self.plans[self.plans["at_least"]].set_index("site")["needed"]
         return paragraph(
             f"Enough {look.beds} on most days.",
             f"At the coming year's demand, {'each site' if several else 'the unit'} would be "
             f"{look.promise}.",
             self._without_the_unfunded(),
-            len(bounded) > 0 and f"At {few_names(bounded)} that could take more {look.beds}.",
+            len(bounded) > 0 and f"Even more {look.beds} may be needed{self._where(bounded)}.",
         )
 
     def _without_the_unfunded(self) -> str | None:

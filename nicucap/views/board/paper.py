@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from nicucap.core.blocks import Bullets, Note, Table, Text
+from nicucap.model.flows.arrivals import YEAR
 from nicucap.model.flows.plans import is_network
 from nicucap.model.options.phasing import ADD, GIVE_UP, REVIEW
+from nicucap.parameters.network import DO_NOTHING
 from nicucap.views.board.decision import Decision, paragraph
-from nicucap.views.common.look import Look, listed, money, plural, table
+from nicucap.views.common.look import Look, days_a_year, listed, money, plural, table
 from nicucap.views.common.ranking import most_changed
 from nicucap.views.site.backtest import backtest_summary
 from nicucap.views.summary import statements
@@ -48,14 +50,14 @@ def board_parts(
     stale = (
         Note(f"{data_end.lead} {data_end.text}", "warning", "Old data") if data_end.lead else None
     )
-    hidden, tested = statements.hidden_demand(look, plans), backtest_summary(look, plans, scores)
+    hidden = statements.hidden_demand(look, plans)
     later = statements.horizon(look, total, doubts[:0], scenarios=None)
     span = statements.need_range(look, total)
     sureness = [
         _chief_risk(doubted, span),
         paragraph("The range.", span) if doubted and span else None,
         hidden and paragraph("Part of the need is an estimate.", hidden.lead, hidden.text),
-        tested,
+        backtest_summary(look, plans, scores, brief=True),
         _outgrown(decision, total),
         _cover_assumed(decision),
     ]
@@ -77,7 +79,7 @@ def board_parts(
         "actions": decision.actions(),
         "gains": Bullets(decision.gains()),
         "how_sure": Bullets([said for said in sureness if said]),
-        "strain": _strain(decision),
+        "strain": [_strain(decision), _hidden_shortage(decision)],
         "sites": _by_site(decision),
         "risks": Bullets([risk for risk in risks if risk]),
     }
@@ -132,8 +134,26 @@ def _strain(decision: Decision) -> Text:
         len(busy) > 0
         and decision.chosen["beds_added"] > 0
         and is_network(look.params)
-        and f"The {look.beds} that look spare at {few_names(busy['site'])} are in use today. They "
-        f"come free only when the other sites can keep their own {look.words.patients}.",
+        and f"{few_names(busy['site'])} can't give up {look.beds} yet. First the other sites need "
+        f"room for their own {look.words.patients}.",
+    )
+
+
+def _hidden_shortage(decision: Decision) -> Text | None:
+    """That the site with most days short is short more often than the record shows it full."""
+    look, today = decision.look, decision.sites[decision.sites["option"] == DO_NOTHING]
+    sites = today[["site", "days_short"]].merge(decision.plans).dropna(subset="nights_full")
+    if sites.empty:
+        return None
+    worst = sites.loc[sites["days_short"].idxmax()]
+    share_full = worst["nights_full"] / worst["nights_counted"]
+    if not worst["days_short"] / YEAR > share_full + look.risk.alpha[0]:
+        return None
+    return paragraph(
+        "The chart shows only part of the shortage.",
+        f"It leaves out any {look.words.patients} who were sent away.",
+        f"If {worst['site']} kept all its own {look.words.patients}, it would be short of "
+        f"{look.beds} on {days_a_year(worst['days_short'])}.",
     )
 
 
@@ -157,7 +177,7 @@ def _by_site(decision: Decision) -> Table | None:
         rows.loc[plural(len(rest), "other site")] = rest.sum(skipna=False)
     rows.loc["All sites"] = beds.sum(skipna=False)
     columns = {"Site": rows.index, **{header: (rows[header], "0") for header in rows}}
-    note = f"The {look.beds} planned leave out those to be reviewed." * ("To review" in rows)
+    note = f"{look.Beds} under review are not counted in the last column." * ("To review" in rows)
     return table(f"The {look.beds} planned at each site", "board-sites", columns, note or None)
 
 
@@ -176,7 +196,7 @@ def _cover_assumed(decision: Decision) -> Text | None:
     if not (cost := decision.nothing["cover_cost"]) > 0:
         return None
     return paragraph(
-        "Temporary nurses are assumed to be in today's budget.",
+        "Temporary nurses are assumed to be funded already.",
         f"They cost about {money(decision.look, cost)} a year, even if nothing is built.",
         "This paper does not ask for that sum.",
     )
@@ -189,6 +209,8 @@ def _nurses(decision: Decision) -> Text | None:
         return None
     return paragraph(
         "Nurses.",
+        f"Their number depends mainly on the {decision.look.words.patients}, not on the "
+        f"{decision.look.beds}.",
         abs(in_post - posts) >= 1
         and f"The plan needs {plural(posts, 'post')}, and there are {in_post:,.0f} today.",
         in_post - max(posts, decision.nothing["wte"]) >= 1

@@ -31,8 +31,8 @@ def glossary(look: Look, terms: Iterable[str] | None = None) -> Bullets:
         "capital": f"The cost of building and equipping new {beds}, paid once.",
         "range": "How far a site's need could be off. It holds the true figure about eight times "
         "in ten. A total's range is the sum of the sites' own.",
-        "backtest": "A test of the method on past years. It plans from the earlier data alone, "
-        f"and counts the later days on which those {beds} would have run out.",
+        "backtest": "A dry run of the method on old records. Its forecasts are checked against "
+        "what happened next.",
         "doubt": "A reason to trust a figure less. It is grave if it could move a site's need by a "
         f"tenth, or by two {beds} if that is more.",
         "published method": "The method exactly as the first reference below prints it.",

@@ -27,14 +27,6 @@ def days_short_words(look: Look) -> str:
     return "Days short a year" + " at the worst site" * (len(look.sites) > 1)
 
 
-def short_defined(look: Look, by_level: bool) -> str:
-    """The sentence that says when a site is short."""
-    return (
-        f"A site is short when it has too few {look.beds} for its own {look.words.patients}, "
-        "counting those sent away."
-    ) + (f" The {look.beds} must be at the right level of care." if by_level else "")
-
-
 def _if_any(figures: pd.Series) -> pd.Series:
     """The figures; blanks if all are zero."""
     return figures.where([figures.any()] * len(figures))
@@ -93,11 +85,10 @@ def _standard_in_words(look: Look) -> str:
     standard, patients = look.params.network.standard, look.words.patients
     if standard is None:
         return ""
+    home, out = percent(standard.at_home), percent(1 - standard.in_network)
     said = {
-        f"Each site has room for {percent(standard.at_home)} of its {patients}.": standard.at_home,
-        f"The network as a whole has room for {percent(standard.in_network)} of {patients}.": (
-            standard.in_network
-        ),
+        f"At least {home} of {patients} find room at their own site.": standard.at_home,
+        f"At most {out} of {patients} have to leave the network.": standard.in_network,
     }
     return " ".join(sentence for sentence, share in said.items() if share)
 
@@ -119,25 +110,27 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
 
 
 def _notes(look: Look, options: pd.DataFrame) -> str:
-    params = look.params
+    params, patients = look.params, look.words.patients
     basis, has = options["basis"].iloc[0], options.notna().any()
     unstated = [site for site in look.sites if site not in params.beds]
     stand_in = bool(unstated and params.beds and not params.census)
     far = f"Far is over {params.network.far_minutes:g} minutes away, or out of the network."
+    kind = " of the right level" if has["wte"] else ""
+    short = f"A site is short when it can't give all its own {patients} a {look.words.bed}{kind}."
     nursing = (
-        "The nurses shown are those needed, not those employed today. Posts are enough for an "
-        "average shift, and temporary nurses fill the gaps on busier ones."
+        "The nurses shown are those needed, not those employed today. The number of posts is set "
+        "by an average shift. Temporary nurses are added for busier ones."
     )
     moved = MOVE in set(options["option"]) and has["capital"]
     held = options["beds_to_review"].any() and has["bed_cost"]
     notes = {
         "For the next 12 months' demand.": True,
-        "Transfers are assumed to follow the same habits as today.": basis == "recorded",
+        "Transfers are modelled on those in the records.": basis == "recorded",
         f"No site may go above its {look.beds}.": basis != "recorded",
         "Each site stands alone.": basis == "alone" and len(look.sites) > 1,
         f"The need stands in for today's {look.beds} at {named(unstated or [''])}.": stand_in,
         f"A moved {look.words.bed} is priced as newly built.": moved,
-        short_defined(look, by_level=has["wte"]): has["days_short"],
+        short: has["days_short"],
         far: has["far_nights"],
         nursing: has["wte"],
         "Care at other hospitals is not costed.": has["running_cost"] and basis != "recorded",

@@ -8,7 +8,7 @@ from nicucap.parameters.levels import ANY_LEVEL
 from nicucap.parameters.network import DO_NOTHING
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, about, level_name, listed, money, named, rough, table
-from nicucap.views.options.compared import away_words, days_short_words, money_unit, short_defined
+from nicucap.views.options.compared import away_words, days_short_words, money_unit
 
 SITES_IN_A_CELL = 3
 """A phase at more sites than this gives only its total."""
@@ -62,14 +62,12 @@ def phasing_table(look: Look, phasing: pd.DataFrame) -> list[Block]:
         columns[f"{name}, {unit}"] = (ends[column] / size, format)
     columns = {n: c for n, c in columns.items() if not isinstance(c, tuple) or c[0].notna().any()}
     actions = set(phasing["action"])
-    by_level = phasing.loc[phasing["action"] == ADD, "level"].nunique() > 1
     merit = "value for money" if phasing["capital"].any() else f"gain per {look.words.bed}"
     unpriced = bool(look.params.decision.budget) and not budgeted
     notes = {
         "Each row shows the position once that step is done.": True,
         "All rows use the next 12 months' demand.": True,
-        f"The steps are in order of {merit}.": ADD in actions,
-        short_defined(look, by_level): ends["days_short"].notna().any(),
+        f"The steps are in order of {merit}, judged by the fall in {counted}.": ADD in actions,
         "Nothing is given up until every addition is open.": {ADD, GIVE_UP} <= actions,
         f"A regraded {look.words.bed} serves a lower level of care.": REGRADE in actions,
         f"{look.Beds} under review stay open until the evidence is stronger.": REVIEW in actions,

@@ -91,10 +91,13 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
     return Text(text, lead)
 
 
-def backtest_summary(look: Look, plans: pd.DataFrame, scores: pd.DataFrame) -> Text:
+def backtest_summary(
+    look: Look, plans: pd.DataFrame, scores: pd.DataFrame, *, brief: bool = False
+) -> Text:
     """Across the sites: what the backtest found, and which sites that covers.
 
     Every open site that was tested counts in the share of days exceeded, full ones included.
+    With `brief`, that figure is left out if it only repeats a verdict in the forecast's favour.
     """
     plans = plans[plans["verdict"] != "closed"]
     alpha, verdicts = look.risk.alpha[0], plans["verdict"]
@@ -117,15 +120,20 @@ def backtest_summary(look: Look, plans: pd.DataFrame, scores: pd.DataFrame) -> T
     if len(short):
         found.append(f"finds {'it' if held else 'the forecast'} too low{at(short)}")
     verdict, said = ", but ".join(found) or "can't confirm the forecast", ""
-    lead = f"A test on past years (a backtest) {verdict}."
+    lead = f"A test on past data (a backtest) {verdict}."
     if found and len(others := plans.loc[~verdicts.isin(["supported", "short"]), "site"]):
         said = f"It gives no clear answer{at(others, 'the other ')}. "
     realized = np.average(own["realized"], weights=own["days"])
+    result, aim = days_a_year(365 * realized), days_a_year(365 * alpha)
+    missed = realized > alpha and result != aim
+    if brief and held and not (missed or len(short)):
+        return Text(said.strip(), lead)
+    who = "the average site" if len(own) > 1 else "the site"
     text = (
-        f"{said}Overall in that test, {look.beds} ran out on {realized:.1%} of days. "
-        f"The aim is at most {percent(alpha)}, or {days_a_year(365 * alpha)}."
+        f"{said}With the {look.beds} planned in that test, {who} was short on {result}. "
+        f"That is {'above' if missed else 'within'} the limit of {aim}."
     )
-    if held == len(plans) and round(realized, 3) > alpha:
+    if held == len(plans) and missed:
         text += " A miss this small can be chance."
     if len(own) < len(plans):
         text += f" That covers only the {plural(len(own), 'site')} with enough history."

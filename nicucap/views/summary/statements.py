@@ -93,7 +93,8 @@ def need_range(look: Look, total: pd.DataFrame, period: str = "ahead") -> str | 
         return "The need could be higher." if rows["at_least"].any() else None
     row = rows.iloc[0]
     more = ", or more" if row["at_least"] else ""
-    return f"The need could be from {row['low']:,.0f} to {look.count(row['high'])}{more}."
+    when = "" if period == "ahead" else " in that year"
+    return f"The need{when} could be from {row['low']:,.0f} to {look.count(row['high'])}{more}."
 
 
 def answer(

@@ -9,7 +9,7 @@ import pytest
 import nicucap as nc
 from nicucap.parameters.schema import Parameters
 from nicucap.views.board.decision import Decision
-from nicucap.views.board.paper import _cover_assumed, _nurses, _outgrown
+from nicucap.views.board.paper import _cover_assumed, _hidden_shortage, _nurses, _outgrown
 
 TODAY = {"North": 20, "South": 12, "West": 8}
 NOTHING = {"option": "do_nothing", "beds": 40, "beds_added": 0, "away": 120, "days_short": 200}
@@ -92,13 +92,26 @@ def test_a_budget_that_buys_nothing_leaves_todays_shortage():
     assert said(short.gains()).endswith("short on about 200 days a year.")
 
 
-@pytest.mark.parametrize(("posts", "asked"), [(36.2, "Fund £300,000 a year"), (28, None)])
-@pytest.mark.parametrize("builds", [True, False])
-def test_posts_that_even_doing_nothing_lacks_are_asked_for(posts, asked, builds):
-    nothing = NOTHING | {"wte": posts, "cover_cost": 400_000}
-    made = decision([nothing, OWN_NEED]) if builds else decision([nothing], steps=STEPS[:0])
-    action = made.actions().get("nurses")
-    assert action.lead.startswith(asked) if asked else action is None
+@pytest.mark.parametrize(
+    ("extra_cost", "asked"),
+    [
+        (
+            350_000,
+            "Fund a further £300,000 a year for 6 new posts. That many are needed even if nothing "
+            "is built. The extra running costs pay for the other posts.",
+        ),
+        (np.nan, "Fund £500,000 a year for 10 new posts."),
+    ],
+)
+def test_every_new_post_is_paid_for_once(extra_cost, asked):
+    made = decision([NOTHING | {"wte": 36.2}, OWN_NEED | {"wte": 40}], extra_cost=extra_cost)
+    assert said([made.actions()["nurses"]]) == asked
+
+
+@pytest.mark.parametrize(("posts", "asked"), [(36.2, True), (28, False)])
+def test_posts_that_are_lacking_are_asked_for_even_if_no_bed_changes(posts, asked):
+    made = decision([NOTHING | {"wte": posts}], steps=STEPS[:0], extra_cost=0)
+    assert ("£300,000 a year for 6 new posts" in said(made.actions().values())) == asked
 
 
 def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unknown():
@@ -112,7 +125,7 @@ def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unk
 def test_no_saving_is_claimed_on_posts_left_over(posts, left_over):
     nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
     words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
-    assert words.startswith(f"The plan needs {posts:.0f} posts, and there are 30 today.")
+    assert f"The plan needs {posts:.0f} posts, and there are 30 today." in words
     assert ("No saving is counted" in words) == left_over
 
 
@@ -177,3 +190,15 @@ def test_a_count_that_rests_on_a_hard_limit_says_so(basis):
     gains = said(decision(basis=basis).gains())
     assert "about 120 a year" in gains and "about 8 would" in gains
     assert ("Suppose that no site ever goes above" in gains) == (basis != "recorded")
+
+
+@pytest.mark.parametrize(("full", "says"), [(20, True), (50, False), (np.nan, False)])
+def test_days_short_are_told_apart_from_days_full_only_where_they_are_more(full, says):
+    made = decision([NOTHING], steps=STEPS[:0])
+    made = replace(
+        made,
+        plans=made.plans.assign(nights_full=full, nights_counted=90),
+        sites=made.sites.assign(days_short=[30, 200, 5]),
+    )
+    hidden = _hidden_shortage(made)
+    assert ("If South kept" in hidden.text and "200 days" in hidden.text) if says else not hidden

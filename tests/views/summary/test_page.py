@@ -142,7 +142,27 @@ def test_the_backtests_figure_covers_full_sites_and_says_which_it_lacks():
     found = page(plans, realized=[0.01, 0.1, np.nan, 0.5])["backtest"]
     assert found.lead.endswith("supports the forecast at A.")
     assert found.text.startswith("It gives no clear answer at the other 2 sites.")
-    assert "5.5% of days" in found.text and "only the 2 sites" in found.text
+    assert (
+        "about 20 days a year. That is above the limit" in found.text
+        and "only the 2 sites" in found.text
+    )
+
+
+@pytest.mark.parametrize(
+    ("verdicts", "realized", "figure"),
+    [
+        (["supported", "unclear"], 0.03, None),
+        (["supported", "unclear"], 0.07, "about 26 days a year. That is above the limit"),
+        (["supported", "short"], 0.04, "about 15 days a year. That is within the limit"),
+        (["unclear", "unclear"], 0.03, "about 11 days a year. That is within the limit"),
+    ],
+)
+def test_a_brief_backtest_leaves_out_its_figure_only_for_good_news(verdicts, realized, figure):
+    plans = plans_of({"A": 9, "B": 9}, verdict=verdicts)
+    scores = plans[["site"]].assign(method="calibrated", alpha=0.05, realized=realized, days=365)
+    found = nc.views.backtest_summary(look_of(plans), plans, scores, brief=True)
+    assert figure in found.text if figure else found.text == "It gives no clear answer at B."
+    assert ("but finds it too low at B" in found.lead) == ("short" in verdicts)
 
 
 def test_the_page_says_what_the_chosen_option_costs_and_buys():
