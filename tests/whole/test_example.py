@@ -4,6 +4,7 @@ import unicodedata
 
 import pandas as pd
 import pytest
+import yaml
 
 from nicucap.rendering.quarto_install import find_quarto
 from nicucap.workspace.folders import bundled, example_extract
@@ -54,6 +55,17 @@ def test_the_report_and_the_board_paper_keep_to_their_lengths(example):
     assert (example.folder / "board.docx").is_file()
     assert "The decision sought" not in " ".join(example.pages)
     assert "newer data" not in example.pages[0]
+
+
+def test_the_board_paper_keeps_to_five_pages_when_its_tables_outgrow_theirs(
+    report, example, tmp_path
+):
+    params = yaml.safe_load((bundled() / "params" / "example.yml").read_text("utf-8"))
+    params["admissions"] = str(example_extract())
+    params["report"]["paper"] = "letter"
+    params["decision"]["budget"] = dict.fromkeys(range(2024, 2031), 4e6)
+    (tmp_path / "longer.yml").write_text(yaml.safe_dump(params, sort_keys=False), "utf-8")
+    assert len(report(tmp_path / "longer.yml", after=example).board_pages) == 5
 
 
 def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example):

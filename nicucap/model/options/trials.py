@@ -19,7 +19,7 @@ from nicucap.parameters.schema import Parameters
 
 FIGURES = [
     *("at_neighbour", "out_of_network", "away", "nights_away", "far_nights", "nights_over"),
-    *("days_short", "wte", "cover_wte"),
+    *("days_short", "wte", "cover_wte", "taken_in"),
 ]
 MOST_BATCHES = 12
 """A judgement: with a twelfth of the beds placed in each round, more rounds change little."""

@@ -8,7 +8,7 @@ import pandas as pd
 from nicucap.core.blocks import Text
 from nicucap.model.flows.plans import is_network
 from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
-from nicucap.parameters.network import DO_NOTHING, MOVE, OWN_NEED, STANDARD
+from nicucap.parameters.network import DO_NOTHING, OWN_NEED
 from nicucap.views.common.look import (
     MOST_NAMED,
     Look,
@@ -55,6 +55,14 @@ class Decision:
         return self.options.set_index("option").reindex([DO_NOTHING]).iloc[0]
 
     @cached_property
+    def sites_today(self) -> pd.DataFrame:
+        """Each site's row of `plans`, with its `days_short` and `taken_in` if nothing is done."""
+        today = self.sites[self.sites["option"] == DO_NOTHING]
+        return today[["site", "days_short", "taken_in"]].merge(
+            self.plans, on="site", suffixes=("", "_in_plan")
+        )
+
+    @cached_property
     def in_post(self) -> float:
         """Today's nursing posts at all the sites, or NaN if any site's were not given."""
         return self.sites.groupby("site")["in_post"].first().sum(skipna=False)
@@ -96,17 +104,9 @@ class Decision:
         return {name: action for name, action in actions.items() if action}
 
     def _approve(self) -> Text:
-        """The option and, if the smaller ones leave more risk, that reason for it."""
         if self.phasing.empty:
             return paragraph(f"Keep today's {self.look.count(self.chosen['beds'])}.")
-        smaller = self.options.loc[self.options["option"].isin([MOVE, STANDARD]), "days_short"]
-        riskier = len(smaller) > 0 and (smaller > self.chosen["days_short"] + 1).all()
-        return paragraph(
-            f"Approve the option “{self.chosen['title']}”.",
-            self.chosen["option"] == OWN_NEED
-            and riskier
-            and f"The smaller options would run out of {self.look.beds} more often.",
-        )
+        return paragraph(f"Approve the option “{self.chosen['title']}”.")
 
     def _open(self) -> Text | None:
         added = self.beds_by_site(ADD)
@@ -195,7 +195,7 @@ class Decision:
             costed and "That many are needed even if nothing is built.",
             more
             and round(chosen["wte"] - self.in_post, 0) > lacking
-            and "The extra running costs pay for the other posts.",
+            and "The extra running costs pay for the other new posts.",
         )
 
     def _posts(self) -> Text | None:

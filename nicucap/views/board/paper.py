@@ -7,9 +7,7 @@ import pandas as pd
 
 from nicucap.core.blocks import Bullets, Note, Table, Text
 from nicucap.model.flows.arrivals import YEAR
-from nicucap.model.flows.plans import is_network
 from nicucap.model.options.phasing import ADD, GIVE_UP, REVIEW
-from nicucap.parameters.network import DO_NOTHING
 from nicucap.views.board.decision import Decision, paragraph
 from nicucap.views.common.look import Look, days_a_year, listed, money, plural, table
 from nicucap.views.common.ranking import most_changed
@@ -79,7 +77,7 @@ def board_parts(
         "actions": decision.actions(),
         "gains": Bullets(decision.gains()),
         "how_sure": Bullets([said for said in sureness if said]),
-        "strain": [_strain(decision), _hidden_shortage(decision)],
+        "strain": [_strain(decision), _hidden_shortage(decision), _busy_with_others(decision)],
         "sites": _by_site(decision),
         "risks": Bullets([risk for risk in risks if risk]),
     }
@@ -105,7 +103,7 @@ def _outgrown(decision: Decision, total: pd.DataFrame) -> Text | None:
 
 
 def _strain(decision: Decision) -> Text:
-    """What the recorded census shows, and why a busy site may yet have beds to give up."""
+    """What the recorded census shows."""
     look, plans = decision.look, decision.plans
     known = plans.dropna(subset="nights_full")
     if known.empty:
@@ -115,11 +113,6 @@ def _strain(decision: Decision) -> Text:
     share = known["nights_full"] / known["nights_counted"]
     often, worst = known[share > look.risk.alpha[0]], known.loc[share.idxmax()]
     who = worst["site"] if len(plans) > 1 else "It"
-    spare = decision.phasing[decision.phasing["action"].isin([GIVE_UP, REVIEW])]
-    shrinking = plans[plans["site"].isin(spare["site"])]
-    busy = shrinking[
-        shrinking["nights_over_needed"] > look.risk.alpha[0] * shrinking["nights_counted"]
-    ]
     lead = f"{few_names(often['site'])} {'was' if len(often) == 1 else 'were'} often full."
     if len(plans) > 1 and len(often) in (0, len(plans)):
         lead = f"{'Every' if len(often) else 'No'} site was often full."
@@ -131,18 +124,12 @@ def _strain(decision: Decision) -> Text:
         and f"{who} was full on {plural(worst['nights_full'], 'day')}. On "
         f"{worst['nights_over_today']:.0f} of them, it held more {look.words.patients} than it has "
         f"{look.beds}.",
-        len(busy) > 0
-        and decision.chosen["beds_added"] > 0
-        and is_network(look.params)
-        and f"{few_names(busy['site'])} can't give up {look.beds} yet. First the other sites need "
-        f"room for their own {look.words.patients}.",
     )
 
 
 def _hidden_shortage(decision: Decision) -> Text | None:
     """That the site with most days short is short more often than the record shows it full."""
-    look, today = decision.look, decision.sites[decision.sites["option"] == DO_NOTHING]
-    sites = today[["site", "days_short"]].merge(decision.plans).dropna(subset="nights_full")
+    look, sites = decision.look, decision.sites_today.dropna(subset=["nights_full", "days_short"])
     if sites.empty:
         return None
     worst = sites.loc[sites["days_short"].idxmax()]
@@ -150,10 +137,28 @@ def _hidden_shortage(decision: Decision) -> Text | None:
     if not worst["days_short"] / YEAR > share_full + look.risk.alpha[0]:
         return None
     return paragraph(
-        "The chart shows only part of the shortage.",
+        "The chart below shows only part of the shortage.",
         f"It leaves out any {look.words.patients} who were sent away.",
         f"If {worst['site']} kept all its own {look.words.patients}, it would be short of "
         f"{look.beds} on {days_a_year(worst['days_short'])}.",
+    )
+
+
+def _busy_with_others(decision: Decision) -> Text | None:
+    """Why sites that are busy today may yet have beds to give up: they take in others' patients."""
+    look, spare = decision.look, decision.phasing["action"].isin([GIVE_UP, REVIEW])
+    sites = decision.sites_today
+    hosts = sites["site"][
+        sites["site"].isin(decision.phasing["site"][spare])
+        & (sites["nights_over_needed"] > look.risk.alpha[0] * sites["nights_counted"])
+        & (sites["taken_in"] >= 1)
+    ]
+    if hosts.empty or not decision.chosen["beds_added"]:
+        return None
+    takes, they = ("takes", "It") if len(hosts) == 1 else ("take", "They")
+    return paragraph(
+        f"{few_names(hosts)} {takes} in {look.words.patients} from other sites.",
+        f"{they} will have {look.beds} to spare only when those transfers stop.",
     )
 
 
@@ -177,7 +182,7 @@ def _by_site(decision: Decision) -> Table | None:
         rows.loc[plural(len(rest), "other site")] = rest.sum(skipna=False)
     rows.loc["All sites"] = beds.sum(skipna=False)
     columns = {"Site": rows.index, **{header: (rows[header], "0") for header in rows}}
-    note = f"{look.Beds} under review are not counted in the last column." * ("To review" in rows)
+    note = f"The last column assumes that the reviewed {look.beds} go." * ("To review" in rows)
     return table(f"The {look.beds} planned at each site", "board-sites", columns, note or None)
 
 
@@ -213,9 +218,9 @@ def _nurses(decision: Decision) -> Text | None:
         f"{decision.look.beds}.",
         abs(in_post - posts) >= 1
         and f"The plan needs {plural(posts, 'post')}, and there are {in_post:,.0f} today.",
-        in_post - max(posts, decision.nothing["wte"]) >= 1
-        and decision.chosen["nurse_cost"] > 0
-        and "No saving is counted on the posts left over.",
+        in_post - posts >= 1
+        and not decision.nothing["wte"] - posts >= 1
+        and f"This paper does not propose to cut the other {in_post - posts:,.0f}.",
         "The nursing figures are estimates for planning, so check them with the head of nursing.",
     )
 

@@ -99,7 +99,7 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
     meanings = {
         DO_NOTHING: f"Today's {look.beds} stay as they are.",
         MOVE: f"The {look.beds} that some sites can spare go to those that are short.",
-        STANDARD: f"Just enough {look.beds} for the standard that the planners set. "
+        STANDARD: f"Just enough {look.beds} to meet the following target. "
         + _standard_in_words(look),
         OWN_NEED: f"{subject} has enough for its own demand: it is {look.promise}.",
     }
@@ -118,8 +118,8 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
     kind = " of the right level" if has["wte"] else ""
     short = f"A site is short when it can't give all its own {patients} a {look.words.bed}{kind}."
     nursing = (
-        "The nurses shown are those needed, not those employed today. The number of posts is set "
-        "by an average shift. Temporary nurses are added for busier ones."
+        "The nurses shown are those needed, not those employed today. Permanent posts cover an "
+        "ordinary day's work, and temporary nurses cover the busier days."
     )
     moved = MOVE in set(options["option"]) and has["capital"]
     held = options["beds_to_review"].any() and has["bed_cost"]
@@ -135,7 +135,7 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         nursing: has["wte"],
         "Care at other hospitals is not costed.": has["running_cost"] and basis != "recorded",
         "Counts and costs are rounded.": has["running_cost"],
-        f"No saving is counted on {look.beds} that await a review.": held,
+        f"{look.Beds} that await a review are still paid for.": held,
     }
     return " ".join(text for text, applies in notes.items() if applies)
 

@@ -67,7 +67,7 @@ def phasing_table(look: Look, phasing: pd.DataFrame) -> list[Block]:
     notes = {
         "Each row shows the position once that step is done.": True,
         "All rows use the next 12 months' demand.": True,
-        f"The steps are in order of {merit}, judged by the fall in {counted}.": ADD in actions,
+        f"The steps are in order of {merit}.": ADD in actions,
         "Nothing is given up until every addition is open.": {ADD, GIVE_UP} <= actions,
         f"A regraded {look.words.bed} serves a lower level of care.": REGRADE in actions,
         f"{look.Beds} under review stay open until the evidence is stronger.": REVIEW in actions,
@@ -139,7 +139,7 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         )
     note = "Unspent money is not carried into the next year."
     if len(look.sites) > 1:
-        note += f" Spare {look.beds} at one site do not offset a shortage at another."
+        note += f" Spare {look.beds} at other sites are not subtracted from the last column."
     if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
-        note += " The last column allows for the forecast change in demand."
+        note += " Each year's need allows for the forecast change in demand."
     return [table(caption, "budget", columns, note)]

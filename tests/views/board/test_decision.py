@@ -9,7 +9,13 @@ import pytest
 import nicucap as nc
 from nicucap.parameters.schema import Parameters
 from nicucap.views.board.decision import Decision
-from nicucap.views.board.paper import _cover_assumed, _hidden_shortage, _nurses, _outgrown
+from nicucap.views.board.paper import (
+    _busy_with_others,
+    _cover_assumed,
+    _hidden_shortage,
+    _nurses,
+    _outgrown,
+)
 
 TODAY = {"North": 20, "South": 12, "West": 8}
 NOTHING = {"option": "do_nothing", "beds": 40, "beds_added": 0, "away": 120, "days_short": 200}
@@ -98,7 +104,7 @@ def test_a_budget_that_buys_nothing_leaves_todays_shortage():
         (
             350_000,
             "Fund a further £300,000 a year for 6 new posts. That many are needed even if nothing "
-            "is built. The extra running costs pay for the other posts.",
+            "is built. The extra running costs pay for the other new posts.",
         ),
         (np.nan, "Fund £500,000 a year for 10 new posts."),
     ],
@@ -122,11 +128,11 @@ def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unk
 
 
 @pytest.mark.parametrize(("posts", "left_over"), [(27.6, True), (34, False)])
-def test_no_saving_is_claimed_on_posts_left_over(posts, left_over):
+def test_posts_left_over_are_not_cut(posts, left_over):
     nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
     words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
     assert f"The plan needs {posts:.0f} posts, and there are 30 today." in words
-    assert ("No saving is counted" in words) == left_over
+    assert ("does not propose to cut the other 2." in words) == left_over
 
 
 @pytest.mark.parametrize(("needed", "warns"), [([46, 52], True), ([46, 44], False), ([46], False)])
@@ -198,7 +204,19 @@ def test_days_short_are_told_apart_from_days_full_only_where_they_are_more(full,
     made = replace(
         made,
         plans=made.plans.assign(nights_full=full, nights_counted=90),
-        sites=made.sites.assign(days_short=[30, 200, 5]),
+        sites=made.sites.assign(days_short=[30, 200, 5], taken_in=0),
     )
     hidden = _hidden_shortage(made)
     assert ("If South kept" in hidden.text and "200 days" in hidden.text) if says else not hidden
+
+
+@pytest.mark.parametrize(("taken_in", "named"), [([5, 40, 0], "South takes"), (np.nan, None)])
+def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(taken_in, named):
+    made = decision()
+    made = replace(
+        made,
+        plans=made.plans.assign(nights_over_needed=100, nights_counted=365),
+        sites=made.sites.assign(option="do_nothing", days_short=9, taken_in=taken_in),
+    )
+    busy = _busy_with_others(made)
+    assert busy.lead == f"{named} in patients from other sites." if named else busy is None
