@@ -277,7 +277,32 @@ class Decision:
                         f"With this plan, it would be {about(chosen[measure])} nights.",
                     )
                 )
-        return [*gains, self._risk_left()]
+        return [*gains, self._risk_left(), *self._next_smaller()]
+
+    def _next_smaller(self) -> list[Text]:
+        """What the largest of the smaller options would save, and the shortage it would leave."""
+        look, chosen, options = self.look, self.chosen, self.options
+        smaller = options[
+            options["beds_added"].between(0, chosen["beds_added"], inclusive="neither")
+            & (options["days_short"] > chosen["days_short"] + 1)
+        ]
+        if smaller.empty:
+            return []
+        other = smaller.loc[smaller["beds_added"].idxmax()]
+        saving = f"add {look.count(chosen['beds_added'] - other['beds_added'], 'fewer')}"
+        if (capital := chosen["capital"] - other["capital"]) > 0:
+            saving = f"cost {money(look, capital)} less to build"
+        return [
+            paragraph(
+                "Why not do less?",
+                f"The option “{other['title']}” would {saving}.",
+                f"But it would leave {self._worst_site} short on "
+                f"{days_a_year(other['days_short'])}.",
+                other["days_short"] < self._days_short_within_budget
+                and capital >= self.budget["capital_waiting"].iloc[-1]
+                and "Look at that option again if the rest of the money can't be found.",
+            )
+        ]
 
     def _differs(self, measure: str) -> bool:
         before, after = self.nothing[measure], self.chosen[measure]
@@ -304,12 +329,17 @@ class Decision:
             len(bounded) > 0 and f"Even more {look.beds} may be needed{self._where(bounded)}.",
         )
 
-    def _without_the_unfunded(self) -> str | None:
-        """The shortage that is left if only the budget's beds open. None if it pays for all."""
+    @cached_property
+    def _days_short_within_budget(self) -> float:
+        """The days short if only the budget's beds open. NaN unless some are unfunded."""
         if not self.budget["beds_waiting"].tail(1).any():
-            return None
+            return float("nan")
         funded = self.phasing[self.phasing["year"].notna()]
-        days = [self.nothing["days_short"], *funded["days_short"]][-1]
+        return float([self.nothing["days_short"], *funded["days_short"]][-1])
+
+    def _without_the_unfunded(self) -> str | None:
+        if pd.isna(days := self._days_short_within_budget):
+            return None
         missing = money(self.look, self.budget["capital_waiting"].iloc[-1])
         return (
             f"Without the last {missing} for building, {self._worst_site} would be short on "

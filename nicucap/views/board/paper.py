@@ -201,7 +201,7 @@ def _cover_assumed(decision: Decision) -> Text | None:
     if not (cost := decision.nothing["cover_cost"]) > 0:
         return None
     return paragraph(
-        "Temporary nurses are assumed to be funded already.",
+        "We assume that the temporary nurses for busy shifts are already funded.",
         f"They cost about {money(decision.look, cost)} a year, even if nothing is built.",
         "This paper does not ask for that sum.",
     )
@@ -232,6 +232,6 @@ def _costs_assumed(decision: Decision) -> Text | None:
         return None
     return paragraph(
         "Costs.",
-        f"The {listed(priced)} costs come from prices that were supplied, not from quotations.",
+        f"The {listed(priced)} costs are planning estimates, not quotations.",
         "They allow nothing for inflation, or for the time that it takes to build and recruit.",
     )

@@ -114,7 +114,8 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
     basis, has = options["basis"].iloc[0], options.notna().any()
     unstated = [site for site in look.sites if site not in params.beds]
     stand_in = bool(unstated and params.beds and not params.census)
-    far = f"Far is over {params.network.far_minutes:g} minutes away, or out of the network."
+    far = f"“Far from home” means over {params.network.far_minutes:g} minutes away, "
+    far += "or out of the network."
     kind = " of the right level" if has["wte"] else ""
     short = f"A site is short when it can't give all its own {patients} a {look.words.bed}{kind}."
     nursing = (
@@ -129,7 +130,7 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         f"No site may go above its {look.beds}.": basis != "recorded",
         "Each site stands alone.": basis == "alone" and len(look.sites) > 1,
         f"The need stands in for today's {look.beds} at {named(unstated or [''])}.": stand_in,
-        f"A moved {look.words.bed} is priced as newly built.": moved,
+        f"To move a {look.words.bed}, a new one must be built at the other site.": moved,
         short: has["days_short"],
         far: has["far_nights"],
         nursing: has["wte"],

@@ -121,13 +121,14 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
     if budget.empty:
         return []
     (size, unit, format), last = money_unit(look, budget["budget"]), budget.iloc[-1]
+    where = " at sites that are short" if len(look.sites) > 1 else ""
     columns = {
         "Year": (budget["year"], "year"),
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
         f"{look.Beds} opened": (budget["beds_opened"], "0"),
         f"{look.Beds} left to build": (budget["beds_waiting"], "0"),
-        f"{look.Beds} short of that year's need": (budget["short"], "0"),
+        f"{look.Beds} still lacking{where}": (budget["short"], "0"),
     }
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"
@@ -138,8 +139,10 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
             f"{money(look, last['capital_waiting'])}"
         )
     note = "Unspent money is not carried into the next year."
-    if len(look.sites) > 1:
-        note += f" Spare {look.beds} at other sites are not subtracted from the last column."
-    if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
-        note += " Each year's need allows for the forecast change in demand."
+    if last["needed"] > budget["needed"].iloc[0] and last["short"] > last["beds_waiting"]:
+        lacking = look.count(last["short"] - last["beds_waiting"])
+        note += (
+            f" Demand is forecast to grow. Even if the whole plan is built, at least {lacking} "
+            f"would be lacking in {last['year']:.0f}."
+        )
     return [table(caption, "budget", columns, note)]

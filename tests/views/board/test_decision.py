@@ -168,9 +168,9 @@ def test_the_budget_keeps_beds_left_to_build_apart_from_each_years_shortfall():
     years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.note.endswith("allows for the forecast change in demand.")
+    assert shown.note.endswith("at least 3 beds would be lacking in 2026.")
     assert shown.frame["Beds left to build"].tolist() == [4, 4]
-    assert shown.frame["Beds short of that year's need"].tolist() == [3, 7]
+    assert shown.frame["Beds still lacking at sites that are short"].tolist() == [3, 7]
 
 
 def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():
@@ -220,3 +220,27 @@ def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(ta
     )
     busy = _busy_with_others(made)
     assert busy.lead == f"{named} in patients from other sites." if named else busy is None
+
+
+@pytest.mark.parametrize(
+    ("capital", "saving"), [(1e6, "cost £250,000 less to build"), (np.nan, "add 3 fewer beds")]
+)
+def test_the_next_smaller_option_is_given_with_its_saving_and_its_shortage(capital, saving):
+    move = {"option": "move", "title": "Move", "beds_added": 3, "days_short": 150}
+    standard = {"option": "standard", "title": "Standard", "beds_added": 7, "days_short": 60}
+    made = decision([NOTHING, move, standard | {"capital": 750_000}, OWN_NEED], capital=capital)
+    assert made.gains()[-1].text == (
+        f"The option “Standard” would {saving}. "
+        "But it would leave the worst site short on about 60 days a year."
+    )
+    assert "Why not" not in said(decision().gains())
+
+
+@pytest.mark.parametrize(
+    ("capital", "days_short", "again"), [(6e5, 50, True), (7e5, 50, False), (6e5, 70, False)]
+)
+def test_a_smaller_option_that_beats_the_funded_part_is_pointed_out(capital, days_short, again):
+    standard = {"option": "standard", "beds_added": 7, "days_short": days_short, "capital": capital}
+    steps = STEPS.assign(days_short=[60, 17, 17, 17])
+    made = decision([NOTHING, standard, OWN_NEED], steps, SHORT_BUDGET, capital=1e6)
+    assert ("Look at that option again" in made.gains()[-1].text) == again
