@@ -102,8 +102,8 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
         *map(roughly, [nothing["nights_over"], chosen["nights_over"]]),
         round(365 * tested["alpha"].iloc[0]),
         *(millions(budget["capital_waiting"]), funded["days_short"].iloc[-1]),
-        millions(chosen["capital"] - options.loc["standard", "capital"]),
-        options.loc["standard", "days_short"],
+        millions(options.loc["standard", "capital"]),
+        *(options.loc["standard", "days_short"], chosen["days_short"]),
         *(total["low"], total["high"], (plans["verdict"] == "supported").sum()),
         *(later["year"], later["needed"], millions(nothing["cover_cost"])),
     ]

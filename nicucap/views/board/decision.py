@@ -280,7 +280,7 @@ class Decision:
         return [*gains, self._risk_left(), *self._next_smaller()]
 
     def _next_smaller(self) -> list[Text]:
-        """What the largest of the smaller options would save, and the shortage it would leave."""
+        """What the largest of the smaller options would take, and the shortage it would leave."""
         look, chosen, options = self.look, self.chosen, self.options
         smaller = options[
             options["beds_added"].between(0, chosen["beds_added"], inclusive="neither")
@@ -289,17 +289,17 @@ class Decision:
         if smaller.empty:
             return []
         other = smaller.loc[smaller["beds_added"].idxmax()]
-        saving = f"add {look.count(chosen['beds_added'] - other['beds_added'], 'fewer')}"
-        if (capital := chosen["capital"] - other["capital"]) > 0:
-            saving = f"cost {money(look, capital)} less to build"
+        size = f"add only {look.count(other['beds_added'])}"
+        if (saved := chosen["capital"] - other["capital"]) > 0:
+            size = f"cost {money(look, other['capital'])} to build"
         return [
             paragraph(
                 "Why not do less?",
-                f"The option “{other['title']}” would {saving}.",
-                f"But it would leave {self._worst_site} short on "
-                f"{days_a_year(other['days_short'])}.",
+                f"A smaller option, “{other['title']}”, would {size}.",
+                f"It would leave {self._worst_site} short on {days_a_year(other['days_short'])}, "
+                f"against {chosen['days_short']:.0f} with the full plan.",
                 other["days_short"] < self._days_short_within_budget
-                and capital >= self.budget["capital_waiting"].iloc[-1]
+                and saved >= self.budget["capital_waiting"].iloc[-1]
                 and "Look at that option again if the rest of the money can't be found.",
             )
         ]

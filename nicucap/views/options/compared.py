@@ -101,7 +101,7 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
         MOVE: f"The {look.beds} that some sites can spare go to those that are short.",
         STANDARD: f"Just enough {look.beds} to meet the following target. "
         + _standard_in_words(look),
-        OWN_NEED: f"{subject} has enough for its own demand: it is {look.promise}.",
+        OWN_NEED: f"{subject} gets the {look.beds} that its own {look.words.patients} need.",
     }
     for name, scenario in look.params.scenarios.items():
         meanings[option_name(name)] = f"{described(look, scenario)}."
@@ -119,7 +119,7 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
     kind = " of the right level" if has["wte"] else ""
     short = f"A site is short when it can't give all its own {patients} a {look.words.bed}{kind}."
     nursing = (
-        "The nurses shown are those needed, not those employed today. Permanent posts cover an "
+        "Each option is costed with all the nurses that it needs. Permanent posts cover an "
         "ordinary day's work, and temporary nurses cover the busier days."
     )
     moved = MOVE in set(options["option"]) and has["capital"]

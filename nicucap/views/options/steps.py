@@ -121,14 +121,12 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
     if budget.empty:
         return []
     (size, unit, format), last = money_unit(look, budget["budget"]), budget.iloc[-1]
-    where = " at sites that are short" if len(look.sites) > 1 else ""
     columns = {
         "Year": (budget["year"], "year"),
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
         f"{look.Beds} opened": (budget["beds_opened"], "0"),
-        f"{look.Beds} left to build": (budget["beds_waiting"], "0"),
-        f"{look.Beds} still lacking{where}": (budget["short"], "0"),
+        f"New {look.beds} still needed": (budget["short"], "0"),
     }
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"
@@ -140,9 +138,5 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         )
     note = "Unspent money is not carried into the next year."
     if last["needed"] > budget["needed"].iloc[0] and last["short"] > last["beds_waiting"]:
-        lacking = look.count(last["short"] - last["beds_waiting"])
-        note += (
-            f" Demand is forecast to grow. Even if the whole plan is built, at least {lacking} "
-            f"would be lacking in {last['year']:.0f}."
-        )
+        note += f" The last column includes {look.beds} for the forecast growth in demand."
     return [table(caption, "budget", columns, note)]

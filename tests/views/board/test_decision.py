@@ -132,7 +132,7 @@ def test_posts_left_over_are_not_cut(posts, left_over):
     nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
     words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
     assert f"The plan needs {posts:.0f} posts, and there are 30 today." in words
-    assert ("does not propose to cut the other 2." in words) == left_over
+    assert ("The other 2 would stay." in words) == left_over
 
 
 @pytest.mark.parametrize(("needed", "warns"), [([46, 52], True), ([46, 44], False), ([46], False)])
@@ -164,13 +164,13 @@ def test_the_spending_chart_names_a_step_short_of_the_whole(left):
     )
 
 
-def test_the_budget_keeps_beds_left_to_build_apart_from_each_years_shortfall():
+def test_the_budget_keeps_unfunded_beds_apart_from_each_years_shortfall():
     years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.note.endswith("at least 3 beds would be lacking in 2026.")
-    assert shown.frame["Beds left to build"].tolist() == [4, 4]
-    assert shown.frame["Beds still lacking at sites that are short"].tolist() == [3, 7]
+    assert shown.note.endswith("includes beds for the forecast growth in demand.")
+    assert shown.caption.startswith("The budget leaves 4 beds unfunded")
+    assert shown.frame["New beds still needed"].tolist() == [3, 7]
 
 
 def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():
@@ -223,15 +223,15 @@ def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(ta
 
 
 @pytest.mark.parametrize(
-    ("capital", "saving"), [(1e6, "cost £250,000 less to build"), (np.nan, "add 3 fewer beds")]
+    ("capital", "size"), [(1e6, "cost £750,000 to build"), (np.nan, "add only 7 beds")]
 )
-def test_the_next_smaller_option_is_given_with_its_saving_and_its_shortage(capital, saving):
+def test_the_next_smaller_option_is_given_with_its_size_and_its_shortage(capital, size):
     move = {"option": "move", "title": "Move", "beds_added": 3, "days_short": 150}
     standard = {"option": "standard", "title": "Standard", "beds_added": 7, "days_short": 60}
     made = decision([NOTHING, move, standard | {"capital": 750_000}, OWN_NEED], capital=capital)
     assert made.gains()[-1].text == (
-        f"The option “Standard” would {saving}. "
-        "But it would leave the worst site short on about 60 days a year."
+        f"A smaller option, “Standard”, would {size}. It would leave the worst site short on "
+        "about 60 days a year, against 17 with the full plan."
     )
     assert "Why not" not in said(decision().gains())
 
