@@ -220,7 +220,7 @@ def _nurses(decision: Decision) -> Text | None:
         and f"The plan needs {plural(posts, 'post')}, and there are {in_post:,.0f} today.",
         in_post - posts >= 1
         and not decision.nothing["wte"] - posts >= 1
-        and f"The other {in_post - posts:,.0f} would stay. Their pay is not in the yearly costs.",
+        and f"This paper does not propose to cut the other {in_post - posts:,.0f}.",
         "The nursing figures are estimates for planning, so check them with the head of nursing.",
     )
 

@@ -98,7 +98,7 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
     subject = "Each site" if len(look.sites) > 1 else "The site"
     meanings = {
         DO_NOTHING: f"Today's {look.beds} stay as they are.",
-        MOVE: f"The {look.beds} that some sites can spare go to those that are short.",
+        MOVE: f"Spare {look.beds} are closed, and as many are built at sites that are short.",
         STANDARD: f"Just enough {look.beds} to meet the following target. "
         + _standard_in_words(look),
         OWN_NEED: f"{subject} gets the {look.beds} that its own {look.words.patients} need.",
@@ -122,7 +122,6 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         "Each option is costed with all the nurses that it needs. Permanent posts cover an "
         "ordinary day's work, and temporary nurses cover the busier days."
     )
-    moved = MOVE in set(options["option"]) and has["capital"]
     held = options["beds_to_review"].any() and has["bed_cost"]
     notes = {
         "For the next 12 months' demand.": True,
@@ -130,7 +129,6 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         f"No site may go above its {look.beds}.": basis != "recorded",
         "Each site stands alone.": basis == "alone" and len(look.sites) > 1,
         f"The need stands in for today's {look.beds} at {named(unstated or [''])}.": stand_in,
-        f"To move a {look.words.bed}, a new one must be built at the other site.": moved,
         short: has["days_short"],
         far: has["far_nights"],
         nursing: has["wte"],

@@ -126,8 +126,11 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
         f"{look.Beds} opened": (budget["beds_opened"], "0"),
-        f"New {look.beds} still needed": (budget["short"], "0"),
+        f"Planned {look.beds} still to open": (budget["beds_waiting"], "0"),
     }
+    beyond = (budget["short"] - budget["beds_waiting"]).clip(lower=0)
+    if beyond.any():
+        columns[f"Extra {look.beds} needed, not in the plan"] = (beyond, "0")
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"
     )
@@ -137,6 +140,6 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
             f"{money(look, last['capital_waiting'])}"
         )
     note = "Unspent money is not carried into the next year."
-    if last["needed"] > budget["needed"].iloc[0] and last["short"] > last["beds_waiting"]:
-        note += f" The last column includes {look.beds} for the forecast growth in demand."
+    if beyond.any() and last["needed"] > budget["needed"].iloc[0]:
+        note += " Demand is forecast to grow over these years."
     return [table(caption, "budget", columns, note)]

@@ -132,7 +132,7 @@ def test_posts_left_over_are_not_cut(posts, left_over):
     nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
     words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
     assert f"The plan needs {posts:.0f} posts, and there are 30 today." in words
-    assert ("The other 2 would stay." in words) == left_over
+    assert ("does not propose to cut the other 2." in words) == left_over
 
 
 @pytest.mark.parametrize(("needed", "warns"), [([46, 52], True), ([46, 44], False), ([46], False)])
@@ -168,9 +168,10 @@ def test_the_budget_keeps_unfunded_beds_apart_from_each_years_shortfall():
     years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.note.endswith("includes beds for the forecast growth in demand.")
+    assert shown.note.endswith("Demand is forecast to grow over these years.")
     assert shown.caption.startswith("The budget leaves 4 beds unfunded")
-    assert shown.frame["New beds still needed"].tolist() == [3, 7]
+    assert shown.frame["Planned beds still to open"].tolist() == [4, 4]
+    assert shown.frame["Extra beds needed, not in the plan"].tolist() == [0, 3]
 
 
 def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():
