@@ -56,11 +56,9 @@ class Decision:
 
     @cached_property
     def sites_today(self) -> pd.DataFrame:
-        """Each site's row of `plans`, with its `days_short` and `taken_in` if nothing is done."""
+        """Each site's row of `plans`, with its `nights_away` and `taken_in` if nothing is done."""
         today = self.sites[self.sites["option"] == DO_NOTHING]
-        return today[["site", "days_short", "taken_in"]].merge(
-            self.plans, on="site", suffixes=("", "_in_plan")
-        )
+        return today[["site", "nights_away", "taken_in"]].merge(self.plans, on="site")
 
     @cached_property
     def in_post(self) -> float:
@@ -300,7 +298,8 @@ class Decision:
                 f"against {chosen['days_short']:.0f} with the full plan.",
                 other["days_short"] < self._days_short_within_budget
                 and saved >= self.budget["capital_waiting"].iloc[-1]
-                and "Look at that option again if the rest of the money can't be found.",
+                and "That option is within the budget, so it is the fallback if no more money is "
+                "found.",
             )
         ]
 

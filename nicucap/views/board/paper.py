@@ -9,7 +9,7 @@ from nicucap.core.blocks import Bullets, Note, Table, Text
 from nicucap.model.flows.arrivals import YEAR
 from nicucap.model.options.phasing import ADD, GIVE_UP, REVIEW
 from nicucap.views.board.decision import Decision, paragraph
-from nicucap.views.common.look import Look, days_a_year, listed, money, plural, table
+from nicucap.views.common.look import Look, about, listed, money, plural, table
 from nicucap.views.common.ranking import most_changed
 from nicucap.views.site.backtest import backtest_summary
 from nicucap.views.summary import statements
@@ -128,19 +128,15 @@ def _strain(decision: Decision) -> Text:
 
 
 def _hidden_shortage(decision: Decision) -> Text | None:
-    """That the site with most days short is short more often than the record shows it full."""
-    look, sites = decision.look, decision.sites_today.dropna(subset=["nights_full", "days_short"])
-    if sites.empty:
-        return None
-    worst = sites.loc[sites["days_short"].idxmax()]
-    share_full = worst["nights_full"] / worst["nights_counted"]
-    if not worst["days_short"] / YEAR > share_full + look.risk.alpha[0]:
+    """The patients elsewhere on an average night, at the site with most, if that is one or more."""
+    look, sites = decision.look, decision.sites_today
+    away = sites.set_index("site")["nights_away"] / YEAR
+    if not away.max() >= 1:
         return None
     return paragraph(
-        "The chart below shows only part of the shortage.",
-        f"It leaves out any {look.words.patients} who were sent away.",
-        f"If {worst['site']} kept all its own {look.words.patients}, it would be short of "
-        f"{look.beds} on {days_a_year(worst['days_short'])}.",
+        f"The chart below does not show the {look.words.patients} who are sent away.",
+        f"With today's {look.beds}, {away.idxmax()} would have {about(away.max())} of its "
+        f"{look.words.patients} at other hospitals on an average night.",
     )
 
 
@@ -217,7 +213,8 @@ def _nurses(decision: Decision) -> Text | None:
         f"Their number depends mainly on the {decision.look.words.patients}, not on the "
         f"{decision.look.beds}.",
         abs(in_post - posts) >= 1
-        and f"The plan needs {plural(posts, 'post')}, and there are {in_post:,.0f} today.",
+        and f"There are {plural(in_post, 'post')} today, and the plan needs "
+        f"{'only ' if posts < in_post else ''}{posts:,.0f}.",
         in_post - posts >= 1
         and not decision.nothing["wte"] - posts >= 1
         and f"This paper does not propose to cut the other {in_post - posts:,.0f}.",

@@ -125,7 +125,7 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
     held = options["beds_to_review"].any() and has["bed_cost"]
     notes = {
         "For the next 12 months' demand.": True,
-        "Transfers are modelled on those in the records.": basis == "recorded",
+        "Transfers are estimated from past records.": basis == "recorded",
         f"No site may go above its {look.beds}.": basis != "recorded",
         "Each site stands alone.": basis == "alone" and len(look.sites) > 1,
         f"The need stands in for today's {look.beds} at {named(unstated or [''])}.": stand_in,

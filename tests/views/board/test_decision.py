@@ -131,7 +131,7 @@ def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unk
 def test_posts_left_over_are_not_cut(posts, left_over):
     nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
     words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
-    assert f"The plan needs {posts:.0f} posts, and there are 30 today." in words
+    assert "There are 30 posts today" in words and f" {posts:.0f}." in words
     assert ("does not propose to cut the other 2." in words) == left_over
 
 
@@ -199,16 +199,12 @@ def test_a_count_that_rests_on_a_hard_limit_says_so(basis):
     assert ("Suppose that no site ever goes above" in gains) == (basis != "recorded")
 
 
-@pytest.mark.parametrize(("full", "says"), [(20, True), (50, False), (np.nan, False)])
-def test_days_short_are_told_apart_from_days_full_only_where_they_are_more(full, says):
+@pytest.mark.parametrize(("nights", "says"), [(1460, True), (300, False), (np.nan, False)])
+def test_patients_elsewhere_on_an_average_night_are_given_if_one_or_more(nights, says):
     made = decision([NOTHING], steps=STEPS[:0])
-    made = replace(
-        made,
-        plans=made.plans.assign(nights_full=full, nights_counted=90),
-        sites=made.sites.assign(days_short=[30, 200, 5], taken_in=0),
-    )
+    made = replace(made, sites=made.sites.assign(nights_away=[30, nights, 5], taken_in=0))
     hidden = _hidden_shortage(made)
-    assert ("If South kept" in hidden.text and "200 days" in hidden.text) if says else not hidden
+    assert "South would have about 4 of its patients" in hidden.text if says else hidden is None
 
 
 @pytest.mark.parametrize(("taken_in", "named"), [([5, 40, 0], "South takes"), (np.nan, None)])
@@ -217,7 +213,7 @@ def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(ta
     made = replace(
         made,
         plans=made.plans.assign(nights_over_needed=100, nights_counted=365),
-        sites=made.sites.assign(option="do_nothing", days_short=9, taken_in=taken_in),
+        sites=made.sites.assign(option="do_nothing", nights_away=0, taken_in=taken_in),
     )
     busy = _busy_with_others(made)
     assert busy.lead == f"{named} in patients from other sites." if named else busy is None
@@ -244,4 +240,4 @@ def test_a_smaller_option_that_beats_the_funded_part_is_pointed_out(capital, day
     standard = {"option": "standard", "beds_added": 7, "days_short": days_short, "capital": capital}
     steps = STEPS.assign(days_short=[60, 17, 17, 17])
     made = decision([NOTHING, standard, OWN_NEED], steps, SHORT_BUDGET, capital=1e6)
-    assert ("Look at that option again" in made.gains()[-1].text) == again
+    assert ("it is the fallback" in made.gains()[-1].text) == again
