@@ -1,4 +1,4 @@
-"""The decision sought: what the board is asked to do, and what that costs and buys."""
+"""The decision sought: what the board is asked to do, and what that costs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,16 +8,14 @@ import pandas as pd
 from nicucap.core.blocks import Text
 from nicucap.model.flows.plans import is_network
 from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
-from nicucap.parameters.network import DO_NOTHING, OWN_NEED
+from nicucap.parameters.network import DO_NOTHING
 from nicucap.views.common.look import (
     MOST_NAMED,
     Look,
     about,
-    days_a_year,
     listed,
     money,
     plural,
-    rough,
 )
 from nicucap.views.summary.statements import few_names, need
 
@@ -56,9 +54,9 @@ class Decision:
 
     @cached_property
     def sites_today(self) -> pd.DataFrame:
-        """Each site's row of `plans`, with its `nights_away` and `taken_in` if nothing is done."""
+        """Each site's row of `plans`, with patients `away` and `taken_in` if nothing is done."""
         today = self.sites[self.sites["option"] == DO_NOTHING]
-        return today[["site", "nights_away", "taken_in"]].merge(self.plans, on="site")
+        return today[["site", "away", "taken_in"]].merge(self.plans, on="site")
 
     @cached_property
     def in_post(self) -> float:
@@ -70,7 +68,7 @@ class Decision:
         steps = self.phasing[self.phasing["action"] == action]
         return steps.groupby("site")["beds"].sum().abs().sort_values(ascending=False, kind="stable")
 
-    def _where(self, beds: pd.Series) -> str:
+    def where(self, beds: pd.Series) -> str:
         """As in " at North and South". Nothing, if the report has one site."""
         sites = [site for site in self.look.sites if site in beds.index]
         if len(sites) > MOST_NAMED:  # Only a few can be named, so name those that change most.
@@ -112,7 +110,7 @@ class Decision:
             return None
         shares = listed([f"{site} gains {beds}" for site, beds in added.items()])
         return paragraph(
-            f"Open {self.look.count(added.sum(), 'more')}{self._where(added)}.",
+            f"Open {self.look.count(added.sum(), 'more')}{self.where(added)}.",
             1 < len(added) <= SITES_WITH_A_FIGURE and f"{shares}.",
         )
 
@@ -125,7 +123,7 @@ class Decision:
         end, beds = first.iloc[-1], first.groupby("site")["beds"].sum()
         when = f", in {end['year']:.0f}" if pd.notna(end["year"]) else ""
         return paragraph(
-            f"Start with {beds.sum()} of them{self._where(beds)}{when}.",
+            f"Start with {beds.sum()} of them{self.where(beds)}{when}.",
             end["capital"] > 0 and f"This first step costs {money(self.look, end['capital'])}.",
             self.nothing["away"] - end["away"] >= 1
             and f"By itself, it cuts the number of {self.look.words.patients} sent away to "
@@ -211,7 +209,7 @@ class Decision:
                 self.chosen["beds_added"] > 0 and f"Do so as the new {self.look.beds} open.",
             )
         return paragraph(
-            f"Add {posts}{self._where(lacking)}.",
+            f"Add {posts}{self.where(lacking)}.",
             movable > 0 and f"Of these, {movable:,.0f} would be moved from the other sites.",
         )
 
@@ -221,10 +219,10 @@ class Decision:
         given, regraded = self.beds_by_site(GIVE_UP), self.beds_by_site(REGRADE)
         waits = self.chosen["beds_added"] and is_network(look.params)
         after = f", but only once all the new {look.beds} are open" if waits else ""
-        regrade = f"some {look.beds}{self._where(regraded)} to a lower level of care"
+        regrade = f"some {look.beds}{self.where(regraded)} to a lower level of care"
         if len(given):
             return paragraph(
-                f"Give up {look.count(given.sum())}{self._where(given)}{after}.",
+                f"Give up {look.count(given.sum())}{self.where(given)}{after}.",
                 len(regraded) > 0 and f"At the same time, change {regrade}.",
             )
         return paragraph(f"Change {regrade}{after}.") if len(regraded) else None
@@ -236,111 +234,7 @@ class Decision:
             return None
         one = held.sum() == 1
         return paragraph(
-            f"Review {self.look.count(held.sum())}{self._where(held)} before giving "
+            f"Review {self.look.count(held.sum())}{self.where(held)} before giving "
             f"{'it' if one else 'them'} up.",
             f"{'It looks' if one else 'They look'} spare, but the evidence is still weak.",
-        )
-
-    def gains(self) -> list[Text]:
-        """What the chosen option buys, each against doing nothing."""
-        look, chosen, nothing = self.look, self.chosen, self.nothing
-        patients, bed = look.words.patients, look.words.bed
-        gains = []
-        if self._differs("away"):
-            assuming, each = chosen["basis"] != "recorded", rough(chosen["cost_per_kept"])
-            gains.append(
-                paragraph(
-                    f"{'Fewer' if chosen['kept_home'] > 0 else 'More'} {patients} sent away.",
-                    assuming and f"Suppose that no site ever goes above its {look.beds}.",
-                    f"With today's {look.beds}, {about(nothing['away'])} a year would have "
-                    "to go to another hospital.",
-                    f"With this plan, {about(chosen['away'])} would.",
-                    chosen["cost_per_kept"] > 0
-                    and f"The extra running cost is about {money(look, each)} "
-                    f"for each {look.words.patient} who is spared a move.",
-                )
-            )
-        for measure, meaning in {
-            "nights_over": "squeezed into a unit that is already full",
-            "nights_away": f"elsewhere for want of a {bed}",
-        }.items():
-            if self._differs(measure) and (measure == "nights_over" or not gains):
-                less = chosen[measure] < nothing[measure]
-                what = "crowding" if measure == "nights_over" else "care given elsewhere"
-                gains.append(
-                    paragraph(
-                        f"{'Less' if less else 'More'} {what}.",
-                        f"With today's {look.beds}, {patients} would spend "
-                        f"{about(nothing[measure])} nights a year {meaning}.",
-                        f"With this plan, it would be {about(chosen[measure])} nights.",
-                    )
-                )
-        return [*gains, self._risk_left(), *self._next_smaller()]
-
-    def _next_smaller(self) -> list[Text]:
-        """What the largest of the smaller options would take, and the shortage it would leave."""
-        look, chosen, options = self.look, self.chosen, self.options
-        smaller = options[
-            options["beds_added"].between(0, chosen["beds_added"], inclusive="neither")
-            & (options["days_short"] > chosen["days_short"] + 1)
-        ]
-        if smaller.empty:
-            return []
-        other = smaller.loc[smaller["beds_added"].idxmax()]
-        size = f"add only {look.count(other['beds_added'])}"
-        if (saved := chosen["capital"] - other["capital"]) > 0:
-            size = f"cost {money(look, other['capital'])} to build"
-        return [
-            paragraph(
-                "Why not do less?",
-                f"A smaller option, “{other['title']}”, would {size}.",
-                f"It would leave {self._worst_site} short on {days_a_year(other['days_short'])}, "
-                f"against {chosen['days_short']:.0f} with the full plan.",
-                other["days_short"] < self._days_short_within_budget
-                and saved >= self.budget["capital_waiting"].iloc[-1]
-                and "That option is within the budget, so it is the fallback if no more money is "
-                "found.",
-            )
-        ]
-
-    def _differs(self, measure: str) -> bool:
-        before, after = self.nothing[measure], self.chosen[measure]
-        return pd.notna(before) and pd.notna(after) and about(before) != about(after)
-
-    @property
-    def _worst_site(self) -> str:
-        return "the worst site" if len(self.plans) > 1 else "the unit"
-
-    def _risk_left(self) -> Text:
-        look, several = self.look, len(self.plans) > 1
-        if self.chosen["option"] != OWN_NEED:
-            return paragraph(
-                "What it leaves.",
-                f"Keeping all its own {look.words.patients}, {self._worst_site} would be short of "
-                f"{look.beds} on {days_a_year(self.chosen['days_short'])}.",
-            )
-        bounded = self.plans[self.plans["at_least"]].set_index("site")["needed"]
-        return paragraph(
-            f"Enough {look.beds} on most days.",
-            f"At the coming year's demand, {'each site' if several else 'the unit'} would be "
-            f"{look.promise}.",
-            self._without_the_unfunded(),
-            len(bounded) > 0 and f"Even more {look.beds} may be needed{self._where(bounded)}.",
-        )
-
-    @cached_property
-    def _days_short_within_budget(self) -> float:
-        """The days short if only the budget's beds open. NaN unless some are unfunded."""
-        if not self.budget["beds_waiting"].tail(1).any():
-            return float("nan")
-        funded = self.phasing[self.phasing["year"].notna()]
-        return float([self.nothing["days_short"], *funded["days_short"]][-1])
-
-    def _without_the_unfunded(self) -> str | None:
-        if pd.isna(days := self._days_short_within_budget):
-            return None
-        missing = money(self.look, self.budget["capital_waiting"].iloc[-1])
-        return (
-            f"Without the last {missing} for building, {self._worst_site} would be short on "
-            f"{days_a_year(days)}."
         )

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from nicucap.core.blocks import Bullets, Note, Table, Text
-from nicucap.model.flows.arrivals import YEAR
 from nicucap.model.options.phasing import ADD, GIVE_UP, REVIEW
 from nicucap.views.board.decision import Decision, paragraph
+from nicucap.views.board.gains import gains
 from nicucap.views.common.look import Look, about, listed, money, plural, table
 from nicucap.views.common.ranking import most_changed
 from nicucap.views.site.backtest import backtest_summary
@@ -75,9 +75,9 @@ def board_parts(
     return {
         "need": [Text("", statements.answer(look, plans, total).lead), stale],
         "actions": decision.actions(),
-        "gains": Bullets(decision.gains()),
+        "gains": Bullets(gains(decision)),
         "how_sure": Bullets([said for said in sureness if said]),
-        "strain": [_strain(decision), _hidden_shortage(decision), _busy_with_others(decision)],
+        "strain": [_strain(decision), _sends_most(decision), _busy_with_others(decision)],
         "sites": _by_site(decision),
         "risks": Bullets([risk for risk in risks if risk]),
     }
@@ -127,16 +127,14 @@ def _strain(decision: Decision) -> Text:
     )
 
 
-def _hidden_shortage(decision: Decision) -> Text | None:
-    """The patients elsewhere on an average night, at the site with most, if that is one or more."""
-    look, sites = decision.look, decision.sites_today
-    away = sites.set_index("site")["nights_away"] / YEAR
-    if not away.max() >= 1:
+def _sends_most(decision: Decision) -> Text | None:
+    """Which of several sites sends most patients away, since the days full do not show that."""
+    away = decision.sites_today.set_index("site")["away"]
+    if len(away) < 2 or not away.max() >= 1:
         return None
     return paragraph(
-        f"The chart below does not show the {look.words.patients} who are sent away.",
-        f"With today's {look.beds}, {away.idxmax()} would have {about(away.max())} of its "
-        f"{look.words.patients} at other hospitals on an average night.",
+        f"{away.idxmax()} sends the most {decision.look.words.patients} away.",
+        f"The estimate is {about(away.max())} a year.",
     )
 
 
@@ -178,8 +176,9 @@ def _by_site(decision: Decision) -> Table | None:
         rows.loc[plural(len(rest), "other site")] = rest.sum(skipna=False)
     rows.loc["All sites"] = beds.sum(skipna=False)
     columns = {"Site": rows.index, **{header: (rows[header], "0") for header in rows}}
-    note = f"The last column assumes that the reviewed {look.beds} go." * ("To review" in rows)
-    return table(f"The {look.beds} planned at each site", "board-sites", columns, note or None)
+    note = f"The last column assumes that {look.beds} under review are closed."
+    caption = f"The {look.beds} planned at each site"
+    return table(caption, "board-sites", columns, note if "To review" in rows else None)
 
 
 def _demand_assumed(look: Look, total: pd.DataFrame) -> Text:

@@ -46,7 +46,7 @@ def _care(levels: Sequence[str]) -> str:
 def _cohort(look: Look, cohort: Cohort) -> str:
     """A cohort in words, as in "babies under 27 weeks go to Site 1"."""
     text = look.words.patients
-    text += f" under {cohort.under_weeks} weeks" if cohort.under_weeks else ""
+    text += f" born before {cohort.under_weeks} weeks" if cohort.under_weeks else ""
     text += f" from {named(cohort.origins)}" if cohort.origins else ""
     text += f" go to {cohort.to}"
     return text + (f" for {_care(cohort.levels)}" if cohort.levels else "")

@@ -126,11 +126,9 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
         f"{look.Beds} opened": (budget["beds_opened"], "0"),
-        f"Planned {look.beds} still to open": (budget["beds_waiting"], "0"),
+        f"{look.Beds} left to build": (budget["beds_waiting"], "0"),
+        f"{look.Beds} short of that year's need": (budget["short"], "0"),
     }
-    beyond = (budget["short"] - budget["beds_waiting"]).clip(lower=0)
-    if beyond.any():
-        columns[f"Extra {look.beds} needed, not in the plan"] = (beyond, "0")
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"
     )
@@ -140,6 +138,8 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
             f"{money(look, last['capital_waiting'])}"
         )
     note = "Unspent money is not carried into the next year."
-    if beyond.any() and last["needed"] > budget["needed"].iloc[0]:
-        note += " Demand is forecast to grow over these years."
+    if len(look.sites) > 1:
+        note += f" Spare {look.beds} at one site do not offset a shortage at another."
+    if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
+        note += " Each year's need allows for the forecast change in demand."
     return [table(caption, "budget", columns, note)]

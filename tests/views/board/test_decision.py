@@ -9,12 +9,13 @@ import pytest
 import nicucap as nc
 from nicucap.parameters.schema import Parameters
 from nicucap.views.board.decision import Decision
+from nicucap.views.board.gains import gains
 from nicucap.views.board.paper import (
     _busy_with_others,
     _cover_assumed,
-    _hidden_shortage,
     _nurses,
     _outgrown,
+    _sends_most,
 )
 
 TODAY = {"North": 20, "South": 12, "West": 8}
@@ -84,9 +85,9 @@ def test_a_budget_that_falls_short_is_said_beside_the_capital_and_beside_the_gai
         "The budget covers £600,000 of this. That builds 6 beds by 2025. "
         "The other £400,000 has still to be found."
     )
-    assert said(short.gains()).endswith(
-        "Without the last £400,000 for building, "
-        "the worst site would be short on about 60 days a year."
+    assert said(gains(short)).endswith(
+        "What if the last £400,000 is not found? This plan would stop with 4 beds unbuilt. "
+        "Then the worst site would be short of beds on about 60 days a year."
     )
 
 
@@ -95,7 +96,7 @@ def test_a_budget_that_buys_nothing_leaves_todays_shortage():
     steps = STEPS.assign(year=np.nan, days_short=17)
     short = decision(steps=steps, budget=nothing_bought, capital=1e6)
     assert "too small to make a start" in short.actions()["capital"].text
-    assert said(short.gains()).endswith("short on about 200 days a year.")
+    assert said(gains(short)).endswith("short of beds on about 200 days a year.")
 
 
 @pytest.mark.parametrize(
@@ -168,10 +169,10 @@ def test_the_budget_keeps_unfunded_beds_apart_from_each_years_shortfall():
     years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.note.endswith("Demand is forecast to grow over these years.")
+    assert shown.note.endswith("allows for the forecast change in demand.")
     assert shown.caption.startswith("The budget leaves 4 beds unfunded")
-    assert shown.frame["Planned beds still to open"].tolist() == [4, 4]
-    assert shown.frame["Extra beds needed, not in the plan"].tolist() == [0, 3]
+    assert shown.frame["Beds left to build"].tolist() == [4, 4]
+    assert shown.frame["Beds short of that year's need"].tolist() == [3, 7]
 
 
 def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():
@@ -183,28 +184,28 @@ def test_without_todays_beds_the_board_is_asked_only_for_a_planning_figure():
     unknown = decision([OWN_NEED], steps=STEPS[:0])
     assert [*unknown.actions()] == ["approve", "find_out"]
     assert unknown.actions()["approve"].lead == "Adopt 46 beds as the planning figure."
-    assert "sent away" not in said(unknown.gains())
+    assert "sent away" not in said(gains(unknown))
 
 
 def test_doing_nothing_claims_no_gain_and_says_what_it_leaves():
     nothing = decision([NOTHING], steps=STEPS[:0])
     assert said(nothing.actions().values()) == "Keep today's 40 beds."
-    assert said(nothing.gains()).endswith("short of beds on about 200 days a year.")
+    assert said(gains(nothing)).endswith("short of beds on about 200 days a year.")
 
 
 @pytest.mark.parametrize("basis", ["recorded", "hard_limit", "alone"])
 def test_a_count_that_rests_on_a_hard_limit_says_so(basis):
-    gains = said(decision(basis=basis).gains())
-    assert "about 120 a year" in gains and "about 8 would" in gains
-    assert ("Suppose that no site ever goes above" in gains) == (basis != "recorded")
+    words = said(gains(decision(basis=basis)))
+    assert "about 120 a year" in words and "about 8 would" in words
+    assert ("Suppose that no site ever goes above" in words) == (basis != "recorded")
 
 
-@pytest.mark.parametrize(("nights", "says"), [(1460, True), (300, False), (np.nan, False)])
-def test_patients_elsewhere_on_an_average_night_are_given_if_one_or_more(nights, says):
+@pytest.mark.parametrize(("away", "says"), [([9, 104, 0], True), (0.4, False), (np.nan, False)])
+def test_the_site_that_sends_most_away_is_named_if_it_sends_any(away, says):
     made = decision([NOTHING], steps=STEPS[:0])
-    made = replace(made, sites=made.sites.assign(nights_away=[30, nights, 5], taken_in=0))
-    hidden = _hidden_shortage(made)
-    assert "South would have about 4 of its patients" in hidden.text if says else hidden is None
+    found = _sends_most(replace(made, sites=made.sites.assign(away=away, taken_in=0)))
+    words = "South sends the most patients away. The estimate is about 100 a year."
+    assert said([found]) == words if says else found is None
 
 
 @pytest.mark.parametrize(("taken_in", "named"), [([5, 40, 0], "South takes"), (np.nan, None)])
@@ -213,7 +214,7 @@ def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(ta
     made = replace(
         made,
         plans=made.plans.assign(nights_over_needed=100, nights_counted=365),
-        sites=made.sites.assign(option="do_nothing", nights_away=0, taken_in=taken_in),
+        sites=made.sites.assign(option="do_nothing", away=0, taken_in=taken_in),
     )
     busy = _busy_with_others(made)
     assert busy.lead == f"{named} in patients from other sites." if named else busy is None
@@ -226,11 +227,11 @@ def test_the_next_smaller_option_is_given_with_its_size_and_its_shortage(capital
     move = {"option": "move", "title": "Move", "beds_added": 3, "days_short": 150}
     standard = {"option": "standard", "title": "Standard", "beds_added": 7, "days_short": 60}
     made = decision([NOTHING, move, standard | {"capital": 750_000}, OWN_NEED], capital=capital)
-    assert made.gains()[-1].text == (
-        f"A smaller option, “Standard”, would {size}. It would leave the worst site short on "
-        "about 60 days a year, against 17 with the full plan."
+    assert gains(made)[-1].text == (
+        f"A smaller option, “Standard”, would {size}. "
+        "But the worst site would be short of beds on about 60 days a year."
     )
-    assert "Why not" not in said(decision().gains())
+    assert "Why not" not in said(gains(decision()))
 
 
 @pytest.mark.parametrize(
@@ -240,4 +241,10 @@ def test_a_smaller_option_that_beats_the_funded_part_is_pointed_out(capital, day
     standard = {"option": "standard", "beds_added": 7, "days_short": days_short, "capital": capital}
     steps = STEPS.assign(days_short=[60, 17, 17, 17])
     made = decision([NOTHING, standard, OWN_NEED], steps, SHORT_BUDGET, capital=1e6)
-    assert ("it is the fallback" in made.gains()[-1].text) == again
+    assert ("worse than the smaller option" in gains(made)[-1].text) == again
+
+
+def test_a_scenario_whose_days_short_are_unknown_is_not_given_any():
+    scenario = OWN_NEED | {"option": "One centre", "days_short": np.nan}
+    made = decision([NOTHING, scenario], STEPS.assign(days_short=np.nan), SHORT_BUDGET, capital=1e6)
+    assert "days a year" not in said(gains(made)) and "4 beds unbuilt" in said(gains(made))
