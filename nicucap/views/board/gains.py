@@ -106,7 +106,10 @@ def _why_not_less(decision: Decision, smaller: pd.Series | None) -> Text | None:
 
 
 def _if_unfunded(decision: Decision, smaller: pd.Series | None) -> Text | None:
-    """The shortage if only the budget's beds open, and whether `smaller` would then do better."""
+    """The shortage if only the budget's beds open.
+
+    If `smaller` would do better on that money, the board is told not to put the question off.
+    """
     if not decision.budget["beds_waiting"].tail(1).any():
         return None
     look, last, steps = decision.look, decision.budget.iloc[-1], decision.phasing
@@ -119,5 +122,5 @@ def _if_unfunded(decision: Decision, smaller: pd.Series | None) -> Text | None:
         smaller is not None
         and smaller["days_short"] < days
         and smaller["capital"] <= funded
-        and "That is worse than the smaller option, so the board should then reconsider.",
+        and "So it is best to find this money before building starts.",
     )

@@ -176,7 +176,7 @@ def _by_site(decision: Decision) -> Table | None:
         rows.loc[plural(len(rest), "other site")] = rest.sum(skipna=False)
     rows.loc["All sites"] = beds.sum(skipna=False)
     columns = {"Site": rows.index, **{header: (rows[header], "0") for header in rows}}
-    note = f"The last column assumes that {look.beds} under review are closed."
+    note = f"The last column assumes that {look.beds} under review are given up in the end."
     caption = f"The {look.beds} planned at each site"
     return table(caption, "board-sites", columns, note if "To review" in rows else None)
 

@@ -17,9 +17,9 @@ def glossary(look: Look, terms: Iterable[str] | None = None) -> Bullets:
     counted = "once a day" if look.params.census else "at midnight"
     meanings = {
         "census": f"The {patients} who were in a site's {beds}, counted {counted}.",
-        "demand": f"How many {patients} a site would hold if no site ever had to send one away.",
-        "need": f"The {beds} that a site must have to meet its demand. With that many, it would be "
-        f"{look.promise}.",
+        "demand": f"How many of a site's own {patients} need a {bed} on a day, including those "
+        "sent away.",
+        "need": f"The number of {beds} that is enough for a site on all but its busiest days.",
         "short": f"A site is short when its demand is above its {beds}. One level of care running "
         "out is enough.",
         "level of care": f"How much care a {patient} needs on a day. From the highest, the levels "

@@ -141,5 +141,5 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
     if len(look.sites) > 1:
         note += f" Spare {look.beds} at one site do not offset a shortage at another."
     if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
-        note += " Each year's need allows for the forecast change in demand."
+        note += " The last column allows for the forecast change in demand."
     return [table(caption, "budget", columns, note)]

@@ -241,7 +241,7 @@ def test_a_smaller_option_that_beats_the_funded_part_is_pointed_out(capital, day
     standard = {"option": "standard", "beds_added": 7, "days_short": days_short, "capital": capital}
     steps = STEPS.assign(days_short=[60, 17, 17, 17])
     made = decision([NOTHING, standard, OWN_NEED], steps, SHORT_BUDGET, capital=1e6)
-    assert ("worse than the smaller option" in gains(made)[-1].text) == again
+    assert ("before building starts" in gains(made)[-1].text) == again
 
 
 def test_a_scenario_whose_days_short_are_unknown_is_not_given_any():
