@@ -71,7 +71,9 @@ def described(look: Look, scenario: Scenario) -> str:
     parts += [designated(look, *pair) for pair in scenario.designations.items()]
     for site, beds in scenario.beds.items():
         count = beds if isinstance(beds, int) else sum(beds.values())
-        parts.append(f"{site} changes to {look.count(count)}")
+        today = look.params.beds.get(site, count)
+        change = f"goes from {today} to" if today != count else "has"
+        parts.append(f"{site} {change} {look.count(count)}")
     if scenario.other_beds == "recommended":
         parts.append(f"{'other ' if scenario.beds else ''}{look.beds} as recommended")
     if scenario.births != "central":

@@ -138,8 +138,6 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
             f"{money(look, last['capital_waiting'])}"
         )
     note = "Unspent money is not carried into the next year."
-    if len(look.sites) > 1:
-        note += f" Spare {look.beds} at one site do not offset a shortage at another."
     if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
         note += " The last column allows for the forecast change in demand."
     return [table(caption, "budget", columns, note)]
