@@ -116,13 +116,9 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
     stand_in = bool(unstated and params.beds and not params.census)
     far = f"“Far from home” means over {params.network.far_minutes:g} minutes away, "
     far += "or out of the network."
-    kind = " of the right level" if has["wte"] else ""
-    short = f"A site is short when it can't give all its own {patients} a {look.words.bed}{kind}."
-    nursing = (
-        "Each option is costed with all the nurses that it needs. Permanent posts cover an "
-        "ordinary day's work, and temporary nurses cover the busier days."
-    )
-    held = options["beds_to_review"].any() and has["bed_cost"]
+    bed = f"{'the right kind of' if has['wte'] else 'a'} {look.words.bed}"
+    short = f"A site is short on any day when it lacks {bed} for one of its own {patients}."
+    nursing = "Permanent posts cover ordinary days. Temporary nurses are added on busier days."
     notes = {
         "For the next 12 months' demand.": True,
         "Transfers are estimated from past records.": basis == "recorded",
@@ -134,7 +130,6 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         nursing: has["wte"],
         "Care at other hospitals is not costed.": has["running_cost"] and basis != "recorded",
         "Counts and costs are rounded.": has["running_cost"],
-        f"{look.Beds} that await a review are still paid for.": held,
     }
     return " ".join(text for text, applies in notes.items() if applies)
 

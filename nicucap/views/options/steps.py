@@ -62,12 +62,11 @@ def phasing_table(look: Look, phasing: pd.DataFrame) -> list[Block]:
         columns[f"{name}, {unit}"] = (ends[column] / size, format)
     columns = {n: c for n, c in columns.items() if not isinstance(c, tuple) or c[0].notna().any()}
     actions = set(phasing["action"])
-    merit = "value for money" if phasing["capital"].any() else f"gain per {look.words.bed}"
     unpriced = bool(look.params.decision.budget) and not budgeted
     notes = {
         "Each row shows the position once that step is done.": True,
         "All rows use the next 12 months' demand.": True,
-        f"The steps are in order of {merit}.": ADD in actions,
+        "The best-value steps come first.": ADD in actions,
         "Nothing is given up until every addition is open.": {ADD, GIVE_UP} <= actions,
         f"A regraded {look.words.bed} serves a lower level of care.": REGRADE in actions,
         f"{look.Beds} under review stay open until the evidence is stronger.": REVIEW in actions,
@@ -138,6 +137,4 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
             f"{money(look, last['capital_waiting'])}"
         )
     note = "Unspent money is not carried into the next year."
-    if abs(last["needed"] - budget["needed"].iloc[0]) >= 1:
-        note += " The last column allows for the forecast change in demand."
     return [table(caption, "budget", columns, note)]

@@ -169,7 +169,6 @@ def test_the_budget_keeps_unfunded_beds_apart_from_each_years_shortfall():
     years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.note.endswith("allows for the forecast change in demand.")
     assert shown.caption.startswith("The budget leaves 4 beds unfunded")
     assert shown.frame["Beds left to build"].tolist() == [4, 4]
     assert shown.frame["Beds short of that year's need"].tolist() == [3, 7]
