@@ -100,7 +100,7 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
         chosen["beds_to_review"],
         *map(roughly, [nothing["away"], chosen["away"], chosen["cost_per_kept"]]),
         *map(roughly, [nothing["nights_over"], chosen["nights_over"]]),
-        *(nothing["days_short"], 365 * tested["alpha"].iloc[0]),
+        365 * tested["alpha"].iloc[0],
         *(millions(options.loc["standard", "capital"]), options.loc["standard", "days_short"]),
         *(millions(budget["capital_waiting"]), budget["beds_waiting"]),
         funded["days_short"].iloc[-1],

@@ -72,11 +72,10 @@ def _days_short(decision: Decision) -> Text | None:
         leaves = pd.notna(days) and _short_on(decision, days)
         own = f"Keeping all its own {look.words.patients}"
         return paragraph("What it leaves.", f"{own}, {leaves}.") if leaves else None
-    today, each = decision.nothing["days_short"], "each site" if len(plans) > 1 else "the unit"
+    each = "each site" if len(plans) > 1 else "the unit"
     bounded = plans[plans["at_least"]].set_index("site")["needed"]
     return paragraph(
         f"Enough {look.beds} on most days.",
-        today > days + 1 and f"With today's {look.beds}, {_short_on(decision, today)}.",
         f"With this plan, {each} would be {look.promise}.",
         len(bounded) > 0 and f"Even more {look.beds} may be needed{decision.where(bounded)}.",
     )

@@ -209,8 +209,6 @@ def _nurses(decision: Decision) -> Text | None:
         return None
     return paragraph(
         "Nurses.",
-        f"Their number depends mainly on the {decision.look.words.patients}, not on the "
-        f"{decision.look.beds}.",
         abs(in_post - posts) >= 1
         and f"There are {plural(in_post, 'post')} today, and the plan needs "
         f"{'only ' if posts < in_post else ''}{posts:,.0f}.",

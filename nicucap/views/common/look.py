@@ -92,7 +92,7 @@ class Look:
         state = f"short of {self.beds}" if gamma == 1 else f"more than {percent(gamma)} full"
         if self.risk.over == "worst_day":
             return f"{state} with a chance of at most {percent(alpha)}, even on the busiest day"
-        return f"{state} on {days_a_year(365 * alpha).replace('about', 'up to')}"
+        return f"{state} on {days_a_year(365 * alpha).replace('about', 'no more than')}"
 
     def strategy(self, row: Any) -> str:
         """The name of a row of a capacity table."""

@@ -125,8 +125,8 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
         f"{look.Beds} opened": (budget["beds_opened"], "0"),
-        f"{look.Beds} left to build": (budget["beds_waiting"], "0"),
-        f"{look.Beds} short of that year's need": (budget["short"], "0"),
+        f"{look.Beds} left to build for this plan": (budget["beds_waiting"], "0"),
+        f"{look.Beds} left to build for that year's demand": (budget["short"], "0"),
     }
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"
