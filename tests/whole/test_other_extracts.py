@@ -94,7 +94,7 @@ def test_the_real_icus_need_no_parameters_and_match_an_independent_count(report,
     assert "Those admitted at" in page and "at least" not in page
     scores = run.result("backtest").query("method == 'calibrated' and alpha == 0.05")
     exceeded = scores["realized"] @ scores["days"] / scores["days"].sum()
-    assert len(scores) == 10 and f"ran out on {exceeded:.1%}" in page
+    assert len(scores) == 10 and f"ran out on about {365 * exceeded:.0f} days a year" in page
     front = " ".join(run.pages).partition("The model Each site")[0]
     assert not re.findall(r"neighbour|network|births", front)
     assert not re.findall(r"\b(?:nan|NaN|inf)\b", " ".join(run.pages))

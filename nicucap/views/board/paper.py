@@ -196,9 +196,9 @@ def _cover_assumed(decision: Decision) -> Text | None:
     if not (cost := decision.nothing["cover_cost"]) > 0:
         return None
     return paragraph(
-        "We assume that the temporary nurses for busy shifts are already funded.",
-        f"They cost about {money(decision.look, cost)} a year, even if nothing is built.",
-        "This paper does not ask for that sum.",
+        "Busy shifts need temporary nurses, even if nothing is built.",
+        f"They cost about {money(decision.look, cost)} a year.",
+        "We assume that this sum is already funded.",
     )
 
 

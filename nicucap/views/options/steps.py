@@ -65,7 +65,7 @@ def phasing_table(look: Look, phasing: pd.DataFrame) -> list[Block]:
     unpriced = bool(look.params.decision.budget) and not budgeted
     notes = {
         "Each row shows the position once that step is done.": True,
-        "All rows use the next 12 months' demand.": True,
+        "These figures ignore any later growth in demand.": True,
         "The best-value steps come first.": ADD in actions,
         "Nothing is given up until every addition is open.": {ADD, GIVE_UP} <= actions,
         f"A regraded {look.words.bed} serves a lower level of care.": REGRADE in actions,
@@ -125,8 +125,8 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
         f"{look.Beds} opened": (budget["beds_opened"], "0"),
-        f"{look.Beds} left to build for this plan": (budget["beds_waiting"], "0"),
-        f"{look.Beds} left to build for that year's demand": (budget["short"], "0"),
+        f"{look.Beds} left to build": (budget["beds_waiting"], "0"),
+        f"{look.Beds} short of that year's need": (budget["short"], "0"),
     }
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"

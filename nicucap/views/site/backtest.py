@@ -128,10 +128,9 @@ def backtest_summary(
     missed = realized > alpha and result != aim
     if brief and held and not (missed or len(short)):
         return Text(said.strip(), lead)
-    who = "the average site" if len(own) > 1 else "the site"
     text = (
-        f"{said}With the {look.beds} planned in that test, {who} was short on {result}. "
-        f"That is {'above' if missed else 'within'} the limit of {aim}."
+        f"{said}Overall, the {look.beds} planned in that test ran out on {result}. "
+        f"That is {'above' if missed else 'within'} the limit."
     )
     if held == len(plans) and missed:
         text += " A miss this small can be chance."

@@ -124,7 +124,9 @@ def test_posts_that_are_lacking_are_asked_for_even_if_no_bed_changes(posts, aske
 def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unknown():
     made = decision([NOTHING | {"wte": 28, "cover_cost": 400_000}, OWN_NEED])
     assert "£400,000" not in said(made.actions().values())
-    assert "£400,000 a year, even if nothing is built" in _cover_assumed(made).text
+    assert (
+        "£400,000 a year. We assume that this sum is already funded." in _cover_assumed(made).text
+    )
     assert _cover_assumed(decision()) is None
 
 
@@ -170,8 +172,8 @@ def test_the_budget_keeps_unfunded_beds_apart_from_each_years_shortfall():
     budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
     (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
     assert shown.caption.startswith("The budget leaves 4 beds unfunded")
-    assert shown.frame["Beds left to build for this plan"].tolist() == [4, 4]
-    assert shown.frame["Beds left to build for that year's demand"].tolist() == [3, 7]
+    assert shown.frame["Beds left to build"].tolist() == [4, 4]
+    assert shown.frame["Beds short of that year's need"].tolist() == [3, 7]
 
 
 def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():
