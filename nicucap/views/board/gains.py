@@ -59,8 +59,8 @@ def _nights(decision: Decision, measure: str, name: str, meaning: str) -> Text |
     look, before, after = decision.look, decision.nothing[measure], decision.chosen[measure]
     return paragraph(
         f"{'Less' if after < before else 'More'} {name}.",
-        f"With today's {look.beds}, {look.words.patients} would spend {about(before)} nights a "
-        f"year {meaning}.",
+        f"With today's {look.beds}, {look.words.patients} would spend a total of {about(before)} "
+        f"nights a year {meaning}.",
         f"With this plan, it would be {about(after)} nights.",
     )
 
@@ -77,6 +77,10 @@ def _days_short(decision: Decision) -> Text | None:
     return paragraph(
         f"Enough {look.beds} on most days.",
         f"With this plan, {each} would be {look.promise}.",
+        look.risk.over != "worst_day"
+        and bounded.empty
+        and f"On all other days, it would have a suitable {look.words.bed} for every "
+        f"{look.words.patient}.",
         len(bounded) > 0 and f"Even more {look.beds} may be needed{decision.where(bounded)}.",
     )
 

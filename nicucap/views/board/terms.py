@@ -17,11 +17,10 @@ def glossary(look: Look, terms: Iterable[str] | None = None) -> Bullets:
     counted = "once a day" if look.params.census else "at midnight"
     meanings = {
         "census": f"The {patients} who were in a site's {beds}, counted {counted}.",
-        "demand": f"How many of a site's own {patients} need a {bed} on a day, including those "
-        "sent away.",
+        "demand": f"The number of {patients} that a site would be caring for if it never sent any "
+        "away.",
         "need": f"The number of {beds} that is enough for a site on all but its busiest days.",
-        "short": f"A site is short when its demand is above its {beds}. One level of care running "
-        "out is enough.",
+        "short": f"A site is short when it has too few suitable {beds} to meet its demand.",
         "level of care": f"How much care a {patient} needs on a day. From the highest, the levels "
         f"are {listed(list(map(level_name, look.params.levels)))}. A {bed} can serve its own level "
         "or a lower one.",

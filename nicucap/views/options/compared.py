@@ -110,14 +110,12 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
 
 
 def _notes(look: Look, options: pd.DataFrame) -> str:
-    params, patients = look.params, look.words.patients
+    params = look.params
     basis, has = options["basis"].iloc[0], options.notna().any()
     unstated = [site for site in look.sites if site not in params.beds]
     stand_in = bool(unstated and params.beds and not params.census)
     far = f"“Far from home” means over {params.network.far_minutes:g} minutes away, "
     far += "or out of the network."
-    bed = f"{'the right kind of' if has['wte'] else 'a'} {look.words.bed}"
-    short = f"A site is short on any day when it lacks {bed} for one of its own {patients}."
     nursing = "Permanent posts cover ordinary days. Temporary nurses are added on busier days."
     notes = {
         "For the next 12 months' demand.": True,
@@ -125,7 +123,6 @@ def _notes(look: Look, options: pd.DataFrame) -> str:
         f"No site may go above its {look.beds}.": basis != "recorded",
         "Each site stands alone.": basis == "alone" and len(look.sites) > 1,
         f"The need stands in for today's {look.beds} at {named(unstated or [''])}.": stand_in,
-        short: has["days_short"],
         far: has["far_nights"],
         nursing: has["wte"],
         "Care at other hospitals is not costed.": has["running_cost"] and basis != "recorded",
