@@ -98,7 +98,7 @@ def _meanings(look: Look, options: pd.DataFrame) -> Bullets:
     subject = "Each site" if len(look.sites) > 1 else "The site"
     meanings = {
         DO_NOTHING: f"Today's {look.beds} stay as they are.",
-        MOVE: f"Spare {look.beds} are closed, and as many are built at sites that are short.",
+        MOVE: f"Spare {look.beds} are closed. The same number are built where they are needed.",
         STANDARD: f"Just enough {look.beds} to meet the following target. "
         + _standard_in_words(look),
         OWN_NEED: f"{subject} gets the {look.beds} that its own {look.words.patients} need.",
