@@ -73,12 +73,11 @@ def _days_short(decision: Decision) -> Text | None:
         own = f"Keeping all its own {look.words.patients}"
         return paragraph("What it leaves.", f"{own}, {leaves}.") if leaves else None
     each = "each site" if len(plans) > 1 else "the unit"
-    by_day = look.risk.over != "worst_day"
     bounded = plans[plans["at_least"]].set_index("site")["needed"]
     return paragraph(
         f"Enough {look.beds} on most days.",
-        f"With this plan, {each} would be {look.promise}{', on average' * by_day}.",
-        by_day
+        f"With this plan, {each} could expect to be {look.promise}.",
+        look.risk.over != "worst_day"
         and bounded.empty
         and f"On all other days, it would have a suitable {look.words.bed} for every "
         f"{look.words.patient}.",
