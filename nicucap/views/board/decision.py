@@ -177,9 +177,10 @@ class Decision:
         )
 
     def _unfunded_posts(self) -> Text | None:
-        """The cost of the new posts that the extra running cost leaves out.
+        """The action that funds new nursing posts which the extra running cost does not cover.
 
-        Those are the ones that doing nothing lacks too; or all, if that extra cost is unknown.
+        That cost is counted from doing nothing, so it leaves out the posts that are lacking even
+        today. If it is unknown, all the new posts are asked for. None if there are none to price.
         """
         chosen, costed = self.chosen, pd.notna(self.chosen["extra_cost"])
         lacking = round((self.nothing if costed else chosen)["wte"] - self.in_post, 0)

@@ -11,17 +11,15 @@ from nicucap.views.common.look import about, days_a_year, money, rough
 def gains(decision: Decision) -> list[Text]:
     """A paragraph for each gain that the results support, then for each way of doing less."""
     smaller = _next_smaller(decision)
-    said = [
-        _sent_away(decision),
-        _nights(decision, "nights_over", "crowding", "squeezed into a unit that is already full"),
-        _days_short(decision),
-        _why_not_less(decision, smaller),
-        _if_unfunded(decision, smaller),
-    ]
-    if not any(said[:2]):
+    away = _sent_away(decision)
+    crowding = _nights(
+        decision, "nights_over", "crowding", "squeezed into a unit that is already full"
+    )
+    if not (away or crowding):
         meaning = f"elsewhere for want of a {decision.look.words.bed}"
-        said[0] = _nights(decision, "nights_away", "care given elsewhere", meaning)
-    return [text for text in said if text]
+        away = _nights(decision, "nights_away", "care given elsewhere", meaning)
+    doing_less = [_why_not_less(decision, smaller), _if_unfunded(decision, smaller)]
+    return [text for text in (away, crowding, _days_short(decision), *doing_less) if text]
 
 
 def _differs(decision: Decision, measure: str) -> bool:
@@ -66,12 +64,13 @@ def _nights(decision: Decision, measure: str, name: str, meaning: str) -> Text |
 
 
 def _days_short(decision: Decision) -> Text | None:
-    """The risk that the option leaves. None for a scenario, whose days short are unknown."""
+    """A paragraph on the days short of beds under the chosen option; None if they are unknown."""
     look, plans, days = decision.look, decision.plans, decision.chosen["days_short"]
     if decision.chosen["option"] != OWN_NEED:
-        leaves = pd.notna(days) and _short_on(decision, days)
+        if pd.isna(days):
+            return None
         own = f"Keeping all its own {look.words.patients}"
-        return paragraph("What it leaves.", f"{own}, {leaves}.") if leaves else None
+        return paragraph("What it leaves.", f"{own}, {_short_on(decision, days)}.")
     each = "each site" if len(plans) > 1 else "the unit"
     bounded = plans[plans["at_least"]].set_index("site")["needed"]
     return paragraph(

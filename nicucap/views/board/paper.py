@@ -92,7 +92,10 @@ def _chief_risk(doubted: list[str], span: str | None) -> Text:
 
 
 def _outgrown(decision: Decision, total: pd.DataFrame) -> Text | None:
-    """That the beds proposed, though enough for now, are too few in the last projected year."""
+    """A warning if the beds proposed are enough now, but too few in the last projected year.
+
+    `total` is from `total_need`: its first row is the coming year. None if there is no warning.
+    """
     now, later = total.iloc[0], total.iloc[-1]
     if not later["needed"] > decision.chosen["beds"] >= now["needed"]:
         return None
@@ -192,7 +195,10 @@ def _demand_assumed(look: Look, total: pd.DataFrame) -> Text:
 
 
 def _cover_assumed(decision: Decision) -> Text | None:
-    """That temporary nurses are taken to be paid for already. What they cost today is unknown."""
+    """A paragraph on the yearly cost of temporary nurses if nothing is built; None if unpriced.
+
+    What is spent on them today is unknown, so it says that this sum is assumed to be funded.
+    """
     if not (cost := decision.nothing["cover_cost"]) > 0:
         return None
     return paragraph(

@@ -44,7 +44,7 @@ def _care(levels: Sequence[str]) -> str:
 
 
 def _cohort(look: Look, cohort: Cohort) -> str:
-    """A cohort in words, as in "babies under 27 weeks go to Site 1"."""
+    """A cohort in words, as in "babies born before 27 weeks go to Site 1"."""
     text = look.words.patients
     text += f" born before {cohort.under_weeks} weeks" if cohort.under_weeks else ""
     text += f" from {named(cohort.origins)}" if cohort.origins else ""
