@@ -1,18 +1,19 @@
-"""Parameters for the sites together, and for what-ifs."""
+"""Parameters for the sites together, and for the decision."""
 
-from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from nicucap.parameters.base import Count, Group, Many, Site, Some, Year
+from nicucap.parameters.base import Group, Many, Site, Some, Year
+from nicucap.parameters.scenarios import Change as Change
+from nicucap.parameters.scenarios import Cohort as Cohort
+from nicucap.parameters.scenarios import Designation as Designation
+from nicucap.parameters.scenarios import Move as Move
+from nicucap.parameters.scenarios import Multiplier, VarianceMultiplier
+from nicucap.parameters.scenarios import Scenario as Scenario
 from nicucap.parameters.text import listing, name_key
 from nicucap.parameters.travel import missing_pair
 
-Multiplier = Annotated[float, Field(ge=0.1, le=10)]
-VarianceMultiplier = Annotated[float, Field(ge=0, le=10)]
-Variant = Literal["central", "low", "high"]
-Weeks = Annotated[int, Field(ge=20, le=45)]
 NotNegative = Annotated[float, Field(ge=0)]
 
 DO_NOTHING, MOVE, STANDARD, OWN_NEED = OPTIONS = "do_nothing", "move", "standard", "own_need"
@@ -25,14 +26,6 @@ class Multipliers(Group):
     admissions: Many[Multiplier] = (0.9, 1.1, 1.2)
     mean_stay: Many[Multiplier] = (0.9, 1.1, 1.2)
     variance: Many[VarianceMultiplier] = (0, 0.2, 0.5, 0.8, 1.2, 1.5, 1.8)
-
-
-class Designation(Group):
-    """Whom a site may treat. Its other patients go to `refers_to`, if that site may treat them."""
-
-    highest_level: str | None = None
-    from_weeks: Weeks | None = None
-    refers_to: Site | None = None
 
 
 class Standard(Group):
@@ -53,13 +46,15 @@ class Network(Group):
 
     `travel` is the minutes between sites; a time given one way holds for both. A patient is far
     from home beyond `far_minutes`. With `hard_limit`, no site goes above its beds in the
-    simulation, whatever the record shows.
+    simulation, whatever the record shows. `outside` names the sites in the extract that are not
+    in the network.
     """
 
     groups: dict[str, Some[Site]] = {}
     extra_beds: int = Field(default=10, ge=0, le=10_000)
     designations: dict[Site, Designation] = {}
     overflow: dict[Site, Many[Site]] = {}
+    outside: Many[Site] = ()
     come_home: bool = True
     standard: Standard | None = None
     hard_limit: bool = False
@@ -72,88 +67,6 @@ class Network(Group):
         if missing := missing_pair(travel):
             raise ValueError(missing)
         return travel
-
-
-class Change(Group):
-    """Multipliers for the patients admitted at `sites` (all, if empty) between two dates."""
-
-    admissions: Annotated[float, Field(ge=0, le=10)] = 1.0
-    mean_stay: Multiplier = 1.0
-    variance: VarianceMultiplier = 1.0
-    sites: Many[Site] = ()
-    start: date | None = None
-    end: date | None = None
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.start and self.end and self.end < self.start:
-            raise ValueError("`end` is before `start`; swap them")
-        return self
-
-
-class Move(Group):
-    """A share of one site's demand goes to another, with its own lengths of stay."""
-
-    origin: Site = Field(alias="from")
-    to: Site
-    share: float = Field(gt=0, le=1)
-
-
-class Cohort(Group):
-    """Patients born `under_weeks` go to one site, for as long as they are at one of `levels`.
-
-    Without `from`, they come from every site; without `levels`, they stay to the end.
-    """
-
-    origins: Many[Site] = Field(default=(), alias="from")
-    to: Site
-    under_weeks: Weeks | None = None
-    levels: Many[str] = ()
-
-    @model_validator(mode="after")
-    def _chosen(self) -> Self:
-        if self.under_weeks is None and not self.levels:
-            raise ValueError("say who moves, with `under_weeks`, `levels` or both")
-        return self
-
-
-class Scenario(Group):
-    """A named what-if. `close` maps each site that closes to the one that takes its patients."""
-
-    changes: Many[Change] = ()
-    moves: Many[Move] = ()
-    births: Variant = "central"
-    cohorts: Many[Cohort] = ()
-    close: dict[Site, Site] = {}
-    designations: dict[Site, Designation] = {}
-    beds: dict[Site, Count | dict[str, Count]] = {}
-    other_beds: Literal["today", "recommended"] = "today"
-
-    @property
-    def sets_beds(self) -> bool:
-        """Whether the sites have other beds than today's, which makes the scenario an option."""
-        return bool(self.beds or self.close or self.other_beds == "recommended")
-
-    @property
-    def moves_patients(self) -> bool:
-        """Whether any patient is meant for another site than today."""
-        return bool(self.moves or self.cohorts or self.close or self.designations)
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        for move in self.moves:
-            if move.origin == move.to:
-                raise ValueError(f"a move goes from {move.to} to itself; name two sites")
-            if sum(m.share for m in self.moves if m.origin == move.origin) > 1 + 1e-9:
-                raise ValueError(f"the shares moved from {move.origin} add up to more than 1")
-        receivers = [move.to for move in self.moves] + [cohort.to for cohort in self.cohorts]
-        receivers += self.close.values()
-        for site in self.close:
-            if site in receivers:
-                raise ValueError(f"{site} closes, so patients can't go there; name an open site")
-            if self.beds.get(site):
-                raise ValueError(f"{site} closes, so it has no beds; take it out of `beds`")
-        return self
 
 
 def option_name(scenario: str) -> str:
