@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from nicucap.core.errors import InputError
 from nicucap.rendering.cells import expressions, tags
 from nicucap.running.reuse.digests import code_digest, digest, file_digest
-from nicucap.workspace.folders import notebook_files
+from nicucap.workspace.folders import CENSUS, notebook_files, running_order
 
 CONFLICT = 'raise RuntimeError("`nicucap upgrade` left a conflict here.")'
 """The line by which `nicucap upgrade` marks a cell that the analyst must settle."""
@@ -57,6 +57,11 @@ class Notebook:
     @property
     def per_site(self) -> bool:
         return "site" in self.parameters
+
+    @property
+    def for_a_census(self) -> bool:
+        """Whether it also runs where there is only a census."""
+        return any({"parameters", CENSUS} <= {*tags(cell)} for cell in self._code_cells)
 
     @property
     def waits_for_other_sites(self) -> bool:
@@ -117,6 +122,10 @@ def skipped(cell_tags: list[str]) -> bool:
 def read_notebooks(folder: Path) -> list[Notebook]:
     """The folder's numbered notebooks, in running order."""
     notebooks = [read_notebook(path) for path in notebook_files(folder)]
+    if folder.name == CENSUS:
+        main = [p for p in notebook_files(folder.parent) if not (folder / p.name).exists()]
+        notebooks += [notebook for notebook in map(read_notebook, main) if notebook.for_a_census]
+        notebooks.sort(key=lambda notebook: running_order(notebook.name))
     if not notebooks:
         raise InputError(f"{folder} has no numbered notebook. `nicucap init` restores them.")
     for notebook in notebooks:

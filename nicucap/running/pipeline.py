@@ -19,7 +19,6 @@ from nicucap.running.names import safe_name, stage_folder
 from nicucap.running.notebooks import Notebook
 from nicucap.running.reuse.digests import digest, file_digest
 from nicucap.running.reuse.state import RECEIPT, Job, Receipt, Source, State
-from nicucap.running.stage import no_site_left
 from nicucap.workspace.folders import CENSUS
 
 if TYPE_CHECKING:
@@ -155,7 +154,7 @@ class Pipeline:
         ):
             task.receipt, task.reused = old, True
             return None
-        name, census = task.notebook.name, task.notebook.path.parent.name == CENSUS
+        name, census = task.notebook.name, self.notebooks[0].path.parent.name == CENSUS
         receipt = Receipt(notebook=name, site=task.site, census=census, key=key, place=place)
         folder = self.folder.scratch / f"stage-{self.tasks.index(task)}"
         folder.mkdir()
@@ -223,11 +222,9 @@ class Pipeline:
         if all(receipt.sites is None for receipt, _ in self._stages(tasks)):
             return
         known = [*(state.all_sites or []), *state.left_out]
-        asked = [match_site(name, known, "--site") for name in state.selection] or known
-        left_out = {site: why for site, why in state.left_out.items() if site in asked}
-        if not state.sites:
-            raise no_site_left(left_out)
-        for site, why in left_out.items():
+        for name in state.selection:
+            match_site(name, known, "--site")
+        for site, why in state.left_out.items():
             self.console.warn(f"{site} is left out: {why}")
 
     def _progress(self) -> tuple[int, int | None]:

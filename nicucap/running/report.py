@@ -132,6 +132,7 @@ def _record(state: State, inputs: list[dict[str, str | None]], renderer: str) ->
         "seed": state.params.seed,
         "renderer": renderer,
         "sites": state.sites,
+        "chapters": state.chapters,
         "left_out": state.left_out,
         "synthetic": state.synthetic,
     }
@@ -267,6 +268,7 @@ def _render(
     executed = [
         Executed(root / task.folder / task.executed, task.notebook.name, task.site)
         for task in pipeline.tasks
+        if task.site in (None, *record["chapters"])
     ]
     paths = [notebook.path for notebook in executed]
     record["versions"] = _versions(paths, request.formats, record["renderer"])

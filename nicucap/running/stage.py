@@ -82,7 +82,7 @@ class Stage:
 
     @property
     def sites(self) -> list[str]:
-        """The sites of this run, after `--site`."""
+        """Every site that can be modelled."""
         self._note("sites")
         return self._state.sites if self._state.all_sites is not None else []
 

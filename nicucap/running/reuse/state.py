@@ -99,7 +99,12 @@ class State(BaseModel):
 
     @property
     def sites(self) -> list[str]:
-        """The sites of this run."""
+        """Every site that can be modelled."""
+        return list(self.all_sites or [])
+
+    @property
+    def chapters(self) -> list[str]:
+        """The sites that have a chapter in the report."""
         known = [*(self.all_sites or []), *self.left_out]
         chosen = {match_site(name, known, "--site") for name in self.selection}
         return [site for site in self.all_sites or [] if site in chosen or not chosen]
@@ -156,7 +161,7 @@ class State(BaseModel):
             case ["doubts", site]:
                 return digest(self.doubt_names(site))
             case ["sites"]:
-                return digest(self.selection if self.all_sites is None else self.sites)
+                return digest(self.sites)
             case ["all_sites" | "left_out" | "synthetic" as name]:
                 return digest(getattr(self, name))
         return ""
