@@ -21,6 +21,10 @@ Before transfers are given back it also has:
     patient     Int64     a serial number in place of the hospital's id; NA without ids
     origin      str       the site that should have had the patient; None when not given
     reason      str       the transfer reason as written; None when not given
+
+Any other column is a kept one: a column of the extract that `columns.keep` names, under the header
+as it is written there. Its values are text, and None when blank. A stay that was joined from
+several rows has the first value given. `kept_columns` tells them from ours.
 """
 
 from dataclasses import dataclass
@@ -29,6 +33,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+
+OWN_COLUMNS = (
+    *("site", "admitted", "discharged", "los", "gestation", "birth_weight", "levels"),
+    *("patient", "origin", "reason"),
+    *("full_los", "mid_stay", "came_back"),
+)
+"""The columns that the reader and the model give a frame of stays. No kept column is so named."""
+
+
+def kept_columns(stays: "pd.DataFrame") -> list[str]:
+    """The further columns that travel with some stays, from `columns.keep` or from a notebook."""
+    return [name for name in stays.columns if name not in OWN_COLUMNS]
 
 
 @dataclass(frozen=True)

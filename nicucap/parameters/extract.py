@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from nicucap.parameters.base import Group, Many
+from nicucap.core.records import OWN_COLUMNS
+from nicucap.parameters.base import Group, Many, Some
 from nicucap.parameters.census import CensusColumns
 
 Shape = Literal[
@@ -55,6 +56,18 @@ class Columns(Group):
     other_ends: Many[str] = ()
     level_days: dict[str, Many[str]] = {}
     ignore: Many[str] = ()
+    keep: Many[str] = ()
+    """Further columns that stay with each stay, through to the notebooks."""
+
+    @field_validator("keep")
+    @classmethod
+    def _not_our_own(cls, headers: tuple[str, ...]) -> tuple[str, ...]:
+        for header in (header for header in headers if header in OWN_COLUMNS):
+            raise ValueError(
+                f'"{header}" is the name of a column that nicucap makes; write it with a capital, '
+                f'as "{header.capitalize()}", which finds the same column'
+            )
+        return tuple(dict.fromkeys(headers))
 
 
 class Layout(Group):
@@ -100,6 +113,8 @@ class Reading(Group):
     """Settles what the extract leaves ambiguous. A key left out is decided from the data."""
 
     shape: Shape | None = None
+    where: dict[str, Some[str]] = {}
+    """Only rows with one of these values under each of these headers are read."""
     event_codes: EventCodes = {}
     total_sites: Many[str] | None = None
     sheet: Many[str] = ()

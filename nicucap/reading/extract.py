@@ -13,7 +13,7 @@ from nicucap.core.records import Window
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.apply.levels import daily_levels
 from nicucap.reading.apply.repeats import merge_repeats
-from nicucap.reading.apply.rows import Rows, read_rows
+from nicucap.reading.apply.rows import Rows, described_by, read_rows
 from nicucap.reading.apply.shapes import stays_from_days, to_segments
 from nicucap.reading.decide.tables import Given, describe_files
 from nicucap.reading.notes import REASONS, Fault, Notes
@@ -144,9 +144,12 @@ def read_extract(
     if segments.empty:
         lost_days.doubt(notes)
 
-    for name in days.columns.intersection(MEASURES) if len(days) else ():
+    for name in described_by(days) if len(days) else ():
         stays = stays.fillna({name: stays["link"].map(days.groupby("link")[name].first())})
     public = _public(stays, rows)
+    for index, header in enumerate(columns.keep):
+        kept = stays[f"kept_{index}"].to_numpy(dtype=object, na_value=None)
+        public[header] = pd.Series(kept, dtype=object)
     if "level" in segments or "days_0" in segments:
         stays = stays.assign(last=_last_dates(stays, rows.sites, windows))
         frames = segments[segments["fault"] == Fault.NONE], days, stays

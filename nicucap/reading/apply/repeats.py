@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.parameters.extract import Reading
+from nicucap.reading.apply.rows import described_by
 from nicucap.reading.notes import Fault, Notes, ask_which, shares_by_site
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.ids import NOBODY
@@ -171,7 +172,7 @@ def _join_segments(rows: pd.DataFrame, join_hours: float, notes: Notes) -> pd.Da
     joined["los"] = joined["los"].where(runs.size().to_numpy() == 1, whole)
     for name in ("origin", "reason"):
         joined[name] = runs[name].first().fillna(NOBODY).to_numpy(dtype=np.int32)
-    for name in joined.columns.intersection(MEASURES):
+    for name in described_by(joined):
         joined[name] = runs[name].first().to_numpy()
     return pd.concat([joined, never_closed]).drop(columns=["visit", "ends", "shift"])
 

@@ -186,6 +186,19 @@ def _table_rows(table: Table, scheme: LevelScheme, notes: Notes) -> pd.DataFrame
     return rows.assign(**_care(table, scheme, notes))
 
 
+def _kept(header: str, tables: Sequence[Table], is_stay: np.ndarray) -> np.ndarray:
+    """A kept column's text in each row; None where it is blank."""
+    if not any(header in table.kept for table in tables):
+        raise InputError(f'`columns.keep` has "{header}", but the extract has no such column.')
+    parts = [table.kept.get(header, pa.repeat("", len(table.rows))) for table in tables]
+    return each(pa.concat_arrays(parts).filter(is_stay), _given, object)
+
+
+def described_by(rows: pd.DataFrame) -> list[str]:
+    """The columns that describe a patient. A joined stay has the first value given in each."""
+    return [name for name in rows if name in MEASURES or name.startswith("kept_")]
+
+
 def read_rows(tables: Sequence[Table], scheme: LevelScheme, notes: Notes) -> Rows:
     """Read every table's cells as its layout says, without the rows that are totals or notes."""
     spans = [_table_rows(t, scheme, notes).assign(table=np.int32(i)) for i, t in enumerate(tables)]
@@ -206,9 +219,11 @@ def read_rows(tables: Sequence[Table], scheme: LevelScheme, notes: Notes) -> Row
     _link_rows(frame, cells("patient"), cells("stay_id"), notes)
     frame["origin"], origins = _origins(cells("origin"), sites, scheme.columns, notes)
     frame["reason"], reasons = _recode(cells("transfer_reason"), _given)
+    for index, header in enumerate(scheme.columns.keep):
+        frame[f"kept_{index}"] = _kept(header, tables, is_stay)
     shown = [{r: t.cells[r] for r in (*DATE_ROLES, "los") if r in t.cells} for t in tables]
     light = [
-        replace(table, cells=own, by_header={}, leading=None, written={})
+        replace(table, cells=own, by_header={}, leading=None, written={}, kept={})
         for table, own in zip(tables, shown, strict=True)
     ]
     return Rows(frame, sites, origins, reasons, light)

@@ -6,7 +6,7 @@ Each function takes and returns rows as in `Rows.frame`.
 import numpy as np
 import pandas as pd
 
-from nicucap.reading.apply.rows import Rows
+from nicucap.reading.apply.rows import Rows, described_by
 from nicucap.reading.decide.events import MOSTLY
 from nicucap.reading.decide.returns import carried_rows
 from nicucap.reading.decide.trial import AS_A_RULE
@@ -14,7 +14,6 @@ from nicucap.reading.notes import Fault, Notes, shares_by_site
 from nicucap.reading.period.selection import Cuts
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.ids import NOBODY, names_of
-from nicucap.reading.values.numbers import MEASURES
 
 NEVER_EMPTY = 6
 """With this many patients a day, a date without any is missing from the extract."""
@@ -211,7 +210,7 @@ def stays_from_days(
     run = _runs(days, rows, missing_days, notes)
     stays = days.loc[run != run.shift()].rename(columns={"date": "first"})
     stays["last"] = days["date"].groupby(run).max().to_numpy()
-    for name in stays.columns.intersection(MEASURES):
+    for name in described_by(stays):
         stays[name] = days[name].groupby(run).first().to_numpy()
     for name in ("origin", "reason"):
         given = days[name].where(days[name] != NOBODY).groupby(run).first()

@@ -58,7 +58,7 @@ ROLE_WORDS = ROLES | {
 
 def stated_headers(columns: Columns | CensusColumns) -> list[tuple[str, str]]:
     """Each role that the parameters give a header, with that header."""
-    values = columns.model_dump(exclude={"ignore"}, exclude_defaults=True)
+    values = columns.model_dump(exclude={"ignore", "keep"}, exclude_defaults=True)
     by_level = [h for own in values.pop("level_days", {}).values() for h in own]
     lists = {role: [own] if isinstance(own, str) else own for role, own in values.items()}
     return [(role, h) for role, own in (lists | {"level_days": by_level}).items() for h in own]

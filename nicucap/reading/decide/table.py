@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nicucap.parameters.extract import Layout
-from nicucap.reading.decide.headers import stated_unit
+from nicucap.reading.decide.headers import header_key, stated_unit
 from nicucap.reading.decide.trial import Trial
 from nicucap.reading.values.cells import MISSING_WORDS, filled_down, is_among
 from nicucap.reading.values.dates import Kind, Written, read_dates
@@ -44,6 +44,8 @@ class Table:
     misaligned: np.ndarray
     written: Mapping[str, Written]
     """The columns of `DATE_ROLES`, split into fields."""
+    kept: Mapping[str, pa.Array]
+    """The cells of the columns in `columns.keep`."""
     site_name: str = ""
     """The site of all the rows, if there is no column for it."""
 
@@ -127,7 +129,10 @@ def take_table(trial: Trial, layout: Layout) -> Table:
         return column.filter(~skip) if skip.any() else column
 
     cells = {role: kept(column) for role, column in cells.items()}
+    at = {header_key(h): i for i, h in enumerate(trial.headers) if i in body.columns}
+    further = {h: at[header_key(h)] for h in trial.scheme.columns.keep if header_key(h) in at}
     return Table(
+        kept={h: kept(body.columns[i]) for h, i in further.items()},
         layout=layout,
         path=sheet.path,
         sheet=sheet.name,

@@ -111,6 +111,8 @@ def _open_table(sheet: Sheet, given: Given) -> Trial:
     keys, ignored = set(map(header_key, named)), set(map(header_key, given.columns.ignore))
     usable = [i for i, h in enumerate(headers) if h and header_key(h) not in ignored - keys]
     needed = {i for i in usable if header_key(headers[i]) in keys}
+    kept = set(map(header_key, getattr(given.columns, "keep", ())))
+    needed |= {i for i, name in enumerate(headers) if header_key(name) in kept}
     if not given.saved:
         needed |= {i for i in usable if given.counts or _may_have_a_role(headers[i])}
     others = [] if given.saved else [i for i in usable if i not in needed]
