@@ -1,15 +1,19 @@
 """The words, colours and number formats that a run's report uses throughout."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Table, capital
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters, Words
+
+if TYPE_CHECKING:
+    from nicucap.views.common.saying import Say
 
 SITE_COLOURS = (
     "#1b6ca8",
@@ -23,6 +27,8 @@ SITE_COLOURS = (
 )
 MOST_NAMED = 5
 """A judgement: a sentence that names more sites than this is hard to read."""
+MOST_WORDS_OF_NAMES = 9
+"""A judgement: a longer list of sites is given as a count, and a table names them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +91,30 @@ class Look:
         noun = self.words.bed if round(beds) == 1 else self.beds
         return " ".join(filter(None, [f"{beds:,.0f}", adjective, noun]))
 
+    def saying(self, *worded: Mapping[str, Any], **values: Any) -> "Say":
+        """The `say` that fills a notebook's sentences with these values. See `Say`."""
+        from nicucap.views.common.saying import Say
+
+        return Say(
+            self, {name: value for some in (*worded, values) for name, value in some.items()}
+        )
+
+    @property
+    def moment(self) -> str:
+        """When patients are counted against the beds, to follow "counted"."""
+        if self.params.census:
+            return "once a day"
+        return "at the daily peak" if self.risk.at == "peak" else "at midnight"
+
     @property
     def promise(self) -> str:
-        """The accepted risk in a planner's words, to follow "is" or "be"."""
+        """The accepted risk and the moment that it is for, to follow "is" or "be"."""
         alpha, gamma = self.risk.alpha[0], self.risk.gamma[0]
         state = f"short of {self.beds}" if gamma == 1 else f"more than {percent(gamma)} full"
-        if self.risk.over == "worst_day":
-            return f"{state} with a chance of at most {percent(alpha)}, even on the busiest day"
-        return f"{state} on {days_a_year(365 * alpha).replace('about', 'no more than')}"
+        often = f"on {days_a_year(365 * alpha)}"
+        if self.risk.over == "worst_day" and not self.params.census:
+            often = f"with a chance of about {percent(alpha)} on the busiest day"
+        return f"{state} {often}, counted {self.moment}"
 
     def strategy(self, row: Any) -> str:
         """The name of a row of a capacity table."""
@@ -117,9 +139,22 @@ def percent(fraction: float) -> str:
     return f"{round(100 * fraction, 2):g}%"
 
 
-def plural(number: float, noun: str) -> str:
+def number(value: Any) -> str:
+    """A bare number as a person would write it: "68", "168", "2.3", "0.046", "1,300" or "2024"."""
+    size = abs(float(value))
+    if size.is_integer() and 1900 <= value <= 2200:  # It may be a year, which takes no comma.
+        return f"{size:.0f}"
+    digits = (
+        f"{size:,.0f}"
+        if size >= 10
+        else np.format_float_positional(size, 2, fractional=False, trim="-")
+    )
+    return "−" + digits if value < 0 else digits
+
+
+def plural(count: float, noun: str) -> str:
     """As in "1 day" or "1,200 days"."""
-    return f"{number:,.0f} {noun}" + ("" if round(number) == 1 else "s")
+    return f"{count:,.0f} {noun}" + ("" if round(count) == 1 else "s")
 
 
 def days_a_year(days: float) -> str:
@@ -152,6 +187,13 @@ def named(sites: Sequence[str]) -> str:
     if len(sites) <= MOST_NAMED:
         return listed(sites)
     return listed([*sites[: MOST_NAMED - 2], f"{len(sites) - MOST_NAMED + 2} other sites"])
+
+
+def few_names(sites: Iterable[str]) -> str:
+    """The sites by name if that takes few words, or else their number."""
+    sites = list(sites)
+    names = named(sites) if sites else "no site"
+    return names if len(names.split()) <= MOST_WORDS_OF_NAMES else plural(len(sites), "site")
 
 
 def more_or_fewer(change: float) -> str:

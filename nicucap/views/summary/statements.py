@@ -4,7 +4,7 @@ Each takes `plans`, the sites' rows of plan.csv, from stays or from a census alo
 is true and complete by itself, so that a page which is short of room can print the lead alone.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from datetime import date
 
 import pandas as pd
@@ -17,11 +17,10 @@ from nicucap.views.common.look import (
     Look,
     about,
     day,
+    few_names,
     level_name,
     listed,
     money,
-    named,
-    plural,
     those_that_apply,
     twelve_months,
 )
@@ -31,15 +30,6 @@ STALE_MONTHS = 6
 """The age of the data at which half of the 12 months planned for have gone."""
 SAME_START_DAYS = 31
 """Sites whose data end within a month of each other are said to plan for the same year."""
-MOST_WORDS_OF_NAMES = 9
-"""A judgement: a longer list of sites is given as a count, and the table names them."""
-
-
-def few_names(sites: Iterable[str]) -> str:
-    """The sites by name if that takes few words, or else their number."""
-    sites = list(sites)
-    names = named(sites) if sites else "no site"
-    return names if len(names.split()) <= MOST_WORDS_OF_NAMES else plural(len(sites), "site")
 
 
 def _open_sites(plans: pd.DataFrame) -> pd.DataFrame:
@@ -63,13 +53,6 @@ def period(look: Look, plans: pd.DataFrame) -> str:
     if year.isdecimal():
         return f"in {year}"
     return f"in the 12 months from {day(_open_sites(plans)['start'].max())}"
-
-
-def promise(look: Look, plans: pd.DataFrame) -> str:
-    """The accepted risk and the moment at which patients are counted, to follow "be"."""
-    moment = "the daily peak" if look.risk.at == "peak" else "midnight"
-    from_census = "share_full" in plans
-    return f"{look.promise}, counted {'once a day' if from_census else f'at {moment}'}"
 
 
 def mostly_estimated(plans: pd.DataFrame) -> pd.Series:
@@ -104,10 +87,10 @@ def answer(
     several = len(plans) > 1
     who = f"The {len(plans)} sites need" if several else f"{plans['site'].iloc[0]} needs"
     each = "each site" if several else "it"
-    met = f"With the need met, {each} would be {promise(look, plans)}."
+    met = f"With the need met, {each} would be {look.promise}."
     said = [met, need_range(look, total)]
     if plans["at_least"].any():
-        said[0] = f"The aim is for {each} to be {promise(look, plans)}."
+        said[0] = f"The aim is for {each} to be {look.promise}."
     if levels is not None and len(levels):
         beds = levels.groupby("level", sort=False)["beds"].sum()
         parts = [f"{count:,.0f} {level_name(level)}" for level, count in beds.items()]

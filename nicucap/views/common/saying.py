@@ -1,0 +1,95 @@
+"""How a notebook says a sentence: its own text, with named values filled in."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Callable, Mapping
+from datetime import date
+from functools import partial
+from string import Formatter
+from typing import Any
+
+import pandas as pd
+
+from nicucap.core.blocks import Text, capital
+from nicucap.views.common.look import Look, about, day, days_a_year, money, named, number
+
+
+class _Blank(Exception):
+    """A sentence names a value that the run does not have."""
+
+
+class Say(Formatter):
+    """Makes paragraphs from sentences that name their values in braces. `look.saying` gives one.
+
+        say = look.saying(added=23, sites=["North", "South"])
+        say("**Open {added:beds} at {sites}.**", is_late and "They are overdue.")
+
+    A sentence is left out if its condition is false, or if it names a value that is blank: None,
+    NaN or an empty list. Values are text, whatever they hold. They are also in `say.values`.
+
+    A bare number, date or list is written as a person would write it. After a colon, Python's
+    formats apply, and so do `beds`, `more_beds`, `money`, `about` and `days_a_year`.
+    """
+
+    def __init__(self, look: Look, values: Mapping[str, Any]) -> None:
+        words = {name: getattr(look.words, name) for name in ("bed", "beds", "patient", "patients")}
+        words |= {capital(name): capital(word) for name, word in words.items()}
+        self.look = look
+        self.values = {**words, "site": look.site or None, "promise": look.promise, **values}
+
+    def __call__(self, *sentences: Any, **values: Any) -> Text | None:
+        """A paragraph, or None if it has nothing to say. `values` add to those already given.
+
+        If the first sentence opens in `**bold**`, that is the paragraph's lead. The others hang on
+        it: the whole paragraph is left out if a condition or a blank leaves the first out.
+        """
+        first, *others = sentences
+        if not self.text(first, **values):
+            return None
+        opening = re.fullmatch(r"\*\*(.+?)\*\*\s*(.*)", first, re.DOTALL)
+        lead, rest = opening.groups() if opening else ("", first)
+        return Text(self.text(rest, *others, **values), self.text(lead, **values) or None)
+
+    def text(self, *sentences: Any, **values: Any) -> str:
+        """The sentences that apply as one string, for a caption, a heading or a note."""
+        said = []
+        for sentence in sentences:
+            if isinstance(sentence, str) and sentence:
+                try:
+                    said.append(self.vformat(sentence, (), self.values | values))
+                except _Blank:
+                    continue
+        return " ".join(said)
+
+    def get_value(self, key: Any, args: Any, kwargs: Mapping[str, Any]) -> Any:
+        """The value of a name in braces."""
+        if key not in kwargs:
+            known = ", ".join(sorted(kwargs, key=str.lower))
+            raise ValueError(f"A sentence names {{{key}}}, which has no value. These do: {known}.")
+        return kwargs[key]
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        """A value in words."""
+        several = pd.api.types.is_list_like(value)
+        if len(value) == 0 if several else pd.isna(value):
+            raise _Blank
+        formats: dict[str, Callable[[Any], str]] = {
+            "beds": self.look.count,
+            "more_beds": partial(self.look.count, adjective="more"),
+            "money": partial(money, self.look),
+            "about": about,
+            "days_a_year": days_a_year,
+        }
+        if format_spec:
+            return (
+                formats[format_spec](value)
+                if format_spec in formats
+                else format(value, format_spec)
+            )
+        if several:
+            return named([self.format_field(item, "") for item in value])
+        if isinstance(value, date):
+            return day(value)
+        return number(value) if isinstance(value, numbers.Real) else str(value)
