@@ -1,4 +1,4 @@
-"""What a notebook puts in the report. Every string in a block is plain text, never markup.
+"""What a notebook puts in the report. Strings are plain text, but for the Markdown of a `Prose`.
 
 A block displays as HTML in Jupyter, and carries its content under `MIME` for the report.
 """
@@ -15,9 +15,12 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
+from functools import reduce
 from html import escape
+from textwrap import dedent
 from typing import TYPE_CHECKING, Any, Literal
 
+from nicucap.core.plain_text import escaped, worded
 from nicucap.core.table_values import NUMBER_FORMATS, Column, Grid, Value, default_format
 
 if TYPE_CHECKING:
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
 MIME = "application/vnd.nicucap.block+json"
 
 Payload = dict[str, Any]
+_FIELD = re.compile(r"\{([A-Za-z_]\w*)((?:\.\w+)*)(?::([^{}]*))?\}")
 
 
 class Block:
@@ -46,6 +50,30 @@ class Block:
 
     def _ipython_display_(self) -> None:
         show(self)
+
+
+class Prose(Block):
+    """Markdown, as Quarto reads it, with `{name}`, `{name.part}` or `{name:.1f}` filled in.
+
+    A value is always plain text, unless it is itself a `Prose`. Other braces are left as they are.
+    """
+
+    def __init__(self, markdown: str, /, **values: Any) -> None:
+        def filled(field: re.Match[str]) -> str:
+            name, parts, format = field.groups()
+            if name not in values:
+                return field[0]
+            value = reduce(getattr, parts.split(".")[1:], values[name])
+            if isinstance(value, Prose):
+                return value.markdown
+            return escaped(f"{value:{format}}" if format else worded(value))
+
+        self.markdown = _FIELD.sub(filled, dedent(markdown).strip())
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        # JupyterLab looks for formulas after it has read the Markdown, and knows no shortcodes.
+        shown = re.sub(r"(?m)^:::.*|\{\{<.*?>\}\}", "", self.markdown).replace("&#36;", r"\\$")
+        return {MIME: {"kind": "prose", "markdown": self.markdown}, "text/markdown": shown}
 
 
 @dataclass(frozen=True)
@@ -86,14 +114,17 @@ class Heading(Block):
 
 @dataclass(frozen=True)
 class Bullets(Block):
-    """A list, with bullets or else `numbered` from 1."""
+    """A list, with bullets or else `numbered` from 1. Empty items are left out."""
 
-    items: Sequence[str | Text]
+    items: Sequence[str | Text | None]
     numbered: bool = False
+
+    def __bool__(self) -> bool:
+        return any(self.items)
 
     def _content(self) -> tuple[Payload, str]:
         items = [self.items] if isinstance(self.items, str) else self.items
-        texts = [item if isinstance(item, Text) else Text(item) for item in items]
+        texts = [item if isinstance(item, Text) else Text(item) for item in items if item]
         html = "".join(f"<li>{text._html()}</li>" for text in texts)
         payload = {"items": [text._fields() for text in texts], "numbered": bool(self.numbered)}
         tag = "ol" if self.numbered else "ul"
@@ -104,7 +135,7 @@ class Bullets(Block):
 class Note(Block):
     """A callout, holding a paragraph or a bulleted list."""
 
-    text: str | Sequence[str]
+    text: str | Text | Sequence[str | Text | None] | None
     kind: Literal["note", "warning"] = "note"
     title: str | None = None
 
@@ -112,9 +143,16 @@ class Note(Block):
         if self.kind not in ("note", "warning"):
             raise ValueError(f'A note\'s kind is "note" or "warning", not {self.kind!r}.')
 
+    def __bool__(self) -> bool:
+        return bool(self._texts())
+
+    def _texts(self) -> list[Text]:
+        given = [self.text] if isinstance(self.text, str | Text | None) else self.text
+        return [text if isinstance(text, Text) else Text(text) for text in given if text]
+
     def _content(self) -> tuple[Payload, str]:
-        texts = [self.text] if isinstance(self.text, str) else list(self.text)
-        inner = Text(texts[0]) if len(texts) == 1 and isinstance(texts[0], str) else Bullets(texts)
+        texts = self._texts()
+        inner = texts[0] if len(texts) == 1 else Bullets(texts)
         body, html = inner._content()
         title = str(self.title or self.kind.capitalize())
         colour = "#b45f06" if self.kind == "warning" else "#2a6496"
@@ -218,7 +256,8 @@ def show(*blocks: Any) -> None:
         if isinstance(block, str):
             show(Text(block))
         elif isinstance(block, Block):
-            display(block._repr_mimebundle_(), raw=True)
+            if block:
+                display(block._repr_mimebundle_(), raw=True)
         elif isinstance(block, list | tuple) or hasattr(block, "__next__"):
             show(*block)
         elif block is not None:

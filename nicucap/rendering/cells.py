@@ -12,6 +12,7 @@ import yaml
 from markdown_it import MarkdownIt
 
 from nicucap.core.errors import InputError
+from nicucap.rendering.prepare import prepare as prepare
 
 Cell = dict[str, Any]
 

@@ -1,0 +1,72 @@
+"""What the cells that `prepare` adds do inside a kernel, through IPython's display formatters."""
+
+import os
+import re
+from typing import Any
+
+from IPython import get_ipython
+from IPython.display import Markdown, display
+
+from nicucap.core.blocks import MIME, Table, Text, chart_svg
+from nicucap.core.plain_text import worded
+
+_MOST_ROWS = 60
+"""As in Jupyter, for a frame whose cell does not ask for a table."""
+
+
+def begin() -> None:
+    """Display figures as the report's charts are drawn, and frames with their values."""
+    import pandas as pd
+
+    os.environ.setdefault("PLOTLY_RENDERER", "notebook")  # The one that needs no network.
+    shell: Any = get_ipython()
+    formatter = shell.display_formatter.ipython_display_formatter
+    formatter.for_type_by_name("matplotlib.figure", "Figure", _show_figure)
+    formatter.for_type(pd.DataFrame, _show_frame)
+    formatter.for_type(pd.Series, lambda series: _show_frame(series.to_frame(series.name or "")))
+
+
+def show_values(expressions: list[str], of_caption: bool) -> None:
+    """Display the text of each inline expression.
+
+    A caption's may fail for now: a cell that displayed nothing need not have set what it names.
+    """
+    shell: Any = get_ipython()
+    texts, errors = {}, {}
+    for code in expressions:
+        try:
+            value = shell.ev(f"({code}\n)")
+        except Exception as error:
+            if not of_caption:
+                raise
+            errors[code] = f"{type(error).__name__}: {error}"
+            continue
+        value = value.data if isinstance(value, Markdown) else value
+        texts[code] = worded(value.text if isinstance(value, Text) else value)
+    display({MIME: {"kind": "values", "texts": texts, "errors": errors}}, raw=True)
+
+
+def _show_figure(figure: Any) -> None:
+    from matplotlib import pyplot
+
+    # Without a layout engine labels may lie off the canvas, which Jupyter would enlarge for them.
+    box = None
+    if figure.get_layout_engine() is None:
+        box = figure.bbox_inches.union([figure.bbox_inches, figure.get_tightbbox().padded(0.02)])
+    svg, undrawn = chart_svg(figure, box)
+    pyplot.close(figure)  # Or it would be shown again at the end of the cell.
+    display({"image/svg+xml": svg}, metadata={"undrawn": undrawn}, raw=True)
+
+
+def _show_frame(frame: Any) -> None:
+    shell: Any = get_ipython()
+    whole = len(frame) <= _MOST_ROWS or re.search(r"# ?\|.*tbl-", shell.user_ns["In"][-1])
+    shown = frame if whole else frame.head(_MOST_ROWS)
+    formats = {
+        name: f"{0:.{places}f}"
+        for places in (3, 2, 1)
+        for name, column in shown.select_dtypes("float").items()
+        if column.round(places).equals(column) and not column.round().equals(column)
+    }
+    note = None if whole else "Part of this table is not shown."
+    display(Table(shown, "", "", formats, note=note)._repr_mimebundle_(), raw=True)
