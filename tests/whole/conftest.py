@@ -9,7 +9,12 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import pytest
+from filelock import FileLock
 from pypdf import PdfReader
+
+from nicucap.rendering import render
+
+EVERY_FORMAT = ",".join(getattr(render, "FORMATS", ("html", "pdf", "docx")))
 
 
 @dataclass
@@ -48,26 +53,62 @@ class Run:
         return "\n".join([*files, *self.pages, *self.board_pages, str(self.sheets)])
 
 
+def run_report(folder, *arguments):
+    """The real command, run in `folder` and writing to its out/."""
+    done = subprocess.run(
+        [sys.executable, "-m", "nicucap", "report", *map(str, arguments), "--out", "out"],
+        cwd=folder,
+        env=os.environ | {"PYTHONUTF8": "1"},
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr
+    return Run(folder / "out")
+
+
 @pytest.fixture(scope="session")
 def report(tmp_path_factory):
-    """Runs the real command on the real notebooks, away from any workspace.
+    """Makes a whole run of its own, which takes a minute: prefer `example` or `vale`.
 
-    It starts from a copy of the run `after`, if one is given, and so can reuse its stages.
+    It starts from a copy of the run `after`, if one is given, and so can reuse its notebooks.
     """
 
-    def run(*arguments, renderer="pandoc", after=None):
+    def run(*arguments, after=None):
         folder = tmp_path_factory.mktemp("whole")
         if after:
             shutil.copytree(after.folder, folder / "out")
-        command = [sys.executable, "-m", "nicucap", "report", *map(str, arguments)]
-        done = subprocess.run(
-            [*command, "--out", "out", "--renderer", renderer],
-            cwd=folder,
-            env=os.environ | {"PYTHONUTF8": "1"},
-            capture_output=True,
-            encoding="utf-8",
-        )
-        assert done.returncode == 0, done.stderr
+        return run_report(folder, *arguments)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def shared_run(tmp_path_factory):
+    """Makes the run of that name once for all of pytest's processes. It is not to be changed.
+
+    NICUCAP_TEST_RUNS may name a folder that keeps these runs from one session to the next.
+    """
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def run(name, *arguments):
+        folder = Path(os.environ.get("NICUCAP_TEST_RUNS", base)) / name
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / "lock"):
+            if not (folder / "out" / "run.json").exists():
+                run_report(folder, *arguments)
         return Run(folder / "out")
 
     return run
+
+
+@pytest.fixture(scope="session")
+def example(shared_run):
+    """The bundled example, in every format."""
+    return shared_run("example", "--format", EVERY_FORMAT)
+
+
+@pytest.fixture(scope="session")
+def vale(shared_run, shared):
+    """The shared network that is short of intensive cots."""
+    return shared_run("vale", shared / "cases" / "vale" / "params.yml")

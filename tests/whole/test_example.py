@@ -1,12 +1,9 @@
-import json
 import re
-import unicodedata
 
 import pandas as pd
 import pytest
 import yaml
 
-from nicucap.rendering.quarto_install import find_quarto
 from nicucap.workspace.folders import bundled, example_extract
 
 from ..rendering.browser import browser_faults
@@ -18,11 +15,6 @@ FIXED_COLUMNS = {
     "projection": "site method year strategy alpha median q25 q75 mean sd",
 }
 NUMBER = r"\d+(?:[,.]\d+)*"
-
-
-@pytest.fixture(scope="module")
-def example(report):
-    return report()
 
 
 @pytest.mark.parametrize("name", FIXED_COLUMNS)
@@ -161,22 +153,3 @@ def test_the_workbook_has_the_yearly_table_as_numbers(example):
 
 def test_the_page_passes_in_a_real_browser(example):
     assert browser_faults(example.folder / "report.html") == []
-
-
-def letters(page):
-    """Typst's releases put the hat of a formula's Â on different sides of its letter."""
-    return "".join(c for c in page if not c.isspace() and not unicodedata.combining(c))
-
-
-@pytest.mark.skipif(not find_quarto(), reason="there is no Quarto: run `nicucap install-quarto`")
-def test_quarto_renders_the_same_report(example, report):
-    by_quarto = report(renderer="quarto", after=example)
-    assert json.loads((by_quarto.folder / "run.json").read_bytes())["renderer"] == "quarto"
-    ours, theirs = (
-        [letters(page) for page in "\f".join(run.pages).rpartition("Provenance")[0].split("\f")]
-        for run in (example, by_quarto)
-    )
-    assert theirs == ours
-    assert [*map(letters, by_quarto.board_pages)] == [*map(letters, example.board_pages)]
-    assert str(by_quarto.folder.parent) not in by_quarto.shared_text
-    assert browser_faults(by_quarto.folder / "report.html") == []
