@@ -5,7 +5,7 @@ from nicucap.model.levels.backtest import backtest_doubts, backtest_mix
 from nicucap.model.levels.case_mix import fit_mix, mix_doubts, with_mix
 from nicucap.model.levels.costs import gap_costs, scenario_costs
 from nicucap.model.levels.days import census_by_level
-from nicucap.model.levels.nurses import nurses_needed
+from nicucap.model.levels.nurses import nurses_needed, with_posts
 from nicucap.model.levels.plan import by_level, later_years, plan_by_level, scenario_levels
 
 __all__ = [
@@ -24,4 +24,5 @@ __all__ = [
     "scenario_costs",
     "scenario_levels",
     "with_mix",
+    "with_posts",
 ]

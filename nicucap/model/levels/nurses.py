@@ -14,6 +14,7 @@ MOST_PARTS_OF_A_NURSE = 60
 COLUMNS = [
     *("site", "mean_per_shift", "per_shift", "wte", "wte_at_risk"),
     *("in_post", "shifts_short", "today", "can_open", "cover_wte"),
+    *("wte_care_days", "surplus"),
 ]
 
 
@@ -21,6 +22,11 @@ def mean_per_shift(mean_census: np.ndarray, nurses: Nurses) -> float:
     """Nurses a shift for this census by level, coordinators included. An empty unit has none."""
     at_cots = float((mean_census / list(nurses.ratios.values())).sum())
     return at_cots + nurses.coordinators if at_cots > 0 else 0.0
+
+
+def posts(mean_census: np.ndarray, nurses: Nurses) -> float:
+    """The whole-time equivalents that staff the average shift, for this census by level."""
+    return mean_per_shift(mean_census, nurses) * nurses.wte_per_post
 
 
 def shifts_short(demand: Demand, nurses: Nurses) -> np.ndarray:
@@ -71,7 +77,10 @@ def _site_nurses(site: str, demand: Demand, needed: int, params: Parameters) -> 
 
 
 def nurses_needed(
-    demands: dict[str, Demand], plans: pd.DataFrame, params: Parameters
+    demands: dict[str, Demand],
+    plans: pd.DataFrame,
+    params: Parameters,
+    activity: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row for each `site` with levels, for its demand in the twelve months ahead.
 
@@ -80,8 +89,27 @@ def nurses_needed(
     is the temporary cover that `wte` needs besides, for the shifts above the average. With those
     `in_post`: the share of `shifts_short`, and how many beds they `can_open` at the site's case
     mix, up to the beds `today`.
+
+    `wte_care_days` is the posts for last year's `activity`, as England's networks count them: for
+    the care days that the site gave, days of discharge included. `surplus` is the posts beyond
+    the larger of the two counts.
     """
     needed = plans.set_index("site")["needed"]
     rows = [_site_nurses(s, d, needed[s], params) for s, d in demands.items() if d.mix]
     kinds = dict.fromkeys(COLUMNS, float) | {"site": str, "per_shift": int}
-    return pd.DataFrame(rows, columns=COLUMNS).astype(kinds)
+    nurses = pd.DataFrame(rows, columns=COLUMNS).astype(kinds)
+    if activity is not None:
+        given = {
+            site: posts(own["daily"].to_numpy(), params.nurses)
+            for site, own in activity.dropna(subset="daily").groupby("site")
+        }
+        nurses["wte_care_days"] = nurses["site"].map(given).astype(float)
+    larger = np.maximum(nurses["wte"], nurses["wte_care_days"])
+    return nurses.assign(surplus=(nurses["in_post"] - larger).clip(lower=0))
+
+
+def with_posts(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
+    """The table of `run_scenarios`, with the posts for the average shift as `wte`."""
+    census = scenarios.reindex(columns=[f"census_{level}" for level in params.levels])
+    wte = pd.Series([posts(row, params.nurses) for row in census.to_numpy()], scenarios.index)
+    return scenarios.assign(wte=wte.where(census.notna().all(axis=1)))
