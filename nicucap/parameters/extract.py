@@ -117,6 +117,9 @@ class Reading(Group):
     """Only rows with one of these values under each of these headers are read."""
     event_codes: EventCodes = {}
     total_sites: Many[str] | None = None
+    same_sites: dict[str, str] | None = None
+    """Another name for a site, and the site that it is."""
+    zero_stays: Literal["keep", "skip"] | None = None
     sheet: Many[str] = ()
     encoding: str | None = None
     site_per_file: bool | None = None
@@ -134,6 +137,8 @@ class Reading(Group):
     max_set_aside: float = Field(0.1, ge=0, le=1)
     hidden_rows: Literal["read", "skip"] | None = None
     equal_rows: Literal["keep", "merge"] | None = None
+    twins_share_ids: bool | None = None
+    """Whether rows with one id that are in the unit at once are different patients."""
     shifted_dates: Literal["ignore"] | None = None
     missing_days: int = Field(2, ge=0, le=60)
     level_numbers: Numbering | None = None

@@ -42,6 +42,7 @@ class Fault(IntEnum):
     HUGE_COUNT = 12, "More patients than any one site holds"
     CLASH = 13, "Rows for one day disagree"
     NO_EVENT_ID = 14, "Event without a patient id"
+    RARE_SITE = 15, "Site named for only one or two patients"
 
     def __new__(cls, code: int, reason: str = "") -> "Fault":
         fault = int.__new__(cls, code)
@@ -69,6 +70,7 @@ REMEDIES = {
     Fault.STRAY: "Check the years of those dates.",
     Fault.NO_ID: "Name the column that tells patients apart with `columns.patient`.",
     Fault.NO_EVENT_ID: "Give every event its patient, or check `columns.patient`.",
+    Fault.RARE_SITE: "Check `columns.site`. A real site is kept if it is listed under `beds`.",
 }
 CENSUS_REMEDIES = REMEDIES | {
     Fault.BAD_DATE: "Check `census_columns.date` and `reading.date_order`.",

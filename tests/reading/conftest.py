@@ -1,9 +1,11 @@
 import csv
 import io
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.extract import read_extract
@@ -12,8 +14,17 @@ SITES = ["Sainte-Thérèse", "Site 2", "Site 10"]
 HEADERS = ["site", "admission_date", "discharge_date"]
 
 
+def offers(stop):
+    """The parameters of each answer that a stop offers, read from its message."""
+    return [
+        yaml.safe_load(f"{{{keys}}}") for keys in re.findall(r"(?m)^   - .*: `(.*)`$", str(stop))
+    ]
+
+
 class Desk:
     """Writes synthetic stays to files in various forms, and reads them back."""
+
+    offers = staticmethod(offers)
 
     def __init__(self, folder):
         self.folder = folder
