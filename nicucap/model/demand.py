@@ -151,16 +151,17 @@ class Demand:
         if over == "worst_day":
             days = worst_days(self, alpha)
             return np.max([day._limits(alpha, gamma) for day in days], axis=0).tolist()
-        limits = (
-            self.by_level.cheapest(alpha, self.mix.cost) if self.mix else [self.quantile(alpha)]
-        )
+        limits = [self.quantile(alpha * (self.mix.risk_for_total if self.mix else 1))]
+        if self.mix:
+            limits = self.by_level.cheapest(alpha, self.mix, limits[0]).tolist()
         total = max(limits[-1] + self.margins.get(alpha, 0), 0) if self.mean else 0
         return [round_up(min(limit, total) / gamma) for limit in [*limits[:-1], total]]
 
     def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
         """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day.
 
-        With levels, it is the total of the cheapest mix whose chance of any shortage is that.
+        With levels, the whole census may pass it with only a part of that risk, the mix's
+        `risk_for_total`. Either way it is a quantile, so it never falls as demand rises or α falls.
         """
         return self._limits(alpha, gamma, over)[-1]
 

@@ -40,14 +40,14 @@ def _need_if_right(doubt: Doubt, needed: float, demand: Demand | None, risk: Ris
 
 
 def could_need_todays(plans: pd.DataFrame, weighed: pd.DataFrame) -> pd.Series:
-    """Whether each site's range, backtest or grave doubts leave room for all of today's beds.
+    """Whether each site's range, peak, backtest or grave doubts leave room for today's beds.
 
     Giving beds up takes more evidence than adding them, so only the other sites' are called spare.
     """
     grave = weighed[weighed["grave"] & weighed["year"].isna()]
     today = grave["site"].map(plans.set_index("site")["today"]).astype(float)
     unsure = plans["site"].isin(grave.loc[~(grave["other"] < today), "site"])
-    unsure |= plans["today"] <= plans[["needed", "high"]].max(axis=1)
+    unsure |= plans["today"] <= plans.filter(["needed", "high", "keep"]).max(axis=1)
     unsure |= plans["at_least"] | (plans["verdict"] == "short")
     return unsure & (plans["verdict"] != "closed")
 

@@ -3,6 +3,10 @@
 A higher bed can serve a lower level. So all is reckoned in running totals from the top: the
 *count* of a level is its patients and those above, and its *limit* is its beds and those above.
 A unit is short when any count passes its limit.
+
+The total is set first, from the whole census alone, and the cheapest mix is sought within it. A
+search over totals too would now and then trade two cheap beds for a dear one as the load rose, so
+that the need fell.
 """
 
 import math
@@ -16,6 +20,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 NEGLIGIBLE = 1e-9
 """A chance or a load that is taken for none: it is far below any risk that can be asked for."""
+ROUNDING = 1e-7
+"""The most by which dropping what is negligible can move a risk."""
 LIMITS_TRIED = {1: 256, 2: 48, 3: 24, 4: 16}
 """By the number of higher levels: the most values of each limit in one pass of the search."""
 WIDE_CENSUS, WIDE_LIMITS_TRIED = 250, 9
@@ -51,6 +57,29 @@ class Mix:
             np.array([first[f"mix_{field}_{level}"] for level in levels]) for field in _FIELDS
         )
         return cls(levels, share / share.sum(), sd, together, cost, float(first["mix_alpha"]))
+
+    @property
+    def in_use(self) -> np.ndarray:
+        """The positions of the levels that have any load."""
+        return np.flatnonzero(self.share > NEGLIGIBLE)
+
+    @property
+    def risk_for_total(self) -> float:
+        """The part of the accepted risk that is left for running out of beds of every kind.
+
+        The cheapest mix takes more of its risk at a higher level the dearer that level's beds are,
+        and the more its count varies apart from the whole census. This gives about a half for the
+        usual three levels, and all of it where one level is in use or all beds cost the same.
+        """
+        lowest = self.in_use[-1]
+        dearer = -np.diff(self.cost[: lowest + 1]) / self.cost[lowest]
+        above = self.share.cumsum()[:lowest].clip(0, 1)
+        return float(1 / (1 + np.linalg.norm(dearer * np.sqrt(above * (1 - above)))))
+
+    def up_to(self, highest: int) -> "Mix":
+        """The mix at a site with no care above the level at this position. Such load moves down."""
+        allowed = np.arange(len(self.levels)) >= highest
+        return replace(self, share=np.diff(np.cumsum(self.share) * allowed, prepend=0))
 
     def columns(self) -> dict[str, float]:
         """The mix as columns, in which it travels with the rates and the occupancy."""
@@ -171,16 +200,22 @@ class LevelCensus:
         pairs = zip(self.counts, self.chances, strict=True)
         return np.array([values[np.argmax(c.cumsum() >= 1 - alpha)] for values, c in pairs])
 
-    def cheapest(self, alpha: float, cost: np.ndarray) -> np.ndarray:
-        """The limits of least cost with a risk of at most `alpha`; of equals, the safest.
+    def cheapest(self, alpha: float, mix: Mix, total: int) -> np.ndarray:
+        """The limits of least cost that end at `total` and keep to `alpha`; of equals, the safest.
 
-        No limit can be under its own quantile, and sharing `alpha` equally is enough, which bounds
-        the search. Where that leaves too many to try, it tries every few, then closes in.
+        No limit can be under its own quantile, and sharing out the risk that the total leaves is
+        enough, which bounds the search. Where that leaves too many to try, it tries every few,
+        then closes in. A level with no load gets no beds.
         """
-        price = -np.diff(cost, append=0) / cost[-1]
-        least, best = self.quantiles(alpha), self.quantiles(alpha / len(cost))
+        price = -np.diff(mix.cost, append=0) / mix.cost[-1]
+        left = alpha - self.chances[-1] @ (self.counts[-1] > total)
+        least, best = (
+            np.minimum(self.quantiles(risk), total)
+            for risk in (alpha, max(left / len(price), ROUNDING / 10))
+        )
+        least[mix.in_use[-1] :] = best[mix.in_use[-1] :] = total
         spare = price @ (best - least) + 1e-6
-        most = np.minimum(least + spare / np.maximum(price, 1e-6), [c[-1] for c in self.counts])
+        most = np.minimum(least + spare / np.maximum(price, 1e-6), total)
         low, high = least[:-1], most[:-1].astype(int)
         a_pass = LIMITS_TRIED[len(low)] if len(self.counts[-1]) < WIDE_CENSUS else WIDE_LIMITS_TRIED
         while True:
@@ -189,11 +224,13 @@ class LevelCensus:
                 np.union1d(np.arange(first, last + 1, every), [known])
                 for first, last, every, known in zip(low, high, stride, best, strict=False)
             ]
-            best = self._best_of(tried, alpha, price, least, budget=price @ best + 1e-6)
+            best = self._best_of(tried, alpha + ROUNDING, price, least, price @ best + 1e-6)
             if (stride == 1).all():
-                return np.minimum.accumulate(best[::-1])[::-1]
+                break
             low = np.maximum(low, best[:-1] - 2 * stride)
             high = np.minimum(high, best[:-1] + 2 * stride)
+        best = np.minimum.accumulate(best[::-1])[::-1]
+        return np.maximum.accumulate(best * (mix.share > NEGLIGIBLE))
 
     def _best_of(
         self,
@@ -218,11 +255,8 @@ class LevelCensus:
                 kept = (plans @ price <= budget) & (so_far @ self.chances[level + 1] >= 1 - alpha)
                 found.append((plans[kept], so_far[kept]))
             plans, covered = map(np.concatenate, zip(*found, strict=True))
-        safe = (covered * self.chances[-1]).cumsum(axis=1)
-        enough = np.minimum((safe < 1 - alpha).sum(axis=1), safe.shape[1] - 1)
-        plans[:, -1] = self.counts[-1][enough]
-        safety = safe[np.arange(len(plans)), enough]
-        return plans[np.lexsort((-safety, np.round(plans @ price, 6)))[0]]
+        safety = covered @ (self.chances[-1] * (self.counts[-1] <= least[-1]))
+        return plans[np.lexsort((-safety, np.round(plans @ price, 6), safety < 1 - alpha))[0]]
 
     def weighted(self, weights: np.ndarray) -> np.ndarray:
         """The chances that Σ weight × patients at that level is 0, 1, …, for whole `weights`."""

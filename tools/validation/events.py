@@ -81,7 +81,7 @@ def plan(case: cases.Case) -> Planned:
         occupancy = model.model_occupancy(history, rates[site], patterns, model.fit_nights(history))
         demands[site] = model.demand_in(occupancy, "ahead")
         growth = model.project_growth(
-            history, occupancy, patterns, births, params.projection, cases.HORIZON
+            history, occupancy, patterns, births, params.projection.at(site), cases.HORIZON
         )
         ends = growth.factors[growth.factors["year"].isin([2024, cases.HORIZON])]
         beds = model.project_beds(occupancy, ends, risk.model_copy(update={"alpha": (0.05,)}))
@@ -104,7 +104,7 @@ def _row(item: tuple[str, Family, int]) -> Row:
     error = sum(planned.needed.values()) - truth
     later = planned.projection.groupby("year")[["median", "low", "high"]].sum().iloc[-1]
     later_truth = sum(case.need(cases.HORIZON).values())
-    others = planned.grave.dropna(subset="year")["other"]
+    others = planned.doubts.dropna(subset=["year", "other"])["other"]
     return {
         "family": name,
         "True need": truth,

@@ -11,14 +11,16 @@ from nicucap.model.calibrated.occupancy import (
     survival_by_day,
     with_quantiles,
 )
-from nicucap.model.calibrated.projection import bridge, project_beds
+from nicucap.model.calibrated.projection import bridge, days_in_year, demand_in_year, project_beds
 from nicucap.model.calibrated.rates import fit_rates
 
 __all__ = [
     "apply_events",
     "bridge",
     "calibrated_capacity",
+    "days_in_year",
     "demand_in",
+    "demand_in_year",
     "event_doubts",
     "fit_nights",
     "fit_rates",

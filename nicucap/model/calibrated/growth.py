@@ -11,7 +11,7 @@ from nicucap.model.calibrated.events import DOUBT_Z
 from nicucap.model.calibrated.occupancy import RANGE_Z, estimation_sd, overnight_share
 from nicucap.model.calibrated.trend import LEAST_DAYS_FOR_TREND, Slope, Trend, UsualPast
 from nicucap.model.history import History
-from nicucap.parameters.outlook import Projection
+from nicucap.parameters.outlook import SiteProjection
 
 WHOLE_YEAR_DAYS = 360
 """A judgement: a year with this many days of data has every season, and counts as whole."""
@@ -20,6 +20,16 @@ LIKELY_TREND_Z = 1.96
 GOES_ON_Z = float(special.ndtri(0.8))
 """If a trend is as likely to stop as to go on, the top tenth of all outcomes is the top fifth of
 those in which it goes on. So the 80% range ends at this point of them.
+"""
+SHARE_THAT_GOES_ON = 0.25
+"""At English critical care units, carrying on a quarter of five years' trend forecast the next five
+as well as holding the census flat did, and carrying all of it nearly doubled the error.
+"""
+SPREAD_IN_FIVE_YEARS = 0.12
+"""Five years on, those units were about this far from a flat forecast. No range is narrower."""
+MOST_SPREAD_A_YEAR = 0.03
+"""Their whole spread was about this much for each year, as a standard deviation. A past trend
+stretches the range by no more: a steeper one is mostly chance.
 """
 FALLING_BIRTHS_RATE = -0.005
 """A judgement: births that fall by less than half a percent a year count as level."""
@@ -49,13 +59,18 @@ class Growth:
     base_births: float = 1.0
 
 
+def least_spread(years_on: np.ndarray | int) -> np.ndarray:
+    """The least standard deviation of the log level, so many years after the coming one."""
+    return SPREAD_IN_FIVE_YEARS * np.sqrt(np.divide(years_on, 5))
+
+
 def _births_in(years: np.ndarray, births: pd.DataFrame) -> np.ndarray:
     """The births in each of these `years`: interpolated, and level beyond the ends of the table."""
     return np.interp(years, births["year"].to_numpy(float), births["births"].to_numpy(float))
 
 
 def _base_births(
-    past: UsualPast, rate_ahead: float, births: pd.DataFrame, year: int, projection: Projection
+    past: UsualPast, rate_ahead: float, births: pd.DataFrame, year: int, projection: SiteProjection
 ) -> tuple[float, str]:
     """The births that the next twelve months' admissions stand for, and how they were found.
 
@@ -85,7 +100,7 @@ def _follow_births(
     rate: float,
     births: dict[str, pd.DataFrame],
     years: np.ndarray,
-    given: Projection,
+    given: SiteProjection,
 ) -> Growth:
     """The growth if admissions follow `births`, with notes on what had to be assumed of them.
 
@@ -164,7 +179,7 @@ def _trend_beyond_births(
 
 
 def _trend_doubt(trend: Trend, per_birth: bool, factor: float, horizon: int) -> Doubt:
-    """The doubt about a `trend` that is not carried on, and would multiply the need by `factor`."""
+    """The doubt about a `trend` that is not carried on, and might multiply the load by `factor`."""
     names = ("Admissions per birth" if per_birth else "Admissions", "Stays")
     moves = [
         f"{name} have been {'rising' if slope.rate > 0 else 'falling'} by about "
@@ -175,17 +190,22 @@ def _trend_doubt(trend: Trend, per_birth: bool, factor: float, horizon: int) -> 
     moving = "rising" if trend.admissions.rate + trend.stay.rate > 0 else "falling"
     what = "Demand per birth" if per_birth else "Demand"
     return Doubt(
-        f"{' '.join(moves)} The projection does not carry that on, though its range allows for it.",
+        f"{' '.join(moves)} Such trends seldom last, so the projection does not carry that on, "
+        "though its range leans that way.",
         brief=f"{what} has been {moving} at {{sites}}, which is not carried on.",
         factor=factor,
-        otherwise="if that goes on",
+        otherwise="if a quarter of that goes on",
         key="projection.drift" if trend.admissions.rate else "projection.stay_drift",
         year=horizon,
     )
 
 
 def _checked_against_past(
-    growth: Growth, past: UsualPast, patterns: pd.DataFrame, births: pd.DataFrame, given: Projection
+    growth: Growth,
+    past: UsualPast,
+    patterns: pd.DataFrame,
+    births: pd.DataFrame,
+    given: SiteProjection,
 ) -> Growth:
     """The growth, once the past has shown whether admissions follow births and whether there is a
     trend.
@@ -233,7 +253,8 @@ def _checked_against_past(
     # A fall must show in the load itself, as it would take beds away.
     gap, z = factors["goes_on"].iloc[-1], trend.z if slope > 0 else trend.load_z
     if z > DOUBT_Z and gap * slope > 0:
-        doubts.append(_trend_doubt(trend, per_birth, float(np.exp(gap)), horizon))
+        likely = float(np.exp(SHARE_THAT_GOES_ON * gap))
+        doubts.append(_trend_doubt(trend, per_birth, likely, horizon))
     return replace(growth, factors=factors, notes=notes, doubts=doubts)
 
 
@@ -255,13 +276,14 @@ def project_growth(
     occupancy: pd.DataFrame,
     patterns: pd.DataFrame,
     births: dict[str, pd.DataFrame],
-    projection: Projection,
+    projection: SiteProjection,
     horizon: int,
 ) -> Growth:
     """How the level changes up to `horizon`. `births` holds `central`, `low` and `high` tables.
 
-    A trend in the past is not carried beyond the next twelve months: the range reaches out to it,
-    and a doubt gives its figure. A fall in births is followed unless admissions have withstood one.
+    A trend in the past is not carried beyond the next twelve months: the range leans towards it,
+    and a doubt gives the figure for a quarter of it. A fall in births is followed unless admissions
+    have withstood one.
     """
     ahead, past = occupancy[occupancy["period"] == "ahead"], UsualPast(history, occupancy)
     middle = ahead["date"].iloc[len(ahead) // 2]
@@ -274,10 +296,11 @@ def project_growth(
     today += np.mean(ahead.get("pressure_sd", 0.0) ** 2)
     coming = (ahead["drift_sd"] ** 2).mean() * (elapsed > 0) + factors.pop("variance")
     factors["drift"], factors["stay"] = projection.drift**elapsed, projection.stay_drift**elapsed
-    factors["sd"] = np.sqrt(today + coming)
+    factors["sd"] = np.maximum(np.sqrt(today + coming), least_spread(elapsed))
     factors["admissions"] = 365 * rate * factors["births"] * factors["drift"]
     gap, error = factors.pop("goes_on"), factors.pop("goes_on_sd")
     reach = (gap.abs() + GOES_ON_Z * np.hypot(factors["sd"], error)) / RANGE_Z
+    reach = np.minimum(reach, np.hypot(factors["sd"], MOST_SPREAD_A_YEAR * elapsed))
     further = (reach - factors["sd"]).clip(lower=0)
     factors["sd_above"], factors["sd_below"] = further.where(gap > 0, 0), further.where(gap < 0, 0)
 

@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.core.errors import InputError
+from nicucap.model.calibrated.growth import least_spread
 from nicucap.model.calibrated.occupancy import RANGE_Z, demand_in
-from nicucap.model.demand import capacity_table
+from nicucap.model.demand import Demand, capacity_table
 from nicucap.parameters.demand import Risk
 
 QUARTILE_Z = float(special.ndtri(0.75))
@@ -14,6 +16,39 @@ _Z_AT = {"low": -RANGE_Z, "q25": -QUARTILE_Z, "median": 0, "q75": QUARTILE_Z, "h
 """Where each column of the projection lies, in standard deviations of the year's level."""
 _FAR_Z = 2.6
 """The ends of the levels tried, which hold 99% of the chance: enough for a mean and an SD."""
+
+
+def days_in_year(
+    occupancy: pd.DataFrame, factors: pd.DataFrame, year: int, *, low: bool = False
+) -> pd.DataFrame:
+    """The rows of the twelve months ahead, with the admissions, stays and demand of a later `year`.
+
+    `factors` are the site's growth. With `low`, admissions are at the low end of that year's 80%
+    range. The dates stay as they are. A year up to the first of the factors is the twelve months
+    ahead themselves, and a site that has no factors is held flat.
+    """
+    days = occupancy[occupancy["period"] == "ahead"]
+    if factors.empty:
+        years_on = max(year - days["date"].iloc[len(days) // 2].year, 0)
+        admissions, stay, sd = 1.0, 1.0, float(least_spread(years_on))
+    elif year > (horizon := factors["year"].max()):
+        raise InputError(f"The projection ends in {horizon}. Set projection.horizon: {year}.")
+    else:
+        row = factors[factors["year"] >= year].iloc[0]
+        admissions, stay = row["births"] * row["drift"], row["stay"]
+        sd = row["sd"] + row["sd_below"]
+    if low:
+        admissions *= np.exp(-RANGE_Z * sd)
+    by = {"admission_rate": admissions, "mean_nights": stay}
+    by |= dict.fromkeys(["demand", "expected", "midnight"], admissions * stay)
+    return days.assign(**{name: days[name] * by[name] for name in by if name in days})
+
+
+def demand_in_year(
+    occupancy: pd.DataFrame, factors: pd.DataFrame, year: int, *, low: bool = False
+) -> Demand:
+    """The demand on `days_in_year`. Its beds are the projection's `median`, or its `low`."""
+    return Demand.of(days_in_year(occupancy, factors, year, low=low))
 
 
 def project_beds(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> pd.DataFrame:
@@ -37,11 +72,8 @@ def project_beds(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> 
     tables = []
     for row in factors.itertuples():
         other = row.drift * row.stay
-        sd = row.sd + np.where(above, getattr(row, "sd_above", 0), getattr(row, "sd_below", 0))
+        sd = row.sd + np.where(above, row.sd_above, row.sd_below)
         by_level = np.array([beds(row.births * other * level) for level in np.exp(levels * sd)])
-        # The cheapest mix of levels of care can lose a bed as the load rises.
-        median = by_level[len(levels) // 2]
-        by_level = np.where(above[:, None], by_level.clip(min=median), by_level.clip(max=median))
         spread = np.array([np.interp(even, levels, strategy) for strategy in by_level.T])
         tables.append(
             keys.assign(

@@ -86,6 +86,7 @@ def site_plan(
         "short_history": (days["date"].max() - days["date"].min()).days < DAYS_A_YEAR - 1,
         "at_least": at_least,
         "needed_as_admitted": fit.admitted.demand.recommended(risk),
+        "keep": demand.recommended(risk),
         "adjusted": fit.adjusted,
         **recorded_nights(latest["census"], today, demand.recommended(risk)),
         "mean_demand": demand.mean,

@@ -5,6 +5,7 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.calibrated.smooth import MEAN_YEAR_DAYS
+from nicucap.model.flows.routing import level_number
 from nicucap.model.history import LEAST_DAYS_TO_MODEL, History, day_numbers
 from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days, census_by_level, has_levels
 from nicucap.model.mix import Mix
@@ -126,7 +127,7 @@ def _clustering(nights: pd.DataFrame, admitted: np.ndarray) -> float:
 def relative_costs(params: LevelKeys) -> np.ndarray:
     """The stated cost of a bed of each level, or else each level at twice the next."""
     doubling = 2.0 ** np.arange(len(params.levels))[::-1]
-    return np.array(list(params.costs.bed.values())) if params.costs.bed else doubling
+    return np.array(list(params.costs.bed.values())) if len(params.costs.bed) > 1 else doubling
 
 
 def _counted_days(history: History, levels: int, rates: pd.DataFrame | None) -> np.ndarray:
@@ -170,6 +171,13 @@ def fit_mix(history: History, params: Parameters, rates: pd.DataFrame | None = N
     together = np.maximum(clustering - shares * clustering[-1], 0) if beyond_chance else 0 * shares
     share = np.diff(shares, prepend=0)
     return Mix(params.levels, share, sd, together, relative_costs(params), params.risk.alpha[0])
+
+
+def within_designation(mix: Mix | None, site: str, params: Parameters) -> Mix | None:
+    """The mix, with nothing above the highest level that `network.designations` gives the site."""
+    designation = params.network.designations.get(site)
+    highest = designation.highest_level if designation else None
+    return mix.up_to(level_number(highest, mix.levels)) if mix and highest else mix
 
 
 def with_mix(rates: pd.DataFrame, mix: Mix | None) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from nicucap.model.planning.pooling import pooling
 from nicucap.model.planning.recommendation import method_difference, site_plan, total_need
 from nicucap.model.planning.scenarios import calibrated_sensitivity, run_scenarios
 from nicucap.model.planning.tradeoffs import bed_curve, monthly_risk, surge_options
-from nicucap.model.published.outlook import horizon_year
+from nicucap.model.published.outlook import check_horizon, horizon_year
 from nicucap.model.transfers import site_loads
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "backtest",
     "bed_curve",
     "calibrated_sensitivity",
+    "check_horizon",
     "check_site",
     "horizon_year",
     "method_difference",

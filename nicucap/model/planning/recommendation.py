@@ -59,6 +59,9 @@ def site_plan(
     `other_needs`. `turned_away` is the patients a year who would find today's beds full. Where
     those are given by level, `short_by_level` is the days a year on which any level is short.
 
+    `keep` is the fewest beds that the site may be left with: the need, or that at the daily peak if
+    it is more. Only beds above it can be spare.
+
     The site is `seasonal` if its data show a yearly cycle. `recorded` has the stays that were in
     its beds, and fills the columns of `recorded_nights`.
     """
@@ -78,6 +81,7 @@ def site_plan(
     short = np.nan
     if today_by_level and demand.mix and lead == "calibrated":
         short = 365 * demand.shortage_risk(list(today_by_level.values()))
+    counted = _counted_otherwise(int(needed["beds"]), others, lead, risk)
     plan = {
         "today": np.nan if today is None else float(today),
         "needed": int(needed["beds"]),
@@ -86,7 +90,7 @@ def site_plan(
         "rule_85": int(rows.loc[rows["strategy"] == "rule_85", "beds"].iloc[0]),
         "start": ahead["date"].min(),
         "verdict": "capped"
-        if capped and verdict not in ("untested", "short", "closed")
+        if capped and verdict not in ("untested", "unrepeatable", "short", "closed")
         else verdict,
         "capped": capped,
         "misfit": lead in dict(checks.misfits),
@@ -94,7 +98,8 @@ def site_plan(
         "short_history": checks.short_history is not None,
         "adjusted": lead == "calibrated" and is_corrected(occupancy),
         "at_least": not closed and bool(full if lead == "published" else first.get("at_least")),
-        **_counted_otherwise(int(needed["beds"]), others, lead, risk),
+        **counted,
+        "keep": 0 if closed else int(np.fmax(needed["beds"], counted["needed_peak"])),
         "turned_away": lost * 365 * ahead["admission_rate"].mean(),
         "short_by_level": short,
         "seasonal": checks.seasonal,

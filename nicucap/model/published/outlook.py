@@ -8,7 +8,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.history import DAYS_A_YEAR, History
-from nicucap.parameters.outlook import Projection
+from nicucap.parameters.outlook import ProjectionKeys, SiteProjection
 
 _QUIET_DAYS, _QUIET_ADMISSIONS = 14, 6
 """A judgement: a year is complete if it lacks at most so many days, and fewer than so many
@@ -16,6 +16,8 @@ admissions would be expected on them.
 """
 YEARS_AHEAD = 5
 """A judgement: the length of a usual capital plan."""
+MOST_YEARS_AHEAD = 50
+"""A limit on the work, well beyond any plan."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def baseline(
 
 
 def births_by_year(
-    years: np.ndarray, births: pd.DataFrame, projection: Projection
+    years: np.ndarray, births: pd.DataFrame, projection: SiteProjection
 ) -> tuple[np.ndarray, list[str]]:
     """K_y for each year, and what had to be assumed. With no births to follow, each is 1."""
     level = np.ones(len(years))
@@ -102,19 +104,28 @@ def births_by_year(
     return born, notes
 
 
-def horizon_year(yearly: pd.DataFrame, births: pd.DataFrame, projection: Projection) -> int:
+def check_horizon(yearly: pd.DataFrame, projection: ProjectionKeys) -> None:
+    """Stop the run if a stated horizon is within the data, or over fifty years beyond them."""
+    data_end = int(yearly["year"].max())
+    first = int(max(yearly.loc[yearly["complete"], "year"], default=data_end - 1)) + 1
+    last, stated = data_end + MOST_YEARS_AHEAD, projection.horizon
+    if stated is not None and not first <= stated <= last:
+        why = f"a projection goes at most {MOST_YEARS_AHEAD} years beyond the data"
+        raise InputError(
+            f"projection.horizon is {stated}, but "
+            f"{'the data already cover that year' if stated < first else why}. "
+            f"Set it to a year from {first} to {last}, or leave it out."
+        )
+
+
+def horizon_year(yearly: pd.DataFrame, births: pd.DataFrame, projection: ProjectionKeys) -> int:
     """The stated horizon; else the last year of births; else five years after the data end.
 
-    Births that end with the coming year leave nothing to project, and do not set it.
+    Births that end with the coming year leave nothing to project, and do not set it. Nor do they
+    set it more than fifty years on.
     """
+    check_horizon(yearly, projection)
     data_end = int(yearly["year"].max())
-    last_births = int(max(births["year"], default=0))
-    if projection.horizon is None:
-        return last_births if last_births > data_end + 1 else data_end + YEARS_AHEAD
-    first = int(max(yearly.loc[yearly["complete"], "year"], default=data_end - 1)) + 1
-    if projection.horizon < first:
-        raise InputError(
-            f"projection.horizon is {projection.horizon}, but the data already cover that year. "
-            f"Set it to {first} or later, or leave it out."
-        )
-    return projection.horizon
+    last_births = min(int(max(births["year"], default=0)), data_end + MOST_YEARS_AHEAD)
+    by_default = last_births if last_births > data_end + 1 else data_end + YEARS_AHEAD
+    return projection.horizon or by_default

@@ -20,7 +20,7 @@ from nicucap.model.published.outlook import (
 )
 from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.outlook import Projection
+from nicucap.parameters.outlook import SiteProjection
 
 _COLUMNS = ["year", "strategy", "alpha", "gamma", "admissions", "unrounded"]
 _SUMMARY = ["median", "q25", "q75", "mean", "sd"]
@@ -101,7 +101,7 @@ class Projector:
     stay: StayModel
     yearly: pd.DataFrame
     births: pd.DataFrame
-    projection: Projection
+    projection: SiteProjection
     risk: Risk
     seed: int
     admissions: Callable[[float, np.ndarray, np.ndarray], np.ndarray] | None = None

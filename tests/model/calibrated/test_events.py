@@ -180,13 +180,22 @@ def test_a_window_travels_as_json_and_its_first_form_still_loads():
     assert kind.validate_json(json.dumps(first)) == replace(window, leave_out=())
 
 
-def test_a_trend_is_doubted_with_its_figure_until_a_drift_is_stated():
+def test_a_trend_is_doubted_with_the_figure_for_a_quarter_of_it_until_a_drift_is_stated():
     case = cases.rising(14)
     truth, planned = case.need(cases.HORIZON)["A"], plan(case)
-    assert planned.grave["other"].tolist() == pytest.approx([truth], rel=0.12)
+    flat, other = planned.needed["A"], planned.doubts.dropna(subset="year")["other"].item()
+    assert other == pytest.approx(flat + (truth - flat) / 4, abs=1.5)
+    assert truth <= horizon(planned)["high"]
     assert horizon(planned)["low"] < horizon(planned)["median"] == planned.needed["A"]
-    stated = plan(given(case, projection={"drift": 1.03}))
-    assert stated.grave.empty and horizon(stated)["median"] == pytest.approx(truth, abs=3)
+    stated = plan(given(case, projection={"drift": {"A": 1.03, "B": 0.9}}))
+    assert stated.doubts["year"].isna().all()
+    assert horizon(stated)["median"] == pytest.approx(truth, abs=3)
+
+
+def test_a_steep_trend_does_not_stretch_the_range_beyond_what_real_units_do():
+    planned = plan(cases.Case({"A": cases.Site(3, cases.growing(0.09))}, 18))
+    assert 1.25 < horizon(planned)["high"] / horizon(planned)["median"] < 1.6
+    assert planned.doubts.dropna(subset="year")["other"].item() < 1.25 * planned.needed["A"]
 
 
 def test_a_fall_in_births_is_followed_unless_admissions_have_withstood_it():
@@ -199,9 +208,10 @@ def test_a_fall_in_births_is_followed_unless_admissions_have_withstood_it():
     assert horizon(plan(cases.births_explain_fall(15)))["median"] == pytest.approx(40, abs=3)
 
 
-def test_births_that_explain_the_trend_narrow_the_range():
+def test_births_that_explain_the_trend_leave_the_range_even():
     planned = plan(cases.births_explain(16))
-    assert horizon(planned)[["low", "high"]].tolist() == pytest.approx([59, 73], abs=4)
+    low, median, high = horizon(planned)[["low", "median", "high"]]
+    assert high / median == pytest.approx(median / low, abs=0.04) and high / median < 1.25
     assert planned.projection["median"].iloc[0] == planned.needed["A"] and planned.grave.empty
 
 

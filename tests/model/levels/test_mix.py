@@ -10,6 +10,7 @@ from scipy import stats
 
 from nicucap.model.demand import Demand
 from nicucap.model.levels import nurses_needed, with_mix
+from nicucap.model.levels.case_mix import within_designation
 from nicucap.model.mix import Mix
 from nicucap.model.planning.pooling import combined
 from nicucap.parameters.demand import Risk
@@ -64,16 +65,69 @@ def test_the_closed_form_mix_and_nurses():
     st.sampled_from([0.01, 0.05, 0.2]),
     st.sampled_from([1, 1.3, 3]),
 )
-def test_no_mix_that_keeps_the_promise_is_cheaper(higher, alpha, dearer):
+def test_no_mix_of_as_many_beds_that_keeps_the_promise_is_cheaper(higher, alpha, dearer):
     means = [*higher, 4]
     cost = float(dearer) ** np.arange(len(means))[::-1]
     cots = demand_of(means, cost).cots(Risk(alpha=alpha))
     assert min(cots) >= 0 and poisson_risk(means, np.cumsum(cots)) <= alpha + 1e-7
     least = np.nan_to_num(stats.poisson.isf(alpha, np.cumsum(means))).clip(0).astype(int)
-    for limits in itertools.product(*(range(low, low + 7) for low in least)):
+    for top in itertools.product(*(range(low, low + 7) for low in least[:-1])):
+        limits = (*top, sum(cots))
         other = np.diff(limits, prepend=0)
         if other.min() >= 0 and other @ cost < cots @ cost - 1e-6:
             assert poisson_risk(means, limits) > alpha
+
+
+def random_demands(seed, count):
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        means = rng.dirichlet([1, 2, 6]) * np.exp(rng.uniform(0, 4))
+        spread = {"dispersion": rng.choice([1, 1.3]), "level_sd": rng.choice([0, 0.1])}
+        yield demand_of(means, sd=rng.choice([0, 0.15]), **spread)
+
+
+@pytest.mark.parametrize("demand", list(random_demands(1, 6)))
+@pytest.mark.parametrize("keys", [{}, {"gamma": 0.85, "over": "worst_day"}])
+def test_the_total_never_falls_as_demand_rises_or_the_risk_tightens(demand, keys):
+    by_load = [sum(demand.scaled(f).cots(Risk(**keys))) for f in np.linspace(0.8, 1.2, 25)]
+    by_risk = [sum(demand.cots(Risk(alpha=a, **keys))) for a in np.geomspace(0.2, 0.005, 25)]
+    assert by_load == sorted(by_load) and by_risk == sorted(by_risk)
+
+
+@pytest.mark.parametrize("demand", list(random_demands(2, 6)))
+@pytest.mark.parametrize("level", range(3))
+def test_the_total_never_falls_as_one_levels_load_rises(demand, level):
+    more = np.outer(np.linspace(0, 3, 30), np.eye(3)[level])
+    totals = [demand_of(means).beds(0.05) for means in demand.mean * demand.mix.share + more]
+    assert totals == sorted(totals)
+
+
+def test_fixing_the_total_first_costs_under_a_percent_on_average():
+    dearer = []
+    for demand in random_demands(3, 30):
+        census, cost = demand.by_level, np.array([2, 1, 1])
+        tried = itertools.product(*(range(low, low + 5) for low in census.quantiles(0.05)))
+        cheapest = next(n for n in sorted(tried, key=cost.dot) if census.risk(n) <= 0.05)
+        assert demand.shortage_risk(demand.cots(RISK)) <= 0.05 + 1e-6
+        dearer.append(cost @ np.cumsum(demand.cots(RISK)) / (cost @ cheapest) - 1)
+    assert np.mean(dearer) < 0.01
+
+
+@pytest.mark.parametrize("cost", [None, [1, 1, 1], [2, 2, 1]])
+@pytest.mark.parametrize("means", [[0, 3, 9], [2, 0, 9], [2, 5, 0], [0, 4, 0], [5, 0, 0]])
+def test_a_level_with_no_care_gets_no_beds_however_many_there_are(means, cost):
+    demand, unused = demand_of(means, cost, sd=0.1, level_sd=0.05), np.equal(means, 0)
+    mixes = np.array([demand.cots(RISK), *(demand.split(beds) for beds in range(40))])
+    assert not mixes[:, unused].any() and demand.shortage_risk(mixes[0]) <= 0.05
+
+
+def test_a_level_above_the_designation_gets_no_beds_and_its_load_is_kept():
+    mix = replace(demand_of([1, 3, 9]).mix, levels=Parameters().levels)
+    given = {"network": {"designations": {"A": {"highest_level": "High dependency"}}}}
+    params = Parameters.model_validate(given)
+    assert within_designation(mix, "B", params) is mix
+    ruled = Demand(np.array([13.0]), mix=within_designation(mix, "A", params))
+    assert ruled.cots(RISK) == demand_of([0, 4, 9]).cots(RISK) and ruled.split(60)[0] == 0
 
 
 def test_a_large_pool_of_five_levels_keeps_the_promise_and_no_neighbour_is_cheaper():
@@ -82,7 +136,7 @@ def test_a_large_pool_of_five_levels_keeps_the_promise_and_no_neighbour_is_cheap
     limits = np.cumsum(demand.cots(RISK))
     assert poisson_risk(means, limits) == pytest.approx(demand.by_level.risk(limits), abs=1e-6)
     assert 0.049 < poisson_risk(means, limits) <= 0.05
-    for step in itertools.product((-1, 0, 1), repeat=5):
+    for step in itertools.product(*[(-1, 0, 1)] * 4, [0]):
         if np.dot(step, [8, 4, 2, 1, 1]) < 0:
             assert demand.by_level.risk(limits + step) > 0.05
 

@@ -1,12 +1,13 @@
 import itertools
 from datetime import date
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import ValidationError
 from scipy import stats
 
 import nicucap as nc
@@ -16,6 +17,8 @@ from nicucap.model.planning.scenarios import run_scenarios, with_changes
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change, Scenario
 from nicucap.parameters.outlook import Projection
+from nicucap.parameters.schema import Parameters
+from nicucap.parameters.sites import resolve_sites
 from tools.network_simulation import erlang_b
 from tools.simulation import Unit
 
@@ -195,6 +198,33 @@ def test_the_bridge_adds_up_to_the_projection():
         == beds["median"].iloc[-1]
     )
     assert steps["stay"] < 0 < min(steps["births"], steps["drift"])
+
+
+def test_a_later_years_demand_gives_the_projections_median_and_low():
+    growth, occupancy = grow(STEADY, FLAT_PAST | {2026: 1210}, stay_drift=0.99), fitted(STEADY)[1]
+    beds = nc.calibrated.project_beds(occupancy, growth.factors, RISK).query("alpha == 0.05")
+    in_year = partial(nc.calibrated.demand_in_year, occupancy, growth.factors)
+    for row in beds.itertuples():
+        assert in_year(row.year).beds(0.05) == row.median
+        assert in_year(row.year, low=True).beds(0.05) == row.low
+    assert in_year(2000).beds(0.05) == beds["median"].iloc[0]
+    # Real units are about 12% from a flat forecast five years on, however steady their past.
+    assert in_year(2025, low=True).mean < 0.88 * in_year(2025).mean
+    unprojected = nc.calibrated.demand_in_year(occupancy, growth.factors[:0], 2025, low=True)
+    assert unprojected.mean / in_year(2020).mean == pytest.approx(0.86, abs=0.01)
+    with pytest.raises(nc.InputError, match="projection.horizon"):
+        in_year(2027)
+
+
+def test_a_drift_is_one_figure_or_one_for_each_site_that_has_any():
+    given = {"projection": {"drift": {"north ": 1.02}, "stay_drift": 0.99}}
+    projection = resolve_sites(Parameters.model_validate(given), ["North", "South"]).projection
+    north, south = projection.at("North"), projection.at("South")
+    assert (north.drift, south.drift, south.stay_drift) == (1.02, 1, 0.99)
+    for drift, where in [(2, ("drift",)), ({"North": 2}, ("drift", "North"))]:
+        with pytest.raises(ValidationError) as refused:
+            Projection(drift=drift)
+        assert [fault["loc"] for fault in refused.value.errors()] == [where]
 
 
 def test_under_a_year_is_not_projected():

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import nicucap as nc
 from nicucap.core.errors import InputError
 from nicucap.model.published import Projector, StayModel, yearly_table
 from nicucap.parameters.demand import Risk
@@ -101,9 +102,16 @@ def test_births_that_fall_short_are_held_and_said_to_be(born, horizon, years, no
     assert note in projected.notes[0]
 
 
-def test_a_horizon_in_the_past_is_refused():
-    with pytest.raises(InputError, match="2020 or later"):
-        projector(horizon=2018).forward()
+@pytest.mark.parametrize("horizon", [2018, 2070, 2200])
+def test_a_horizon_in_the_past_or_over_fifty_years_on_is_refused(horizon):
+    with pytest.raises(InputError, match="projection.horizon.*2020 to 2069"):
+        projector(horizon=horizon).forward()
+
+
+def test_births_do_not_carry_the_horizon_past_its_limit():
+    yearly = pd.DataFrame({"year": [2018, 2019], "complete": True})
+    births = pd.DataFrame({"year": [2019, 2150], "births": 100})
+    assert nc.planning.horizon_year(yearly, births, Projection()) == 2069
 
 
 def test_a_site_that_opens_late_does_not_shrink_the_others():
