@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Table, capital
@@ -48,6 +47,11 @@ class Look:
     def risk(self) -> Risk:
         """The accepted risk."""
         return self.params.risk
+
+    @property
+    def lead(self) -> str:
+        """The method whose figures lead. A census allows only the calibrated one."""
+        return "calibrated" if self.params.census else self.params.lead
 
     @property
     def beds(self) -> str:
@@ -137,19 +141,6 @@ def level_name(level: str) -> str:
 def percent(fraction: float) -> str:
     """A stated share, with as many digits as it has."""
     return f"{round(100 * fraction, 2):g}%"
-
-
-def number(value: Any) -> str:
-    """A bare number as a person would write it: "68", "168", "2.3", "0.046", "1,300" or "2024"."""
-    size = abs(float(value))
-    if size.is_integer() and 1900 <= value <= 2200:  # It may be a year, which takes no comma.
-        return f"{size:.0f}"
-    digits = (
-        f"{size:,.0f}"
-        if size >= 10
-        else np.format_float_positional(size, 2, fractional=False, trim="-")
-    )
-    return "−" + digits if value < 0 else digits
 
 
 def plural(count: float, noun: str) -> str:

@@ -4,16 +4,27 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date
 from functools import partial
 from string import Formatter
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
 
 from nicucap.core.blocks import Text, capital
-from nicucap.views.common.look import Look, about, day, days_a_year, money, named, number
+from nicucap.core.plain_text import worded
+from nicucap.views.common.look import (
+    MOST_NAMED,
+    Look,
+    about,
+    day,
+    days_a_year,
+    few_names,
+    money,
+    named,
+)
 
 
 class _Blank(Exception):
@@ -37,7 +48,8 @@ class Say(Formatter):
         words = {name: getattr(look.words, name) for name in ("bed", "beds", "patient", "patients")}
         words |= {capital(name): capital(word) for name, word in words.items()}
         self.look = look
-        self.values = {**words, "site": look.site or None, "promise": look.promise, **values}
+        words |= {"site": look.site or None, "promise": look.promise, "moment": look.moment}
+        self.values = words | dict(values)
 
     def __call__(self, *sentences: Any, **values: Any) -> Text | None:
         """A paragraph, or None if it has nothing to say. `values` add to those already given.
@@ -63,6 +75,13 @@ class Say(Formatter):
                     continue
         return " ".join(said)
 
+    def table(self) -> Any:
+        """Every name that a sentence can use, with its value, to look at in a notebook."""
+        named_values = dict(_flattened(self.values))
+        return (
+            pd.Series(named_values, name="value").to_frame().style.format(na_rep="", escape="html")
+        )
+
     def get_value(self, key: Any, args: Any, kwargs: Mapping[str, Any]) -> Any:
         """The value of a name in braces."""
         if key not in kwargs:
@@ -72,24 +91,45 @@ class Say(Formatter):
 
     def format_field(self, value: Any, format_spec: str) -> str:
         """A value in words."""
-        several = pd.api.types.is_list_like(value)
-        if len(value) == 0 if several else pd.isna(value):
+        words = in_words(self.look, value, format_spec)
+        if words is None:
             raise _Blank
-        formats: dict[str, Callable[[Any], str]] = {
-            "beds": self.look.count,
-            "more_beds": partial(self.look.count, adjective="more"),
-            "money": partial(money, self.look),
-            "about": about,
-            "days_a_year": days_a_year,
-        }
-        if format_spec:
-            return (
-                formats[format_spec](value)
-                if format_spec in formats
-                else format(value, format_spec)
-            )
-        if several:
-            return named([self.format_field(item, "") for item in value])
-        if isinstance(value, date):
-            return day(value)
-        return number(value) if isinstance(value, numbers.Real) else str(value)
+        return words
+
+
+def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, SimpleNamespace):
+            yield from _flattened(vars(value), f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def in_words(look: Look, value: Any, form: str = "") -> str | None:
+    """A value as a person would write it, or in one of the forms of `Say`. None if it is blank."""
+    several = pd.api.types.is_list_like(value)
+    if len(value) == 0 if several else pd.isna(value):
+        return None
+    forms: dict[str, Callable[[Any], str]] = {
+        "beds": look.count,
+        "more_beds": partial(look.count, adjective="more"),
+        "money": partial(money, look),
+        "about": about,
+        "days_a_year": days_a_year,
+    }
+    if form:
+        return forms[form](value) if form in forms else format(value, form)
+    if several:
+        return named([str(in_words(look, item)) for item in value])
+    if isinstance(value, numbers.Real):
+        figure = float(value)
+        return worded(round(figure, 0) if abs(figure) >= 10 else float(f"{figure:.2g}"))
+    return day(value) if isinstance(value, date) else str(value)
+
+
+def where(look: Look, sites: Iterable[str]) -> str | None:
+    """Sites in a few words, or None for none. Of many, those given first are the ones named."""
+    sites = list(dict.fromkeys(sites))
+    if len(sites) <= MOST_NAMED:
+        sites.sort(key=list(look.sites).index)
+    return few_names(sites) if sites else None

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from nicucap.core.blocks import Note, Table, capital
-from nicucap.views.common.look import Look, named, plural, table
-from nicucap.views.summary.statements import few_names
+from nicucap.views.common.look import Look, few_names, named, plural, table
 
 WORDS_IN_FULL = 80
 """A judgement: doubts are given in full, not in brief, while all of them take no more than this."""

@@ -1,18 +1,62 @@
-"""Page one's table and chart. `sites` is the plans, with the columns that `page.py` adds."""
+"""Page one's table and chart."""
 
 import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Chart, Table
-from nicucap.model.flows.plans import is_network
+from nicucap.model.planning.recommendation import last_projected
 from nicucap.views.common import drawing
-from nicucap.views.common.look import Look, listed, table, those_that_apply
-from nicucap.views.common.ranking import ranked
+from nicucap.views.common.look import Look, listed, table
+from nicucap.views.common.ranking import MOST_SITES_IN_FRONT, most_pressing, ranked
+from nicucap.views.common.saying import where
 from nicucap.views.site.backtest import VERDICTS
-from nicucap.views.summary.statements import few_names, mostly_estimated, planned_year
+from nicucap.views.summary.need import mostly_estimated, planned_year
 
 MOST_COLUMNS = 7
 """The most columns that a director is asked to read across."""
+MOST_BARS = 6
+"""The sites that the chart has room for, under a table of ten."""
+
+
+def need_table(
+    look: Look,
+    plans: pd.DataFrame,
+    curves: pd.DataFrame | None = None,
+    projection: pd.DataFrame | None = None,
+) -> Table:
+    """The need at the most pressing sites, and in all. `curves` is bed_curve.csv."""
+    sites = _whole_picture(look, plans, curves, projection)
+    return _site_table(look, most_pressing(sites), sites, "summary")
+
+
+def all_sites_table(
+    look: Look,
+    plans: pd.DataFrame,
+    curves: pd.DataFrame | None = None,
+    projection: pd.DataFrame | None = None,
+) -> Table | None:
+    """`need_table` in full, if that could not hold every site."""
+    if len(plans) <= MOST_SITES_IN_FRONT:
+        return None
+    sites = _whole_picture(look, plans, curves, projection)
+    return _site_table(look, sites, sites, "all-sites")
+
+
+def _whole_picture(
+    look: Look, plans: pd.DataFrame, curves: pd.DataFrame | None, projection: pd.DataFrame | None
+) -> pd.DataFrame:
+    """The plans, with the `gap`, `days_short` today, and the need in the last projected `year`."""
+    unknown = ["days_short", "mean_census", "year", "later", "later_low", "later_high"]
+    sites = plans.assign(**{name: np.nan for name in unknown if name not in plans})
+    sites["gap"] = sites["needed"] - sites["today"]
+    if curves is not None:
+        today = list(zip(sites["site"], sites["today"], strict=True))
+        in_all = curves.set_index(["site", "beds"])["days_short"].reindex(today)
+        sites["days_short"] = sites["short_by_level"].fillna(in_all.set_axis(sites.index))
+    if projection is not None:
+        last = last_projected(projection, look.lead, look.risk).reindex(sites["site"])
+        sites[["year", "later", "later_low", "later_high"]] = last.to_numpy(float)
+    return sites
 
 
 def _ranges(low: pd.Series, high: pd.Series) -> list[str]:
@@ -23,7 +67,7 @@ def _ranges(low: pd.Series, high: pd.Series) -> list[str]:
     ]
 
 
-def site_table(look: Look, shown: pd.DataFrame, sites: pd.DataFrame, label: str) -> Table:
+def _site_table(look: Look, shown: pd.DataFrame, sites: pd.DataFrame, label: str) -> Table:
     """The `shown` sites, and the total of all, in the most telling columns that the data fill."""
     rows = shown.assign(verdict=shown["verdict"].map(VERDICTS))
     if len(sites) > 1:
@@ -31,7 +75,7 @@ def site_table(look: Look, shown: pd.DataFrame, sites: pd.DataFrame, label: str)
         total = sites[[*summed, "later", "later_low", "later_high"]].sum(skipna=False)
         last = {"site": f"All {len(sites)} sites", **total, "verdict": ""}
         rows = pd.DataFrame([*rows.to_dict("records"), last])
-    soon = planned_year(sites) if look.params.lead == "calibrated" else None
+    soon = planned_year(sites) if look.lead == "calibrated" else None
     year = f"{sites['year'].max():.0f}"
     known, projected = sites["today"].notna().any(), sites["year"].notna().any() and year != soon
     later, spread = f"Needed in {year}", f"Range in {year}"
@@ -59,49 +103,35 @@ def site_table(look: Look, shown: pd.DataFrame, sites: pd.DataFrame, label: str)
         ranges = _ranges(rows["later_low"], rows["later_high"])
         columns[spread] = [text and f"({text})" for text in ranges]
         joined[f"{later} (range)"] = ("{} {}", [later, spread])
-    over = (sites["gap"] < 0) & (sites["verdict"] != "closed")
-    spare = over.any() and (sites["gap"] > 0).any() and is_network(look.params)
-    notes = {
-        f"A gap below zero is spare only once the other sites have enough {look.beds}.": spare,
-        f"Days short are for today's {look.beds}, without others' {look.words.patients}.": known,
-        "A site's range has an 80% chance of holding its need.": "Range" in columns,
-        "The total adds them up.": "Range" in columns and len(sites) > 1,
-        "A range comes of past years' differing patterns.": look.params.lead == "published"
-        and projected,
-    }
-    note = those_that_apply(notes) or None
+    note = look.saying().text(
+        (sites["gap"] < 0).any() and "A gap below zero does not by itself make {beds} spare.",
+        known and "Days short are for today's {beds}, without others' {patients}.",
+        "Range" in columns and "A site's range has an 80% chance of holding its need.",
+        "Range" in columns and len(sites) > 1 and "The total adds them up.",
+        look.lead == "published"
+        and projected
+        and "A range comes of past years' differing patterns.",
+    )
     caption = f"{look.Beds} needed at each site"
     if len(shown) < len(sites):
         by = "gaps" if known else "needs"
         caption = f"The {len(shown)} largest {by}; the appendix lists all {len(sites)} sites"
-    return table(caption, label, columns, note, joined=joined, missing="")
+    return table(caption, label, columns, note or None, joined=joined, missing="")
 
 
-def _finding(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> str:
-    """The chart's caption: which sites are short or, without today's beds, how large
-    the need is.
-    """
-    if len(shown) == 1:
-        return f"The need is {look.count(shown['needed'].iloc[0])}"
-    if shown["today"].isna().all():
-        least, most = sites["needed"].min(), sites["needed"].max()
-        span = f"from {least} to " if least < most else ""
-        return f"The need is {span}{look.count(most)} a site"
-    if len(shown) < len(sites):  # The caption must name sites that are drawn.
-        sites = ranked(sites)
-    short = sites.loc[sites["gap"] > 0, "site"]
-    if short.empty:
-        return f"No site with known {look.beds} has fewer in all than it needs"
-    whose = "it needs" if len(short) == 1 else "they need"
-    return (
-        f"{few_names(short)} {'has' if len(short) == 1 else 'have'} fewer {look.beds} than {whose}"
-    )
+def _finding(look: Look, sites: pd.DataFrame) -> str:
+    """The chart's caption: where beds are lacking or, if nowhere, just what it shows."""
+    if short := where(look, ranked(sites).query("gap > 0")["site"]):
+        return f"The need is above today's {look.beds} at {short}"
+    beside = ", beside today's" if sites["today"].notna().any() else ""
+    return f"The {look.beds} needed{beside}"
 
 
-def need_chart(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> Chart:
-    """Each shown site's need and its range, beside today's beds."""
+def need_chart(look: Look, plans: pd.DataFrame) -> Chart:
+    """The need and its range at the most pressing sites, beside today's beds."""
+    shown = most_pressing(plans, MOST_BARS)
     names, rows = list(shown["site"]), np.arange(len(shown))
-    height = 0.55 + len(shown) * (0.22 if len(shown) == len(sites) else 0.16)
+    height = 0.55 + len(shown) * (0.22 if len(shown) == len(plans) else 0.16)
     (ax,) = drawing.panels(height, left=drawing.room_for(names))
     ax.barh(rows, shown["needed"], 0.62, color=[(look.colour(name), 0.6) for name in names])
     reach = shown[["needed", "high", "today"]].max(axis=1)
@@ -120,7 +150,7 @@ def need_chart(look: Look, shown: pd.DataFrame, sites: pd.DataFrame) -> Chart:
         "range (line)": shown["high"].notna().any(),
         "today's (diamond)": known,
     }
-    some = f", at {len(shown)} of the {len(sites)} sites" if len(shown) < len(sites) else ""
+    some = f", at {len(shown)} of the {len(plans)} sites" if len(shown) < len(plans) else ""
     drawing.title(ax, listed([mark for mark, drawn in marks.items() if drawn]) + some)
     alt = "Bar chart. " + "; ".join(f"{s.site} needs {s.needed}" for s in shown.itertuples()) + "."
-    return drawing.finish(ax, _finding(look, shown, sites), "need", alt)
+    return drawing.finish(ax, _finding(look, plans), "need", alt)

@@ -5,10 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-
-import nicucap as nc
-from nicucap.parameters.schema import Parameters
-from nicucap.views.board.decision import Decision
 from nicucap.views.board.gains import gains
 from nicucap.views.board.paper import (
     _busy_with_others,
@@ -17,6 +13,10 @@ from nicucap.views.board.paper import (
     _outgrown,
     _sends_most,
 )
+
+import nicucap as nc
+from nicucap.parameters.schema import Parameters
+from nicucap.views.board.decision import Decision
 
 TODAY = {"North": 20, "South": 12, "West": 8}
 NOTHING = {"option": "do_nothing", "beds": 40, "beds_added": 0, "away": 120, "days_short": 200}

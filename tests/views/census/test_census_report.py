@@ -7,8 +7,8 @@ import pytest
 
 import nicucap as nc
 from nicucap.parameters.schema import Parameters
-from nicucap.views.census.page import unused_keys
 from nicucap.views.census.words import month_runs
+from nicucap.views.summary.page import unused_keys
 
 WINTERS = pd.DatetimeIndex(
     [d for d in pd.date_range("2021-12-01", "2024-02-29") if d.month % 12 < 3]
