@@ -113,3 +113,4 @@ class EarlierRun:
     occupancy: "pd.DataFrame"
     forecast: "pd.DataFrame"
     levels: "pd.DataFrame"
+    triggers: "pd.DataFrame | None" = None
