@@ -1,16 +1,19 @@
-"""A YAML file as mappings, lists and text.
+"""A YAML file as mappings, lists and text, and adding keys to one.
 
 No value is given a type here, so 007, NO and 1e3 stay as typed until the schema says what they are.
 """
 
+import io
+import re
 import unicodedata
 from pathlib import Path
 from typing import Any
 
 import yaml
+from ruamel.yaml import YAML, YAMLError
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.text import blocks, detect_encoding, error_handler, tidy
+from nicucap.parameters.text import encoding_of, tidy
 
 # Limits far above any real file's, so that aliases can't fill the memory. docs/data.md lists them.
 MAX_FILE_BYTES = 256_000
@@ -80,23 +83,21 @@ class _Builder:
         return merged | own
 
 
-def _read_text(path: Path) -> str:
-    """A parameter file's text, whatever its encoding."""
-    data = next(blocks(path), b"")
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path.name} is over the limit of {MAX_FILE_BYTES // 1000} kB for a parameter file. "
-            "If it is the extract, give it with --admissions."
-        )
-    encoding = detect_encoding(path)
-    text = data.decode(encoding, error_handler(encoding))
+def _decoded(data: bytes) -> str:
+    """A parameter file's text, without what word processors and old editors leave in it."""
+    text = data.decode(encoding_of(data), "replace")
     return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a\x00")
 
 
 def read_document(path: Path) -> dict[str, Any]:
     """The file's top-level mapping. A key without a value has None."""
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path.name} is over the limit of {MAX_FILE_BYTES // 1000} kB for a parameter file. "
+            "If it is the extract, give it with --admissions."
+        )
     try:
-        root = yaml.compose(_read_text(path), Loader=yaml.BaseLoader)
+        root = yaml.compose(_decoded(path.read_bytes()), Loader=yaml.BaseLoader)
     except yaml.MarkedYAMLError as error:
         problem = f"{error.problem}"
         hint = next(
@@ -120,3 +121,45 @@ def read_document(path: Path) -> dict[str, Any]:
             "(with a space after the colon). If it is the extract, give it with --admissions."
         )
     return document
+
+
+def _merge(document: dict[str, Any], keys: dict[str, Any]) -> None:
+    """Set some keys, keeping the other keys of the groups that they are in."""
+    for key, value in keys.items():
+        if isinstance(value, dict) and isinstance(document.get(key), dict):
+            _merge(document[key], value)
+        else:
+            document[key] = value
+
+
+def with_keys(path: Path | None, keys: dict[str, Any]) -> str:
+    """Set some nested keys in a parameter file, and give its new text. With no file, only give it.
+
+    The file keeps its comments, its line ends and, if that can hold the keys, its encoding.
+    """
+    data = path.read_bytes() if path else b""
+    text = _decoded(data)
+    editor = YAML()
+    editor.preserve_quotes, editor.width = True, 1000
+    editor.indent(sequence=4, offset=2)
+    output = io.StringIO(newline="\r\n" if "\r\n" in text else "\n")
+    # The editor would drop the comments above a --- line.
+    text = re.sub(r"(?m)^--- *\n", "", io.StringIO(text, newline=None).read())
+    try:
+        document = editor.load(text)
+    except (YAMLError, ValueError):
+        raise InputError(f"{path} can't be edited. Add:\n\n{with_keys(None, keys)}") from None
+    if not document:
+        document = {}
+        output.writelines(f"{line}\n" for line in text.splitlines() if "#" in line)
+    _merge(document, keys)
+    editor.dump(document, output)
+    text, encoding = output.getvalue(), encoding_of(data)
+    if text.encode(encoding, "replace").decode(encoding) != text:
+        encoding = "utf-8-sig"
+    try:
+        if path:
+            path.write_bytes(text.encode(encoding))
+    except OSError as error:
+        raise InputError(f"{path} can't be written ({error.strerror}). Is it open?") from None
+    return text

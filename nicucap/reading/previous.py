@@ -10,7 +10,7 @@ from nicucap.core.errors import InputError
 from nicucap.core.records import EarlierRun
 
 FORMAT_VERSION = 1
-_TABLES = ("plan", "capacity", "rates", "occupancy", "forecast", "levels")
+_TABLES = ("plan", "capacity", "rates", "occupancy", "forecast", "levels", "triggers")
 _KEEP = "Copy last year's run folder whole, and name the copy in `previous`."
 
 

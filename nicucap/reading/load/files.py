@@ -1,27 +1,25 @@
-"""Tell a file's kind from its first bytes, and open it.
+"""Open a table of any kind, told from its first bytes. Typed cells are turned into text."""
 
-The typed columns of Parquet and Stata files are turned into text, like any other file's.
-"""
-
+import csv
+import io
 import re
 import struct
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.text import blocks, tidy
-from nicucap.reading.load.delimited import text_sheet
-from nicucap.reading.load.sheets import HEAD_ROWS, MAX_BYTES, MAX_ROWS, Body, Sheet, too_large
-from nicucap.reading.values.cells import column, trimmed
+from nicucap.parameters.text import encoding_of
+from nicucap.reading.load.sheets import HEAD_ROWS, MAX_BYTES, MAX_ROWS, Sheet, from_rows, too_large
+from nicucap.reading.load.workbook import workbook_sheets
+from nicucap.reading.values.cells import column, matches
+from nicucap.reading.values.dates import Kind, read_dates
 
-LONGEST_CELL = 200
-"""Characters kept of a repeated text, which could otherwise fill the memory."""
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STATA = re.compile(rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00")
 _UNREADABLE = {
@@ -36,98 +34,98 @@ _UNREADABLE = {
 }
 
 
-def _with_offset(values: pa.Array) -> pa.Array:
-    """Zoned times as local clock and offset. Arrow has no zone data of its own on Windows."""
-    zoned = values.cast(pa.timestamp("s", values.type.tz), safe=False).to_pandas()
-    clock = zoned.dt.tz_localize(None)
-    offsets = (clock - zoned.dt.tz_convert(None)).dt.total_seconds().fillna(0).to_numpy() // 60
-    minutes, codes = np.unique(offsets.astype(int), return_inverse=True)
-    labels = column([f"{'+-'[m < 0]}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes.tolist()])
-    return pc.binary_join_element_wise(pa.array(clock).cast(pa.string()), labels.take(codes), "")
+def _whole_values(start: str, separator: str) -> tuple[int, int, int]:
+    """The dates, numbers and cells that a separator makes of a file's first rows.
+
+    The right one makes most. `csv.Sniffer` is misled by titles, decimal commas and short rows.
+    """
+    rows = islice(csv.reader(io.StringIO(start, newline=""), delimiter=separator), HEAD_ROWS)
+    cells = column([cell[:81] for row in rows if len(row) > 1 for cell in row[:50]])
+    dates, numbers = read_dates(cells).kind > Kind.UNREADABLE, matches(cells, r"^-?[\d.,]+$")
+    return dates.sum(), numbers.sum(), len(cells)
 
 
-def _as_text(values: pa.Array) -> pa.Array:
-    """A column of any type as text; blank if it has no such form, as a list has not."""
-    kind = values.type
-    if pa.types.is_dictionary(kind):
-        short = pc.utf8_slice_codeunits(_as_text(values.dictionary), 0, LONGEST_CELL)
-        return short.take(values.indices).fill_null("")
-    if pa.types.is_timestamp(kind) and kind.tz:
-        return trimmed(_with_offset(values))
-    if pa.types.is_duration(kind):
-        seconds = values.cast(pa.duration("s"), safe=False).cast(pa.int64()).cast(pa.string())
-        return trimmed(pc.binary_join_element_wise(seconds, "seconds", " "))
+def _checked_rows(file: io.TextIOWrapper, separator: str, name: str) -> Iterator[list[str]]:
+    """A text file's rows. Stops at a stray quote, which would make one cell of many stays."""
+    reader, line = csv.reader(file, delimiter=separator, skipinitialspace=True), 0
     try:
-        return trimmed(values.cast(pa.string()))
-    except pa.ArrowException:
-        return column([""] * len(values))
+        for row in reader:
+            for cell in row if reader.line_num > line + 1 else ():
+                breaks = len(re.findall(r"[\r\n]+", cell.strip()))
+                as_rows = cell.count(separator) >= max(len(row) - 1, 2) * breaks > 0
+                if as_rows and re.search(rf"[{separator}\r\n] ?\d", cell):
+                    raise csv.Error
+            line = reader.line_num
+            yield row
+    except csv.Error:
+        raise InputError(
+            f'In {name}, line {line + 1} has a quotation mark (") that is not closed, so the rows '
+            "after it would be lost in one cell. Delete it, or export the file without free text."
+        ) from None
 
 
-def _parquet_sheet(path: Path) -> Sheet:
-    """A Parquet file as text. Its first record is row 1."""
-    damaged = InputError(f"{path.name} is a damaged Parquet file. Export it again.")
-    try:
-        metadata = pq.read_metadata(path)
-        names = metadata.schema.to_arrow_schema().names
-    except (pa.ArrowException, OSError):
-        raise damaged from None
+def _text_sheet(path: Path, stated: str | None) -> Sheet:
+    """A text file as a sheet. `stated` is its encoding, unless the file marks its own."""
+    data = path.read_bytes()
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_ROWS + HEAD_ROWS:
+        raise too_large(path.name, "rows", MAX_ROWS)
+    encoding = encoding_of(data)
+    del data
+    if stated and encoding not in ("utf-8-sig", "utf-16", "utf-32"):
+        encoding = stated
+    unicode = encoding.startswith("utf")
+    with path.open(encoding=encoding, errors="replace", newline="") as file:
+        try:
+            start = file.read(100_000)
+        except UnicodeError:
+            raise InputError(
+                f"{path.name} is not in {stated}. Correct `reading.encoding`."
+            ) from None
+        separator = max(SEPARATORS, key=lambda mark: _whole_values(start, mark))
+        file.seek(0)
+        spelt = encoding.upper().removesuffix("-SIG") if unicode else encoding
+        form = f"Text separated by {SEPARATORS[separator]}, {spelt}"
+        rows = _checked_rows(file, separator, path.name)
+        return from_rows(path, form, rows, guessed_encoding=None if unicode or stated else encoding)
+
+
+def _as_text(values: pd.Series) -> pd.Series:
+    texts = values.astype("string").fillna("")
+    return texts.str.removesuffix(".0") if pd.api.types.is_float_dtype(values) else texts
+
+
+def _frame_sheet(path: Path, form: str, frame: pd.DataFrame) -> Sheet:
+    """A frame as a sheet, whose first record is row 1. A named index counts among its columns."""
+    if named := [name for name in frame.index.names if name and name not in frame.columns]:
+        frame = frame.reset_index(named)
+    headers = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]
+    parts = (frame.iloc[start : start + 50_000] for start in range(0, len(frame), 50_000))
+    rows = (zip(*(_as_text(own).tolist() for _, own in p.items()), strict=True) for p in parts)
+    return from_rows(path, form, chain([headers], chain.from_iterable(rows)), first_row=0)
+
+
+def _parquet_frame(path: Path) -> pd.DataFrame:
+    """A Parquet file's table, which is measured before it is unpacked."""
+    metadata = pq.read_metadata(path)
     if metadata.num_rows > MAX_ROWS:
         raise too_large(path.name, "rows", MAX_ROWS)
-    groups = range(metadata.num_row_groups)
-    if sum(metadata.row_group(group).total_byte_size for group in groups) > MAX_BYTES:
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    if sum(group.total_byte_size for group in groups) > MAX_BYTES:
         raise too_large(path.name, "bytes unpacked", MAX_BYTES)
-
-    def read(positions: Sequence[int], first_only: bool = False) -> list[pa.Array]:
-        chosen = [names[position] for position in positions]
-        pieces = [[column([])] for _ in chosen]
-        flat = [field.path for field in metadata.schema if field.path in chosen]
-        try:
-            with pq.ParquetFile(path, read_dictionary=flat) as file:
-                for batch in file.iter_batches(HEAD_ROWS if first_only else 65_536, columns=chosen):
-                    for name, arrays in zip(chosen, pieces, strict=True):
-                        arrays.append(_as_text(batch.column(batch.schema.names.index(name))))
-                    if first_only:
-                        break
-        except (pa.ArrowException, OSError):
-            raise damaged from None
-        return [pa.concat_arrays(arrays) for arrays in pieces]
-
-    return _sheet(path, "Parquet", names, metadata.num_rows, read)
+    return pd.read_parquet(path, dtype_backend="numpy_nullable")
 
 
-def _stata_sheet(path: Path) -> Sheet:
-    """A Stata file as text, with labels in place of their codes. Its first record is row 1."""
+def _first_bytes(path: Path) -> bytes:
+    """The start of a file, once it is known to be one that may hold a table."""
     try:
-        frame = pd.read_stata(path)
-    except (ValueError, OSError, struct.error):
-        raise InputError(f"{path.name} is a damaged Stata file. Save it as CSV.") from None
-
-    def read(positions: Sequence[int], first_only: bool = False) -> list[pa.Array]:
-        rows = frame[:HEAD_ROWS] if first_only else frame
-        return [trimmed(pa.array(rows.iloc[:, i].astype("string"), pa.string())) for i in positions]
-
-    return _sheet(path, "Stata", list(frame), len(frame), read)
-
-
-def _sheet(
-    path: Path, form: str, names: Sequence[str], height: int, read: Callable[..., list[pa.Array]]
-) -> Sheet:
-    """A sheet whose header is `names`, and whose columns `read` gives by position."""
-
-    def load(_header: int, wanted: Sequence[int]) -> Body:
-        rows = np.arange(1, height + 1, dtype=np.int32)
-        return Body(rows, dict(zip(wanted, read(wanted), strict=True)), np.zeros(height, bool))
-
-    first = [cells.to_pylist() for cells in read(range(len(names)), first_only=True)]
-    head = [list(map(tidy, names)), *map(list, zip(*first, strict=True))]
-    return Sheet(path, form, head, load, height=height)
-
-
-def open_sheets(
-    path: Path, encoding: str | None = None, names: Sequence[str] = ()
-) -> Iterator[Sheet]:
-    """A file's sheets: those in `names`, or else all that are visible. Most files have one."""
-    start = next(blocks(path), b"")
+        with path.open("rb") as file:
+            start = file.read(100_000)
+    except FileNotFoundError:
+        raise InputError(f"There is no file {path}. Check its name and folder.") from None
+    except OSError as error:
+        raise InputError(
+            f"{path} can't be opened ({error.strerror}). Close any program that is using it."
+        ) from None
     if not start.strip():
         raise InputError(f"{path.name} is empty. Export it again.")
     if path.stat().st_size > MAX_BYTES:
@@ -135,13 +133,22 @@ def open_sheets(
     for signs, fault in _UNREADABLE.items():
         if start.startswith(signs):
             raise InputError(f"{path.name} {fault}.")
-    if start.startswith(_WORKBOOKS):
-        from nicucap.reading.load.workbook import workbook_sheets
+    return start
 
-        yield from workbook_sheets(path, names)
-    elif start.startswith(b"PAR1"):
-        yield _parquet_sheet(path)
-    elif _STATA.match(start):
-        yield _stata_sheet(path)
+
+def open_sheets(
+    source: Path | pd.DataFrame, encoding: str | None = None, names: Sequence[str] = ()
+) -> Iterator[Sheet]:
+    """A file's sheets: those in `names`, or else all that are visible. Most files have one."""
+    if isinstance(source, pd.DataFrame):
+        yield _frame_sheet(Path("DataFrame"), "DataFrame", source)
+    elif (start := _first_bytes(source)).startswith(_WORKBOOKS):
+        yield from workbook_sheets(source, names)
+    elif (parquet := start.startswith(b"PAR1")) or _STATA.match(start):
+        form, read = ("Parquet", _parquet_frame) if parquet else ("Stata", pd.read_stata)
+        try:
+            yield _frame_sheet(source, form, read(source))
+        except (ValueError, OSError, struct.error, pa.ArrowException):
+            raise InputError(f"{source.name} is a damaged {form} file. Export it again.") from None
     else:
-        yield text_sheet(path, encoding)
+        yield _text_sheet(source, encoding)

@@ -2,24 +2,28 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
+from functools import partial
+from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from nicucap.core.errors import InputError
-from nicucap.reading.values.cells import column
+from nicucap.parameters.text import tidy
+from nicucap.reading.values.cells import trimmed
 
 # The limits keep a file within a laptop's memory. docs/data.md lists them.
 MAX_ROWS = 5_000_000
 MAX_BYTES = 1_000_000_000
-MAX_CELLS = 40_000_000
+MAX_COLUMNS = 16_384
+MAX_CELLS = 250_000_000
 HEAD_ROWS = 200
 """The first rows, among which the header must be. No title block is longer."""
-CHUNK_CELLS = 20_000
-"""Cells held as Python objects at one time."""
+CHUNK_ROWS = 500
+"""Rows held as Python objects at one time."""
 
 Head = list[list[str]]
 """A sheet's first rows."""
@@ -46,7 +50,7 @@ class Body:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """A text file, a Parquet file or one sheet of a workbook."""
+    """A text file, a typed table or one sheet of a workbook."""
 
     path: Path
     form: str
@@ -56,7 +60,7 @@ class Sheet:
     name: str | None = None
     guessed_encoding: str | None = None
     height: int = 0
-    """About how many rows there are."""
+    """The number of rows, titles and blank ones included."""
     hidden: Sequence[int] = ()
     """The numbers of the rows that a workbook hides."""
     filtered: bool = False
@@ -75,34 +79,47 @@ def too_large(name: str, what: str, limit: int) -> InputError:
     )
 
 
-def gather(
-    rows: Iterable[Sequence[Any]],
-    header: int,
-    wanted: Sequence[int],
-    as_text: Callable[[Any], str] | None = None,
+def _body(
+    columns: Sequence[pa.Array], head: Head, first_row: int, header: int, wanted: Sequence[int]
 ) -> Body:
-    """The `wanted` columns of the rows under the row at position `header`. `as_text` turns a typed
-    cell into text.
-    """
+    """The `wanted` columns of the rows under the row at position `header`."""
+    under = [cells[header + 1 :] for cells in columns]
+    filled, beyond = np.zeros((2, len(under[0])), dtype=bool)
+    for position, cells in enumerate(under):
+        has_text = pc.binary_length(cells).to_numpy() > 0
+        filled |= has_text
+        beyond |= has_text & (position >= len(head[header]))
+    rows = np.arange(len(filled), dtype=np.int32) + first_row + header + 1
+    body = Body(rows, {position: under[position] for position in wanted}, beyond)
+    return body if filled.all() else body.only(filled)
+
+
+def from_rows(
+    path: Path, form: str, rows: Iterable[Sequence[str]], first_row: int = 1, **more: Any
+) -> Sheet:
+    """A sheet from rows of any lengths. `more` has the other fields of a `Sheet`."""
     stream = iter(rows)
-    width = len(next(islice(stream, header, None)))
-    numbers, beyond = [np.zeros(0, dtype=np.int32)], []
-    pieces: dict[int, list[pa.Array]] = {position: [column([])] for position in wanted}
-    first = header + 2
-    while chunk := list(islice(stream, CHUNK_CELLS // width + 1)):
-        if set(map(len, chunk)) != {width}:
-            for index, row in enumerate(chunk):
-                if len(row) != width:
-                    if "".join(row[width:]).strip():
-                        beyond.append(first + index)
-                    chunk[index] = [*row[:width], *[""] * (width - len(row))]
-        filled = np.fromiter(map(any, chunk), dtype=bool, count=len(chunk))
-        numbers.append((first + np.flatnonzero(filled)).astype(np.int32))
-        grid = list(zip(*chunk, strict=True))
-        for position, arrays in pieces.items():
-            cells = column(list(map(as_text, grid[position])) if as_text else grid[position])
-            arrays.append(cells if filled.all() else cells.filter(filled))
-        first += len(chunk)
-    kept = np.concatenate(numbers)
-    columns = {position: pa.concat_arrays(pieces.pop(position)) for position in list(pieces)}
-    return Body(kept, columns, np.isin(kept, beyond))
+    first = list(islice(stream, HEAD_ROWS))
+    stream, height = chain(first, stream), 0
+    pieces: list[list[pa.Array]] = [[pa.nulls(0, pa.string())]]
+    while chunk := list(islice(stream, CHUNK_ROWS)):
+        width = max(len(pieces), *map(len, chunk))
+        for what, size, limit in (
+            ("rows", height + len(chunk) - HEAD_ROWS, MAX_ROWS),
+            ("columns", width, MAX_COLUMNS),
+            ("cells", width * (height + len(chunk)), MAX_CELLS),
+        ):
+            if size > limit:
+                raise too_large(path.name, what, limit)
+        pieces += [[pa.nulls(height, pa.string())] for _ in range(width - len(pieces))]
+        for own, cells in zip_longest(pieces, zip_longest(*chunk), fillvalue=[""] * len(chunk)):
+            own.append(pa.array(cells, pa.string()))
+        height += len(chunk)
+    columns = [trimmed(pa.concat_arrays(pieces.pop(0))) for _ in range(len(pieces))]
+    head = [list(map(tidy, row)) for row in first]
+    return Sheet(path, form, head, partial(_body, columns, head, first_row), height=height, **more)
+
+
+def gather(rows: Iterable[Sequence[str]], header: int, wanted: Sequence[int]) -> Body:
+    """The `wanted` columns of the rows under the row at position `header`."""
+    return from_rows(Path(), "", rows).load(header, wanted)

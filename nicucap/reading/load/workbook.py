@@ -1,6 +1,5 @@
-"""Excel workbooks, measured before they are unpacked.
-
-An .xlsx file's XML is read for what the cell reader doesn't tell, and cut into parts if large.
+"""Excel workbooks. Calamine reads the cells, but tells nothing of hidden rows, gives an error as a
+blank, and sets no limit on size. Those three are looked up in the sheet's own XML.
 """
 
 import io
@@ -8,180 +7,114 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
-from itertools import islice, repeat
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
+import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from xlsxwriter.utility import xl_cell_to_rowcol
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.text import BLOCK_BYTES, listing, name_key, nearest, tidy
-from nicucap.reading.load.sheets import (
-    HEAD_ROWS,
-    MAX_BYTES,
-    MAX_CELLS,
-    Body,
-    Sheet,
-    gather,
-    too_large,
-)
+from nicucap.parameters.text import listing, name_key, nearest
+from nicucap.reading.load.sheets import MAX_BYTES, Body, Sheet, from_rows, too_large
 
+MAX_SHEET_CELLS = 40_000_000
 MAX_EXPANSION = 100
 """A workbook that unpacks to more times its size is refused: a judgement, far above real ones."""
 ALWAYS_SAFE_BYTES = 20_000_000
-PART_BYTES = 30_000_000
 
-_CELL = re.compile(rb""" r=["']([A-Z]+)(\d+)["'][^>/]*>""")
-_WIDE_CELL = re.compile(rb""" r=["']([A-Z]{2,})\d+["'][^>/]*>""")
+_LAST_CELL = re.compile(rb"""(?s).* r=["']([A-Z]{1,3}\d{1,9})["'][^>/]*>""")
+_WIDE_COLUMN = re.compile(rb""" r=["']([A-Z]{2,3})\d+["'][^>/]*>""")
 _SHARED_TEXT = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 _HIDDEN_ROW = re.compile(rb"""row(?=[^>]* hidden=["'][1t])[^>]* r=["'](\d{1,9})["']""")
-_MERGED = re.compile(rb"""mergeCell ref=["']([A-Z]+)(\d{1,9}):[A-Z]+(\d{1,9})["']""")
-_FILTER = re.compile(rb"""[<:](autoFilter|tablePart) | filterMode=["'][1t]""")
-_DATA = re.compile(rb"<(\w+:|)sheetData[^>]*>")
-MOST_CELLS_AT_ONCE = 4_000_000
-"""A larger sheet is read in parts, to keep a million stays within 1 GB."""
-
-_HALF_SECOND = timedelta(seconds=0.5)
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError)
-
-Grid = Callable[[], Iterator[list[Any]]]
-"""Gives a sheet's rows, from row 1."""
-
-
-@dataclass
-class Survey:
-    """One sheet. Rows count from 1 and columns from 0."""
-
-    member: str = ""
-    height: int = 0
-    width: int = 0
-    merged: list[tuple[int, int, int]] = field(default_factory=list)
-    """The column, first row and last row of each merged cell."""
-    hidden: list[int] = field(default_factory=list)
-    filtered: bool = False
+_FILTER = re.compile(rb"""autoFilter |tablePart | filterMode=["'][1t]""")
+_FAILED_CELL = re.compile(
+    rb"""c(?= [^>]*?\br=["']([A-Z]+\d+))(?:[^>]* t=["']e["']"""
+    rb"""|(?![^>]* t=["']str)[^>/]*><f\b[^>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>)"""
+)
+"""An error, or a formula that has never been worked out."""
+_DAMAGE = (
+    *(CalamineError, xlrd.XLRDError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
+    *(EOFError, RuntimeError, KeyError),
+)
 
 
-def _pieces(archive: zipfile.ZipFile, name: str, end: bytes) -> Iterator[bytes]:
-    """A member in blocks that are cut after `end`, or else after any tag."""
-    rest = b""
-    with archive.open(name) as member:
-        while block := member.read(BLOCK_BYTES):
-            text = rest[-BLOCK_BYTES:] + block
-            whole, found, rest = text.rpartition(end if end in text else b">")
-            yield whole + found
-    yield rest
+@dataclass(frozen=True)
+class _Marks:
+    """What Calamine does not tell of a sheet."""
+
+    failed: Sequence[Sequence[int]]
+    """The row and column, from 0, of each error."""
+    hidden: Sequence[int]
+    filtered: bool
 
 
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters[:7])))
+def _sheet_xml(archive: zipfile.ZipFile, sheet: str) -> bytes:
+    """The XML of the sheet with this name."""
+    members = {Path(name).name.lower(): name for name in archive.namelist()}
+    book, links = (
+        ElementTree.fromstring(archive.read(members[name]))
+        for name in ("workbook.xml", "workbook.xml.rels")
+    )
+    [entry] = [own for own in book.iterfind(".//{*}sheet") if own.get("name") == sheet]
+    [link] = [value for key, value in entry.items() if key.endswith("}id")]
+    [target] = [own.attrib["Target"] for own in links if own.get("Id") == link]
+    return archive.read(members[Path(target).name.lower()])
 
 
-def _extent(piece: bytes) -> tuple[int, int]:
-    """The last row and column in use. Columns up to Z are only sampled, as they can't be many."""
-    last = _CELL.findall(piece[-20_000:]) or _CELL.findall(piece)
-    columns = {letters for letters, _ in last} | set(_WIDE_CELL.findall(piece))
-    height = max((int(row[:12]) for _, row in last), default=0)
-    return height, max(map(_column_number, columns), default=0)
-
-
-def _survey(archive: zipfile.ZipFile, name: str, long_texts: dict[bytes, int], file: str) -> Survey:
-    """Measure one sheet's XML, and find its merged cells, hidden rows and filter."""
-    sheet, text_bytes = Survey(name), 0
-    for piece in _pieces(archive, name, b"c>"):
-        sheet.height, sheet.width = map(max, (sheet.height, sheet.width), _extent(piece))
-        if long_texts:
-            text_bytes += sum(long_texts.get(i, 0) for i in _SHARED_TEXT.findall(piece))
-        if sheet.height * sheet.width > MAX_CELLS:
-            raise too_large(file, "cells between a sheet's corners", MAX_CELLS)
-        if text_bytes > MAX_BYTES // 4:
-            raise too_large(file, "bytes of repeated text", MAX_BYTES // 4)
-        if b"hidden=" in piece:
-            sheet.hidden += map(int, _HIDDEN_ROW.findall(piece))
-        if b"ilter" in piece or b"tablePart" in piece:
-            sheet.filtered |= bool(_FILTER.search(piece))
-        sheet.merged += [
-            (_column_number(letters) - 1, int(first), int(last))
-            for letters, first, last in _MERGED.findall(piece)
-        ]
-    return sheet
-
-
-def _members(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Each sheet's file, without its folder and in lower case."""
-    found = [
-        element.attrib
-        for name in archive.namelist()
-        if name.lower().endswith(("workbook.xml", "workbook.xml.rels"))
-        for element in ElementTree.fromstring(archive.read(name)).iter()
-    ]
-    targets = {own["Id"]: Path(own["Target"]).name.lower() for own in found if "Target" in own}
-    return {
-        own["name"]: targets.get(value, "")
-        for own in found
-        for key, value in own.items()
-        if "name" in own and key.endswith("}id")
-    }
-
-
-def _survey_sheets(archive: zipfile.ZipFile, path: Path) -> dict[str, Survey]:
-    """Refuses a workbook whose XML, grid of cells or repeated texts would fill the memory."""
-    names = [name for name in archive.namelist() if name.lower().endswith(".xml")]
-    if not any(name.lower().endswith("workbook.xml") for name in names):
+def _check_archive(path: Path) -> None:
+    """Refuse an archive that is no workbook, or that would fill the memory if unpacked."""
+    with zipfile.ZipFile(path) as archive:
+        sizes = {member.filename.lower(): member.file_size for member in archive.infolist()}
+    if not any(name.endswith("workbook.xml") for name in sizes):
         raise InputError(
             f"{path.name} is an archive or a kind of spreadsheet that can't be read. "
             "Unpack it, or save it as .xlsx or CSV."
         )
     allowed = min(MAX_BYTES, max(MAX_EXPANSION * path.stat().st_size, ALWAYS_SAFE_BYTES))
-    if sum(member.file_size for member in archive.infolist()) > allowed:
+    if sum(sizes.values()) > allowed:
         raise too_large(path.name, "bytes unpacked, for a workbook of its size", allowed)
-    lengths = (
-        len(text)
-        for name in names
-        if name.lower().endswith("sharedstrings.xml")
-        for piece in _pieces(archive, name, b"si>")
-        for text in re.split(rb"</(?:\w+:)?si>", piece)[:-1]
-    )
-    long_texts = {b"%d" % index: size for index, size in enumerate(lengths) if size > 200}
-    surveys = {
-        Path(name).name.lower(): _survey(archive, name, long_texts, path.name)
-        for name in names
-        if "worksheets/" in name.lower()
-    }
-    return {name: surveys[own] for name, own in _members(archive).items() if own in surveys}
 
 
-def _workbook_parts(path: Path, member: str) -> Iterator[io.BytesIO]:
-    """Copies of a workbook, in memory, that each hold the next run of one sheet's rows."""
-    with zipfile.ZipFile(path) as archive, archive.open(member) as sheet:
-        shell = io.BytesIO()
-        with zipfile.ZipFile(shell, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
-            others = [info for info in archive.infolist() if "worksheets/" not in info.filename]
-            for info in others:
-                copy.writestr(info.filename, archive.read(info))
-        # Every part repeats the shared texts, so the more of those, the fewer parts.
-        size = max(PART_BYTES, sum(info.file_size for info in others) // 2)
-        text = sheet.read(BLOCK_BYTES)
-        if not (data := _DATA.search(text)):
-            raise zipfile.BadZipFile
-        opening, rest = text[: data.end()], text[data.end() :]
-        row_end, closing = b"</%srow>" % data[1], b"</%ssheetData></%sworksheet>" % data.group(1, 1)
-        while True:
-            rows, found, rest = rest.rpartition(row_end)
-            if found:
-                part = io.BytesIO(shell.getvalue())
-                with zipfile.ZipFile(part, "a") as copy:
-                    copy.writestr(member, b"".join([opening, rows, found, closing]))
-                part.seek(0)
-                yield part
-            if not (more := sheet.read(size)):
-                return
-            rest += more
+def _xlsx_marks(path: Path, sheet: str) -> _Marks:
+    """Refuses a sheet whose grid of cells or repeated texts would fill the memory."""
+    with zipfile.ZipFile(path) as archive:
+        xml = _sheet_xml(archive, sheet)
+        shared = [archive.read(n) for n in archive.namelist() if "sharedstrings" in n.lower()]
+    texts = re.split(rb"</(?:\w+:)?si>", b"".join(shared))
+    long = {b"%d" % index: len(text) for index, text in enumerate(texts) if len(text) > 200}
+    if long and sum(long.get(own[1], 0) for own in _SHARED_TEXT.finditer(xml)) > MAX_BYTES // 4:
+        raise too_large(path.name, "bytes of repeated text", MAX_BYTES // 4)
+    last = found[1].decode() if (found := _LAST_CELL.match(xml)) else "A1"
+    columns = {own[1].decode() for own in _WIDE_COLUMN.finditer(xml)}
+    right = max(columns, key=lambda letters: (len(letters), letters), default="Z")
+    if (xl_cell_to_rowcol(last)[0] + 1) * (xl_cell_to_rowcol(f"{right}1")[1] + 1) > MAX_SHEET_CELLS:
+        raise InputError(
+            f"{path.name} (sheet {sheet}) is too large: it reaches down to {last} and across to "
+            f"column {right}, which is over the limit of {MAX_SHEET_CELLS:,} cells between its "
+            "corners. Clear any stray cell there, or export only the columns that are needed."
+        )
+    may_fail = any(sign in xml for sign in (b'"e"', b"'e'", b"<f"))
+    failed = [
+        xl_cell_to_rowcol(own.decode()) for own in may_fail and _FAILED_CELL.findall(xml) or ()
+    ]
+    hidden = list(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden=" in xml else []
+    return _Marks(failed, hidden, bool(hidden and _FILTER.search(xml)))
+
+
+def _xls_marks(path: Path, name: str) -> _Marks:
+    """The same for the format before 2007, which has no XML."""
+    with xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO()) as book:
+        sheet = book.sheet_by_name(name)
+    kinds = np.array([sheet.row_types(row) for row in range(sheet.nrows)], ndmin=2)
+    hidden = [row + 1 for row, own in sheet.rowinfo_map.items() if own.hidden]
+    failed = np.argwhere(kinds == xlrd.XL_CELL_ERROR).tolist()
+    return _Marks(failed, hidden, "_filterdatabase" in book.name_map)
 
 
 def _as_text(value: Any) -> str:
@@ -189,7 +122,7 @@ def _as_text(value: Any) -> str:
         return value
     if isinstance(value, datetime):
         late = value.microsecond and value.year < datetime.max.year
-        return (value + _HALF_SECOND if late else value).isoformat(" ", "seconds")
+        return (value + timedelta(seconds=0.5) if late else value).isoformat(" ", "seconds")
     if isinstance(value, timedelta):
         minutes, seconds = divmod(abs(round(value.total_seconds())), 60)
         return f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -213,38 +146,26 @@ def _chosen(workbook: CalamineWorkbook, wanted: Sequence[str], path: Path) -> li
     return list(dict.fromkeys(names[name_key(name)] for name in wanted))
 
 
-def _damaged(path: Path) -> InputError:
-    return InputError(
-        f"{path.name} is damaged or protected by a password. "
-        "Open it in Excel and save it again without one, as .xlsx or CSV."
-    )
+def _rows(grid: Any, failed: Sequence[Sequence[int]]) -> Iterator[list[str]]:
+    """A sheet's rows as text, from row 1 and from its first column in use."""
+    errors: dict[int, list[int]] = {}
+    for row, position in failed:
+        errors.setdefault(row, []).append(position - grid.start[1])
+    for index, values in enumerate(grid.iter_rows()):
+        cells = list(map(_as_text, values))
+        if index in errors:
+            cells = ["#VALUE!" if i in errors[index] else cell for i, cell in enumerate(cells)]
+        yield cells
 
 
-def _rows_by_parts(path: Path, name: str, survey: Survey) -> Iterator[list[Any]]:
-    """The rows of a sheet too large to be held whole."""
-    given = 0
-    try:
-        for part in _workbook_parts(path, survey.member):
-            with part, CalamineWorkbook.from_filelike(part) as workbook:
-                grid = workbook.get_sheet_by_name(name)
-            if grid.start:
-                top, left = grid.start
-                yield from repeat([""] * survey.width, top - given)
-                before, after = [""] * left, [""] * (survey.width - left - grid.width)
-                rows = grid.to_python()
-                if before or after:
-                    rows = [(before + row + after)[: survey.width] for row in rows]
-                given = top + grid.height
-                del grid
-                yield from rows
-                del rows
-    except _DAMAGE:
-        raise _damaged(path) from None
+def _unmerged(
+    load: Callable[..., Body], merged: np.ndarray, header: int, wanted: Sequence[int]
+) -> Body:
+    """Load some columns, giving a merged cell's value to all its rows.
 
-
-def _load(grid: Grid, merged: np.ndarray, header: int, wanted: Sequence[int]) -> Body:
-    """Load some columns, giving a merged cell's value to all its rows."""
-    body = gather(grid(), header, wanted, _as_text)
+    `merged` has the column, first row and last row of each such cell.
+    """
+    body = load(header, wanted)
     columns, marked = dict(body.columns), {}
     for position in set(wanted) & set(merged[:, 0].tolist()):
         own = merged[(merged[:, 0] == position) & np.isin(merged[:, 1], body.rows)]
@@ -257,40 +178,25 @@ def _load(grid: Grid, merged: np.ndarray, header: int, wanted: Sequence[int]) ->
     return replace(body, columns=columns, merged=marked)
 
 
-def _sheet(
-    path: Path, workbook: CalamineWorkbook, name: str, survey: Survey | None
-) -> Sheet | None:
-    grid: Grid
-    if survey and survey.height * survey.width > MOST_CELLS_AT_ONCE:
-        grid, left, height = partial(_rows_by_parts, path, name, survey), 0, survey.height
-    else:
-        whole = workbook.get_sheet_by_name(name)
-        if not whole.start:
-            return None
-        grid, left, height = whole.iter_rows, whole.start[1], whole.height
-        survey = survey or Survey(
-            merged=[(a[1], a[0] + 1, b[0] + 1) for a, b in whole.merged_cell_ranges or ()]
-        )
-    head = [[tidy(_as_text(cell)) for cell in row] for row in islice(grid(), HEAD_ROWS)]
-    merged = np.array(survey.merged, dtype=np.int64).reshape(-1, 3) - (left, 0, 0)
-    load = partial(_load, grid, merged)
-    return Sheet(
-        path, "Excel workbook", head, load, name, None, height, survey.hidden, survey.filtered
-    )
-
-
 def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
     """The named sheets, or else the visible ones, one at a time."""
     try:
-        surveys = {}
-        if zipfile.is_zipfile(path):
-            with zipfile.ZipFile(path) as archive:
-                surveys = _survey_sheets(archive, path)
-        elif path.read_bytes().startswith(b"PK"):
-            raise zipfile.BadZipFile
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as workbook:
-            for name in _chosen(workbook, wanted, path):
-                if sheet := _sheet(path, workbook, name, surveys.get(name)):
-                    yield sheet
+        with path.open("rb") as file:
+            if zipped := file.peek().startswith(b"PK"):
+                _check_archive(path)
+            workbook = CalamineWorkbook.from_filelike(file)
+        for name in _chosen(workbook, wanted, path):
+            marks = (_xlsx_marks if zipped else _xls_marks)(path, name)
+            if not (grid := workbook.get_sheet_by_name(name)).start:
+                continue
+            sheet = from_rows(path, "Excel workbook", _rows(grid, marks.failed), name=name)
+            ranges = grid.merged_cell_ranges or ()
+            merged = [(a[1] - grid.start[1], a[0] + 1, b[0] + 1) for a, b in ranges]
+            del grid
+            load = partial(_unmerged, sheet.load, np.array(merged, dtype=int).reshape(-1, 3))
+            yield replace(sheet, load=load, hidden=marks.hidden, filtered=marks.filtered)
     except _DAMAGE:
-        raise _damaged(path) from None
+        raise InputError(
+            f"{path.name} is damaged or protected by a password. "
+            "Open it in Excel and save it again without one, as .xlsx or CSV."
+        ) from None

@@ -17,11 +17,13 @@ from nicucap.parameters.text import tidy
 
 SAMPLE_CELLS = 400
 """Enough cells to judge a column by: a share is then known to about 5 points."""
-MISSING_WORDS = frozenset(
-    {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "(null)", "<null>", "none"}
-    | {"nil", "\\n", "(blank)", "-", "--", "---", "–", "—", ".", "#null!"}
+_BLANK_WORDS = frozenset(
+    {"", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "(null)", "<null>", "none"}
+    | {"nil", "\\n", "(blank)", "-", "--", "---", "–", "—", "."}
 )
-OPEN_WORDS = MISSING_WORDS | {
+MISSING_WORDS = _BLANK_WORDS | {"#n/a", "#value!", "#ref!", "#name?", "#num!", "#div/0!", "#null!"}
+"""What stands for no value. A spreadsheet's errors are among them, but never mean "still in"."""
+OPEN_WORDS = _BLANK_WORDS | {
     *("open", "current", "ongoing", "active", "inpatient", "in-patient", "admitted", "pending"),
     *("still in", "still admitted", "still inpatient", "still in unit", "still in hospital"),
     *("not discharged", "not yet discharged", "in unit", "in hospital", "in house", "in-house"),

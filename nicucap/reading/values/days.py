@@ -51,7 +51,7 @@ def is_placeholder(written: Written) -> np.ndarray:
         written.fields[:, outside], axis=1, return_inverse=True, return_counts=True
     )
     found[outside] |= counts[which.ravel()] >= REPEATED
-    return (written.kind > int(Kind.UNREADABLE)) & (found | (year == 9999))
+    return (written.kind > int(Kind.UNREADABLE)) & (found | ((year == 9999) & (low == high)))
 
 
 def order_votes(written: Written) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,6 +1,5 @@
 """A workbook's merged cells and filtered rows."""
 
-import pytest
 import xlsxwriter
 
 DATES = ["admission_date", "discharge_date"]
@@ -27,15 +26,7 @@ def _workbook(own, merged=None, hidden=()):
     return file
 
 
-@pytest.fixture(params=["whole", "in parts"])
-def either_way(request, monkeypatch):
-    if request.param == "in parts":
-        monkeypatch.setattr("nicucap.reading.load.workbook.MOST_CELLS_AT_ONCE", 0)
-        monkeypatch.setattr("nicucap.reading.load.workbook.BLOCK_BYTES", 9000)
-        monkeypatch.setattr("nicucap.reading.load.workbook.PART_BYTES", 0)
-
-
-def test_merged_cells_belong_to_all_their_rows(export, either_way):
+def test_merged_cells_belong_to_all_their_rows(export):
     own = export()
     own.table = own.table.sort_values("site")
     own.check(_workbook(own, merged=["site"]))
@@ -45,7 +36,7 @@ def test_merged_cells_belong_to_all_their_rows(export, either_way):
     own.check(_workbook(own, merged=DATES))
 
 
-def test_rows_hidden_by_a_filter_are_a_question(export, either_way):
+def test_rows_hidden_by_a_filter_are_a_question(export):
     own = export()
     hidden = range(0, len(own.table), 3)
     file = _workbook(own, hidden=hidden)

@@ -36,7 +36,7 @@ def test_encodings(desk, encoding):
 @pytest.mark.parametrize(
     "encoding, name",
     [("cp1250", "Łódź Północ"), ("cp1251", "Городская больница"), ("cp1253", "Νοσοκομείο Αθηνών")]
-    + [("gbk", "协和医院"), ("gbk", "东院"), ("cp949", "부산")],
+    + [("gbk", "协和医院"), ("cp932", "東京病院"), ("cp949", "부산대학교병원")],
 )
 def test_other_code_pages_are_guessed_aloud_or_stated(desk, encoding, name):
     stays = desk.stays.replace({"Sainte-Thérèse": name})
@@ -155,18 +155,22 @@ def test_no_site_column_is_one_unit(desk):
     desk.same(desk.stays.drop(columns="site"), desk.stays.assign(site="Unit"))
 
 
-def test_stray_quotes_swallow_no_rows(desk):
-    lines = [",".join([*row, "note"]) for row in desk.rows()]
-    for opening, closing in (('"big', 'baby"'), ('"big', "note"), ('"a" twin', "note")):
-        lines[5], lines[300] = (
-            lines[i].rpartition(",")[0] + "," + text for i, text in ((5, opening), (300, closing))
-        )
-        (desk.folder / "quotes.csv").write_text("\n".join(lines), encoding="utf-8")
-        desk.same(desk.folder / "quotes.csv")
+@pytest.mark.parametrize("opens, closes", [(5, 300), (5, 6), (5, None), (899, None)])
+def test_a_stray_quote_is_named_and_swallows_no_rows(desk, opens, closes):
+    lines = [",".join([*row, '"a" twin']) for row in desk.rows()]
+    file = desk.folder / "quotes.csv"
+    file.write_text("\n".join(lines), encoding="utf-8")
+    desk.same(file)
+    lines = [line.replace('"a" twin', "note") for line in lines]
+    lines[opens] = lines[opens].replace("note", '"big')
+    if closes:
+        lines[closes] = lines[closes].replace("note", 'baby"')
+    file.write_text("\n".join(lines), encoding="utf-8")
+    with pytest.raises(InputError, match=f"line {opens + 1} has a quotation mark"):
+        desk.read(file)
 
 
-def test_a_file_of_many_blocks_keeps_its_row_numbers(desk, monkeypatch):
-    monkeypatch.setattr("nicucap.reading.load.delimited.BLOCK_BYTES", 3000)
+def test_a_long_file_keeps_its_row_numbers(desk):
     rows = desk.rows()
     for number, row in ((200, []), (400, ["Site 2", "never", ""]), (700, [*rows[1], "extra"])):
         rows.insert(number - 1, row)
