@@ -1,11 +1,19 @@
 """Parameters for what-ifs: changes in demand, patients who move, and sites that change."""
 
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from nicucap.parameters.base import Count, Group, Many, Site
+from nicucap.parameters.base import Count, Group, Many, Site, Some
+from nicucap.parameters.text import listing, name_key
+
+MOST_SCENARIOS = 50
+"""Each is planned and simulated afresh, and a board can weigh only a handful."""
+MOST_CHANGES = 50
+"""The most changes, and the most cohorts, in one scenario."""
 
 Multiplier = Annotated[float, Field(ge=0.1, le=10)]
 VarianceMultiplier = Annotated[float, Field(ge=0, le=10)]
@@ -21,20 +29,80 @@ class Designation(Group):
     refers_to: Site | None = None
 
 
-class Change(Group):
-    """Multipliers for the patients admitted at `sites` (all, if empty) between two dates."""
+class Selector(Group):
+    """Which patients: those who meet every condition that is given.
+
+    `weeks` is the first and last completed week of gestation. `where` gives the values to accept
+    in each of some kept columns.
+    """
+
+    weeks: tuple[Weeks, Weeks] | None = None
+    under_grams: Annotated[int, Field(ge=200, le=10_000)] | None = None
+    where: dict[str, Some[str]] = {}
+
+    def __hash__(self) -> int:
+        # pydantic's own hash fails on the dict.
+        return hash(self.model_dump_json(exclude={"where"}))
+
+    @property
+    def selects(self) -> bool:
+        """Whether any condition is given."""
+        return bool(self.weeks or self.under_grams or self.where)
+
+    @field_validator("weeks", mode="before")
+    @classmethod
+    def _a_range(cls, weeks: Any) -> Any:
+        ends = [weeks] if isinstance(weeks, str | int | float) else weeks
+        if not isinstance(ends, list | tuple):
+            return weeks
+        if len(ends) == 1:
+            ends = (re.split("-|–|to", str(ends[0])) * 2)[:2]
+        if len(ends) != 2:
+            raise ValueError("give the first and last week, as [34, 36], or one week")
+        return ends
+
+    @model_validator(mode="after")
+    def _weeks_ordered(self) -> Self:
+        if self.weeks and self.weeks[1] < self.weeks[0]:
+            raise ValueError("in `weeks`, the last week is before the first; swap them")
+        return self
+
+
+class Change(Selector):
+    """A change for the patients admitted at `sites` (all, if empty) from `start` to `end`.
+
+    With `levels`, it is for the patients who have care at those levels, and `days` and `mean_stay`
+    fall on that care alone. With `full_by`, the share of patients whom it reaches grows evenly
+    from none at `start` to all on that date.
+    """
 
     admissions: Annotated[float, Field(ge=0, le=10)] = 1.0
     mean_stay: Multiplier = 1.0
     variance: VarianceMultiplier = 1.0
+    days: Annotated[float, Field(ge=-365, le=365)] = 0
+    levels: Many[str] = ()
     sites: Many[Site] = ()
     start: date | None = None
     end: date | None = None
+    full_by: date | None = None
+
+    @property
+    def alters_case_mix(self) -> bool:
+        """Whether it falls unevenly on patients or levels, and so must be worked stay by stay."""
+        return self.selects or bool(self.levels or self.days)
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _possible(self) -> Self:
         if self.start and self.end and self.end < self.start:
             raise ValueError("`end` is before `start`; swap them")
+        if self.full_by and not (self.start and self.start <= self.full_by):
+            raise ValueError(
+                "a change phases in from `start` to `full_by`; give an earlier `start`"
+            )
+        if self.alters_case_mix and self.variance != 1:
+            raise ValueError("`variance` is for all patients alike; give it a change of its own")
+        if self.alters_case_mix and self.admissions == self.mean_stay == 1 and not self.days:
+            raise ValueError("say what changes, with `days`, `admissions` or `mean_stay`")
         return self
 
 
@@ -46,8 +114,8 @@ class Move(Group):
     share: float = Field(gt=0, le=1)
 
 
-class Cohort(Group):
-    """Patients born `under_weeks` go to one site, for as long as they are at one of `levels`.
+class Cohort(Selector):
+    """The chosen patients go to one site, for as long as they are at one of `levels`.
 
     Without `from`, they come from every site; without `levels`, they stay to the end.
     """
@@ -59,8 +127,10 @@ class Cohort(Group):
 
     @model_validator(mode="after")
     def _chosen(self) -> Self:
-        if self.under_weeks is None and not self.levels:
-            raise ValueError("say who moves, with `under_weeks`, `levels` or both")
+        if not (self.selects or self.under_weeks or self.levels):
+            raise ValueError(
+                "say who moves, with `weeks`, `under_weeks`, `under_grams`, `where` or `levels`"
+            )
         return self
 
 
@@ -88,6 +158,8 @@ class Scenario(Group):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
+        if max(len(self.changes), len(self.cohorts)) > MOST_CHANGES:
+            raise ValueError(f"a scenario has at most {MOST_CHANGES} changes, and as many cohorts")
         for move in self.moves:
             if move.origin == move.to:
                 raise ValueError(f"a move goes from {move.to} to itself; name two sites")
@@ -101,3 +173,43 @@ class Scenario(Group):
             if self.beds.get(site):
                 raise ValueError(f"{site} closes, so it has no beds; take it out of `beds`")
         return self
+
+
+def selectors(scenarios: Mapping[str, Scenario]) -> Iterator[tuple[str, Change | Cohort]]:
+    """Every change and cohort, with its key in the parameter file."""
+    for name, scenario in scenarios.items():
+        yield from ((f"scenarios.{name}.changes", change) for change in scenario.changes)
+        yield from ((f"scenarios.{name}.cohorts", cohort) for cohort in scenario.cohorts)
+
+
+def level_key(name: str) -> str:
+    """A level's name without its case, spaces or underscores, for comparing."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def check_names(
+    scenarios: Mapping[str, Scenario], by: Sequence[str], levels: Sequence[str], kept: Sequence[str]
+) -> None:
+    """Raise ValueError for too many scenarios, or for a level or column that does not exist.
+
+    `by` is `report.by`, and `kept` is `columns.keep`.
+    """
+    if len(scenarios) > MOST_SCENARIOS:
+        raise ValueError(
+            f"`scenarios` has {len(scenarios)}, and the limit is {MOST_SCENARIOS}. Compare the "
+            "rest in another run"
+        )
+    columns = [("report.by", column) for column in by]
+    for key, chosen in selectors(scenarios):
+        columns += [(f"{key}.where", column) for column in chosen.where]
+        for level in chosen.levels:
+            if level_key(level) not in map(level_key, levels):
+                raise ValueError(
+                    f'`{key}.levels` names "{level}". The levels are: {listing(levels)}'
+                )
+    for key, column in columns:
+        if name_key(column) not in map(name_key, kept):
+            raise ValueError(
+                f'`{key}` names the column "{column}", which is not kept. Add it to '
+                f"`columns.keep`, which has {listing(kept) or 'none'}"
+            )

@@ -2,11 +2,11 @@
 
 import datetime
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from nicucap.parameters.base import Group, Site
+from nicucap.parameters.base import Group, Many, Site
 from nicucap.parameters.census import CensusKeys
 from nicucap.parameters.demand import DemandKeys
 from nicucap.parameters.extract import ExtractKeys
@@ -14,10 +14,11 @@ from nicucap.parameters.levels import LevelKeys
 from nicucap.parameters.network import NetworkKeys
 from nicucap.parameters.outlook import OutlookKeys
 from nicucap.parameters.published import PublishedKeys
+from nicucap.parameters.scenarios import check_names
 
 
 class Report(Group):
-    """The title block and the page."""
+    """The title block and the page. `by` is the kept columns by which demand is broken down."""
 
     title: str | None = None
     organization: str | None = None
@@ -26,6 +27,7 @@ class Report(Group):
     logo: Path | None = None
     paper: Literal["a4", "letter"] = "a4"
     synthetic: bool = False
+    by: Many[str] = ()
 
 
 class Words(Group):
@@ -49,3 +51,8 @@ class Parameters(
     words: Words = Words()
     suppress_below: int = Field(default=5, ge=0, le=100)
     seed: int = Field(default=2016, ge=0)
+
+    @model_validator(mode="after")
+    def _known_names(self) -> Self:
+        check_names(self.scenarios, self.report.by, self.levels, self.columns.keep)
+        return self

@@ -14,9 +14,9 @@ import pandas as pd
 from scipy import special
 
 from nicucap.model.flows.case_mix import CaseMix
-from nicucap.model.mix import Mix
+from nicucap.model.flows.changes import at_site, changed_stays, uptake
 from nicucap.model.planning.pooling import on_calendar
-from nicucap.parameters.network import Change
+from nicucap.parameters.scenarios import Change
 
 YEAR = 365
 WARM_UP = 90
@@ -43,6 +43,9 @@ class Timeline:
     home: np.ndarray
     level: np.ndarray
     gestation: np.ndarray
+    birth_weight: np.ndarray
+    stay: np.ndarray
+    """The row of the home site's `CaseMix.stays` that the patient was drawn from."""
     lot: np.ndarray
     """A uniform draw for each patient, which decides whether a move of some share takes them."""
     previous: np.ndarray
@@ -132,6 +135,36 @@ def _joined(parts: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
 
 
+def _after_changes(
+    rng: np.random.Generator,
+    patients: Columns,
+    rate: np.ndarray,
+    kind: tuple[np.ndarray, float],
+    chances: np.ndarray,
+    times: np.ndarray,
+    which: np.ndarray,
+) -> Columns:
+    """The patients, less or plus those that some changes take or add.
+
+    `which` is from `uptake`, and `times` has each stay's multiple of admissions (columns) under
+    each set of changes (rows). A patient's `stay` becomes a place in `times`, read row by row.
+    """
+
+    def with_changes(drawn: Columns) -> Columns:
+        in_force = which[drawn["day"], rng.integers(which.shape[1], size=len(drawn["day"]))]
+        return drawn | {"stay": in_force * len(chances) + drawn["stay"]}
+
+    patients = with_changes(patients)
+    parts = [_taken(patients, patients["keep"] < times.take(patients["stay"]))]
+    # As many more are drawn as any day calls for, and then thinned to each day's own number.
+    most = (times - 1).clip(0).max(axis=0)
+    if more := chances @ most:
+        added = with_changes(_patients(rng, rate * more, *kind, chances * most / more))
+        wanted = added["keep"] * most[added["stay"] % len(most)] < times.take(added["stay"]) - 1
+        parts.append(_taken(added, wanted))
+    return _joined(parts)
+
+
 def _spells(
     patients: Columns, stretches: np.ndarray, stays: pd.DataFrame, spells: pd.DataFrame
 ) -> Columns:
@@ -167,6 +200,8 @@ def _spells(
         "number": number.astype(np.int16),
         "level": spells["level"].to_numpy()[spell],
         "gestation": own["gestation"].astype(np.float32)[stay][who],
+        "birth_weight": own["birth_weight"].astype(np.float32)[stay][who],
+        "stay": own["stay"][stay][who],
         "lot": patients["lot"][who],
         "copy": patients["copy"].astype(np.int16)[who],
         "counted": (day >= 0)[who],
@@ -207,7 +242,10 @@ def _in_order(spells: Columns, copies: int) -> Timeline:
         first_night=laid_out(first_night.astype(np.int16)),
         days_to_go=laid_out((spells["discharged"] - start).astype(np.float32)),
         ends_before=laid_out((ends_before - offset).astype(np.int32), steps),
-        **{name: laid_out(spells[name]) for name in ("level", "gestation", "lot", "counted")},
+        **{
+            name: laid_out(spells[name])
+            for name in ("level", "gestation", "birth_weight", "stay", "lot", "counted")
+        },
     )
 
 
@@ -225,7 +263,7 @@ def draw(
     """
     first = max(days["date"].iloc[0] for days in ahead.values())
     calendar = pd.Series(pd.date_range(first, periods=YEAR))
-    dates = pd.date_range(end=calendar.iloc[-1], periods=2 * YEAR).date
+    dates = pd.date_range(end=calendar.iloc[-1], periods=2 * YEAR)
     drift, *errors = _normal_scores(seed, copies, 1 + len(ahead))
     parts = []
     for home, (site, days) in enumerate(ahead.items()):
@@ -237,23 +275,20 @@ def draw(
         busy = special.softmax(own + drift_sd * drift)
 
         rate = np.tile(days["admission_rate"], 2)
-        admissions, stay = np.ones((2, 2 * YEAR))
-        for change in changes:
-            if site in (change.sites or [site]):
-                during = (dates >= (change.start or dates[0])) & (
-                    dates <= (change.end or dates[-1])
-                )
-                admissions[during] *= change.admissions
-                stay[during] *= change.mean_stay
-        fitted = Mix.of(days)
-        chances = mix.chances(site, fitted.share if fitted else None)
-        kind = busy, float(days["dispersion"].iloc[0]), chances
-        patients = _patients(usual, rate, *kind)
-        if (admissions != 1).any():
-            kept = _taken(patients, patients["keep"] < admissions[patients["day"]])
-            patients = _joined([kept, _patients(extra, rate * (admissions - 1).clip(0), *kind)])
-        mean_nights = np.tile(days["mean_nights"].fillna(0), 2) * stay
-        stretches = mean_nights / max(chances @ mix.stays[site]["nights"], 1e-9)
-        spells = _spells(patients, stretches, mix.stays[site], mix.spells[site])
-        parts.append(spells | {"home": np.full(len(spells["start"]), home, np.int16)})
+        chances = mix.chances(site, days)
+        kind = busy, float(days["dispersion"].iloc[0])
+        patients = _patients(usual, rate, *kind, chances)
+        stays, spells = mix.stays[site], mix.spells[site]
+        stretches = np.tile(days["mean_nights"].fillna(0), 2) / max(chances @ stays["nights"], 1e-9)
+        stays = stays.assign(stay=np.arange(len(stays), dtype=np.int32))
+        if own_changes := at_site(changes, site):
+            in_force, which = uptake(own_changes, dates)
+            versions = [changed_stays(mix, site, days, some) for some in in_force]
+            times = np.array([version["admissions"] for version, _ in versions])
+            patients = _after_changes(extra, patients, rate, kind, chances, times, which)
+            stays = pd.concat([version.assign(stay=stays["stay"]) for version, _ in versions])
+            stays["first"] = stays["spells"].cumsum() - stays["spells"]
+            spells = pd.concat([version for _, version in versions])
+        drawn = _spells(patients, stretches, stays, spells)
+        parts.append(drawn | {"home": np.full(len(drawn["start"]), home, np.int16)})
     return _in_order(_joined(parts), copies)

@@ -1,6 +1,6 @@
 """The load that each site should carry once moves, closures and designations are applied."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +8,10 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.demand import Demand
-from nicucap.model.flows.case_mix import CaseMix
-from nicucap.model.flows.routing import Routing, lacking, level_number
+from nicucap.model.flows.case_mix import CaseMix, gestation_band, level_number
+from nicucap.model.flows.changes import at_site, changed_stays, uptake
+from nicucap.model.flows.routing import Routing, lacking
+from nicucap.model.flows.selectors import check_selectors
 from nicucap.model.mix import Mix
 from nicucap.parameters.network import Network
 from nicucap.parameters.schema import Parameters
@@ -19,11 +21,24 @@ WORTH_A_DOUBT = 0.05
 
 
 def load_shares(site: str, days: pd.DataFrame, mix: CaseMix | None, routing: Routing) -> np.ndarray:
-    """How a site's load divides by band of gestation and level. The levels are as fitted."""
-    nights = np.zeros(routing.allowed.shape[1:])
+    """How a site's load divides by kind of patient (rows) and level. The levels are as fitted.
+
+    The kinds run through the bands of gestation for each of the routing's `groups` in turn. The
+    patients are those of the scenario, after its changes.
+    """
+    (sets, group), (bands, levels) = routing.groups, routing.allowed.shape[1:]
+    nights = np.zeros((len(sets) * bands, levels))
     nights[-1] = 1e-9
     if mix and nights.size > 1:
-        nights += mix.nights(site, routing.weeks)
+        kind = gestation_band(mix.stays[site]["gestation"].to_numpy(), routing.weeks)
+        kind += bands * group.get(site, 0)
+        changes = [c for c in at_site(routing.scenario.changes, site) if c.alters_case_mix]
+        in_force, which = uptake(changes, days["date"])
+        for number, own in enumerate(in_force):
+            stays, spells = changed_stays(mix, site, days, own)
+            stay = np.arange(len(stays)).repeat(stays["spells"])
+            weight = stays["admissions"].to_numpy()[stay] * (which == number).mean()
+            np.add.at(nights, (kind[stay], spells["level"]), weight * spells["nights"])
     fitted = Mix.of(days)
     if fitted and len(fitted.levels) == len(routing.levels):
         return nights / nights.sum(axis=0) * fitted.share
@@ -44,12 +59,16 @@ def part_of(days: pd.DataFrame, shares: np.ndarray, taken: np.ndarray) -> pd.Dat
 
 
 def loads_by_site(
-    years: Mapping[str, pd.DataFrame], mix: CaseMix | None, routing: Routing, sent: np.ndarray
+    years: Mapping[str, pd.DataFrame],
+    mix: CaseMix | None,
+    routing: Routing,
+    binding: Collection[str] | None = None,
 ) -> dict[str, list[pd.DataFrame]]:
     """For each site, what is left of its own rows, then its part of each other site's.
 
-    `sent` is from `Routing.shares`.
+    `binding` is as in `Routing.shares`.
     """
+    sent = np.concatenate([routing.shares(binding, own) for own in routing.groups[0]], axis=1)
     loads: dict[str, list[pd.DataFrame]] = {site: [] for site in years}
     for origin, (site, days) in enumerate(years.items()):
         if (sent[origin, :, :, origin] == 1).all():
@@ -67,8 +86,7 @@ def designated_loads(
     ahead: Mapping[str, pd.DataFrame], mix: CaseMix | None, network: Network
 ) -> dict[str, list[pd.DataFrame]]:
     """`loads_by_site` under today's designations."""
-    routing = Routing.of(ahead, mix, network)
-    return loads_by_site(ahead, mix, routing, routing.shares())
+    return loads_by_site(ahead, mix, Routing.of(ahead, mix, network))
 
 
 def _barred_beds(site: str, days: pd.DataFrame, params: Parameters) -> list[Doubt]:
@@ -91,8 +109,11 @@ def _barred_beds(site: str, days: pd.DataFrame, params: Parameters) -> list[Doub
 def network_doubts(
     ahead: Mapping[str, pd.DataFrame], mix: CaseMix, params: Parameters
 ) -> list[Doubt]:
-    """Rules that the extract can't follow, and designations that its stays contradict."""
-    doubts = []
+    """Rules that the extract can't follow, and designations that its stays contradict.
+
+    A scenario whose selector matches no patient, or names a rare value, raises InputError.
+    """
+    doubts = check_selectors(mix, params.scenarios, params.suppress_below)
     if absent := lacking(params.network, mix):
         text = f"The extract has no {absent}, so those limits in the designations are not applied."
         doubts.append(Doubt(text, key="network.designations"))

@@ -1,17 +1,18 @@
 """Where each kind of patient should be cared for, and where they may go if that site is full."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
-from nicucap.parameters.network import Designation, Network, Scenario
-from nicucap.parameters.text import listing
+from nicucap.model.flows.case_mix import level_number as level_number
+from nicucap.parameters.network import Network
+from nicucap.parameters.scenarios import Cohort, Designation, Scenario
 from nicucap.parameters.travel import missing_pair
 
 BARRED, ALLOWED, OUTSIDE, LISTED = -1, 0, 1, 2
@@ -19,16 +20,6 @@ BARRED, ALLOWED, OUTSIDE, LISTED = -1, 0, 1, 2
 
 A site that is only `ALLOWED` keeps a patient who is there, but is not asked to take one.
 """
-
-
-def level_number(name: str, levels: Sequence[str]) -> int:
-    """The level's place, whatever its case and whether it is spelt with spaces or underscores."""
-    *known, key = (re.sub(r"[\W_]+", "", text.casefold()) for text in [*levels, name])
-    if key not in known:
-        raise InputError(
-            f'`network` or a scenario names the level "{name}". The levels are: {listing(levels)}.'
-        )
-    return known.index(key)
 
 
 def travel_minutes(network: Network, sites: Sequence[str]) -> pd.DataFrame:
@@ -54,7 +45,11 @@ def lacking(rules: Network | Scenario, mix: CaseMix | None) -> str | None:
     designations = rules.designations.values()
     by_level = any(c.levels for c in cohorts) or any(d.highest_level for d in designations)
     by_weeks = any(c.under_weeks for c in cohorts) or any(d.from_weeks for d in designations)
+    particular = isinstance(rules, Scenario) and (
+        any(change.alters_case_mix for change in rules.changes) or any(c.selects for c in cohorts)
+    )
     absent = {
+        "stays": particular and not mix,
         "levels of care": by_level and not (mix and mix.by_level),
         "gestation": by_weeks and not (mix and mix.by_gestation),
     }
@@ -74,6 +69,7 @@ class Routing:
     weeks: Sequence[int]
     network: Network
     scenario: Scenario = Scenario()
+    mix: CaseMix | None = None
 
     @classmethod
     def of(
@@ -86,7 +82,8 @@ class Routing:
         """The rules of the first scenario, if any, with bands of gestation that suit them all."""
         sizes = {site: float(days["demand"].mean()) for site, days in years.items()}
         weeks = limits_in_weeks(network, scenarios)
-        return cls(sizes, mix.levels if mix else ONE_LEVEL, weeks, network, *scenarios[:1])
+        scenario = scenarios[0] if scenarios else Scenario()
+        return cls(sizes, mix.levels if mix else ONE_LEVEL, weeks, network, scenario, mix)
 
     @cached_property
     def sites(self) -> list[str]:
@@ -127,12 +124,30 @@ class Routing:
                 return self._number(name)
         return len(self.sites)
 
-    def shares(self, binding: Collection[str] | None = None) -> np.ndarray:
+    @cached_property
+    def groups(self) -> tuple[list[list[Cohort]], dict[str, np.ndarray]]:
+        """Each set of cohorts whose selectors some patient meets, and the set of each site's stays.
+
+        Without selectors there is one set, and the stays are not listed.
+        """
+        cohorts, mix = self.scenario.cohorts, self.mix
+        if not (mix and any(cohort.selects for cohort in cohorts)):
+            return [list(cohorts)], {}
+        met = [np.column_stack([mix.chooses(site, c) for c in cohorts]) for site in self.sites]
+        distinct, group = np.unique(~np.vstack(met), axis=0, return_inverse=True)
+        by_site = np.split(group.ravel(), np.cumsum([len(own) for own in met])[:-1])
+        sets = [list(compress(cohorts, ~unmet)) for unmet in distinct]
+        return sets, dict(zip(self.sites, by_site, strict=True))
+
+    def shares(
+        self, binding: Collection[str] | None = None, cohorts: Sequence[Cohort] | None = None
+    ) -> np.ndarray:
         """The share of each site's patients, by band and level, who should be at each destination.
 
         Moves come first, then cohorts, then closures and designations. A site keeps its own
         patients at the lowest level whatever their gestation, as they come home for that. If
         `binding` is given, only those sites' designations move a site's own patients.
+        `cohorts` is one of the `groups`, and is by default those that have no selector.
         """
         count = len(self.sites)
         shares = np.zeros((*self.allowed.shape, count + 1))
@@ -143,7 +158,9 @@ class Routing:
                 shares[origin, :, :, self._number(move.to)] += move.share
         shares = shares.clip(min=0)
 
-        for cohort in self.scenario.cohorts:
+        if cohorts is None:
+            cohorts = [cohort for cohort in self.scenario.cohorts if not cohort.selects]
+        for cohort in cohorts:
             bands = slice(self._bands_under(cohort.under_weeks) or None)
             origins = [self._number(s) for s in cohort.origins or self.sites if s in self.sizes]
             for level in {level_number(name, self.levels) for name in cohort.levels or self.levels}:

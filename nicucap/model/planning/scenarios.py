@@ -1,6 +1,7 @@
 """Named what-ifs, run through the calibrated model for the next twelve months and the horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cache
 
@@ -10,42 +11,103 @@ import pandas as pd
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.nights import with_variance
 from nicucap.model.calibrated.occupancy import convolve, demand_in
+from nicucap.model.demand import Demand
 from nicucap.model.flows.case_mix import CaseMix
+from nicucap.model.flows.changes import at_site, staying_by_level, uptake
 from nicucap.model.flows.referrals import loads_by_site
 from nicucap.model.flows.routing import Routing, lacking
+from nicucap.model.flows.selectors import check_selectors
+from nicucap.model.mix import Mix
 from nicucap.model.planning.placement import together
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Change, Multipliers, Network, Scenario
+from nicucap.parameters.network import Multipliers, Network
+from nicucap.parameters.scenarios import Change, Scenario
 
 LEAD_IN_YEARS = 2
 """The year is repeated so many times before itself, so that even the longest stays feel
 a change.
 """
+MOST_MADE_UP = 4
+"""A judgement: leaving the higher levels alone is not worth more than three beds at the others."""
+NO_CENSUS = 1e-9
+"""A mean census under this is only rounding error."""
+
+
+def _with_lead_in(days: pd.DataFrame) -> tuple[pd.DatetimeIndex, np.ndarray, np.ndarray]:
+    """The dates, admission rates and mean nights of a year, after `LEAD_IN_YEARS` like it."""
+    rate, nights = (
+        np.tile(days[column].to_numpy(), LEAD_IN_YEARS + 1)
+        for column in ("admission_rate", "mean_nights")
+    )
+    return pd.date_range(end=days["date"].iloc[-1], periods=len(rate)), rate, nights
 
 
 def with_changes(days: pd.DataFrame, curve: np.ndarray, changes: list[Change]) -> pd.DataFrame:
-    """A year of `model_occupancy` rows, with `demand` as it would be under the changes.
+    """A year of `model_occupancy` rows, with `demand` under changes that fall on all alike.
 
     A change applies to patients admitted between its dates, and without a start has always applied.
     """
     if not changes:
         return days
-    rate, nights = (
-        np.tile(days[column].to_numpy(), LEAD_IN_YEARS + 1)
-        for column in ("admission_rate", "mean_nights")
-    )
-    dates = pd.date_range(end=days["date"].iloc[-1], periods=len(rate)).date
-    multipliers = np.ones((len(rate), 3))
-    for change in changes:
-        during = (dates >= (change.start or dates[0])) & (dates <= (change.end or dates[-1]))
-        multipliers[during] *= (change.admissions, change.mean_stay, change.variance)
-    admissions, stay, variance = multipliers.T
-    after = sum(
-        convolve(rate * admissions * (variance == beta), nights * stay, with_variance(curve, beta))
-        for beta in np.unique(variance)
-    )
+    dates, rate, nights = _with_lead_in(days)
+    in_force, which = uptake(changes, dates)
+    after = np.zeros(len(rate))
+    for number, own in enumerate(in_force):
+        admissions, stay, variance = np.prod(
+            [(1, 1, 1), *((c.admissions, c.mean_stay, c.variance) for c in own)], axis=0
+        )
+        reached = rate * (which == number).mean(axis=1)
+        after += convolve(reached * admissions, nights * stay, with_variance(curve, variance))
     ratio = after / np.maximum(convolve(rate, nights, curve), 1e-12)
     return days.assign(demand=days["demand"] * ratio[-len(days) :])
+
+
+def with_case_mix(
+    days: pd.DataFrame, mix: CaseMix, site: str, changes: list[Change]
+) -> pd.DataFrame:
+    """As `with_changes`, for changes to particular patients or levels. The levels' shares follow.
+
+    Eq. 1 is worked for each level, on the site's recent stays as they were and as changed. The
+    fitted demand at that level is multiplied by the ratio.
+    """
+    if not changes:
+        return days
+    dates, rate, _ = _with_lead_in(days)
+
+    def census(admitted: np.ndarray, own: Sequence[Change]) -> np.ndarray:
+        curves = staying_by_level(mix, site, days, own)
+        return np.array([np.convolve(admitted, c)[: len(rate)][-len(days) :] for c in curves])
+
+    in_force, which = uptake(changes, dates)
+    before = census(rate, [])
+    after = sum(census(rate * (which == n).mean(axis=1), own) for n, own in enumerate(in_force))
+    fitted = Mix.of(days)
+    if not (fitted and mix.by_level):
+        ratio = np.sum(after, axis=0) / np.maximum(before.sum(axis=0), NO_CENSUS)
+        return days.assign(demand=days["demand"] * ratio)
+    ratio = np.where(before > NO_CENSUS, after / np.maximum(before, NO_CENSUS), 1)
+    by_level = fitted.share[:, None] * ratio * days["demand"].to_numpy()
+    loads = np.maximum(by_level.sum(axis=1), NO_CENSUS)
+    return days.assign(
+        demand=by_level.sum(axis=0), **replace(fitted, share=loads / loads.sum()).columns()
+    )
+
+
+def changed_demand(
+    years: Mapping[str, pd.DataFrame],
+    nights: Mapping[str, pd.DataFrame],
+    mix: CaseMix | None,
+    changes: Sequence[Change],
+) -> dict[str, pd.DataFrame]:
+    """Each site's year of rows under a scenario's changes, before any patient is moved."""
+    changed = {}
+    for site, days in years.items():
+        own = at_site(changes, site)
+        if mix:
+            days = with_case_mix(days, mix, site, [c for c in own if c.alters_case_mix])
+        curve = nights[site]["staying"].to_numpy()
+        changed[site] = with_changes(days, curve, [c for c in own if not c.alters_case_mix])
+    return changed
 
 
 def calibrated_sensitivity(
@@ -76,6 +138,8 @@ def _in_year(days: pd.DataFrame, factors: pd.Series, name: str, variant: str) ->
     year = days.iloc[np.argsort(days["date"].dt.strftime("%m%d").to_numpy())]
     return year.assign(
         date=pd.date_range(f"{int(factors['year'])}-01-01", periods=len(year)),
+        admission_rate=year["admission_rate"] * births * factors["drift"],
+        mean_nights=year["mean_nights"] * factors["stay"],
         demand=year["demand"] * births * factors["drift"] * factors["stay"],
     )
 
@@ -93,16 +157,8 @@ def _loads(
     """
     if lacking(what, mix):
         return dict.fromkeys(years)
-    own = {
-        site: with_changes(
-            days,
-            nights[site]["staying"].to_numpy(),
-            [change for change in what.changes if site in (change.sites or [site])],
-        )
-        for site, days in years.items()
-    }
-    routing = Routing.of(own, mix, network, what)
-    loads = loads_by_site(own, mix, routing, routing.shares(binding=what.designations))
+    own = changed_demand(years, nights, mix, what.changes)
+    loads = loads_by_site(own, mix, Routing.of(own, mix, network, what), what.designations)
     unknown = {move.to for move in what.moves if move.origin not in own}
     unknown |= {to for origin, to in what.close.items() if origin not in own}
     unknown |= {c.to for c in what.cohorts if not set(c.origins or nights) <= set(own)}
@@ -111,12 +167,40 @@ def _loads(
     return {site: None if site in unknown else parts for site, parts in loads.items()}
 
 
-def _need_columns(parts: list[pd.DataFrame] | None, risk: Risk) -> dict[str, float]:
-    """A site's `beds` for these loads and, with levels of care, its beds and census at each."""
+def _leaving_alone(demand: Demand, risk: Risk, base: Mapping[str, float]) -> list[int]:
+    """The beds by level, with the `base` plan's beds at the higher levels whose load is unchanged.
+
+    Many mixes cost nearly the same, so the cheapest could swap intensive beds for others because
+    of a change in special care. If the risk is then too high, the other levels make it up.
+    """
+    cots = demand.cots(risk)
+    if not demand.mix or risk.gamma[0] != 1 or risk.over != "average_day":
+        return cots
+    was = [base.get(f"census_{level}", np.nan) for level in demand.mix.levels]
+    same = int(np.isclose(demand.mean * demand.mix.share, was, rtol=1e-6)[:-1].cumprod().sum())
+    if not same:
+        return cots
+    held = [int(base[f"beds_{level}"]) for level in demand.mix.levels[:same]]
+    limits = np.maximum.accumulate([*np.cumsum(held), *np.cumsum(cots)[same:]])
+    one_more = np.eye(len(cots), dtype=int)[same:]
+    for _ in range(MOST_MADE_UP):
+        if demand.by_level.risk(limits) <= risk.alpha[0]:
+            return np.diff(limits, prepend=0).tolist()
+        limits = min(np.maximum.accumulate(limits + one_more, axis=1), key=demand.by_level.risk)
+    return cots
+
+
+def _need_columns(
+    parts: list[pd.DataFrame] | None, risk: Risk, base: Mapping[str, float]
+) -> dict[str, float]:
+    """A site's `beds` for these loads and, with levels of care, its beds and census at each.
+
+    `base` is the same with no scenario, if that is known.
+    """
     if parts is None:
         return {"beds": np.nan}
     demand = together(parts)
-    cots = demand.cots(risk)
+    cots = _leaving_alone(demand, risk, base)
     figures: dict[str, float] = {"beds": sum(cots)}
     if demand.mix:
         for level, beds, share in zip(demand.mix.levels, cots, demand.mix.share, strict=True):
@@ -143,8 +227,11 @@ def run_scenarios(
 
     The periods are `ahead`, `horizon`, and `between` for each earlier year in which a change with
     an end applies. A births variant bears on the projected years only. With levels of care, there
-    are also `beds_LEVEL` and `census_LEVEL`. Cohorts and designations need the case `mix`.
+    are also `beds_LEVEL` and `census_LEVEL`. Cohorts, designations and changes to particular
+    patients need the case `mix`.
     """
+    if mix:
+        check_selectors(mix, scenarios)
     projected = {site: factors[site] for site in ahead if not factors[site].empty}
     start = max(days["date"].iloc[0] for days in ahead.values())
     horizon = max((int(own["year"].iloc[-1]) for own in projected.values()), default=start.year)
@@ -165,8 +252,7 @@ def run_scenarios(
             if year in own["year"].to_numpy()
         }
 
-    # Most scenarios leave most sites as they are, and their figures are found only once.
-    unchanged: dict[int, dict[str, float]] = {}
+    base: dict[tuple[str, int, str], dict[str, float]] = {}
     rows = []
     for name, what in [(None, Scenario()), *scenarios.items()]:
         passing = [("between", year) for year in between if name is None or _passing(what, year)]
@@ -174,12 +260,13 @@ def run_scenarios(
             if not (years := days_of(period, year, what.births)):
                 continue
             first = start if period == "ahead" else pd.Timestamp(year, 1, 1)
+            as_planned = days_of(period, year, "central")
             for site, parts in _loads(years, nights, what, mix, network or Network()).items():
-                if parts and len(parts) == 1 and parts[0] is years[site]:
-                    figures = unchanged.get(id(parts[0])) or _need_columns(parts, risk)
-                    unchanged[id(parts[0])] = figures
-                else:
-                    figures = _need_columns(parts, risk)
+                figures = base.get((period, year, site), {})
+                # Most scenarios leave most sites as they are, and those are planned only once.
+                if not (figures and parts and len(parts) == 1 and parts[0] is as_planned[site]):
+                    figures = _need_columns(parts, risk, figures)
+                base.setdefault((period, year, site), figures)
                 row = {"scenario": name, "period": period, "site": site, "beds": np.nan}
                 rows.append(row | {"start": first} | figures)
     return pd.DataFrame(rows)
