@@ -1,4 +1,4 @@
-"""What a notebook puts in the report. Strings are plain text, but for the Markdown of a `Prose`.
+"""What a notebook puts in the report. Every string in a block is plain text, unless it says not.
 
 A block displays as HTML in Jupyter, and carries its content under `MIME` for the report.
 """
@@ -15,12 +15,9 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
-from functools import reduce
 from html import escape
-from textwrap import dedent
 from typing import TYPE_CHECKING, Any, Literal
 
-from nicucap.core.plain_text import escaped, worded
 from nicucap.core.table_values import NUMBER_FORMATS, Column, Grid, Value, default_format
 
 if TYPE_CHECKING:
@@ -30,7 +27,6 @@ if TYPE_CHECKING:
 MIME = "application/vnd.nicucap.block+json"
 
 Payload = dict[str, Any]
-_FIELD = re.compile(r"\{([A-Za-z_]\w*)((?:\.\w+)*)(?::([^{}]*))?\}")
 
 
 class Block:
@@ -52,43 +48,24 @@ class Block:
         show(self)
 
 
-class Prose(Block):
-    """Markdown, as Quarto reads it, with `{name}`, `{name.part}` or `{name:.1f}` filled in.
-
-    A value is always plain text, unless it is itself a `Prose`. Other braces are left as they are.
-    """
-
-    def __init__(self, markdown: str, /, **values: Any) -> None:
-        def filled(field: re.Match[str]) -> str:
-            name, parts, format = field.groups()
-            if name not in values:
-                return field[0]
-            value = reduce(getattr, parts.split(".")[1:], values[name])
-            if isinstance(value, Prose):
-                return value.markdown
-            return escaped(f"{value:{format}}" if format else worded(value))
-
-        self.markdown = _FIELD.sub(filled, dedent(markdown).strip())
-
-    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        # JupyterLab looks for formulas after it has read the Markdown, and knows no shortcodes.
-        shown = re.sub(r"(?m)^:::.*|\{\{<.*?>\}\}", "", self.markdown).replace("&#36;", r"\\$")
-        return {MIME: {"kind": "prose", "markdown": self.markdown}, "text/markdown": shown}
-
-
 @dataclass(frozen=True)
 class Text(Block):
-    """A paragraph. `lead` opens it in bold; `see` is the label of a table or chart."""
+    """A paragraph. `lead` opens it in bold; `see` is the label of a table or chart.
+
+    `markdown`, if given, is the same lead and text with markup, which the report prints instead.
+    """
 
     text: str
     lead: str | None = None
     see: str | None = None
+    markdown: str | None = field(default=None, compare=False, repr=False)
 
     def _content(self) -> tuple[Payload, str]:
         return {"kind": "text", **self._fields()}, f"<p>{self._html()}</p>"
 
     def _fields(self) -> Payload:
-        return {"text": str(self.text), "lead": self.lead and str(self.lead), "see": self.see}
+        lead = self.lead and str(self.lead)
+        return {"text": str(self.text), "lead": lead, "see": self.see, "markdown": self.markdown}
 
     def _html(self) -> str:
         lead = f"<strong>{escape(str(self.lead))}</strong> " if self.lead else ""
@@ -248,10 +225,18 @@ class Chart(Block):
         return {"kind": "chart", "svg": svg, "undrawn": undrawn, **payload}, html
 
 
-def show(*blocks: Any) -> None:
-    """Display blocks in order. Lists are flattened, None is skipped, and a string is a `Text`."""
+def show(*blocks: Any, site: str | None = None) -> None:
+    """Display blocks in order. Lists are flattened, None is skipped, and a string is a `Text`.
+
+    With `site`, a notebook that runs once adds them to that site's chapter, or to its brief.
+    """
     from IPython.display import display
 
+    if site is not None:
+        display({MIME: {"kind": "site", "site": site}, "text/plain": f"For {site}:"}, raw=True)
+        show(*blocks)
+        display({MIME: {"kind": "site", "site": None}}, raw=True)
+        return
     for block in blocks:
         if isinstance(block, str):
             show(Text(block))

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from numbers import Integral
 from typing import Any
 
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
@@ -30,7 +31,7 @@ def worded(value: Any) -> str:
     if type(value) is list:
         return f"[{', '.join(map(worded, value))}]"
     if not isinstance(value, float):
-        return str(value)
+        return str(value).replace("-", "−") if isinstance(value, Integral) else str(value)
     if round(value, 3) != value:
         value = round(value, 0) if abs(value) >= 100 else float(f"{value:.3g}")
     is_year = value.is_integer() and 1900 <= value <= 2200

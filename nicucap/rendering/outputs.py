@@ -113,8 +113,8 @@ def _block(block: Payload, context: Context) -> list[Item]:
     """The items of a block from `nc.show`, screened."""
     scrub = context.screen.scrub
     match block["kind"]:
-        case "prose":
-            return read_markdown(block["markdown"].replace("{{< meta other-files >}}", ""), context)
+        case "site":
+            return []
         case "heading":
             return [Section(block["level"], scrub(block["text"]))]
         case "note":

@@ -16,12 +16,13 @@ from matplotlib.rcsetup import cycler
 
 from nicucap.core import fonts
 from nicucap.core.blocks import Chart
-from nicucap.views.common.look import SITE_COLOURS
+from nicucap.core.brand import workspace_brand
 
 WIDTH_INCHES = 6.9
 """The width of the report's text."""
-INK, GREY, PALE = "#1d2733", "#5f6b78", "#c3cad2"
-NETWORK, WARM = "#12436d", "#a84300"
+_BRAND = workspace_brand()
+INK, GREY, PALE = _BRAND.colours["ink"], _BRAND.colours["muted"], "#c3cad2"
+NETWORK, WARM = _BRAND.colours["accent"], "#a84300"
 FONT_SIZE = 8.5
 """In points: the size of the report's tables."""
 LONGEST_LABEL = 30
@@ -31,11 +32,12 @@ LONGEST_LABEL = 30
 @cache
 def _theme() -> None:
     """Set once for the notebook, so that an analyst's own plots match."""
-    for path in fonts.font_files():
+    for path in [*_BRAND.font_files, *fonts.font_files()]:
         font_manager.fontManager.addfont(path)
     # The fallback has no semibold, and matplotlib would say so in the notebook.
     logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
-    families = [fonts.FAMILY, fonts.FALLBACK] if fonts.font_files() else [fonts.FALLBACK]
+    installed = font_manager.get_font_names()
+    families = [name for name in (_BRAND.font, fonts.FAMILY, fonts.FALLBACK) if name in installed]
     settings: Any = {
         "font.family": families,
         "font.size": FONT_SIZE,
@@ -58,7 +60,7 @@ def _theme() -> None:
         "ytick.labelcolor": GREY,
         "ytick.left": False,
         "lines.linewidth": 1.6,
-        "axes.prop_cycle": cycler(color=SITE_COLOURS),
+        "axes.prop_cycle": cycler(color=_BRAND.sites),
         "date.converter": "concise",
         "legend.frameon": False,
     }
