@@ -95,7 +95,10 @@ admissions: example_synthetic_stays.csv
 ## Which moves between sites were for want of a bed, and so count at their origin.
 # transfers:
 #   adjust: true
-#   capacity_reasons: [capacity, no bed, no cot, overflow, full, diverted]
+#   capacity_reasons: []     # your own wording for want of a bed, beyond plain English
+#   clinical_reasons: []     # and for moves by design: other care, a rule, going home
+#   other_reasons: clinical  # e.g.; or capacity, for any reason still unknown
+#   without_reason: clinical # e.g.; or capacity, for moves with no reason and on no rule
 #   link_hours: 24           # a patient's stays at two sites this close together are one move
 #   rules:                   # e.g.; for moves that state no reason
 #     - {from: North, to: [South]}

@@ -86,4 +86,9 @@ def test_the_template_holds_the_defaults_once_uncommented(tmp_path):
     ):
         assert getattr(params, key) == getattr(defaults, key)
     assert params.projection.model_copy(update={"horizon": None}) == defaults.projection
-    assert params.transfers.model_copy(update={"rules": ()}) == defaults.transfers
+    assert (
+        params.transfers.model_copy(
+            update=dict.fromkeys(["other_reasons", "without_reason"]) | {"rules": ()}
+        )
+        == defaults.transfers
+    )

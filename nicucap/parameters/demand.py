@@ -15,10 +15,17 @@ class Route(Group):
 
 
 class Transfers(Group):
-    """Which transfers go back to their origin."""
+    """Which transfers were for want of a bed, where the plain wording of a reason does not say.
+
+    `other_reasons` is for reasons that are in neither list. `without_reason` is for moves that
+    give none, and are on no route of `rules`.
+    """
 
     adjust: bool = True
-    capacity_reasons: Many[str] = ("capacity", "no bed", "no cot", "overflow", "full", "diverted")
+    capacity_reasons: Many[str] = ()
+    clinical_reasons: Many[str] = ()
+    other_reasons: Literal["capacity", "clinical"] | None = None
+    without_reason: Literal["capacity", "clinical"] | None = None
     rules: Many[Route] = ()
     link_hours: float = Field(default=24, ge=0, le=168)
 

@@ -2,12 +2,16 @@ from datetime import date, datetime
 
 import pandas as pd
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+from nicucap.core.errors import InputError
 from nicucap.core.records import Window
-from nicucap.model.transfers import give_back_transfers, is_capacity_reason
+from nicucap.model.transfers import give_back_transfers
+from nicucap.model.transfers.reasons import read_reason
 from nicucap.parameters.demand import Transfers
+from nicucap.parameters.network import Network
 
 ZERO = pd.Timestamp("2020-01-01")
 AS_OF = 1000
@@ -58,10 +62,18 @@ def stays(adjusted):
         "not clinical but capacity",
         "Capacity issue",
         "capacity not available",
+        "No ITU cot",
+        "No available cot",
+        "IUT - no IC cot",
+        "no level 3 cots",
+        "Staffing",
+        "Lack of nurses",
+        "Cot shortage",
+        "No surgical cot",
     ],
 )
 def test_capacity_is_recognized(reason):
-    assert is_capacity_reason(reason, Transfers().capacity_reasons)
+    assert read_reason(reason, Transfers()) == "capacity"
 
 
 @pytest.mark.parametrize(
@@ -83,22 +95,125 @@ def test_capacity_is_recognized(reason):
         "incapacity",
         "no bedside ECMO",
         "fully recovered",
+        "Repatriation - capacity now available",
+        "no longer needs ITU cot",
+        "No need for ITU cot",
+        "no staffing problem",
         "",
     ],
 )
 def test_other_reasons_are_not(reason):
-    assert not is_capacity_reason(reason, Transfers().capacity_reasons)
+    assert read_reason(reason, Transfers()) != "capacity"
+    old_template = ["capacity", "no bed", "no cot", "overflow", "full", "diverted"]
+    assert read_reason(reason, Transfers(capacity_reasons=old_template)) != "capacity"
+
+
+@pytest.mark.parametrize(
+    ("reason", "meaning"),
+    [
+        ("Repatriation - capacity now available", "clinical"),
+        ("Uplift in care", "clinical"),
+        ("IUT - gestation", "clinical"),
+        ("not for capacity", "clinical"),
+        ("Code 7", "unknown"),
+        ("IUT", "unknown"),
+        ("Uplift, unit full", "unknown"),
+    ],
+)
+def test_a_reason_that_says_neither_or_both_is_unknown(reason, meaning):
+    assert read_reason(reason, Transfers()) == meaning
 
 
 def test_the_analysts_own_wording_is_taken_as_given():
-    assert is_capacity_reason("PAS DE LIT (néonat)", ["pas de lit"])
-    assert is_capacity_reason("07", ["07"]) and not is_capacity_reason("107", ["07"])
+    own = Transfers(capacity_reasons=["pas de lit", "07"], clinical_reasons=["Staffing"])
+    read = [read_reason(text, own) for text in ("PAS DE LIT (néonat)", "07", "107", "staffing")]
+    assert read == ["capacity", "capacity", "unknown", "clinical"]
 
 
-def test_an_origin_alone_means_a_diversion():
-    result = adjust(segment("B", 0, 5, origin="A"), segment("B", 1, 3, origin="B", patient=2))
+def test_an_origin_alone_means_a_diversion_only_if_the_analyst_says_so():
+    rows = segment("B", 0, 5, origin="A"), segment("B", 1, 3, origin="B", patient=2)
+    result = adjust(*rows, transfers=Transfers(without_reason="capacity"))
     assert stays(result) == [("A", 5), ("B", 2)]
     assert result.routes.values.tolist() == [["A", "B", 1, 5.0, 0]]
+    assert stays(adjust(*rows)) == [("B", 5), ("B", 2)]
+
+
+def referrals(count, reasons):
+    """Three years in which C has ten patients of its own a night, and `count` referred by A."""
+    days = range(0, 990, 10)
+    own = [segment("C", day, day + 10, patient=None) for day in days for _ in range(10)]
+    sent = [
+        segment("C", day, day + 10, reasons[(day // 10) % len(reasons)], "A", patient=None)
+        for day in days
+        for _ in range(count)
+    ]
+    return [*own, *sent, *(row | {"site": "A"} for row in own)]
+
+
+@pytest.mark.parametrize(
+    "reasons", [[None], ["Code 7", 'He said "go": now', None], [f"R{n}" for n in range(99)]]
+)
+def test_moves_of_unknown_meaning_that_matter_stop_the_run_until_its_lines_are_pasted(reasons):
+    rows = referrals(4, reasons)
+    with pytest.raises(InputError) as stop:
+        adjust(*rows)
+    lines = yaml.safe_load(str(stop.value).partition("\n\n")[2])["transfers"]
+    assert adjust(*rows, transfers=Transfers(**lines)).routes.empty
+    told = Transfers(without_reason="capacity", other_reasons="capacity")
+    assert adjust(*rows, transfers=told).routes["stays"].sum() == 4 * 99
+
+
+def test_moves_of_unknown_meaning_that_are_too_few_to_matter_do_not():
+    result = adjust(*referrals(1, [None]))
+    assert result.routes.empty and len(result.warnings) == 1
+
+
+LEVELS = ["intensive", "high_dependency", "special"]
+RULES = Network(
+    designations={"A": {"from_weeks": 32, "highest_level": "special", "refers_to": "C"}}
+)
+
+
+def designated(*segments, network=RULES):
+    return give_back_transfers(frame(*segments), Transfers(), None, network, LEVELS)
+
+
+def test_a_diverted_baby_goes_back_to_the_site_that_should_have_had_them():
+    care = {"levels": "0012222", "gestation": 35.0}
+    result = designated(segment("B", 0.5, 6.5, "no ITU cot", "A") | care)
+    assert stays(result) == [("C", 3), ("A", 3)]
+    assert result.stays["levels"].dropna().tolist() == ["2222", "0012"]
+    assert result.routes[["origin", "stays", "bed_days"]].values.tolist() == [
+        ["A", 0, 3.0],
+        ["C", 1, 3.0],
+    ]
+
+
+def test_a_move_to_the_site_that_is_referred_to_is_by_design_whatever_its_reason():
+    result = designated(segment("C", 0, 4, "no cot", "A") | {"gestation": 29.0})
+    assert stays(result) == [("C", 4)] and result.routes.empty
+
+
+def test_care_above_a_designation_while_a_transfer_is_awaited_counts_where_it_leads():
+    waiting, moved = segment("A", 0.75, 1.25), segment("C", 1.25, 4.25, "uplift")
+    result = designated(waiting | {"levels": "00"}, moved | {"levels": "0011"})
+    assert stays(result) == [("C", 3.5)] and result.moves.empty
+
+
+def test_an_outside_site_has_no_demand_and_its_capacity_transfers_count_at_the_origin():
+    rows = [segment("B", 0, 3, "no cot", "A"), segment("A", 3, 9, "repatriation", "B")]
+    rows.append(segment("B", 1, 5, "surgery", "A", patient=2))
+    result = designated(*rows, network=Network(outside=["B"]))
+    assert stays(result) == [("A", 9)] and "B" not in set(result.stays["site"])
+    assert result.moves[["left_network", "came_back"]].values.tolist() == [[True, True]]
+
+
+def test_kept_columns_and_the_patients_number_stay_with_a_joined_stay():
+    result = adjust(
+        segment("A", 0, 2) | {"Fifth": None}, segment("B", 2, 5, "full") | {"Fifth": "2"}
+    )
+    joined = result.stays.query("admitted >= @ZERO")
+    assert joined[["patient", "Fifth"]].values.tolist() == [[1, "2"]]
 
 
 @pytest.mark.parametrize("reasons", [("no bed", None), (None, "no bed"), ("no bed", "Home")])
@@ -166,7 +281,7 @@ def test_rules_have_a_direction_and_yield_to_a_stated_reason():
     [
         ([segment("A", 0, 2), segment("B", 2, 5)], "no reason"),
         ([segment("B", 0, 2, "no bed", "Elsewhere General")], "not sites"),
-        ([segment("B", 0, 2, "code 7", "A")], "capacity_reasons"),
+        ([segment("B", 0, 2, "code 7", "A")], "no reason"),
     ],
 )
 def test_what_cannot_be_decided_stays_put_with_a_warning(segments, words):
@@ -179,7 +294,7 @@ def test_what_cannot_be_decided_stays_put_with_a_warning(segments, words):
 def test_nobody_is_given_to_a_site_on_a_date_it_has_no_data_for():
     gap = ((date(2020, 1, 3), date(2020, 1, 4)),)
     windows = {"A": Window(date(2019, 1, 1), date(2020, 1, 5), datetime(2021, 1, 1), gaps=gap)}
-    rows = [segment("B", day, day + 1, origin="A", patient=None) for day in (0, 2, 4.5, 5)]
+    rows = [segment("B", day, day + 1, "full", "A", patient=None) for day in (0, 2, 4.5, 5)]
     assert [site for site, _ in stays(adjust(*rows, windows=windows))] == list("ABAB")
 
 
@@ -201,7 +316,7 @@ STEPS = st.tuples(
 
 @given(
     st.lists(st.tuples(st.lists(STEPS, min_size=1, max_size=5), st.booleans()), max_size=8),
-    st.sampled_from([Transfers(), A_TO_B]),
+    st.sampled_from([Transfers(without_reason="capacity"), A_TO_B]),
 )
 def test_bed_days_are_conserved_and_the_routes_account_for_them(patients, transfers):
     segments = []
@@ -218,7 +333,7 @@ def test_bed_days_are_conserved_and_the_routes_account_for_them(patients, transf
 
     assert after["los"].sum() == pytest.approx(before["los"].sum())
     assert after["discharged"].isna().sum() == before["discharged"].isna().sum()
-    closed = after.dropna()
+    closed = after.dropna(subset="discharged")
     elapsed = (closed["discharged"] - closed["admitted"]) / pd.Timedelta(days=1)
     assert elapsed.tolist() == pytest.approx(closed["los"].tolist())
     for site in "ABC":

@@ -9,6 +9,7 @@ import pandas as pd
 
 import nicucap as nc
 from nicucap.model.flows.outcomes import Flows
+from nicucap.parameters.demand import Transfers
 from nicucap.parameters.network import Network, Scenario, Standard
 from nicucap.parameters.schema import Parameters
 from tools.network_simulation import (
@@ -133,7 +134,7 @@ def _capped(case: tuple[str, int]) -> Row:
     truth = yearly_fates(long_run.patients()).groupby("year").sum().mean()
 
     recorded, windows = region.extract(origins)
-    own = nc.give_back_transfers(recorded, DEFAULTS.transfers, windows).stays
+    own = nc.give_back_transfers(recorded, Transfers(without_reason="capacity"), windows).stays
     histories = nc.site_histories(own, windows)
     mix = nc.flows.case_mix({site: history.stays for site, history in histories.items()})
     simulation = nc.flows.Simulation(

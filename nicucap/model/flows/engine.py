@@ -12,21 +12,27 @@ from nicucap.model.flows.arrivals import Timeline
 
 WIDEST_FIELD = 20
 """Bits for a count of free beds: far more than any site has."""
+NO_LIMIT = 1000
+"""An allowance that no census reaches, and that fits in the narrowest field."""
 
 
 @dataclass(frozen=True, eq=False)
 class Habits:
     """Where and how far sites depart from a hard limit. The last of the sites is "outside".
 
-    A `soft` site counts its beds in all, not by level. It takes a spell that is meant for it while
-    it would be no more than `allowance[spell, plan]` above its beds, and up to `most_over` above
-    them if no neighbour will. It takes others' patients only beyond the beds that it `keeps_free`.
+    The arrays say how far above each of its limits (the last axis) a `soft` site will go; below 0,
+    how far short of it the site stops. For a spell that is meant for it, that is
+    `allowance[spell, column[plan]]`, or `squeezes[site]` if no neighbour has a bed. For another
+    site's patient at some level it is `takes[level, site]`, and for one of its own who is coming
+    home, `takes_back[site]`.
     """
 
     soft: np.ndarray
-    most_over: np.ndarray
-    keeps_free: np.ndarray
     allowance: np.ndarray
+    column: np.ndarray
+    squeezes: np.ndarray
+    takes: np.ndarray
+    takes_back: np.ndarray
 
 
 class _FreeBeds:
@@ -41,9 +47,10 @@ class _FreeBeds:
         plans, sites, levels = limits.shape
         self.bits = min(63 // levels, WIDEST_FIELD)
         unit, plenty = 1 << (self.bits * np.arange(levels)), 1 << (self.bits - 2)
-        self.guards = unit.sum() << (self.bits - 1)
+        self.unit, self.guards = unit, unit.sum() << (self.bits - 1)
         self.total_field = self.bits * (levels - 1)
         self.used_by_level = unit[::-1].cumsum()[::-1]
+        self.guards_by_level = self.used_by_level << (self.bits - 1)
         self.never_full = self.guards + plenty * unit.sum()
         self.by_lane = np.full((copies * plans, sites + 1), self.never_full)
         packed = self.guards + np.minimum(limits, plenty) @ unit
@@ -69,13 +76,14 @@ def place(
     """
     plans, sites, levels = limits.shape
     copies, steps, spells = timeline.copies, timeline.steps, len(timeline.home)
-    if habits:
-        by_level = habits.soft[:-1, None] & (np.arange(levels) < levels - 1)
-        limits = np.where(by_level, 1 << WIDEST_FIELD, limits)
     free, places, kinds = _FreeBeds(limits, copies), sites + 1, ranks.shape[2]
     has_beds = np.tile(np.pad(limits[:, :, -1] > 0, [(0, 0), (0, 1)]), (copies, 1)).ravel()
-    one_bed = has_beds.astype(np.int64) << free.total_field
-    kept_free = habits.keeps_free << free.total_field if habits else 0
+    tested = free.guards_by_level[timeline.level]
+    if habits:
+        allowances, squeezes, takes, takes_back = (
+            above @ free.unit
+            for above in (habits.allowance, habits.squeezes, habits.takes, habits.takes_back)
+        )
     uses = np.where(timeline.home < 0, 0, free.used_by_level[timeline.level])
     lane_copy, lane_plan = np.divmod(np.arange(copies * plans), plans)
     row_start = np.arange(copies * plans) * places
@@ -106,10 +114,12 @@ def place(
         cells, need = cell[now].ravel().astype(np.intp), uses[now].repeat(plans)
         room = free.by_cell.take(cells) - need
         if habits:
-            # A patient comes home only to a bed that is free.
-            allowance = habits.allowance[now] * ~sent_away.take(previous[now], axis=0)
-            room += allowance.ravel() * one_bed.take(cells)
-        refused = room & free.guards != free.guards
+            returning = sent_away.take(previous[now], axis=0)
+            allowance = allowances[now].take(habits.column, axis=1)
+            allowance = np.where(returning, takes_back.take(wanted[now]), allowance)
+            room += allowance.ravel() * has_beds.take(cells)
+        guards = tested[now].repeat(plans)
+        refused = room & guards != guards
         lanes = (refused | sent_away.take(settled[now], axis=0).ravel()).nonzero()[0]
         if len(lanes):
             copy, plan, start = lane_copy.take(lanes), lane_plan.take(lanes), lanes * places
@@ -122,15 +132,19 @@ def place(
             here = (row := row_start[: len(lanes)]) + was_at
             rank_here = score.take(here)
             score.put(here, np.where(rank_here < 0, rank_here, staying_put))
-            fits = (left - kept_free) & free.guards == free.guards
+            guards, offered = guards.take(lanes)[:, None], left
+            if habits:
+                stretch = takes.take(timeline.level[now].take(copy), axis=0)
+                offered = left + stretch * has_beds.reshape(-1, places).take(lanes, axis=0)
+            fits = offered & guards == guards
             if habits:
                 fits.put(own := row + should_be, ~refused.take(lanes))
                 in_a_bed = before != now.start + copy
                 fits.put(here, fits.take(here) | (in_a_bed & habits.soft.take(was_at)))
             chosen = np.where(fits, score, -1).argmax(axis=1)
             if habits:
-                above = habits.most_over.take(should_be) * one_bed.take(own_cell)
-                squeezed_in = (above > 0) & ((left.take(own) + above) & free.guards == free.guards)
+                above, guards = squeezes.take(should_be) * has_beds.take(own_cell), guards.ravel()
+                squeezed_in = (above > 0) & ((left.take(own) + above) & guards == guards)
                 chosen = np.where(
                     squeezed_in & (chosen == sites) & (was_at < sites), should_be, chosen
                 )

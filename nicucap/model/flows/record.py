@@ -17,6 +17,23 @@ def _over(history: History, beds: float) -> tuple[float, float]:
     return np.sign(above).mean(), 365 * above.mean()
 
 
+def _recorded_moves(
+    transfers: pd.DataFrame, in_beds: Mapping[str, History], sending: pd.DataFrame | None
+) -> pd.DataFrame:
+    """By site: its `moves`, `moves_outside` and `nights_away` in so many `years`."""
+    by_origin = transfers.assign(
+        moves=transfers["stays"],
+        moves_outside=transfers["stays"].mask(transfers["receiver"].isin(in_beds), 0),
+        nights_away=transfers["bed_days"],
+    ).groupby("origin")
+    sent = by_origin[["moves", "moves_outside", "nights_away"]].sum()
+    sent = sent.reindex(list(in_beds), fill_value=0).astype(float)
+    sent["years"] = [history.window.days / 365.25 for history in in_beds.values()]
+    if sending is not None and len(sending):
+        sent.update(sending.groupby("site")[list(sent.columns)].first())
+    return sent
+
+
 def beside_record(
     flows: Flows,
     transfers: pd.DataFrame,
@@ -26,33 +43,27 @@ def beside_record(
 ) -> pd.DataFrame:
     """`Flows.rounded`, with more columns in today's rows.
 
-    Every row has its plan's unrounded totals, `all_away` and `all_outside` the network.
-
-    `modelled` is the patients a year sent to a neighbour for want of a bed, and `recorded` and
-    `recorded_days` are the `transfers` a year. A record that is `hidden`, for being small, is blank
-    and in no total, so that subtraction can't give it back. `over` is the share of the last year's
-    midnights at which the stays `in_beds` at the site outnumbered its stated beds, and
-    `recorded_over` the patient-nights above them. If the flows followed a `sending`, pass it: the
-    record is then of the same years, and the rows are marked as `learnt`.
+    `recorded` and `recorded_days` are the `transfers` a year, over so many `years`. They include
+    the patients `recorded_outside` the network, whether supplied or estimated. `modelled` is the
+    patients a year sent on for want of a bed, as far as the record could see them. `over` is the
+    share of the last year's midnights at which the stays `in_beds` at the site outnumbered its
+    stated beds, and `recorded_over` the patient-nights above them. If the flows followed a
+    `sending`, pass it: the record is then of the same years, and the rows are marked as `learnt`.
     """
-    sent = transfers.groupby("origin")[["stays", "bed_days"]].sum()
-    sent = sent.reindex(list(in_beds), fill_value=0)
-    sent["years"] = [history.window.days / 365.25 for history in in_beds.values()]
-    if learnt := sending is not None and len(sending) > 0:
-        recent = sending.set_index("site")[["moves", "nights_away", "years"]].set_axis(
-            sent.columns, axis=1
-        )
-        sent = recent.combine_first(sent).loc[sent.index, sent.columns]
-    hidden, years = sent["stays"].between(1, params.suppress_below - 1), sent.pop("years")
-    record = sent.div(years, axis=0).mask(hidden).set_axis(["recorded", "recorded_days"], axis=1)
+    sent = _recorded_moves(transfers, in_beds, sending)
+    years = sent.pop("years")
+    names = ["recorded", "recorded_outside", "recorded_days"]
+    record = sent.div(years, axis=0).set_axis(names, axis=1)
     over, record["recorded_over"] = zip(
         *(_over(history, params.beds.get(site, np.nan)) for site, history in in_beds.items()),
         strict=True,
     )
-    routes = flows.routes[(flows.routes["plan"] == TODAY) & flows.routes["receiver"].notna()]
+    seen = flows.routes["receiver"].notna() | record["recorded_outside"].any()
+    routes = flows.routes[(flows.routes["plan"] == TODAY) & seen]
     record["modelled"] = (routes["patients"] - routes["planned"]).groupby(routes["origin"]).sum()
-    totals = record.sum().to_frame().T.assign(site=None, hidden=False)
-    by_site = record.assign(site=list(in_beds), hidden=hidden, over=over)
-    exact = flows.sites.groupby("plan")[["away", "out_of_network"]].sum()
-    rounded = flows.rounded.join(exact.set_axis(["all_away", "all_outside"], axis=1), on="plan")
-    return rounded.merge(pd.concat([by_site, totals]).assign(plan=TODAY, learnt=learnt), how="left")
+    totals = record.sum().to_frame().T.assign(site=None, years=years.max())
+    by_site = record.assign(site=list(in_beds), years=years, over=over)
+    learnt = sending is not None and len(sending) > 0
+    return flows.rounded.merge(
+        pd.concat([by_site, totals]).assign(plan=TODAY, learnt=learnt), how="left"
+    )

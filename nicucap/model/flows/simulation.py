@@ -9,31 +9,17 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.flows.arrivals import Timeline, copies_for, draw
-from nicucap.model.flows.case_mix import CaseMix, gestation_band
+from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.engine import place
+from nicucap.model.flows.habits import SHIFTS, habits_for, matched, to_match
 from nicucap.model.flows.outcomes import Flows, Placing, outcome
 from nicucap.model.flows.plans import Plan
 from nicucap.model.flows.routing import Routing
-from nicucap.model.flows.sending import SHIFTS, habits_for, matched
+from nicucap.model.flows.wanted import wanted_sites
 from nicucap.parameters.network import Network
 
 MOST_PLACINGS = 40_000_000
 """Spells times plans in one pass, which bounds the memory used."""
-
-
-def wanted_sites(timeline: Timeline, routing: Routing) -> tuple[np.ndarray, np.ndarray]:
-    """Where each spell should be spent, and its kind of patient."""
-    shares = routing.shares()
-    sites, bands, levels, _ = shares.shape
-    kind = gestation_band(timeline.gestation, routing.weeks) * levels + timeline.level
-    shares = shares.reshape(-1, sites + 1)
-    row = np.where(timeline.home < 0, -1, timeline.home.astype(int) * bands * levels + kind)
-    wanted = np.append(shares.argmax(axis=1), sites).astype(np.int16)[row]
-    for divided in np.flatnonzero(shares.max(axis=1) < 1 - 1e-9):
-        spells = np.flatnonzero(row == divided)
-        so_far = shares[divided].cumsum()
-        wanted[spells] = np.searchsorted(so_far / so_far[-1], timeline.lot[spells], side="right")
-    return wanted, kind.astype(np.int16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +51,8 @@ class Simulation:
         """
         if sending.empty or today is None:
             return self
+        if to_match(sending).empty:
+            return self._with(sending=sending)
         trials = self._with(sending=sending)._pass(self.timeline, [today] * len(SHIFTS), SHIFTS)
         return self._with(sending=matched(sending, trials, list(self.ahead)))
 
@@ -88,7 +76,7 @@ class Simulation:
         """By site, the real moves that one simulated move for want of a bed stands for."""
         if self.sending is None or "moves_each" not in self.sending:
             return np.ones(len(self.ahead))
-        by_site = self.sending.set_index("site")["moves_each"]
+        by_site = self.sending.groupby("site")["moves_each"].first()
         return by_site.reindex(list(self.ahead), fill_value=1.0).to_numpy()
 
     def placings(self, plans: Mapping[str, Plan]) -> Iterator[tuple[str, Placing]]:
@@ -116,9 +104,11 @@ class Simulation:
         habits, come_home = None, self.network.come_home
         if self.learnt:
             tried, shift = np.unique(shifts or [0], return_inverse=True)
-            habits, brought_home = habits_for(timeline, wanted, tried, self.sending, sites)
-            allowance = habits.allowance.take(np.array(which) * len(tried) + shift, axis=1)
-            habits, come_home = replace(habits, allowance=allowance), come_home & brought_home
+            column = np.array(which) * len(tried) + shift
+            habits, brought_home = habits_for(
+                timeline, wanted, tried, column, self.sending, sites, self.mix.levels
+            )
+            come_home = come_home & brought_home
         ranks = np.array([routing.ranks for routing in routings])[which]
         # Unlike indexing, `take` keeps a spell's row together, which the engine reads faster.
         should_be = np.stack(wanted, 1).take(which, axis=1)

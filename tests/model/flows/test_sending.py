@@ -44,8 +44,12 @@ def test_the_limit_is_hard_if_the_extract_shows_one_or_nothing_or_the_user_says_
 
 
 def simulated(beds, **habit):
-    weights = dict.fromkeys([*BY_FULLNESS, *BY_KIND, "keeps_free", "brings_home"], 0.0)
-    sending = pd.DataFrame([weights | {"site": "A", "most_over": 40} | habit])
+    weights = dict.fromkeys(
+        [*BY_FULLNESS, *BY_KIND, "keeps_free", "brings_home", "takes_over", "takes_back_over"], 0.0
+    )
+    sending = pd.DataFrame(
+        [weights | {"site": "A", "level": "all", "most_over": 40, "squeezes": True} | habit]
+    )
     simulation = nc.flows.Simulation(*region({"A": 1.2, "B": 0.1}), copies=150, sending=sending)
     return simulation.run({"plan": nc.flows.Plan(beds)}).sites.iloc[0]
 

@@ -1,0 +1,45 @@
+"""How many patients were at a level of care, or a higher one, at any moment."""
+
+import numpy as np
+import pandas as pd
+
+
+def first_levels(stays: pd.DataFrame, lowest: int) -> np.ndarray:
+    """The level at which each stay began, from 0. A stay with no levels is at the `lowest`."""
+    digits = stays.reindex(columns=["levels"])["levels"].astype("string").str[:1]
+    return pd.to_numeric(digits).fillna(lowest).clip(upper=lowest).to_numpy(int)
+
+
+def spans_at_or_above(stays: pd.DataFrame, level: int) -> pd.DataFrame:
+    """A row, from `admitted` to `discharged`, for each run of nights at this level or a higher one.
+
+    Levels are recorded by the day. As in the simulation of flows, a level is taken to change at
+    the time of day at which the patient was admitted.
+    """
+    known = stays[stays["levels"].str.len() > 0]
+    lengths = known["levels"].str.len().to_numpy(int)
+    stay = np.arange(len(known)).repeat(lengths)
+    night = np.arange(len(stay)) - (lengths.cumsum() - lengths)[stay]
+    above = np.frombuffer("".join(known["levels"]).encode(), np.uint8) <= ord(str(level))
+    is_last = night == lengths[stay] - 1
+    first = np.flatnonzero(above & ((night == 0) | ~np.roll(above, 1)))
+    last = np.flatnonzero(above & (is_last | ~np.roll(above, -1)))
+    admitted, discharged = (
+        known[end].to_numpy()[stay[first]] for end in ("admitted", "discharged")
+    )
+    day = np.timedelta64(1, "D")
+    began, ended = (
+        np.fmin(admitted + n * day, discharged) for n in (night[first], night[last] + 1)
+    )
+    return pd.DataFrame(
+        {"admitted": began, "discharged": np.where(is_last[last], discharged, ended)}
+    )
+
+
+def present_before(spans: pd.DataFrame, moments: np.ndarray) -> np.ndarray:
+    """How many of these stays or spans were under way just before each moment."""
+    came, left = (
+        spans[end].dropna().sort_values().to_numpy().searchsorted(moments)
+        for end in ("admitted", "discharged")
+    )
+    return np.asarray(came - left)
