@@ -16,7 +16,7 @@ from nicucap.model.levels.spans import first_levels
 from nicucap.model.transfers import OUTSIDE, Adjusted
 from nicucap.model.transfers.designations import Referrals
 from nicucap.model.transfers.giving_back import STABILIZING_DAYS
-from nicucap.model.transfers.losses import Loss, find_loss
+from nicucap.model.transfers.losses import LASTING_DAYS, Loss, find_loss
 from nicucap.model.transfers.reasons import is_coming_back
 from nicucap.parameters.schema import Parameters
 
@@ -126,7 +126,8 @@ def with_stays_outside(
     named = stays.assign(patient=stays["patient"].fillna(unused))
     returns = _returns(named, params).dropna(subset="levels").sample(frac=1, random_state=rng)
     waiting = returns.sort_values("left", kind="stable").to_dict("index")
-    ended = adjusted.stays.dropna(subset=["discharged", "levels"]).query("los >= @LASTING_DAYS")
+    ended = adjusted.stays.dropna(subset=["discharged", "levels"])
+    ended = ended[ended["los"] >= LASTING_DAYS]
     spells: list[Row] = []
     for level in range(lowest):
         donors = ended[first_levels(ended, lowest) == level]
