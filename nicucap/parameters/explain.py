@@ -97,7 +97,7 @@ def _sentence(error: Mapping[str, Any]) -> str:
     if kind == "missing":
         return f"{where} is missing. Add it."
     if kind == "value_error":
-        return f"{where}: {context['error']}."
+        return f"{where}: {context['error']}." if error["loc"] else f"{context['error']}."
     if kind == "too_short":
         return f"{where} is an empty list. Give at least one value, or remove the key."
     if kind == "literal_error":

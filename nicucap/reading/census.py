@@ -22,8 +22,8 @@ from nicucap.reading.notes import REASONS, Notes
 from nicucap.reading.values.ids import NOBODY, names_of
 from nicucap.reading.verify import counts as verify
 from nicucap.reading.verify.set_aside import SetAside, listed_rows
+from nicucap.reading.verify.sites import verify_sites
 from nicucap.reading.verify.slips import STRAY, believed_days, find_slips
-from nicucap.reading.verify.totals import without_total_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def read_census(files: Sequence[Path], columns: CensusColumns, reading: Reading)
 
     for table, trial in described:
         verify.refuse_part_of_a_total(table, trial, columns)
-    rows = without_total_sites(rows, sites, reading, notes).copy()
+    rows = verify_sites(rows, sites, reading, notes).copy()
     SetAside(rows, tables, sites, reading).usable(rows)
     verify.refuse_more_patients_than_beds(rows, tables, columns)
     verify.refuse_steps_of_several(rows, tables[0], columns, reading)

@@ -25,7 +25,7 @@ from nicucap.reading.values.levels import USUAL_LEVELS
 from nicucap.reading.values.numbers import MEASURES
 from nicucap.reading.verify import stays as verify
 from nicucap.reading.verify.set_aside import SetAside, listed_rows
-from nicucap.reading.verify.totals import without_total_sites
+from nicucap.reading.verify.sites import verify_sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ def read_extract(
         verify.refuse_scattered_days(days, stays)
         for table in rows.tables:
             verify.doubt_day_of_leaving(table, stays, reading, notes)
-    stays = without_total_sites(stays, rows.sites, reading, notes)
+    stays = verify_sites(stays, rows.sites, reading, notes, sites)
     lost = SetAside(stays, rows.tables, rows.sites, reading)
     stays = lost.usable(merge_repeats(lost.usable(stays), rows.sites, reading, notes))
 

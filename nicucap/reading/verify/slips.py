@@ -8,6 +8,7 @@ EMPTY = "No patients at a busy unit"
 BEDS_SLIP = "Beds far from the usual number"
 SPIKE = "Census far from the days around it"
 STRAY = "Date far from the site's others"
+FROZEN = "Count copied forward"
 
 USUAL_DAYS = 29
 """A site's usual beds and census are medians over this many days: about a month."""
@@ -19,6 +20,10 @@ STRAY_GAP_DAYS = 120
 """A few days that lie this far from a site's others have a mistyped year. A judgement."""
 STRAY_RUN = 5
 """The most days in such a run of strays."""
+SHORTEST_FREEZE = 14
+"""Fewer equal counts in a row are never taken for copies. A judgement."""
+FREEZE_CHANCE = 1e-6
+"""Nor is a run that is likelier than this. There are many runs in which to find one."""
 
 
 def _running_median(values: pd.Series, width: int) -> pd.Series:
@@ -58,6 +63,22 @@ def _spikes(occupied: pd.Series) -> pd.Series:
     return (occupied - level).abs() > np.maximum(limit, LEAST_SLIP)
 
 
+def _frozen(days: pd.DataFrame) -> pd.Series:
+    """The repeats in a run of equal counts that is far too long for how often the site's moves.
+
+    A unit that is full, or that has a patient or two, may truly stand still for months.
+    """
+    occupied = days["occupied"]
+    repeat = occupied.diff() == 0
+    run = (~repeat).cumsum()
+    length = run.map(run.value_counts())
+    early = run.groupby(run).cumcount() < SHORTEST_FREEZE
+    chance = pd.Series(repeat[early].mean(), index=days.index)
+    chance[(occupied <= 2) | (occupied >= days["available"])] = max(repeat[early].mean(), 0.9)
+    unlikely = (length >= SHORTEST_FREEZE) & (chance ** (length - 1) < FREEZE_CHANCE)
+    return repeat & unlikely & (occupied > 0) & (run.max() > 1)
+
+
 def find_slips(days: pd.DataFrame) -> pd.Series:
     """Why each of a site's days is set aside, or "". `days` is in order of `date`."""
     occupied, available = days["occupied"], days["available"]
@@ -72,6 +93,7 @@ def find_slips(days: pd.DataFrame) -> pd.Series:
     usual = usual_beds(given)
     mark((given - usual).abs() > np.maximum(usual / 2, LEAST_SLIP), BEDS_SLIP)
     mark(_false_zeros(occupied[reason == ""]), EMPTY)
+    mark(_frozen(days[reason == ""]), FROZEN)
     mark(_spikes(occupied[reason == ""]), SPIKE)
     return reason
 
