@@ -6,7 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.text import detect_encoding, name_key, tidy
+from nicucap.parameters.text import encoding_of, name_key, tidy
 
 Travel = Mapping[str, Mapping[str, float]]
 
@@ -40,7 +40,7 @@ def read_travel(path: Path) -> dict[str, dict[str, str]]:
                 path, header=None, dtype=str, keep_default_na=False, engine="calamine"
             )
         else:
-            text = {"sep": None, "engine": "python", "encoding": detect_encoding(path)}
+            text = {"sep": None, "engine": "python", "encoding": encoding_of(path.read_bytes())}
             table = pd.read_csv(path, header=None, dtype=str, keep_default_na=False, **text)
         header, *rows = table.fillna("").map(tidy).to_numpy().tolist()
     except (ValueError, CalamineError, csv.Error) as error:

@@ -45,13 +45,17 @@ def _without_zero_stays(
     rows: pd.DataFrame, sites: Sequence[str], choice: str | None, notes: Notes
 ) -> pd.DataFrame:
     """Stop where a site's stays end as they begin, often or for a time, unless told `choice`."""
-    closed = rows.loc[rows["site"] != NOBODY, ["site", "admitted", "los"]].dropna()
-    closed = closed.sort_values(["site", "admitted"])
+    # A row that only marks a move is a part of its patient's longer stay.
+    patient = rows["link"].astype(np.int64) * len(sites) + rows["site"]
+    longer = patient[(rows["los"] != 0) & (rows["link"] != NOBODY)]
+    empty = (rows["los"] == 0) & ~patient.isin(longer)
+    judged = (rows["site"] != NOBODY) & (empty | (rows["los"] > 0))
+    closed = rows.loc[judged, ["site", "admitted", "los"]].sort_values(["site", "admitted"])
     zero = (closed["los"] == 0).groupby(closed["site"])
     dates_only = (closed["admitted"] % DAY == 0).groupby(closed["site"]).all()
     suspect = zero.rolling(JUDGED_STAYS).mean().groupby("site").max() > 0.9
     suspect |= (zero.mean() > np.where(dates_only, 0.7, 0.25)) & (zero.sum() >= JUDGED_STAYS / 2)
-    lost = (rows["los"] == 0) & rows["site"].isin(suspect.index[suspect])
+    lost = empty & rows["site"].isin(suspect.index[suspect])
     if choice == "keep" or not lost.any():
         return rows
     if choice is None or lost.all():
