@@ -8,22 +8,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from nicucap.core.blocks import Table, capital
+from nicucap.core.brand import workspace_brand
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters, Words
 
 if TYPE_CHECKING:
     from nicucap.views.common.saying import Say
 
-SITE_COLOURS = (
-    "#1b6ca8",
-    "#b5451b",
-    "#1d7d63",
-    "#7b4fa3",
-    "#8a6d00",
-    "#b03a72",
-    "#3d5a6c",
-    "#5c7a1e",
-)
 MOST_NAMED = 5
 """A judgement: a sentence that names more sites than this is hard to read."""
 MOST_WORDS_OF_NAMES = 9
@@ -65,7 +56,8 @@ class Look:
 
     def colour(self, site: str | None = None) -> str:
         """A site's colour; by default this site's."""
-        return SITE_COLOURS[list(self.sites).index(site or self.site) % len(SITE_COLOURS)]
+        colours = workspace_brand().sites
+        return colours[list(self.sites).index(site or self.site) % len(colours)]
 
     def subplots(
         self, rows: int = 1, columns: int = 1, *, height: float = 2.2, **options: Any

@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from nicucap.core.blocks import Text, capital
-from nicucap.core.plain_text import worded
+from nicucap.core.plain_text import escaped, worded
 from nicucap.views.common.look import (
     MOST_NAMED,
     Look,
@@ -27,18 +27,14 @@ from nicucap.views.common.look import (
 )
 
 
-class _Blank(Exception):
-    """A sentence names a value that the run does not have."""
-
-
-class Say(Formatter):
+class Say:
     """Makes paragraphs from sentences that name their values in braces. `look.saying` gives one.
 
         say = look.saying(added=23, sites=["North", "South"])
         say("**Open {added:beds} at {sites}.**", is_late and "They are overdue.")
 
     A sentence is left out if its condition is false, or if it names a value that is blank: None,
-    NaN or an empty list. Values are text, whatever they hold. They are also in `say.values`.
+    NaN or an empty list. A sentence is Markdown, and a value is text, whatever it holds.
 
     A bare number, date or list is written as a person would write it. After a colon, Python's
     formats apply, and so do `beds`, `more_beds`, `money`, `about` and `days_a_year`.
@@ -57,44 +53,52 @@ class Say(Formatter):
         If the first sentence opens in `**bold**`, that is the paragraph's lead. The others hang on
         it: the whole paragraph is left out if a condition or a blank leaves the first out.
         """
-        first, *others = sentences
-        if not self.text(first, **values):
+        values = self.values | values
+        if not self._filled(sentences[:1], values):
             return None
-        opening = re.fullmatch(r"\*\*(.+?)\*\*\s*(.*)", first, re.DOTALL)
-        lead, rest = opening.groups() if opening else ("", first)
-        return Text(self.text(rest, *others, **values), self.text(lead, **values) or None)
+        opening = re.fullmatch(r"\*\*(.+?)\*\*\s*(.*)", sentences[0], re.DOTALL)
+        lead, rest = opening.groups() if opening else ("", sentences[0])
+        return Text(
+            self._filled([rest, *sentences[1:]], values),
+            self._filled([lead], values) or None,
+            markdown=self._filled(sentences, values, escaped),
+        )
 
     def text(self, *sentences: Any, **values: Any) -> str:
-        """The sentences that apply as one string, for a caption, a heading or a note."""
-        said = []
-        for sentence in sentences:
-            if isinstance(sentence, str) and sentence:
-                try:
-                    said.append(self.vformat(sentence, (), self.values | values))
-                except _Blank:
-                    continue
-        return " ".join(said)
+        """The sentences that apply as one plain string, for a caption, a heading or a note."""
+        return self._filled(sentences, self.values | values)
 
     def table(self) -> Any:
         """Every name that a sentence can use, with its value, to look at in a notebook."""
-        named_values = dict(_flattened(self.values))
-        return (
-            pd.Series(named_values, name="value").to_frame().style.format(na_rep="", escape="html")
-        )
+        values = pd.Series(dict(_flattened(self.values)), name="value")
+        return values.to_frame().style.format(na_rep="", escape="html")
 
-    def get_value(self, key: Any, args: Any, kwargs: Mapping[str, Any]) -> Any:
-        """The value of a name in braces."""
-        if key not in kwargs:
-            known = ", ".join(sorted(kwargs, key=str.lower))
-            raise ValueError(f"A sentence names {{{key}}}, which has no value. These do: {known}.")
-        return kwargs[key]
+    def _filled(
+        self,
+        sentences: Iterable[Any],
+        values: Mapping[str, Any],
+        protect: Callable[[str], str] = str,
+    ) -> str:
+        """The sentences that apply, joined. Each value goes through `protect`."""
+        said = []
+        for sentence in (each for each in sentences if isinstance(each, str) and each):
+            parts: list[str | None] = []
+            for text, name, form, _ in Formatter().parse(sentence):
+                words = in_words(self.look, _value(name, values), form or "") if name else ""
+                parts += [text, words and protect(words)]
+            if None not in parts:
+                said.append("".join(map(str, parts)))
+        return " ".join(said)
 
-    def format_field(self, value: Any, format_spec: str) -> str:
-        """A value in words."""
-        words = in_words(self.look, value, format_spec)
-        if words is None:
-            raise _Blank
-        return words
+
+def _value(name: str, values: Mapping[str, Any]) -> Any:
+    """The value of a name in braces, such as `plan.capital` or `row[needed]`."""
+    try:
+        return Formatter().get_field(name, (), values)[0]
+    except (KeyError, AttributeError):
+        known = ", ".join(dict(_flattened(values)))
+        message = f"A sentence names {{{name}}}, which has no value. These do: {known}."
+        raise ValueError(message) from None
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

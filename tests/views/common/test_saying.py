@@ -1,6 +1,7 @@
 """A notebook's sentences, filled with named values."""
 
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -70,3 +71,14 @@ def test_a_misspelt_name_lists_those_that_there_are():
 )
 def test_the_promise_is_an_average_and_says_when_it_holds(keys, moment):
     assert "about 18 days" in look(**keys).promise and moment in look(**keys).promise
+
+
+def test_a_sentence_is_markdown_and_its_values_are_not():
+    said = look().saying(name="*St* @x $1$")("**{name}** is *full*.^[At midnight.]")
+    assert said.markdown == "**&#42;St&#42; &#64;x &#36;1&#36;** is *full*.^[At midnight.]"
+
+
+def test_the_table_lists_every_name_that_a_sentence_can_use():
+    say = look().saying(plan=SimpleNamespace(away=SimpleNamespace(after="about 7"), capital=None))
+    assert say.table().data["value"]["plan.away.after"] == say.text("{plan.away.after}")
+    assert {"plan.capital", "beds"} <= set(say.table().data.index) and say.table().to_html()
