@@ -99,13 +99,16 @@ def flows_against_ciw() -> bool:
     return bool((table["Gap in errors"].abs() < 3).all())
 
 
-def fitted_years(histories: Mapping[str, nc.History], recorded: pd.DataFrame) -> dict:
+def fitted_years(
+    histories: Mapping[str, nc.History], recorded: pd.DataFrame, params: Parameters = DEFAULTS
+) -> dict:
     """Each site's rows ahead, as the notebooks fit them."""
     in_beds = {site: recorded[recorded["site"] == site] for site in histories}
     years = {}
     for site, pressure in nc.pressure.find_pressure(histories, in_beds).items():
         history = histories[site]
         rates, patterns = nc.calibrated.fit_rates(history, pressure.daily)
+        rates = nc.levels.with_mix(rates, nc.levels.fit_mix(history, params, rates))
         nights = nc.calibrated.fit_nights(history)
         days = nc.calibrated.model_occupancy(history, rates, patterns, nights, pressure.daily)
         years[site] = days[days["period"] == "ahead"]

@@ -99,6 +99,7 @@ def place(
     previous = timeline.previous
     tries_again = (come_home & (timeline.level > timeline.level[previous])) | (timeline.home < 0)
     settled = np.where(tries_again, spells, previous)
+    has_a_bed = (previous != np.arange(spells)) & (timeline.level >= timeline.level[previous])
     sent_away = np.zeros((spells + 1, plans), bool)
     # Each spell starts out at the site that it wants, and is moved only if it must be.
     by_step = np.add(wanted.reshape(steps, copies, plans), lane_start, order="C")
@@ -139,8 +140,8 @@ def place(
             fits = offered & guards == guards
             if habits:
                 fits.put(own := row + should_be, ~refused.take(lanes))
-                in_a_bed = before != now.start + copy
-                fits.put(here, fits.take(here) | (in_a_bed & habits.soft.take(was_at)))
+                keeps_bed = has_a_bed[now].take(copy) & habits.soft.take(was_at)
+                fits.put(here, fits.take(here) | keeps_bed)
             chosen = np.where(fits, score, -1).argmax(axis=1)
             if habits:
                 above, guards = squeezes.take(should_be) * has_beds.take(own_cell), guards.ravel()
