@@ -6,6 +6,7 @@ No value is given a type here, so 007, NO and 1e3 stay as typed until the schema
 import io
 import re
 import unicodedata
+from collections import ChainMap
 from pathlib import Path
 from typing import Any
 
@@ -30,53 +31,37 @@ _HINTS = {
     "escape": "Put a Windows path in single quotes, or write it with forward slashes.",
     "mapping values": "Check the indentation, and put quotes round text that holds a colon.",
     "alias": "Put quotes round text that starts with *.",
+    "twice": "Keep one of them.",
+    "scalar node": "A key must be text. Put quotes round it.",
     "another document": "Remove the --- line.",
 }
 
 
-class _Builder:
-    """Expands a tree of nodes, aliases included, within the limits."""
+class _Loader(yaml.BaseLoader):
+    """Gives only text, mappings and lists, with every alias expanded and counted."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.values = 0
-        self.characters = 0
-
-    def fault(self, node: yaml.Node, text: str) -> InputError:
-        """The error for a fault at a node, with its line."""
-        return InputError(f"{self.name}, line {node.start_mark.line + 1}: {text}")
+    values = characters = 0
 
     def build(self, node: yaml.Node, depth: int = 0) -> Any:
-        """A node as a mapping, a list or text."""
+        """A node's value."""
         self.values += 1
         self.characters += len(node.value)
         if self.values > MAX_VALUES or self.characters > MAX_CHARACTERS or depth > MAX_DEPTH:
-            raise InputError(
-                f"{self.name} expands past the limit of {MAX_VALUES:,} values, "
-                f"{MAX_CHARACTERS:,} characters or {MAX_DEPTH} levels. "
-                "Remove the aliases (*name) that repeat each other."
-            )
-        if isinstance(node, yaml.MappingNode):
-            return self.mapping(node, depth + 1)
+            raise RecursionError
+        if isinstance(node, yaml.ScalarNode):
+            return unicodedata.normalize("NFC", node.value.strip())
         if isinstance(node, yaml.SequenceNode):
             return [self.build(item, depth + 1) for item in node.value]
-        return unicodedata.normalize("NFC", node.value.strip())
-
-    def mapping(self, node: yaml.MappingNode, depth: int) -> dict[str, Any]:
-        """A mapping, with those merged in by `<<`. A key without a value has None."""
         own: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key_node, value_node in node.value:
-            if not isinstance(key_node, yaml.ScalarNode):
-                raise self.fault(key_node, "a key must be text. Put quotes round it.")
-            key, value = tidy(self.build(key_node, depth)), self.build(value_node, depth)
-            if key == "<<":
-                for other in value if isinstance(value, list) else [value]:
-                    if not isinstance(other, dict):
-                        raise self.fault(key_node, "<< must be followed by a group of keys.")
-                    merged = other | merged
+            key, value = tidy(self.construct_scalar(key_node)), self.build(value_node, depth + 1)
+            groups = value if isinstance(value, list) else [value]
+            if key == "<<" and all(isinstance(group, dict) for group in groups):
+                merged = dict(ChainMap(merged, *groups))
             elif key in own:
-                raise self.fault(key_node, f"`{key}` is given twice. Keep one of them.")
+                problem = f"`{key}` is given twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key_node.start_mark)
             else:
                 empty = value in _EMPTY and not getattr(value_node, "style", None)
                 own[key] = None if empty else value
@@ -97,7 +82,8 @@ def read_document(path: Path) -> dict[str, Any]:
             "If it is the extract, give it with --admissions."
         )
     try:
-        root = yaml.compose(_decoded(path.read_bytes()), Loader=yaml.BaseLoader)
+        loader = _Loader(_decoded(path.read_bytes()))
+        document = (root := loader.get_single_node()) and loader.build(root)
     except yaml.MarkedYAMLError as error:
         problem = f"{error.problem}"
         hint = next(
@@ -105,22 +91,20 @@ def read_document(path: Path) -> dict[str, Any]:
             "Check the indentation, quotes and brackets there and on the line before.",
         )
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path.name}{line} is not valid YAML: {problem}. {hint}") from None
+        raise InputError(f"{path.name} is not valid YAML{line}: {problem}. {hint}") from None
     except RecursionError:
         raise InputError(
-            f"{path.name} is nested past the limit of {MAX_DEPTH} levels. Check its brackets."
+            f"{path.name} expands past the limit of {MAX_DEPTH} levels, {MAX_VALUES:,} values or "
+            f"{MAX_CHARACTERS:,} characters. Check its brackets, and its aliases (*name)."
         ) from None
     except (yaml.YAMLError, ValueError):
-        root = yaml.ScalarNode("", "not text")
-    document = _Builder(path.name).build(root) if root else ""
-    if document == "":
-        return {}
-    if not isinstance(document, dict):
+        document = "not text"
+    if document and not isinstance(document, dict):
         raise InputError(
             f"{path.name} is not a parameter file, which has lines such as `admissions: stays.csv` "
             "(with a space after the colon). If it is the extract, give it with --admissions."
         )
-    return document
+    return document or {}
 
 
 def _merge(document: dict[str, Any], keys: dict[str, Any]) -> None:

@@ -5,9 +5,12 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from dateutil.parser import parse
 from pydantic import ValidationError
 
 from nicucap.core.errors import InputError
@@ -27,27 +30,33 @@ TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", 
 
 def _check_version(stated: Any, name: str) -> None:
     """Stop unless the file called `name` is of the format that this release reads."""
-    if stated is None or stated == str(PARAMETERS_VERSION):
-        return
-    if isinstance(stated, str) and re.fullmatch(r"[1-9]\d{0,5}", stated):
+    if stated not in (None, str(PARAMETERS_VERSION)):
         raise InputError(
             f"{name} has format_version {stated}, but this nicucap reads only version "
-            f"{PARAMETERS_VERSION}. Upgrade nicucap to use this file."
+            f"{PARAMETERS_VERSION}. Upgrade nicucap to use this file, or correct that line."
         )
-    raise InputError(
-        f"{name}: `format_version` must be {PARAMETERS_VERSION}. Correct or remove it."
-    )
 
 
-def _without_blanks(value: Any, location: Location = ()) -> Any:
-    """A known key left without a value takes its default."""
+def _standard(text: str, kind: Any) -> str:
+    """A choice in any letter case, or a whole date that can't be mistaken, as the schema has it."""
+    if kind in (date, date | None) and re.search(r"\b\d{4}\b", text):
+        with suppress(ValueError, OverflowError):
+            one = parse(text, default=datetime(2000, 1, 1))
+            other = parse(text, default=datetime(2004, 3, 3), dayfirst=not text[:4].isdecimal())
+            return one.date().isoformat() if one == other else text
+    choices = [own for part in (kind, *get_args(kind)) for own in get_args(part)]
+    return text.lower() if text.lower() in choices else text
+
+
+def _tidied(value: Any, location: Location = ()) -> Any:
+    """Values in their standard spelling. A known key left without one takes its default."""
     if isinstance(value, list):
-        return [_without_blanks(item, location) for item in value]
-    if not isinstance(value, dict):
-        return value
+        return [_tidied(item, location) for item in value]
+    if isinstance(value, str):
+        return _standard(value, keys_at(location[:-1]).get(str(location[-1])))
     known = keys_at(location)
-    return {
-        key: _without_blanks(item, (*location, key))
+    return value and {
+        key: _tidied(item, (*location, key))
         for key, item in value.items()
         if item is not None or key not in known
     }
@@ -92,32 +101,24 @@ def _absolute(path: Path, folder: Path) -> Path:
     return Path(os.path.abspath(found))  # noqa: PTH100 (a link keeps its own name)
 
 
-def _missing(path: Path, key: str) -> InputError:
-    beside = [p.name for p in path.parent.iterdir()] if path.parent.is_dir() else []
-    close = nearest(path.name, beside)
-    hint = f"Did you mean {close}?" if close else "Check its name and folder."
-    return InputError(f"The {key} file {path} does not exist. {hint}")
-
-
 def _one_file(path: Path, folder: Path, key: str) -> Path:
-    found = _absolute(path, folder)
-    if not found.is_file():
-        raise _missing(found, key)
-    return found
+    if (found := _absolute(path, folder)).is_file():
+        return found
+    close = nearest(found.name, [file.name for file in found.parent.glob("*")])
+    hint = f"Did you mean {close}?" if close else "Check its name and folder."
+    raise InputError(f"The {key} file {found} does not exist. {hint}")
 
 
 def _extract_files(path: Path, folder: Path, key: str) -> list[Path]:
     """The file itself, a folder's tables, or a pattern's matches."""
     found = _absolute(path, folder)
-    if os.path.isfile(found):  # noqa: PTH113 (Path.is_file raises on a pattern under Windows)
-        return [found]
-    if os.path.isdir(found):  # noqa: PTH112
+    if os.path.isdir(found):  # noqa: PTH112 (Path.is_dir raises on a pattern under Windows)
         files = [file for file in found.iterdir() if file.suffix.lower() in TABLE_SUFFIXES]
-    elif re.search(r"[*?[]", str(path)):
+    elif re.search(r"[*?[]", str(path)) and not os.path.lexists(found):
         pattern = _absolute(path, Path(glob.escape(str(folder))))
         files = [Path(name) for name in glob.glob(str(pattern), recursive=True)]  # noqa: PTH207
     else:
-        raise _missing(found, key)
+        return [_one_file(path, folder, key)]
     files = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
     if not files:
         raise InputError(
@@ -158,7 +159,7 @@ def _validated(path: Path) -> Parameters:
     """The parameters in a file, checked against the schema, with their paths as typed."""
     document = read_document(path)
     _check_version(document.pop("format_version", None), path.name)
-    document = _without_blanks(document)
+    document = _tidied(document)
     for key in BIRTHS_KEYS:
         if not isinstance(document.get(key, ""), str):
             document[key] = _births(document[key], path.name, key)

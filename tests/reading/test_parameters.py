@@ -201,7 +201,7 @@ def test_faulty_births_tables(tmp_path, text, message):
 def test_check(desk, load):
     extra = [["New", "2022-12-20", ""], ["Site 2", "2021-06-10", "2021-06-08"]]
     file = desk.text(desk.rows() + extra)
-    params = load("beds: {site 2: 9}\nbirths: {2020: 1000, 2022: 1100}", admissions=[file])
+    params = load("beds: {site 2: 9, new: 2}\nbirths: {2020: 1000, 2022: 1100}", admissions=[file])
     found = json.loads(run_check(params, as_json=True))
     sites = {site["site"]: site for site in found["sites"]}
     for name, stays in desk.with_lengths("los").groupby("site"):
