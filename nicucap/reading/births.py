@@ -17,14 +17,16 @@ from nicucap.parameters.outlook import BirthsTable
 from nicucap.parameters.text import listing, name_key, parse_count, tidy
 from nicucap.reading.load.files import open_sheets
 from nicucap.reading.load.sheets import HEAD_ROWS, Head, Sheet
-from nicucap.reading.values.cells import MISSING_WORDS, encode
+from nicucap.reading.values.cells import MISSING_WORDS, each, encode, matches
 
 _CENTURY = r"((?:19|20|21)\d\d)"
 _NOTE = r"(?: ?\*+| ?\(\w+\.?\)| ?\[[^]]*\]| ?[pe])?"
 _PERIOD = re.compile(
-    rf"(?i)(?:[^\W\d]{{3,9}}\.?[ -]|Q\d[ -]|\d\d?[/.](?:\d\d?[/.])?)?{_CENTURY}"
-    rf"(?:\.0|[-/–](?:\d\d|\d{{4}})|-\d\d-\d\d|[ -]?[MQ]\d\d?| [^\W\d]{{3,9}})?{_NOTE}"
+    r"(?i)(?:(?:\d\d?[ -])?[^\W\d]{3,9}\.?(?: \d\d?,)?[ -]|Q\d[ -]|(?:\d\d?[/.-]){1,2})?"
+    rf"{_CENTURY}(?:\.0|[-/–](?:\d\d|\d{{4}})|[-/]\d\d[-/]\d\d|[ -]?[MQ]\d\d?| [^\W\d]{{3,9}})?"
+    rf"(?:[ T]00:00(?::00)?)?{_NOTE}"
 )
+"""A year, a financial year, a quarter, a month or a date, perhaps with a footnote's mark."""
 _WHOLE_YEAR = re.compile(rf"{_CENTURY}(?:\.0)?{_NOTE}")
 _YEAR_HEADER = re.compile(r"(?i)year|yr|ann[eé]e|jahr|a[nñ]n?o|jaar|period|date")
 _PART_HEADER = re.compile(r"(?i)month|quarter|\b(?:mois|monat|m[eê]se?|maand|trimestre|quartal)\b")
@@ -81,15 +83,12 @@ def _year(cell: str) -> int:
     return int(re.findall(_CENTURY, cell)[0])
 
 
-def _most_years(head: Head) -> float:
-    """The most years that lie down one column, or along one row."""
-    return max(len(_year_column(grid)[1]) for grid in (head, _turned(head)))
-
-
 def _sheet(table: BirthsTable) -> Sheet:
     """The one sheet that has the births."""
     names = [table.sheet] if table.sheet else []
-    sheets = [sheet for sheet in open_sheets(table.file, names=names) if _most_years(sheet.head)]
+    sheets = [
+        sheet for sheet in open_sheets(table.file, names=names) if _year_column(sheet.head)[1]
+    ]
     named = [s for s in sheets if any(_BIRTHS_HEADER.search(c) for row in s.head for c in row)]
     if len(sheets := named or sheets) > 1:
         raise InputError(
@@ -121,23 +120,21 @@ def _rows(sheet: Sheet, wanted: dict[str, str]) -> tuple[list[str], Rows]:
     above = [i for i, row in enumerate(head[: positions[0]]) if sum(map(bool, row)) > 1]
     top = at if across else max(above, default=-1)
     headers = head[top] if top >= 0 else []
-    rows = list(enumerate(head, 1))[top + 1 :]
-    if wanted or len(head) >= HEAD_ROWS:
-        body = sheet.load(max(top, 0), range(len(head[max(top, 0)])))
-        kept = np.ones(len(body.rows), dtype=bool)
-        for header, value in wanted.items():
-            codes, texts = encode(body.columns[_position(header, headers, sheet.label)])
-            where = f'The column "{header}" of {sheet.label}'
-            kept &= codes == _position(value, [tidy(text) for text in texts], where)
-        if not kept.any():
-            raise InputError(f"No row of {sheet.label} has all of `rows`. Check them together.")
-        columns = [cells.filter(kept).to_pylist() for cells in body.columns.values()]
-        rows = rows[: top < 0] + [
-            (int(number), [*map(tidy, cells), *["?"] * int(spills)])
-            for number, spills, *cells in zip(
-                body.rows[kept], body.misaligned[kept], *columns, strict=True
-            )
-        ]
+    body = sheet.load(top, range(len(headers) or max(map(len, head))))
+    for header, value in wanted.items():
+        cells = body.columns[_position(header, headers, sheet.label)]
+        values = {name_key(text): tidy(text) for text in encode(cells)[1]}
+        where = f'The column "{header}" of {sheet.label}'
+        chosen = list(values)[_position(value, list(values.values()), where)]
+        body = body.only(each(cells, name_key) == chosen)
+    figures = body.columns[min(positions[0] if across else at, len(body.columns) - 1)]
+    for number in body.rows[body.misaligned & matches(figures, r"\d$")] if headers else ():
+        raise InputError(
+            f"{sheet.label}, row {number} has more cells than there are headers. Write the births "
+            "without a thousands separator, or in quotes."
+        )
+    columns = [list(map(tidy, cells.to_pylist())) for cells in body.columns.values()]
+    rows = [(number, own) for number, *own in zip(body.rows.tolist(), *columns, strict=True)]
     if not across:
         return headers, rows
     turned = _turned([headers, *(cells for _, cells in rows)])
@@ -151,10 +148,10 @@ def _births_column(sheet: Sheet, headers: list[str], rows: Rows, taken: set[int]
     """The position of the column of births, among those not `taken` for the period."""
     numeric = [
         position
-        for position in range(max(len(cells) for _, cells in rows))
-        if position not in taken and any(parse_count(_cell(cells, position)) for _, cells in rows)
+        for position in range(len(rows[0][1]))
+        if position not in taken and any(parse_count(cells[position]) for _, cells in rows)
     ]
-    names = {i: _cell(headers, i) for i in numeric}
+    names = {i: headers[i] if headers else "" for i in numeric}
     counts = [i for i in numeric if not _NOT_A_COUNT.search(names[i])]
     named = [i for i in counts if _BIRTHS_HEADER.search(names[i])]
     exact = [i for i in named if names[i].lower() == "births"]
@@ -168,10 +165,6 @@ def _births_column(sheet: Sheet, headers: list[str], rows: Rows, taken: set[int]
         f"The column of births in {sheet.label} can't be told.{choices} "
         f"Name it, as in `births: {{file: {sheet.path.name}, column: HEADER}}`."
     )
-
-
-def _cell(cells: Sequence[str], position: int) -> str:
-    return cells[position] if position < len(cells) else ""
 
 
 def _repeated(sheet: Sheet, headers: list[str], pair: Iterable[list[str]], skip: int) -> str:
@@ -210,7 +203,7 @@ def _read_rows(sheet: Sheet, table: BirthsTable, wanted: dict[str, str]) -> dict
     headers, rows = _rows(sheet, wanted)
     year_at = _year_column([headers, *(cells for _, cells in rows[:HEAD_ROWS])])[0]
     year_at = _position(table.year, headers, sheet.label) if table.year else year_at
-    rows = [row for row in rows if _PERIOD.fullmatch(_cell(row[1], year_at))]
+    rows = [row for row in rows if _PERIOD.fullmatch(row[1][year_at])]
     if not rows:
         raise InputError(f"{sheet.label} has no years in that column. Correct `year` or `rows`.")
     part_at = [
@@ -224,18 +217,13 @@ def _read_rows(sheet: Sheet, table: BirthsTable, wanted: dict[str, str]) -> dict
     seen: dict[tuple[str, str], list[str]] = {}
     for number, cells in rows:
         where = f"{sheet.label}, row {number}"
-        if headers and any(cells[len(headers) :]):
-            raise InputError(
-                f"{where} has more cells than there are headers. Write the births without a "
-                "thousands separator, or in quotes."
-            )
         count = 0.0
-        for written in (_cell(cells, at) for at in count_at):
+        for written in (cells[at] for at in count_at):
             figure = np.nan if written.lower() in _NO_FIGURE else parse_count(written.rstrip("*"))
             if not figure:
                 raise InputError(f'{where} has "{written[:40]}" births. Give a number above zero.')
             count += figure
-        key = (cells[year_at], " ".join(_cell(cells, at) for at in part_at).strip())
+        key = (cells[year_at], " ".join(cells[at] for at in part_at).strip())
         if np.isnan(count):
             continue
         first = seen.setdefault(key, cells)
@@ -289,16 +277,13 @@ def read_births(source: Path | BirthsTable | Mapping[int, float] | None) -> pd.D
     partial = {year: given.pop(year) for year in _part_years(given)}
     known = np.array(sorted(given), dtype=np.int64)
     counts = np.array([given[year] for year in known], dtype=float)
-    for index in np.flatnonzero(np.abs(np.diff(np.log(counts))) > np.log(LARGEST_STEP)):
-        raise InputError(
-            f"Births go from {counts[index]:,.0f} in {known[index]} to {counts[index + 1]:,.0f} "
-            f"in {known[index + 1]}. Check both for a lost digit or a thousands separator."
-        )
-    for year, count in partial.items():
-        if count * LARGEST_STEP < given.get(year - 1, 0):
+    steps = [*itertools.pairwise(known), *((year - 1, year) for year in partial)]
+    for before, after in steps:
+        first, second = ((given | partial)[year] for year in (before, after))
+        if max(first, second) > LARGEST_STEP * min(first, second):
             raise InputError(
-                f"Births go from {given[year - 1]:,.0f} in {year - 1} to {count:,.0f} in {year}. "
-                "Check for a lost digit. If that is a year to date, leave it out."
+                f"Births go from {first:,.0f} in {before} to {second:,.0f} in {after}. Check both "
+                "for a lost digit or a thousands separator. Leave out a year to date."
             )
     years = np.arange(every[0], every[-1] + 1) if given else known
     births = np.interp(years, known, counts) if given else counts

@@ -52,6 +52,9 @@ def read(tmp_path):
         lambda y, m: f"{y}M{m:02}",
         lambda y, m: f"{calendar.month_abbr[m]} {y}",
         lambda y, m: f"01/{m:02}/{y}",
+        lambda y, m: f"{y}/{m:02}/01 00:00",
+        lambda y, m: f"1 {calendar.month_abbr[m]} {y}",
+        lambda y, m: f"{calendar.month_name[m]} 1, {y}",
     ],
 )
 def test_months_are_added_up_and_a_part_year_is_dropped(read, period):
@@ -66,6 +69,17 @@ def test_a_years_own_total_is_not_added_to_its_months(read):
     totals = table.groupby(["Area", "Year"], as_index=False)["Births"].sum().assign(Month="Total")
     text = pd.concat([table, totals]).to_csv(index=False)
     assert read(text, "rows: {Area: Area 3}") == yearly("Area 3")
+
+
+def test_an_area_spelt_in_two_ways_is_one(read):
+    table = long_form()
+    table.loc[::5, "Area"] = table["Area"].str.upper().str.replace(" ", "\xa0")
+    assert read(table.to_csv(index=False), "rows: {Area: Area 3}") == yearly("Area 3")
+
+
+def test_unquoted_thousands_under_years_across(read):
+    with pytest.raises(InputError, match="row 2 has more cells"):
+        read("Year,2021,2022\nBirths,15,200,14,980")
 
 
 def test_areas_are_added_up(read):

@@ -8,6 +8,7 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Reading
 from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import NOTABLE_SHARE, Notes, layout_changed
+from nicucap.reading.questions import Answer, ask_which
 from nicucap.reading.values.dates import Kind, Written, split_days
 from nicucap.reading.values.days import Days, exchanged, is_placeholder, order_votes
 
@@ -31,6 +32,11 @@ def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> 
     return ", ".join(table.quote(roles[index], index) for index in sorted(roles)[:most])
 
 
+def _either(*orders: str) -> list[Answer]:
+    """The answers that state each of some orders."""
+    return [(o.replace("_", " ").capitalize(), {"reading.date_order": o}) for o in orders]
+
+
 def _year_comes_first(table: Table, dates: Dates) -> bool:
     """Whether dates such as 21-03-15 begin with the year: the end that takes fewer values."""
     short = {
@@ -47,9 +53,9 @@ def _year_comes_first(table: Table, dates: Dates) -> bool:
         return False
     if lasts >= 28 or table.layout.date_order:
         return lasts >= 28 or table.layout.date_order == "year_first"
-    raise InputError(
-        f"In {table.label} the two-digit year could come first or last: {_examples(table, short)}. "
-        "Set `reading.date_order` to year_first, day_first or month_first."
+    raise ask_which(
+        f"In {table.label} the two-digit year could come first or last: {_examples(table, short)}.",
+        *_either("year_first", "day_first", "month_first"),
     )
 
 
@@ -63,16 +69,16 @@ def _shown_order(table: Table, dates: Dates) -> str | None:
         day_first, month_first = (
             _examples(table, {role: vote[side] for role, vote in votes.items()}) for side in (0, 1)
         )
-        raise InputError(
+        finding = (
             f"The date order changes from row to row in {table.label}: day first in {day_first}, "
-            f"but month first in {month_first}. Export it again with dates written as 2024-03-31, "
-            + (
-                "or set `reading.date_order` to day_first or month_first, which sets aside the "
-                "few rows that contradict it."
-                if min(by_day, by_month) < 0.1 * max(by_day, by_month)
-                else "as no `reading.date_order` fits. A column with each length of stay, named "
-                "with `columns.los`, would also settle them."
-            )
+            f"but month first in {month_first}. Export it again with dates written as 2024-03-31"
+        )
+        if min(by_day, by_month) < 0.1 * max(by_day, by_month):
+            usual = _either("day_first" if by_day > by_month else "month_first")
+            raise ask_which(f"{finding}, or take the few others for slips.", *usual)
+        raise InputError(
+            f"{finding}, as no `reading.date_order` fits. A column with each length of stay, "
+            "named with `columns.los`, would also settle them."
         )
     return None if by_day == by_month else "day_first" if by_day > by_month else "month_first"
 
@@ -89,10 +95,10 @@ def _orders(tables: Sequence[Table]) -> Mapping[Table, str | None]:
         either = {role: order_votes(written)[2] for role, written in table.written.items()}
         if orders[table] is None and any(marked.any() for marked in either.values()):
             if len(agreed) != 1:
-                raise InputError(
+                raise ask_which(
                     f"The dates in {table.label} are ambiguous: none has a day above 12, so they "
-                    f"could be day first or month first, as in {_examples(table, either, 3)}. "
-                    "Set `reading.date_order` to day_first or month_first."
+                    f"could be day first or month first, as in {_examples(table, either, 3)}.",
+                    *_either("day_first", "month_first"),
                 )
             [orders[table]] = agreed
     return orders
@@ -141,13 +147,13 @@ def _with_swaps(table: Table, reading: Reading, notes: Notes) -> Table:
     if not suspects:
         return table
     if not reading.swapped_dates:
-        raise InputError(
+        raise ask_which(
             f"The date order changes from row to row in {table.label}: where the day is 12 or "
             "less, day and month seem to have been exchanged, as happens when a spreadsheet "
-            f"converts only those dates. See {_examples(table, suspects, 3)}. No one "
-            "`reading.date_order` fits such a file. Export it again, or check those rows at the "
-            "source and set `reading.swapped_dates` to true (exchange them back) or false (they "
-            "are right)."
+            f"converts only those dates. See {_examples(table, suspects, 3)}. Export it again, or "
+            "check those rows at the source.",
+            ("Exchange them back", {"reading.swapped_dates": True}),
+            ("They are right", {"reading.swapped_dates": False}),
         )
     notes.say("Dates", "Day and month exchanged back where the day is 12 or less, as stated")
     return table.described(swapped_dates=tuple(suspects))

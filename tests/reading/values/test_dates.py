@@ -95,7 +95,7 @@ def test_ambiguous_order_is_refused_until_stated(desk):
     days = desk.stays[EVENTS].apply(lambda times: times.dt.day)
     stays = desk.stays[(days <= 12).all(axis=1)]
     rows = desk.rows(stays, "%m/%d/%Y %H:%M")
-    with pytest.raises(InputError, match=r'ambiguous.*row \d+ \("01/.*reading.date_order'):
+    with pytest.raises(InputError, match=r'(?s)ambiguous.*row\s+\d+\s+\("01/.*date_order'):
         desk.read(rows)
     desk.same(rows, stays, date_order="month_first")
 
@@ -110,7 +110,7 @@ def test_one_late_row_decides_the_order(desk):
 
 def test_order_that_changes_between_rows_is_refused(desk):
     rows = desk.rows(when="%d/%m/%Y")[:800] + desk.rows(when="%m/%d/%Y")[800:]
-    with pytest.raises(InputError, match=r"changes from row to row.*row \d+.*reading.date_order"):
+    with pytest.raises(InputError, match=r"(?s)changes from row to row.*row\s+\d+.*date_order"):
         desk.read(rows)
 
 
@@ -127,7 +127,7 @@ def test_order_that_changes_between_rows_is_refused(desk):
 def test_dates_half_converted_by_a_spreadsheet(desk, converted, left, lengths):
     stays = desk.with_lengths("los_days").drop(columns=EVENTS[1]) if lengths else desk.stays
     rows = desk.rows(stays, lambda t: t.strftime(converted if t.day <= 12 else left))
-    with pytest.raises(InputError, match=r"row \d+ \(.*reading.swapped_dates"):
+    with pytest.raises(InputError, match=r"(?s)row\s+\d+\s+\(.*swapped_dates"):
         desk.read(rows)
     desk.same(rows, swapped_dates=True)
 
