@@ -3,7 +3,7 @@
 Each site's own demand is drawn first, with the yearly admissions and mean stays of the paper's
 appendix. Then the crowded sites send babies elsewhere, and the file records where they were cared
 for. Nothing is fitted to the paper's bed figures. Gestation and levels of care are drawn last, to
-suit each stay's length and site, so they move no stay.
+suit each stay's length and site, so they move no stay. Nor does the made-up fifth of deprivation.
 
     python tools/make_example.py
 """
@@ -64,6 +64,9 @@ LEVEL_COLUMNS = ["intensive_days", "high_dependency_days", "special_days"]
 EARLIEST_WEEK = {"Site 1": 23, "Site 2": 23, "Site 3": 27, "Site 4": 27, "Site 5": 32}
 ACUITY = {"Site 1": 2.0, "Site 2": 2.0, "Site 3": 0.8, "Site 4": 0.8, "Site 5": 0.4}
 """A multiplier on the days above special care: the two long-stay sites are the NICUs."""
+FIFTHS = ("1 most", "2", "3", "4", "5 least")
+FIFTH_SHARES = ((0.32, 0.23, 0.18, 0.15, 0.12), (0.25, 0.21, 0.19, 0.18, 0.17))
+"""Made up: the share in each fifth of deprivation, of babies under 32 weeks and of the rest."""
 
 
 def admission_minutes(rng: np.random.Generator, year: int, count: int) -> np.ndarray:
@@ -210,6 +213,13 @@ def care_days(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(np.diff(so_far, axis=0, prepend=0).T, rows.index, LEVEL_COLUMNS)
 
 
+def deprivation(rng: np.random.Generator, patients: pd.Series, weeks: pd.Series) -> np.ndarray:
+    """Each row's made-up fifth of deprivation, which a baby keeps from site to site."""
+    lots = rng.random(patients.max() + 1)[patients]
+    early, later = (np.searchsorted(np.cumsum(shares), lots) for shares in FIFTH_SHARES)
+    return np.array(FIFTHS)[np.where(weeks < 32, early, later)]
+
+
 def example_text() -> str:
     """The whole file."""
     rng = np.random.default_rng(SEED)
@@ -228,6 +238,8 @@ def example_text() -> str:
             "birth_weight": birth["grams"],
         }
     ).join(care_days(rows))
+    rng = np.random.default_rng([SEED, 2])
+    table["deprivation_fifth"] = deprivation(rng, rows["patient"], birth["weeks"])
     body = table.to_csv(index=False, date_format="%Y-%m-%d %H:%M", lineterminator="\n")
     return f"{NOTICE}\n{body}"
 

@@ -56,7 +56,8 @@ class Selector(Group):
         if not isinstance(ends, list | tuple):
             return weeks
         if len(ends) == 1:
-            ends = (re.split("-|–|to", str(ends[0])) * 2)[:2]
+            typed = re.split("-|–|to", str(ends[0]))
+            ends = typed * 2 if len(typed) == 1 else typed
         if len(ends) != 2:
             raise ValueError("give the first and last week, as [34, 36], or one week")
         return ends

@@ -9,7 +9,7 @@ import pandas as pd
 from nicucap.core.errors import InputError
 from nicucap.core.records import kept_columns
 from nicucap.model.mix import Mix
-from nicucap.parameters.scenarios import Selector, level_key
+from nicucap.parameters.scenarios import Selector
 from nicucap.parameters.text import listing, name_key
 
 RECENT_DAYS = 3 * 365
@@ -98,16 +98,6 @@ class CaseMix:
                 weights *= np.exp(own @ np.log((shares + 1e-4) / (now + 1e-4)))
                 weights = (weights / weights.mean()).clip(1e-3, 1e2)
         return weights / weights.sum()
-
-
-def level_number(name: str, levels: Sequence[str]) -> int:
-    """The level's place, whatever its case and whether it is spelt with spaces or underscores."""
-    known = list(map(level_key, levels))
-    if level_key(name) not in known:
-        raise InputError(
-            f'`network` or a scenario names the level "{name}". The levels are: {listing(levels)}.'
-        )
-    return known.index(level_key(name))
 
 
 def gestation_band(gestation: np.ndarray, weeks: Sequence[int]) -> np.ndarray:

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from nicucap.model.flows.case_mix import CaseMix, level_number
+from nicucap.model.flows.case_mix import CaseMix
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.scenarios import Change
 
 PHASES = 50

@@ -8,11 +8,12 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.demand import Demand
-from nicucap.model.flows.case_mix import CaseMix, gestation_band, level_number
+from nicucap.model.flows.case_mix import CaseMix, gestation_band
 from nicucap.model.flows.changes import at_site, changed_stays, uptake
 from nicucap.model.flows.routing import Routing, lacking
 from nicucap.model.flows.selectors import check_selectors
 from nicucap.model.mix import Mix
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.network import Network
 from nicucap.parameters.schema import Parameters
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
-from nicucap.model.flows.case_mix import level_number as level_number
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.network import Network
 from nicucap.parameters.scenarios import Cohort, Designation, Scenario
 from nicucap.parameters.travel import missing_pair

@@ -8,7 +8,8 @@ import pandas as pd
 from nicucap.core.disclosure import is_small
 from nicucap.core.doubts import Doubt
 from nicucap.core.errors import InputError
-from nicucap.model.flows.case_mix import CaseMix, level_number
+from nicucap.model.flows.case_mix import CaseMix
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.scenarios import Change, Cohort, Scenario, Selector, selectors
 from nicucap.parameters.text import listing
 

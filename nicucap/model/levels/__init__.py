@@ -5,6 +5,7 @@ from nicucap.model.levels.backtest import backtest_doubts, backtest_mix
 from nicucap.model.levels.case_mix import fit_mix, mix_doubts, with_mix
 from nicucap.model.levels.costs import gap_costs, scenario_costs
 from nicucap.model.levels.days import census_by_level
+from nicucap.model.levels.groups import by_group
 from nicucap.model.levels.nurses import nurses_needed, with_posts
 from nicucap.model.levels.plan import by_level, later_years, plan_by_level, scenario_levels
 
@@ -12,6 +13,7 @@ __all__ = [
     "activity",
     "backtest_doubts",
     "backtest_mix",
+    "by_group",
     "by_level",
     "census_by_level",
     "fit_mix",

@@ -8,7 +8,6 @@ import pandas as pd
 from nicucap.model.demand import Demand, round_up
 from nicucap.model.planning.recommendation import at_risk
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Scenario
 from nicucap.parameters.schema import Parameters
 
 _KINDS = {"site": str, "level": str, "band": str, "year": int, "mean_census": float, "beds": int}
@@ -96,10 +95,6 @@ def later_years(
     return stacked(frames, "site", "year", "level", "mean_census", "beds")
 
 
-def _moves_patients(scenario: Scenario) -> bool:
-    return bool(scenario.moves or scenario.cohorts or scenario.close or scenario.designations)
-
-
 def scenario_levels(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
     """The table of scenarios with a row a `level`, for the periods `ahead` and `horizon`.
 
@@ -115,7 +110,7 @@ def scenario_levels(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame
     has_levels = base[beds[0]].notna()
     rows.loc[rows["beds"] == 0, [*beds, *census]] = 0
 
-    moving = rows["scenario"].isin([n for n, s in params.scenarios.items() if _moves_patients(s)])
+    moving = rows["scenario"].isin([n for n, s in params.scenarios.items() if s.moves_patients])
     spoils = np.where(has_levels, rows[beds[0]].isna(), moving & (rows["beds"] != base["beds"]))
     spoilt = rows.assign(spoils=spoils).groupby(keys[:2], dropna=False)["spoils"].transform("any")
     rows = rows[has_levels & ~spoilt].reset_index(drop=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -27,8 +28,8 @@ LEAD_IN_YEARS = 2
 """The year is repeated so many times before itself, so that even the longest stays feel
 a change.
 """
-MOST_MADE_UP = 4
-"""A judgement: leaving the higher levels alone is not worth more than three beds at the others."""
+NEARBY = np.arange(-2, 3)
+"""How far from the plan's balance a scenario's beds are sought, before any mix will do."""
 NO_CENSUS = 1e-9
 """A mean census under this is only rounding error."""
 
@@ -167,26 +168,31 @@ def _loads(
     return {site: None if site in unknown else parts for site, parts in loads.items()}
 
 
-def _leaving_alone(demand: Demand, risk: Risk, base: Mapping[str, float]) -> list[int]:
-    """The beds by level, with the `base` plan's beds at the higher levels whose load is unchanged.
+def _like_the_plan(demand: Demand, risk: Risk, base: Mapping[str, float]) -> list[int]:
+    """The beds by level that keep the promise, in the balance nearest to the `base` plan's.
 
     Many mixes cost nearly the same, so the cheapest could swap intensive beds for others because
-    of a change in special care. If the risk is then too high, the other levels make it up.
+    of a change in special care. Here each count keeps about as many standard deviations of slack
+    as it had, and one that is unchanged keeps its beds, even if the total must then be higher.
     """
     cots = demand.cots(risk)
     if not demand.mix or risk.gamma[0] != 1 or risk.over != "average_day":
         return cots
-    was = [base.get(f"census_{level}", np.nan) for level in demand.mix.levels]
-    same = int(np.isclose(demand.mean * demand.mix.share, was, rtol=1e-6)[:-1].cumprod().sum())
-    if not same:
+    was, had = (
+        np.cumsum([base.get(f"{figure}_{level}", np.nan) for level in demand.mix.levels[:-1]])
+        for figure in ("census", "beds")
+    )
+    if np.isnan(was).any():
         return cots
-    held = [int(base[f"beds_{level}"]) for level in demand.mix.levels[:same]]
-    limits = np.maximum.accumulate([*np.cumsum(held), *np.cumsum(cots)[same:]])
-    one_more = np.eye(len(cots), dtype=int)[same:]
-    for _ in range(MOST_MADE_UP):
-        if demand.by_level.risk(limits) <= risk.alpha[0]:
-            return np.diff(limits, prepend=0).tolist()
-        limits = min(np.maximum.accumulate(limits + one_more, axis=1), key=demand.by_level.risk)
+    now = (demand.mean * demand.mix.share).cumsum()[:-1]
+    aim = now + (had - was) * np.sqrt(now / np.maximum(was, NO_CENSUS))
+    fixed = np.isclose(now, was) | np.isclose(now, 0)
+    near = [[round(n)] if held else round(n) + NEARBY for n, held in zip(aim, fixed, strict=True)]
+    nearest_first = sorted(product(*near), key=lambda limits: np.abs(limits - aim).sum())
+    for more, limits in product(range(3 if fixed.any() else 1), nearest_first):
+        beds = np.diff([0, *limits, sum(cots) + more]).astype(int).tolist()
+        if min(beds) >= 0 and demand.shortage_risk(beds) <= risk.alpha[0]:
+            return beds
     return cots
 
 
@@ -200,7 +206,7 @@ def _need_columns(
     if parts is None:
         return {"beds": np.nan}
     demand = together(parts)
-    cots = _leaving_alone(demand, risk, base)
+    cots = _like_the_plan(demand, risk, base)
     figures: dict[str, float] = {"beds": sum(cots)}
     if demand.mix:
         for level, beds, share in zip(demand.mix.levels, cots, demand.mix.share, strict=True):

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Block, Note, Table, Text
+from nicucap.core.disclosure import shared_counts, unless_few
 from nicucap.model.published.cox import OccupancyEffect
 from nicucap.views.appendix.diagnostics import crowding_finding
-from nicucap.views.common.disclosure import HIDDEN, is_small, masked, totals_to_hide
 from nicucap.views.common.look import Look, capital, percent, plural, table
 from nicucap.views.site.backtest import BACKTEST_NOTE, METHODS
 
@@ -17,12 +17,10 @@ SERIES = {"admissions": "Admissions", "mean_stay": "Mean stay"}
 
 def yearly_admissions(look: Look, yearly: pd.DataFrame) -> list[Table]:
     """Admissions and mean stay by site and year."""
-    threshold = look.params.suppress_below
+    below, admissions = look.params.suppress_below, yearly["admissions"]
     cells = yearly.assign(
-        count=masked(yearly["admissions"], threshold),
-        stay=yearly["mean_stay"]
-        .astype(object)
-        .mask(is_small(yearly["admissions"], threshold), HIDDEN),
+        count=shared_counts(admissions, below),
+        stay=unless_few(yearly["mean_stay"], admissions, below),
     )
     sites, years = yearly["site"].unique(), sorted(yearly["year"].unique())
     partial = set(yearly.loc[~yearly["complete"], "year"])
@@ -31,7 +29,7 @@ def yearly_admissions(look: Look, yearly: pd.DataFrame) -> list[Table]:
     tables = []
     for value, format, label, caption in [
         ("count", "0", "admissions-by-year", "Admissions by site and year"),
-        ("stay", "0.00", "mean-stay-by-year", "Mean stay in days, by site and year of admission"),
+        ("stay", "0.0", "mean-stay-by-year", "Mean stay in days, by site and year of admission"),
     ]:
         wide = cells.pivot(index="site", columns="year", values=value).loc[sites]
         for first in range(0, len(years), YEARS_A_TABLE):
@@ -51,17 +49,14 @@ def transfers_before_and_after(
     blocks: list[Block] = [Note(warnings, "warning", "Transfers")] if warnings else []
     if not loads["moved"].any():
         return [*blocks, Text("No transfer was given back: every stay counts where it took place.")]
-    hide = totals_to_hide(loads, yearly, look.params.suppress_below)
+    below, both = look.params.suppress_below, ("before", "after")
     columns: dict[str, object] = {"Site": loads["site"]}
-    for names, prefix, format in [
-        (["Admissions before", "Admissions after"], "", "0"),
-        (["Mean stay before (days)", "Mean stay after (days)"], "stay_", "0.0"),
-        (["Mean census (before)", "Mean demand (after)"], "census_", "0.0"),
-    ]:
-        for name, when in zip(names, ("before", "after"), strict=True):
-            columns[name] = (loads[prefix + when].astype(object).mask(hide[when], HIDDEN), format)
-    note = f"Total {look.words.bed}-days are the same before and after."
-    note += " Hidden figures would give a small count away." * bool(hide.any(axis=None))
+    columns |= {f"Admissions {when}": (shared_counts(loads[when], below), "0") for when in both}
+    for name, figure in {"Mean stay {} (days)": "stay", "Mean census {}": "census"}.items():
+        for when in both:
+            shown = unless_few(loads[f"{figure}_{when}"], loads[when], below)
+            columns[name.format(when)] = (shown, "0.0")
+    note = f"The census after is the site's own demand. Total {look.words.bed}-days do not change."
     caption = f"Each site before and after transfers for want of a {look.words.bed} are given back"
     return [*blocks, table(caption, "transfers-given-back", columns, note)]
 
@@ -249,12 +244,15 @@ def backtest_across_sites(look: Look, scores: pd.DataFrame) -> Table | None:
     rows = scores[scores["alpha"] == alpha]
     if rows.empty:
         return None
-    columns: dict[str, object] = {"Site": [*rows["site"].unique(), "Mean"]}
+    sites = rows["site"].unique()
+    columns: dict[str, object] = {"Site": [*sites, "Mean"]}
     joined: dict[str, tuple[str, list[str]]] = {}
     for method, name in METHODS.items():
-        own = rows[rows["method"] == method]
+        if (own := rows[rows["method"] == method].set_index("site")).empty:
+            continue
         for value, part, format in [("realized", "days over", "0.0%"), ("loss", "loss", "0.000")]:
-            columns[f"{name}: {part}"] = ([*own[value], own[value].mean()], format)
+            figures = own[value].reindex(sites)
+            columns[f"{name}: {part}"] = ([*figures, figures.mean(skipna=False)], format)
         joined[name] = ("{} ({})", [f"{name}: days over", f"{name}: loss"])
     caption = (
         f"Backtest at a promised {percent(alpha)}: share of later days over the plan (and loss)"

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import pandas as pd
 
 from nicucap.core.blocks import Block, Note, Text
+from nicucap.core.disclosure import shared_counts
 from nicucap.model.history import History
 from nicucap.reading.extract import Extract
-from nicucap.views.common.disclosure import masked
 from nicucap.views.common.look import Look, day, table
 
 
@@ -23,7 +23,6 @@ def _findings(extract: Extract) -> dict[str, str]:
 
 def data_quality(look: Look, extract: Extract, histories: Mapping[str, History]) -> list[Block]:
     """How the extract was understood, each site's window, and the rows set aside or merged."""
-    threshold = look.params.suppress_below
     reasons = extract.set_aside["reason"].value_counts()
     counts = pd.concat([reasons, pd.Series(extract.adjustments, dtype=int)])
     windows = [history.window for history in histories.values()]
@@ -42,7 +41,7 @@ def data_quality(look: Look, extract: Extract, histories: Mapping[str, History])
         columns = {
             "Reason": counts.index,
             "Outcome": ["Set aside"] * len(reasons) + ["Used"] * len(extract.adjustments),
-            "Rows": (masked(counts, threshold), "0"),
+            "Rows": (shared_counts(counts, look.params.suppress_below), "0"),
         }
         note = "The analyst has a list of the rows set aside." if len(reasons) else None
         blocks.append(

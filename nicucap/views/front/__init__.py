@@ -1,13 +1,17 @@
-"""The planner's questions, after page one."""
+"""The tables and charts for the planner's questions. Their sentences are in `60_needs`."""
 
-from nicucap.views.front.future import why_need_changes
-from nicucap.views.front.hidden_load import hidden_load
-from nicucap.views.front.tradeoffs import one_more_bed
-from nicucap.views.front.what_if import scenarios_compared
+from nicucap.views.front.future import causes_table, fan_chart
+from nicucap.views.front.groups import groups_by_site, groups_table, most_sent_away
+from nicucap.views.front.tradeoffs import days_short_table
+from nicucap.views.front.what_if import change_by_level, scenarios_compared
 
 __all__ = [
-    "hidden_load",
-    "one_more_bed",
+    "causes_table",
+    "days_short_table",
+    "fan_chart",
+    "groups_by_site",
+    "groups_table",
+    "most_sent_away",
+    "change_by_level",
     "scenarios_compared",
-    "why_need_changes",
 ]

@@ -3,16 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from nicucap.core.blocks import Block, Chart, Table, Text
+from nicucap.core.blocks import Chart, Table
 from nicucap.model.planning.recommendation import at_risk
 from nicucap.views.common import drawing
-from nicucap.views.common.look import Look, listed, more_or_fewer, named, table, twelve_months
+from nicucap.views.common.look import Look, named, table, twelve_months
 from nicucap.views.common.ranking import most_changed
 
 CAUSES = {"births": "births", "drift": "drift in admissions", "stay": "length of stay"}
 
 
-def fan_chart(look: Look, projection: pd.DataFrame, today: float, who: str) -> Chart:
+def fan_chart(look: Look, projection: pd.DataFrame, today: float) -> Chart:
     """The calibrated need by year with its range, added over the sites in `projection`."""
     by_year = at_risk(projection[projection["method"] == "calibrated"], look.risk).groupby("year")
     years = by_year[["median", "low", "high", "births_low", "births_high"]].sum(min_count=1)
@@ -21,7 +21,7 @@ def fan_chart(look: Look, projection: pd.DataFrame, today: float, who: str) -> C
     # A single year is drawn as a short band.
     x = years.index.to_numpy(float) if len(years) > 1 else years.index[0] + np.array([-0.3, 0.3])
     drawn, last = years.reindex(np.rint(x).astype(int)), years.iloc[-1]
-    colour = look.colour() if look.site else drawing.NETWORK
+    colour = drawing.NETWORK
     ax.fill_between(x, drawn["low"], drawn["high"], color=colour, alpha=0.17, linewidth=0)
     ax.plot(x, drawn["median"], color=colour, marker="o", ms=3, clip_on=False)
     labels = [(last["median"], f"Needed: {last['median']:,.0f}", colour)]
@@ -37,27 +37,15 @@ def fan_chart(look: Look, projection: pd.DataFrame, today: float, who: str) -> C
     drawing.whole_ticks(ax.yaxis)
     drawing.end_labels(ax, labels)
     drawing.title(ax, f"{look.Beds} needed, and the range (shaded)")
-    caption = (
-        f"In {years.index[-1]} {who} would need {last['low']:,.0f} to {look.count(last['high'])}"
-    )
+    span = f"{last['low']:,.0f} to {look.count(last['high'])}"
+    caption = f"{look.Beds} needed in all, by year: in {years.index[-1]} the range is {span}"
     first = years["median"].iloc[0]
     alt = f"Fan chart from {first:,.0f} in {years.index[0]} to {last['median']:,.0f}."
     return drawing.finish(ax, caption, "fan", alt)
 
 
-def change_in_need(look: Look, steps: pd.DataFrame, who: str) -> Text:
-    """The need in the last year, and what each cause adds. `steps` are rows of `bridge`."""
-    total = steps[[*CAUSES, "horizon"]].sum()
-    causes = [f"{more_or_fewer(total[k])} from {name}" for k, name in CAUSES.items() if total[k]]
-    method = " by the calibrated method" * (look.params.lead != "calibrated")
-    return Text(
-        f"That is {listed(causes)}." if causes else "That is no change.",
-        f"In {steps['year'].max()} {who} would need {look.count(total['horizon'])}{method}.",
-    )
-
-
-def _causes_table(look: Look, steps: pd.DataFrame) -> Table:
-    """A row a site, from its need ahead to that in the last year, with a column for each cause."""
+def causes_table(look: Look, steps: pd.DataFrame) -> Table:
+    """Rows of `bridge`: each site's need ahead, what each cause adds, and its need at the end."""
     change = steps["horizon"] - steps["ahead"]
     shown = most_changed(steps, change)
     causes = {key: name for key, name in CAUSES.items() if steps[key].any()}
@@ -75,33 +63,4 @@ def _causes_table(look: Look, steps: pd.DataFrame) -> Table:
     return table(caption, "causes", columns, note)
 
 
-def why_need_changes(
-    look: Look, plans: pd.DataFrame, projection: pd.DataFrame, steps: pd.DataFrame
-) -> list[Block]:
-    """The later need of all the projected sites together, and its causes site by site."""
-    if steps.empty:
-        return [Text("No site is projected: that takes a year of data from a site still open.")]
-    projected, settings = plans["site"].isin(steps["site"]), look.params.projection
-    who = "the sites" if projected.all() and len(plans) > 1 else named(steps["site"])
-    change = change_in_need(look, steps, who)
-    notes = {
-        "Admissions are taken to follow births.": look.params.births is not None,
-        f"Admissions drift by {settings.drift - 1:+.1%} a year.": settings.drift != 1,
-        f"Stays change by {settings.stay_drift - 1:+.1%} a year.": settings.stay_drift != 1,
-        "The range adds up the sites' own, as if all moved together.": len(steps) > 1,
-    }
-    said = [change.text, *(text for text, applies in notes.items() if applies)]
-    if len(held := steps.loc[steps["withstood"], "site"]):
-        said.append(
-            f"Admissions at {named(held)} have not fallen with births, and are not taken to."
-        )
-    if not projected.all():
-        said.append(f"It leaves out {named(plans.loc[~projected, 'site'])}.")
-    today = plans.loc[projected, "today"].sum(skipna=False)
-    fan = fan_chart(look, projection[projection["site"].isin(steps["site"])], today, who)
-    by_site = len(steps) > 1 and steps[list(CAUSES)].any(axis=None)
-    return [
-        Text(" ".join(said), change.lead),
-        fan,
-        *([_causes_table(look, steps)] if by_site else []),
-    ]
+_causes_table = causes_table

@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from nicucap.core.blocks import Block, Text, capital
-from nicucap.parameters.network import Change, Cohort, Designation, Scenario
+from nicucap.core.blocks import Block, capital
+from nicucap.model.levels.plan import scenario_levels
+from nicucap.parameters.scenarios import Change, Cohort, Designation, Scenario, Selector
 from nicucap.views.common.look import (
     Look,
     day,
@@ -21,7 +22,23 @@ from nicucap.views.common.look import (
 )
 
 
-def _change(change: Change) -> str:
+def _care(levels: Sequence[str]) -> str:
+    return f"{listed([level_name(level) for level in levels])} care"
+
+
+def _who(look: Look, chosen: Selector) -> str:
+    """A selector in words, as in "babies born at 34–36 weeks"."""
+    said = []
+    if chosen.weeks:
+        said.append(f"born at {'–'.join(map(str, dict.fromkeys(chosen.weeks)))} weeks")
+    if chosen.under_grams:
+        said.append(f"under {chosen.under_grams:,} g")
+    for column, values in chosen.where.items():
+        said.append(f"whose {column.replace('_', ' ')} is {' or '.join(values)}")
+    return f"{look.words.patients} {', '.join(said)}".strip()
+
+
+def _change(look: Look, change: Change) -> str:
     """A change in words, as in "admissions up 10% at Site 1 from 1 April 2025"."""
     sizes = {
         "admissions": change.admissions,
@@ -33,26 +50,27 @@ def _change(change: Change) -> str:
         for name, size in sizes.items()
         if size != 1
     ]
+    if days := abs(change.days):
+        parts.append(f"{days:g} day{'s' * (days != 1)} {'more' if change.days > 0 else 'less'}")
     text = listed(parts or ["no change"])
+    text += f" in {_care(change.levels)}" if change.levels else ""
+    text += f" for {_who(look, change)}" if change.selects else ""
     text += f" at {named(change.sites)}" if change.sites else ""
     text += f" from {day(change.start)}" if change.start else ""
+    text += f" (in full by {day(change.full_by)})" if change.full_by else ""
     return text + (f" until {day(change.end)}" if change.end else "")
-
-
-def _care(levels: Sequence[str]) -> str:
-    return f"{listed([level_name(level) for level in levels])} care"
 
 
 def _cohort(look: Look, cohort: Cohort) -> str:
     """A cohort in words, as in "babies born before 27 weeks go to Site 1"."""
-    text = look.words.patients
+    text = _who(look, cohort)
     text += f" born before {cohort.under_weeks} weeks" if cohort.under_weeks else ""
     text += f" from {named(cohort.origins)}" if cohort.origins else ""
     text += f" go to {cohort.to}"
     return text + (f" for {_care(cohort.levels)}" if cohort.levels else "")
 
 
-def designated(look: Look, site: str, designation: Designation) -> str:
+def _designation(look: Look, site: str, designation: Designation) -> str:
     """A designation in words, as in "Site 2 takes babies from 27 weeks"."""
     text = f"{site} takes {look.words.patients}"
     text += f" from {designation.from_weeks} weeks" if designation.from_weeks else ""
@@ -62,13 +80,13 @@ def designated(look: Look, site: str, designation: Designation) -> str:
 
 def described(look: Look, scenario: Scenario) -> str:
     """What the scenario changes, as a sentence without its full stop."""
-    parts = [_change(change) for change in scenario.changes]
+    parts = [_change(look, change) for change in scenario.changes]
     parts += [
         f"{percent(m.share)} of demand moves from {m.origin} to {m.to}" for m in scenario.moves
     ]
     parts += [_cohort(look, cohort) for cohort in scenario.cohorts]
     parts += [f"{site} closes into {to}" for site, to in scenario.close.items()]
-    parts += [designated(look, *pair) for pair in scenario.designations.items()]
+    parts += [_designation(look, *pair) for pair in scenario.designations.items()]
     for site, beds in scenario.beds.items():
         count = beds if isinstance(beds, int) else sum(beds.values())
         today = look.params.beds.get(site, count)
@@ -121,15 +139,9 @@ def _most_affected(scenario: Scenario, rows: pd.DataFrame) -> str:
     return "No site's need changes"
 
 
-def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float) -> list[Block]:
+def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float = 0) -> list[Block]:
     """Total need under each scenario of `run_scenarios`, and the site that it moves most."""
     scenarios = look.params.scenarios
-    if not scenarios:
-        text = (
-            "No scenario is named in the parameters. The diagnostics show how each site's need "
-            "answers to more or fewer admissions, and to longer or shorter stays."
-        )
-        return [Text(text)]
     results = results.assign(year=results["start"].map(twelve_months))
     unchanged = results["scenario"].isna()
     base = results[unchanged].set_index(["period", "year", "site"])["beds"]
@@ -169,3 +181,35 @@ def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float) -> lis
     note = those_that_apply(notes)
     caption = f"{look.Beds} needed in all under each scenario"
     return [table(caption, "scenarios", columns, note)]
+
+
+def change_by_level(look: Look, results: pd.DataFrame) -> list[Block]:
+    """How each scenario moves the beds at each level, and the posts, which `with_posts` adds."""
+    keys, levels = ["scenario", "period", "site"], look.params.levels
+    beds = scenario_levels(results, look.params).pivot(index=keys, columns="level", values="beds")
+    if beds.empty:
+        return []
+    rows = beds.reset_index().merge(results[[*keys, "wte"]], on=keys).fillna({"scenario": ""})
+    totals = rows.groupby(keys[:2])[[*levels, "wte"]].sum()
+    change = totals.sub(totals.loc[""], level="period").round().unstack("period")
+    change = change.loc[
+        [n for n in look.params.scenarios if n in change.index and change.loc[n].any()]
+    ]
+    if change.empty:
+        return []
+    periods = change.columns.unique("period")
+    years = [twelve_months(results.loc[results["period"] == p, "start"].max()) for p in periods]
+    columns: dict[str, object] = {"Scenario": change.index}
+    joined = {}
+    for key, name in {
+        **{n: capital(level_name(n)) for n in levels},
+        "wte": "Nursing posts",
+    }.items():
+        parts = {
+            f"{name}: {y}": (change[key, p], "+0") for p, y in zip(periods, years, strict=True)
+        }
+        columns |= parts
+        joined[name] = (" / ".join(["{}"] * len(parts)), list(parts))
+    note = f"{look.Beds} are whole, so a change of one at a site may be only rounding."
+    caption = f"The change in {look.beds} at each level of care, and in posts: {' / '.join(years)}"
+    return [table(caption, "scenarios-by-level", columns, note, joined=joined)]

@@ -1,21 +1,21 @@
-"""Beds by level of care, nurses and cost."""
+"""Tables of beds by level of care, gestation and nurses. Their sentences are in `60_needs`."""
 
 from nicucap.views.levels.cots import (
+    care_days_table,
     cots_by_level,
+    gestation_table,
     levels_by_year,
     mix_tested,
     site_mix,
-    without_levels,
 )
-from nicucap.views.levels.gestation import gestation_table
 from nicucap.views.levels.nurses import nurses_table
 
 __all__ = [
+    "care_days_table",
     "cots_by_level",
     "gestation_table",
     "levels_by_year",
     "mix_tested",
     "nurses_table",
     "site_mix",
-    "without_levels",
 ]

@@ -1,33 +1,17 @@
-"""Beds by level of care: the commissioner's table, later years, and the test of the mix."""
-
-from collections.abc import Iterable, Sequence
+"""Beds by level of care: the commissioner's tables, later years, and the test of the mix."""
 
 import pandas as pd
 
-from nicucap.core.blocks import Block, Heading, Text, capital
+from nicucap.core.blocks import Block, Table, Text, capital
+from nicucap.core.disclosure import rounded_count, shared_counts, unless_few
 from nicucap.model.demand import Demand
+from nicucap.model.levels.activity import NOT_GIVEN
 from nicucap.model.levels.plan import by_level
-from nicucap.views.common.disclosure import is_small, masked
-from nicucap.views.common.look import (
-    Look,
-    level_name,
-    listed,
-    named,
-    percent,
-    signed,
-    table,
-    those_that_apply,
-)
+from nicucap.views.common.look import Look, level_name, listed, percent, signed, table
 from nicucap.views.common.ranking import most_pressing
 
 YEARS_A_MIX_TABLE = 4
 """The later years that fit across a table of mixes."""
-
-
-def mix_in_words(look: Look, cots: Iterable[float]) -> str:
-    """As in "6 intensive, 8 high dependency and 16 special"."""
-    pairs = zip(cots, look.params.levels, strict=True)
-    return listed([f"{count:,.0f} {level_name(level)}" for count, level in pairs])
 
 
 def mixes(look: Look, rows: pd.DataFrame, index: list[str]) -> tuple[pd.Series, str]:
@@ -43,20 +27,12 @@ def site_mix(look: Look, demand: Demand, plan: pd.DataFrame) -> list[Block]:
     if demand.mix is None or not needed:
         return []
     cots = by_level(demand, look.risk, needed)["beds"]
-    return [Text(f"By level of care, it needs {mix_in_words(look, cots)}.")]
-
-
-def without_levels(look: Look, levels: pd.DataFrame, sites: Sequence[str]) -> list[Block]:
-    """A line on what levels of care would add, if any of `sites` has none."""
-    without = [site for site in sites if site not in set(levels["site"])]
-    if not without:
-        return []
-    where = "in the extract" if levels.empty else f"at {named(without)}"
-    text = (
-        f"With each day's level of care {where}, this report would also plan {look.beds} by level, "
-        "the nurses to open them, and their cost."
-    )
-    return [Text(text)]
+    parts = [
+        f"{n:,.0f} {level_name(level)}"
+        for n, level in zip(cots, look.params.levels, strict=True)
+        if n
+    ]
+    return [Text(f"By level of care, it needs {listed(parts)}.")]
 
 
 def occupancy_rule(look: Look) -> str:
@@ -65,7 +41,7 @@ def occupancy_rule(look: Look) -> str:
     return f"{percent(*targets) if len(targets) == 1 else 'Target'} rule"
 
 
-def _needed_table(look: Look, levels: pd.DataFrame) -> Block:
+def cots_by_level(look: Look, levels: pd.DataFrame) -> Table:
     """A row a site, the most pressing ones if there are many, and a column a level."""
     gap = levels["beds"] - levels["today"]
     totals = levels.groupby("site", sort=False)[["beds", "today"]].sum(min_count=1)
@@ -80,25 +56,25 @@ def _needed_table(look: Look, levels: pd.DataFrame) -> Block:
         **{capital(level_name(n)): wide.loc[shown.index, n] for n in look.params.levels},
         "All levels": (shown["needed"], "0"),
     }
-    notes = {
-        f"In brackets is the gap from today's {look.beds}.": gap.notna().any(),
-        "A gap below zero is spare only once every site and level has enough.": (gap < 0).any(),
-        f"The appendix lists all {len(totals)} sites.": len(shown) < len(totals),
-    }
-    note = those_that_apply(notes) or None
-    return table(f"{look.Beds} needed at each level of care", "levels", columns, note)
+    note = f"In brackets is the gap from today's {look.beds}." * bool(gap.notna().any())
+    note += " A gap below zero is not by itself a saving." * bool((gap < 0).any())
+    note += f" The appendix lists all {len(totals)} sites." * (len(shown) < len(totals))
+    return table(f"{look.Beds} needed at each level of care", "levels", columns, note or None)
 
 
-def _commissioners_table(look: Look, rows: pd.DataFrame) -> Block:
+def care_days_table(look: Look, levels: pd.DataFrame, activity: pd.DataFrame) -> Table:
     """The step from last year's care, by way of the occupancy rule, to the need."""
-    threshold, rule = look.params.suppress_below, occupancy_rule(look)
-    care_days = rows["care_days"].fillna(0).astype(int)
+    rows = levels.merge(activity.drop(columns=["today", "at_target"]), "left", ["site", "level"])
+    below, rule = look.params.suppress_below, occupancy_rule(look)
+    days = rows["care_days"].fillna(0).astype(int)
+    # Occupancy times the beds would give the exact days back, so it is of the rounded days.
+    occupancy = rows["occupancy"] * [rounded_count(n, below) / max(n, 1) for n in days]
     columns = {
         "Site": rows["site"].mask(rows["site"].duplicated(), ""),
         "Level": [capital(level_name(level)) for level in rows["level"]],
-        "Care days given": (masked(care_days, threshold), "0"),
+        "Care days given": (shared_counts(days, below), "0"),
         f"{look.Beds} today": (rows["today"], "0"),
-        "Occupancy by that care": (rows["occupancy"].mask(is_small(care_days, threshold)), "0%"),
+        "Occupancy by that care": (unless_few(occupancy, days, below), "0%"),
         f"{rule}, on that care": (rows["at_target"], "0"),
         f"{rule}, on own demand": (rows["on_demand"], "0"),
         f"{look.Beds} needed": (rows["beds"], "0"),
@@ -119,29 +95,23 @@ def _commissioners_table(look: Look, rows: pd.DataFrame) -> Block:
     return table(caption, "care-days", columns, note, missing="")
 
 
-def cots_by_level(
-    look: Look, levels: pd.DataFrame, activity: pd.DataFrame, every_site: bool = False
-) -> list[Block]:
-    """The chapter on the need by level. `levels` and `activity` are those result tables.
-
-    With `every_site` it is the appendix's table instead, with care days and the occupancy rule.
-    """
-    if levels.empty:
+def gestation_table(look: Look, bands: pd.DataFrame) -> list[Block]:
+    """Each site's last year by weeks of gestation."""
+    if bands.empty:
         return []
-    if every_site:
-        care = activity.drop(columns=["today", "at_target"])
-        return [_commissioners_table(look, levels.merge(care, on=["site", "level"], how="left"))]
-    bed, patient = look.words.bed, look.words.patient
-    text = (
-        f"A {bed} can take a {patient} of its own level of care, or of a lower one. So a site can "
-        f"be short while a {bed} of too low a level stands empty, and such a day counts as short."
-    )
-    if look.params.lead == "calibrated":
-        text += f" Each mix below is the cheapest that is {look.promise}."
-    else:
-        text += " The published method gives each total, and the calibrated method splits it."
-    heading = Heading(f"Which {look.beds}, by level of care?", level=1)
-    return [heading, Text(text), _needed_table(look, levels)]
+    if not bands.loc[bands["band"] == NOT_GIVEN, "stays"].any():
+        bands = bands[bands["band"] != NOT_GIVEN]
+    below, sites = look.params.suppress_below, bands["site"].unique()
+    columns: dict[str, object] = {
+        "Site": [name for site in sites for name in (site, "")],
+        "Count": ["Admissions", "Care days"] * len(sites),
+    }
+    for band, own in bands.groupby("band", sort=False):
+        days = unless_few(shared_counts(own["care_days"], below), own["stays"], below)
+        pairs = zip(shared_counts(own["admissions"], below), days, strict=True)
+        columns[band] = ([cell for pair in pairs for cell in pair], "0")
+    note = "Each site's last year of data, as recorded: a transfer is an admission at both sites."
+    return [table("Admissions and care days by weeks of gestation", "gestation", columns, note)]
 
 
 def levels_by_year(look: Look, later: pd.DataFrame) -> list[Block]:
@@ -154,10 +124,7 @@ def levels_by_year(look: Look, later: pd.DataFrame) -> list[Block]:
     sites = later["site"].unique()
     wide = cells.unstack().loc[sites]
     columns = {"Site": sites, **{str(year): wide[year] for year in years}}
-    note += (
-        f" The case mix is held as it is. One dearer {look.words.bed} can stand in for two cheaper "
-        "ones, so a total may dip while demand grows."
-    )
+    note += " The case mix is held as it is."
     return [table(f"{look.Beds} needed by level in later years", "levels-by-year", columns, note)]
 
 

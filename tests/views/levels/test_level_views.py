@@ -1,8 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import nicucap as nc
 from nicucap.model.mix import Mix
@@ -24,7 +22,7 @@ def run(needed, **keys):
     rule["daily"] = rule["care_days"] / 100
     activity = plans[["site"]].merge(rule, how="cross")
     levels = nc.levels.plan_by_level(demands, plans, activity, params)
-    nurses = nc.levels.nurses_needed(demands, plans, params)
+    nurses = nc.levels.nurses_needed(demands, plans, params, activity)
     return nc.Look(params, list(demands)), levels, activity, nurses
 
 
@@ -48,40 +46,41 @@ def test_the_levels_add_up_to_the_need_even_if_it_was_overruled_or_the_site_has_
 
 def test_the_occupancy_rule_is_shown_on_the_care_given_and_on_own_demand():
     look, levels, activity, _ = run({"A": 41, "B": 41}, beds={"A": by_level(7, 11, 30), "B": 41})
-    table = nc.views.cots_by_level(look, levels, activity)[2]
+    table = nc.views.cots_by_level(look, levels)
     assert table.frame.iloc[0].tolist() == ["A", "10 (+3)", "12 (+1)", "19 (−11)", 41]
-    assert "spare only once" in table.note
     # The closed form: 80% of 2,000, 3,000 and 6,000 bed-nights is short on 24.2% of days.
     assert levels["days_short_on_demand"][0] == pytest.approx(0.242 * 365, abs=0.5)
-    capped = levels.assign(at_target=5)
-    [table] = nc.views.cots_by_level(look, capped, activity, every_site=True)
+    table = nc.views.care_days_table(look, levels.assign(at_target=5), activity)
     assert table.frame["80% rule, on own demand"].tolist()[:3] == [7, 11, 21]
     assert table.frame["80% rule, on that care"].tolist()[:3] == [5, 5, 5]
     assert table.frame["Care days given"][1] == "<5"
-    assert np.isnan(table.frame["Occupancy by that care"][1])
-    assert "at Bare" in nc.views.without_levels(look, levels, look.sites)[0].text
+    assert table.frame["Occupancy by that care"][1] == "hidden"
 
 
-def test_a_large_network_has_its_whole_tables_in_the_appendix():
-    look, levels, activity, nurses = run({f"S{number}": 41 for number in range(12)})
-    assert len(nc.views.cots_by_level(look, levels, activity)[2].frame) == 10
-    assert len(nc.views.cots_by_level(look, levels, activity, every_site=True)[0].frame) == 36
-    assert len(nc.views.nurses_table(look, nurses, every_site=True)[0].frame) == 12
+def test_occupancy_tells_no_more_than_the_rounded_care_days():
+    look, levels, activity, _ = run({"A": 41}, beds={"A": by_level(1, 1, 1)})
+    tables = [
+        nc.views.care_days_table(look, levels, activity.assign(care_days=n, occupancy=n / 365))
+        for n in range(178, 183)
+    ]
+    assert all(table.frame.equals(tables[0].frame) for table in tables)
 
 
-def test_without_levels_there_is_only_one_line():
-    look, levels, activity, nurses = run({}, costs=COSTS)
-    gaps = gap_costs(look, levels, nurses)
-    assert not nc.views.cots_by_level(look, levels, activity)
-    assert not nc.views.nurses_table(look, nurses) and not nc.views.cost_of_gap(look, gaps)
-    assert len(nc.views.without_levels(look, levels, ["Bare"])) == 1
+def test_a_large_network_has_its_whole_table_in_the_appendix():
+    look, levels, activity, _ = run({f"S{number}": 41 for number in range(12)})
+    assert len(nc.views.cots_by_level(look, levels).frame) == 10
+    assert len(nc.views.care_days_table(look, levels, activity).frame) == 36
 
 
-def test_posts_for_the_average_shift_are_never_called_enough():
-    look, _, _, nurses = run({"A": 41}, nurses={"in_post": {"A": 90}})
-    _, text, table = nc.views.nurses_table(look, nurses)
-    assert "are not enough" in text.text and "no official staffing tool" in text.text
-    assert "leave A short on 4" in table.caption and table.frame.shape[1] <= 7
+@pytest.mark.parametrize("in_post", [80, 100, 230])
+def test_a_post_is_surplus_only_beyond_both_counts(in_post):
+    look, _, _, nurses = run({"A": 41}, nurses={"in_post": {"A": in_post}})
+    # 20, 0.03 and 60 care days a day, at one, two and four to a nurse, and a coordinator.
+    assert nurses["wte_care_days"][0] == pytest.approx((20 + 0.015 + 15 + 1) * 6.07)
+    assert nurses["wte"][0] == pytest.approx(89.2, abs=0.05)
+    assert nurses["surplus"][0] == pytest.approx(max(in_post - 36.015 * 6.07, 0))
+    row = nc.views.nurses_table(look, nurses).frame.iloc[0].tolist()
+    assert {89, 219, in_post} <= set(row) and len(row) <= 7
 
 
 def test_the_gap_is_costed_only_where_today_is_known():
@@ -92,15 +91,15 @@ def test_the_gap_is_costed_only_where_today_is_known():
     gaps = gap_costs(look, levels, nurses)
     posts_and_beds = 3 * 4e5 + 2e5 - 2 * 1e5 + 10 * 5e4
     assert gaps["cost"][0] == pytest.approx(posts_and_beds + 5e4 * nurses["cover_wte"][0], rel=1e-3)
-    text = nc.views.cost_of_gap(look, gaps)[1].text
-    assert "at A would cost £2.1 million a year" in text and "at B is not costed" in text
+    assert np.isnan(gaps["cost"][1])
 
 
-@pytest.mark.parametrize(("high", "said"), [(43, "release £300,000"), (44, "too weak to count")])
-def test_a_saving_is_counted_only_beyond_the_range_of_the_need(high, said):
+@pytest.mark.parametrize(("high", "unsure"), [(43, False), (44, True)])
+def test_a_saving_is_counted_only_beyond_the_range_of_the_need(high, unsure):
     costs = COSTS | {"nurse": None}
     look, levels, _, nurses = run({"A": 41}, beds={"A": by_level(10, 12, 22)}, costs=costs)
-    assert said in nc.views.cost_of_gap(look, gap_costs(look, levels, nurses, high))[1].text
+    gaps = gap_costs(look, levels, nurses, high)
+    assert gaps.loc[0, ["cost", "unsure"]].tolist() == [-300_000, unsure]
 
 
 def test_scenarios_are_costed_only_if_their_patients_stay_at_sites_with_levels():
@@ -122,42 +121,13 @@ def test_scenarios_are_costed_only_if_their_patients_stay_at_sites_with_levels()
     )
     what = {"More": {}, "Close": {"close": {"A": "B"}}, "Out": {"close": {"A": "Bare"}}}
     look = nc.Look(Parameters(costs=COSTS, scenarios=what), ["A", "B", "Bare"])
-    plans = pd.DataFrame({"needed": [16], "start": pd.Timestamp("2025-01-01")})
     levels = nc.levels.scenario_levels(scenarios, look.params)
-    costs = nc.levels.scenario_costs(levels, look.params)
-    [table] = nc.views.cost_of_scenarios(look, costs, plans, 2030)
-    cover = costs.groupby("scenario", dropna=False)["cover_cost"].sum() / 1e3
-    cover = (cover - cover.iloc[-1])[["More", "Close"]]
-    assert table.frame["Scenario"].tolist() == ["More", "Close"]
-    assert table.frame["Nursing posts"].tolist() == [12, -6] and cover["More"] > 0 > cover["Close"]
-    assert (table.frame.iloc[:, -1] - cover.to_numpy()).tolist() == pytest.approx(
-        [400 + 200 + 2 * 6.07 * 50, -400 - 200 - 200 - 6.07 * 50], abs=0.6
+    costs = nc.levels.scenario_costs(levels, look.params).fillna({"scenario": ""})
+    totals = costs.groupby("scenario")[["bed_cost", "nurse_cost"]].sum().sum(axis=1) / 1e3
+    assert (totals - totals[""]).to_dict() == pytest.approx(
+        {"": 0, "More": 400 + 200 + 2 * 6.07 * 50, "Close": -400 - 200 - 200 - 6.07 * 50}
     )
-    [table] = nc.views.scenarios_by_level(look, levels, plans, 2030)
-    assert table.frame.iloc[:, 1].tolist() == [
-        "8 + 8 + 16 = 32",
-        "9 + 8 + 18 = 35",
-        "7 + 7 + 14 = 28",
-    ]
+    scenarios = nc.levels.with_posts(scenarios, look.params).assign(start=pd.Timestamp(2025, 1, 1))
+    [table] = nc.views.change_by_level(look, scenarios)
+    assert table.frame.to_numpy().tolist() == [["More", 1, 0, 2, 12], ["Close", -1, -1, -2, -6]]
     assert nc.levels.scenario_levels(scenarios.iloc[:, :4], look.params).empty
-
-
-@settings(deadline=None)
-@given(st.lists(st.integers(0, 12) | st.integers(0, 300), min_size=5, max_size=5))
-def test_a_small_gestation_count_cannot_be_found_from_the_sites_total(counts):
-    bands = pd.DataFrame(
-        {"site": "A", "band": list("abcde"), "admissions": counts, "stays": counts}
-    )
-    bands["care_days"] = 20 * bands["admissions"]
-    activity = pd.DataFrame({"site": ["A"], "care_days": [900]})
-    [table] = nc.views.gestation_table(nc.Look(Parameters(), ["A"]), bands, activity)
-    admissions, days = table.frame.iloc[:, 2:].to_numpy().tolist()
-    withheld = [isinstance(cell, str) for cell in admissions]
-    assert withheld == [isinstance(cell, str) for cell in days]
-    assert all(hide for count, hide in zip(counts, withheld, strict=True) if 0 < count < 5)
-    assert any(withheld) == any(0 < count < 5 for count in counts)
-    if "<5" in admissions:
-        # Every small count could be 4, or all could be 1, with each hidden count still 5 or more.
-        unexplained = np.dot(counts, withheld)
-        assert "hidden" in admissions
-        assert unexplained >= 4 * admissions.count("<5") + 5 * admissions.count("hidden")

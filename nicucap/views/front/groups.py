@@ -1,0 +1,84 @@
+"""Demand by group. A rare group is never named, and every count is under the rule for sharing."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from nicucap.core.blocks import Table, capital
+from nicucap.core.disclosure import is_small, rounded_count, shared_counts, unless_few
+from nicucap.views.common.look import Look, table
+
+MOST_GROUPS = 10
+"""The groups that a table names. `results/by_group.csv` has them all."""
+OTHERS = "All others"
+BY_CHANCE = 0.01
+"""A judgement: stricter than is customary, since twins are not independent patients."""
+
+
+def shown_groups(look: Look, rows: pd.DataFrame) -> pd.DataFrame:
+    """One column's rows of `by_group`, with the rare and the least groups put together."""
+    groups = rows.groupby("group").agg({"patients_at_all_sites": "first", "mean_census": "sum"})
+    rare = [is_small(n, look.params.suppress_below) for n in groups["patients_at_all_sites"]]
+    named = rows["group"].isin(groups["mean_census"][~np.array(rare)].nlargest(MOST_GROUPS).index)
+    return pd.concat([rows[named], rows[~named].assign(group=OTHERS)])
+
+
+def _totals(look: Look, rows: pd.DataFrame) -> pd.DataFrame:
+    """A row for each shown group, over all sites."""
+    rows = shown_groups(look, rows)
+    figures = ["admissions", "mean_census", "patients", "sent_away"]
+    return rows.groupby("group", sort=False)[figures].sum(min_count=1)
+
+
+def most_sent_away(look: Look, rows: pd.DataFrame) -> str | None:
+    """The group that is sent away most often, if the groups differ by more than chance."""
+    groups = _totals(look, rows).drop(OTHERS, errors="ignore")
+    sent, patients = groups["sent_away"], groups["patients"]
+    if len(groups) < 2 or not 0 < sent.sum() < patients.sum():
+        return None
+    test = stats.chi2_contingency([sent, patients - sent])
+    # The test is unsound for groups in which few would be expected.
+    sound = test.expected_freq[0] >= 5
+    if not sound.all():
+        kept = rows[rows["group"].isin(groups.index[sound])]
+        return most_sent_away(look, kept) if len(kept) else None
+    most = (sent / patients).idxmax()
+    shown = test.pvalue < BY_CHANCE and not is_small(sent[most], look.params.suppress_below)
+    return str(most) if shown else None
+
+
+def groups_table(look: Look, rows: pd.DataFrame, label: str) -> Table:
+    """One column's rows of `by_group`, added up over the sites."""
+    below, groups = look.params.suppress_below, _totals(look, rows)
+    patients, census, sent = groups["patients"], groups["mean_census"], groups["sent_away"]
+    columns = {
+        "Group": groups.index,
+        "Admissions a year": (shared_counts(groups["admissions"], below), "0"),
+        f"{look.Beds} in use, on average": (unless_few(census, patients, below), "0.0"),
+        "Share of demand": (unless_few(census / census.sum(), patients, below), "0%"),
+    }
+    note = "Own demand in the next 12 months, divided as in each site's recent stays."
+    if sent.notna().all():
+        pairs = zip(sent, patients, strict=True)
+        shares = [rounded_count(part, below) / rounded_count(all, below) for part, all in pairs]
+        columns["Sent away"] = (unless_few(shares, sent.where(sent > 0, patients), below), "0.0%")
+        note += (
+            f" The last column is the share of those {look.words.patients} who were moved for want "
+            f"of a {look.words.bed}."
+        )
+    name = rows["column"].iloc[0].replace("_", " ")
+    return table(f"Demand by {name}", label, columns, note)
+
+
+def groups_by_site(look: Look, rows: pd.DataFrame, label: str) -> Table:
+    """Each site's mean demand in each shown group of one column."""
+    below, rows = look.params.suppress_below, shown_groups(look, rows)
+    wide = rows.groupby(["site", "group"])[["mean_census", "patients"]].sum().unstack(fill_value=0)
+    wide = wide.loc[[site for site in look.sites if site in wide.index]]
+    columns: dict[str, object] = {"Site": wide.index}
+    for group in rows["group"].unique():
+        census = unless_few(wide["mean_census"][group], wide["patients"][group], below)
+        columns[f"{group} " if group == "Site" else group] = (census, "0.0")
+    name = rows["column"].iloc[0].replace("_", " ")
+    caption = f"{capital(look.words.patients)} on an average night, by site and {name}"
+    return table(caption, label, columns, "Own demand in the next 12 months.")
