@@ -7,7 +7,7 @@ imported when first used, so that the command line starts quickly.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _GROUPS = {
     "calibrated": "model.calibrated",

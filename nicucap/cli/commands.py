@@ -1,23 +1,25 @@
-"""The command line: report, check, init, upgrade and install-quarto."""
+"""The command line: report, check, init, upgrade, install-quarto and quarto."""
 
 import argparse
 import errno
 import io
 import os
+import re
 import signal
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 from nicucap import __version__
 from nicucap.core.errors import InputError
+from nicucap.rendering.quarto_install import QuartoError, find_quarto, install_quarto
+from nicucap.running.folder import say
+from nicucap.running.handover import Source
 from nicucap.workspace.folders import Workspace, find_workspace, full_path
 
-if TYPE_CHECKING:
-    from nicucap.running.reuse.state import Source
-
-_RESUME = "Any earlier report is untouched, and the next run picks up from here."
+FORMATS = ("html", "pdf", "docx", "sites", "slides")
 MOST_DEFAULT_JOBS = 8
 """A judgement: each job is a kernel with its own memory, which more could exhaust on a laptop."""
 
@@ -48,28 +50,19 @@ def _fail(status: int, message: str) -> NoReturn:
 
 def _report(options: argparse.Namespace) -> None:
     """`nicucap report`. Every signal to stop is treated as Ctrl-C, so that kernels are ended."""
-    from nicucap.running.folder import STOP_SIGNALS
-    from nicucap.running.pipeline import RunError
+    from nicucap.running.kernel import RunError
     from nicucap.running.report import Request, run_report
 
-    for number in STOP_SIGNALS:
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
+    for name in {"SIGTERM", "SIGHUP", "SIGBREAK"} & {*dir(signal)}:
+        if signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
     workspace, source = _sources(options)
-    request = Request(
-        workspace=workspace,
-        source=source,
-        out=full_path(options.out.expanduser()) if options.out else workspace.output,
-        sites=options.site,
-        formats=options.format,
-        renderer=options.renderer,
-        jobs=options.jobs,
-        force=options.force,
-    )
+    out = full_path(options.out.expanduser()) if options.out else workspace.output
+    asked = (options.site, options.format, options.jobs, options.force, options.start)
     try:
-        run_report(request)
+        run_report(Request(workspace, source, out, *asked))
     except RunError as error:
-        _fail(1, f"Error: {error}\n{_RESUME}")
+        _fail(1, f"Error: {error}\nAny earlier report is untouched.")
 
 
 def _check(options: argparse.Namespace) -> None:
@@ -78,12 +71,7 @@ def _check(options: argparse.Namespace) -> None:
 
     source = _sources(options)[1]
     params = source.load()
-    found = run_check(params, options.json)
-    try:
-        print(found, flush=True)
-    except BrokenPipeError:
-        # The reader, such as `head`, has enough. Python flushes once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    say(run_check(params, options.json))
     if options.save:
         from nicucap.reading import save_layout
 
@@ -94,17 +82,9 @@ def _check(options: argparse.Namespace) -> None:
 def _init(options: argparse.Namespace) -> None:
     """`nicucap init`: make the workspace, list its files, and say what to do next."""
     from nicucap.upgrading.create import create_workspace
-    from nicucap.workspace.releases import behind_notice, installed_release, release_of
 
-    written, kept = create_workspace(options.folder.expanduser())
-    for verb, names in (("wrote", written), ("kept ", kept)):
-        for name in names:
-            print(f"{verb} {name}")
-    installed = installed_release()
-    own = release_of(options.folder.expanduser(), installed)
-    if installed.newer_than(own):
-        print(f"\n{behind_notice(own, installed)}")
-        return
+    for name in create_workspace(options.folder.expanduser()):
+        print(f"wrote {name}")
     print(
         f"\nIn {options.folder}, point `admissions:` in params/params.yml at your extract.\n"
         "Then run `nicucap check` and `nicucap report` there."
@@ -114,24 +94,27 @@ def _init(options: argparse.Namespace) -> None:
 def _upgrade(options: argparse.Namespace) -> None:
     from nicucap.upgrading.upgrade import upgrade
 
-    if not upgrade(options.folder.expanduser(), options.dry_run) and not options.dry_run:
+    if not upgrade(options.folder.expanduser(), options.dry_run):
         sys.exit(1)
 
 
 def _install_quarto(_: argparse.Namespace) -> None:
-    from nicucap.rendering.quarto_install import QuartoError, install_quarto
-
     try:
-        quarto = install_quarto(lambda text: print(text, flush=True))
+        quarto = install_quarto(say)
     except QuartoError as error:
-        _fail(1, f"Error: {error}. Pandoc will render the reports.")
+        _fail(1, f"Error: {error}. Until there is a Quarto, a run makes only a plain report.html.")
     print(f"Quarto {quarto.version} renders the reports: {quarto.program}")
 
 
-def _sources(options: argparse.Namespace) -> tuple[Workspace, "Source"]:
-    """The workspace to use, and where the parameters come from."""
-    from nicucap.running.reuse.state import Source
+def _quarto(options: argparse.Namespace) -> None:
+    if (quarto := find_quarto()) is None:
+        raise InputError("There is no Quarto. `nicucap install-quarto` fetches it.")
+    environment = os.environ | quarto.environment
+    sys.exit(subprocess.call([quarto.program, *options.arguments], env=environment))
 
+
+def _sources(options: argparse.Namespace) -> tuple[Workspace, Source]:
+    """The workspace to use, and where the parameters come from."""
     # An option that takes several values swallows a parameter file that follows it.
     for values in (options.admissions, options.census, getattr(options, "site", [])):
         for value in values[1:]:
@@ -154,11 +137,18 @@ def _absolute(name: str) -> Path:
 def _formats(text: str) -> list[str]:
     """The formats that --format lists; an empty list for "none"."""
     asked = {word.strip() for word in text.lower().split(",")}
-    if asked != {"none"} and not asked <= {"html", "pdf", "docx"}:
+    if asked != {"none"} and not asked <= {*FORMATS}:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not html, pdf or docx, several of them with commas between, or none"
+            f"{text!r} is not one of {', '.join(FORMATS)}, several with commas between, or none"
         )
-    return sorted(asked - {"none"})
+    return [each for each in FORMATS if each in asked]
+
+
+def _number(text: str) -> str:
+    """The number of a notebook, given alone or with its name."""
+    if not re.match(r"\d\d(_|$)", name := Path(text).name):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a notebook's number, such as 70")
+    return name[:2]
 
 
 def _jobs(text: str) -> int:
@@ -182,14 +172,18 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"nicucap {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    def command(name: str, action: object, summary: str) -> argparse.ArgumentParser:
+        own = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        own.set_defaults(command=action)
+        return own
 
-    report = command("report", "Run the notebooks and render the report.")
-    check = command("check", "Say how the extract is understood, without running anything.")
-    init = command("init", "Make a workspace of your own notebooks, parameters and theme.")
-    upgrade = command("upgrade", "Bring a workspace to this release, and keep your edits.")
-    quarto = command("install-quarto", "Fetch Quarto for this environment, unless it has one.")
+    report = command("report", _report, "Run the notebooks and render the report.")
+    check = command("check", _check, "Say how the extract is understood, and run nothing.")
+    init = command("init", _init, "Make a workspace of your own notebooks, parameters and theme.")
+    upgrade = command("upgrade", _upgrade, "Bring a workspace to this release, with your edits.")
+    command("install-quarto", _install_quarto, "Fetch Quarto, unless there is one already.")
+    quarto = command("quarto", _quarto, "Run the Quarto that renders the reports.")
+    quarto.add_argument("arguments", nargs=argparse.REMAINDER, help="such as: preview FILE")
     for reader in (report, check):
         reader.add_argument(
             "params",
@@ -208,28 +202,24 @@ def _parser() -> argparse.ArgumentParser:
     option = report.add_argument
     option("--out", type=Path, metavar="DIR", help="the run's folder (default: reports/output)")
     option(
-        "--site", nargs="+", action="extend", default=[], metavar="NAME", help="only these sites"
+        "--site", nargs="+", action="extend", default=[], metavar="NAME", help="only their chapters"
     )
     option(
         "--format",
         type=_formats,
         default="html,pdf",
-        help="any of html, pdf and docx (Word), with commas between, or none (default: html,pdf)",
-    )
-    option(
-        "--renderer",
-        choices=["auto", "quarto", "pandoc"],
-        default="auto",
-        help="auto (default) takes Quarto if there is one that works, else Pandoc",
+        help=f"any of {', '.join(FORMATS)}, with commas between, or none (default: html,pdf)",
     )
     option(
         "--jobs",
         type=_jobs,
         default=_default_jobs(),
         metavar="N",
-        help="notebooks run at once (default: one a core, at most 8)",
+        help="sites run at once (default: one a core, at most 8)",
     )
-    option("--force", action="store_true", help="rerun every notebook")
+    option = report.add_mutually_exclusive_group().add_argument
+    option("--force", action="store_true", help="reuse no notebook")
+    option("--from", dest="start", type=_number, metavar="NN", help="reuse all notebooks before NN")
     check.add_argument("--json", action="store_true", help="print JSON")
     check.add_argument(
         "--save",
@@ -237,18 +227,6 @@ def _parser() -> argparse.ArgumentParser:
         help="write how the extract was read into the parameter file, so that nothing is guessed",
     )
     init.add_argument("folder", type=Path, metavar="DIR", help="no file in it is ever overwritten")
-    upgrade.add_argument(
-        "folder",
-        nargs="?",
-        type=Path,
-        default=Path(),
-        metavar="DIR",
-        help="default: the current one",
-    )
+    upgrade.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
     upgrade.add_argument("--dry-run", action="store_true", help="only say what would change")
-    upgrade.set_defaults(command=_upgrade)
-    report.set_defaults(command=_report)
-    check.set_defaults(command=_check)
-    init.set_defaults(command=_init)
-    quarto.set_defaults(command=_install_quarto)
     return parser

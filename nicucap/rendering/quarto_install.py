@@ -15,7 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from nicucap.workspace.folders import PACKAGE, patiently
+from nicucap.workspace.files import patiently
+from nicucap.workspace.folders import PACKAGE
 
 OLDEST_QUARTO = (1, 7)
 """Earlier ones come with Typst 0.11 or less, which cannot compile page.typ."""

@@ -1,21 +1,15 @@
 """The files through which stages hand over: Parquet, JSON and CSV."""
 
-from __future__ import annotations
-
 import csv
+import io
 import json
 import re
-import sys
-from codecs import BOM_UTF8
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import pandas as pd
 from pydantic import TypeAdapter
 from pydantic_core import to_json
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
 """How text starts that a spreadsheet would run as a formula."""
@@ -24,10 +18,9 @@ _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*([eE][+-]?\d+)?%?)?")
 
 def encode(value: Any) -> tuple[str, bytes]:
     """A value as a file: the ending of its name, and its content."""
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(value, pandas.DataFrame):
+    if isinstance(value, pd.DataFrame):
         return ".parquet", value.to_parquet(use_dictionary=False, write_statistics=False)
-    if pandas and isinstance(value, pandas.Series):
+    if isinstance(value, pd.Series):
         return ".series.parquet", value.to_frame(value.name or "").to_parquet()
     return ".json", to_json(value, inf_nan_mode="constants", fallback=_plain)
 
@@ -46,12 +39,7 @@ def decode(name: str, content: bytes, kind: Any) -> Any:
     """The inverse of `encode`. JSON is made into a `kind`, if one is given."""
     if name.endswith(".json"):
         return json.loads(content) if kind is None else TypeAdapter(kind).validate_json(content)
-    from pyarrow import BufferReader, parquet
-
-    # pandas' own reader takes twice as long over a small file.
-    table = parquet.ParquetFile(BufferReader(content)).read(use_threads=False)
-    frame = table.to_pandas(use_threads=False)
-    frame.attrs = json.loads((table.schema.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
+    frame = pd.read_parquet(io.BytesIO(content), use_threads=False)
     if name.endswith(".series.parquet"):
         return frame.iloc[:, 0].rename(frame.columns[0] or None)
     return frame
@@ -88,23 +76,15 @@ def _inert(cell: Any) -> bool:
     )
 
 
-def join_csv(pieces: Sequence[Path], target: Path) -> None:
-    """Stack CSV files, matching their columns by name. Excel needs the byte-order mark."""
-    # Alike pieces are joined unparsed: quick, and sparing of memory with many sites.
-    split = [piece.read_bytes().removeprefix(BOM_UTF8).partition(b"\r\n") for piece in pieces]
-    if len(headers := {header for header, _, _ in split}) == 1 and b'"' not in split[0][0]:
-        target.write_bytes(b"".join([BOM_UTF8, *headers, b"\r\n", *(part[2] for part in split)]))
-        return
-    tables = []
-    for piece in pieces:
-        with piece.open(encoding="utf-8-sig", newline="") as file:
-            header, *rows = [*csv.reader(file)] or [[]]
-        columns = [(name, header[:place].count(name)) for place, name in enumerate(header)]
-        tables.append((columns, rows))
-    every = list(dict.fromkeys(column for columns, _ in tables for column in columns))
-    with target.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(name for name, _ in every)
-        for columns, rows in tables:
-            places = [columns.index(column) if column in columns else None for column in every]
-            writer.writerows(["" if at is None else row[at] for at in places] for row in rows)
+def join_csv(pieces: Sequence[bytes]) -> bytes:
+    """CSV files stacked, with their columns matched by name. Excel needs the byte-order mark."""
+    tables = [csv.reader(io.StringIO(piece.decode(), newline="")) for piece in pieces]
+    headers = [next(table, []) for table in tables]
+    columns = [[(name, row[:at].count(name)) for at, name in enumerate(row)] for row in headers]
+    every = list(dict.fromkeys(column for own in columns for column in own))
+    writer = csv.writer(joined := io.StringIO(newline=""))
+    writer.writerow(name for name, _ in every)
+    for own, table in zip(columns, tables, strict=True):
+        places = [own.index(column) if column in own else None for column in every]
+        writer.writerows(["" if at is None else row[at] for at in places] for row in table)
+    return joined.getvalue().encode("utf-8-sig")

@@ -1,55 +1,51 @@
-"""Where an analyst's own notebooks go among a new release's, which run in order of name."""
+"""What became of each released notebook, and where the analyst's own go among today's."""
 
-import re
-from collections.abc import Iterable, Mapping
+from pathlib import Path
 
-from nicucap.upgrading.cells import Cell
 from nicucap.workspace.folders import CLOSING_NOTEBOOKS
 
-_SAVES = re.compile(r"""\.(?:save|result)\(\s*["'](\w+)""")
-_LOADS = re.compile(r"""(?:\.load|\.gather|each_site)\(\s*["'](\w+)""")
-_LOADS_HISTORY = re.compile(r"stage\.histor(?:y|ies)\(")
+_MERGED = {
+    "10_data_adjustment": ["full_units"],
+    "30_los_fit": ["mix_of_care"],
+    "45_recommendation": ["check", "sensitivity"],
+    "60_needs": ["levels", "later_years", "network", "nurses"],
+    "70_options": ["patient_flows", "patient_standard", "prices", "option_search", "travel"],
+    "90_appendix": ["review", "sliders", "tables", "glossary"],
+}
+"""Today's notebooks, and the earlier ones that each took in, without their numbers."""
+_SPLIT = {("0.1.0", "04_capacity"): "45_recommendation", ("0.1.0", "06_network"): "90_appendix"}
+"""Notebooks whose work is now done by several, and the last of those."""
 
 
-def new_names(
-    own: Iterable[str], successors: Mapping[str, list[str]], taken: Iterable[str]
-) -> dict[str, str]:
-    """A name for each of the analyst's `own` notebooks, to run after all that it ran after.
+def heir_of(version: str, name: str, today: list[str]) -> str:
+    """The notebook by whose end the work of a released one is now done. Empty if there is none."""
+    heirs = [new for new in today if name[3:] in (new[3:], *_MERGED.get(new, []))]
+    return _SPLIT.get((version, name), "".join(heirs[:1]))
 
-    `successors` maps each old notebook of the release to those that it has become, and `taken` are
-    the new release's names. All are without `.ipynb`. The closing notebooks don't count, as they
-    run last whatever the others are called.
+
+def new_places(
+    version: str, released: list[str], own: list[str], today: list[str]
+) -> dict[str, tuple[str, list[str]]]:
+    """A name for each `own` notebook, with which it runs after all that it ran after.
+
+    With each name come any released notebooks that ran after it, and whose work now comes first.
     """
-    own = sorted(own)
-    names: dict[str, str] = {}
-    taken = list(taken)
-    for name in own:
-        earlier = [heir for old, heirs in successors.items() if old < name for heir in heirs]
-        floor = max({*earlier, *names.values()} - set(CLOSING_NOTEBOOKS), default="")
-        others = [*taken, *names.values(), *(other for other in own if other != name)]
-        names[name] = _name_after(floor, name, others)
-    return names
+    heirs = {name: heir_of(version, name, today) for name in released}
+    heirs = {name: heir for name, heir in heirs.items() if heir and heir not in CLOSING_NOTEBOOKS}
+    places, last = {}, "00"
+    for name in sorted(own):
+        floor = max([last, *(heir for old, heir in heirs.items() if old < name)])
+        ceiling = min((new for new in today if floor < new < CLOSING_NOTEBOOKS[0]), default="99~")
+        choices = [name, f"{int(floor[:2]) + 1:02}{name[2:]}"]
+        fitting = (new for new in choices if floor < new < ceiling and new not in today)
+        last = next(fitting, floor + name[2:])
+        places[name] = last, [old for old, heir in heirs.items() if old > name and heir < last]
+    return places
 
 
-def _name_after(floor: str, name: str, others: list[str]) -> str:
-    """`name` itself if it sorts after `floor`; else with the next number, if that is free."""
-    new, lateness = name, 0
-    following = f"{int(floor[:2] or 0) + 1:02}"
-    if new <= floor and following != "100" and not any(o.startswith(following) for o in others):
-        new = following + name[2:]
-    while new <= floor or new.casefold() in map(str.casefold, others):
-        if new > floor:
-            new += "_own"
-        else:
-            lateness += 1
-            new = f"{floor[:2]}_{'z' * lateness}_{name[3:]}"
-    return new
-
-
-def overtaken(own: list[Cell], newcomer: list[Cell]) -> list[str]:
-    """The values that an own notebook saves, and a notebook that now runs before it loads."""
-    own_code, new_code = ("\n".join(c.source for c in cells if c.runs) for cells in (own, newcomer))
-    loaded = set(_LOADS.findall(new_code))
-    if _LOADS_HISTORY.search(new_code):
-        loaded |= {"stays", "window"}
-    return sorted(loaded & set(_SAVES.findall(own_code)))
+def renamed(path: Path, released: list[str]) -> str:
+    """The released notebook that this file is under another name, else the file's own name."""
+    absent = [name for name in released if not path.with_stem(name).exists()]
+    text = path.read_bytes()
+    found = (name for name in absent if f'open_stage(\\"{name}\\"'.encode() in text)
+    return path.stem if path.stem in released else next(found, path.stem)

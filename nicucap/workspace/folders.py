@@ -1,12 +1,12 @@
 """A folder of notebooks, parameters and report theme: the analyst's own, or the bundled one."""
 
+import json
 import os
-import time
-from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar
+
+from nicucap.core.errors import InputError
 
 
 def full_path(path: Path) -> Path:
@@ -20,15 +20,8 @@ def full_path(path: Path) -> Path:
 
 
 PACKAGE = full_path(Path(__file__)).parents[1]
-CENSUS = "census"
-LEDGER = ".nicucap.json"
-"""The file that marks a run's folder."""
 CLOSING_NOTEBOOKS = ("98_board", "99_summary")
 """The board paper and page one. They run after any other, so that every doubt reaches them."""
-
-T = TypeVar("T")
-_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 1.8)
-"""Seconds between tries at a held file: five in all, about as long as a virus scanner takes."""
 
 
 @dataclass(frozen=True)
@@ -38,22 +31,23 @@ class Workspace:
     root: Path
     output: Path
 
-    @property
-    def notebooks(self) -> Path:
-        return self.root / "notebooks"
-
-    def steps(self, census: bool) -> Path:
-        """The folder of the notebooks for an extract of stays, or for a census alone."""
-        if not census:
-            return self.notebooks
-        own = self.notebooks / CENSUS
-        return own if notebook_files(own) else bundled() / "notebooks" / CENSUS
+    def notebooks(self, census: bool) -> list[Path]:
+        """The notebooks for an extract of stays, or for a census alone, in running order."""
+        folder = self.root / ("notebooks/census" if census else "notebooks")
+        if not (paths := notebook_files(folder)):
+            raise InputError(f"{folder} has no numbered notebook. `nicucap init` restores them.")
+        for path in notebook_files(folder.parent) if census else ():
+            tags = [cell["metadata"].get("tags", []) for cell in read_cells(path)]
+            shared = any({"parameters", "census"} <= set(each) for each in tags)
+            if shared and not (folder / path.name).exists():
+                paths.append(path)
+        return sorted(paths, key=running_order)
 
     @property
     def theme(self) -> Path:
         """The folder of the report's theme: the workspace's own, else the bundled one."""
         own = self.root / "reports"
-        return own if any(theme_files(own)) else bundled() / "reports"
+        return own if any(own.glob("[!.]*.*")) else bundled() / "reports"
 
     @property
     def params_file(self) -> Path:
@@ -74,26 +68,23 @@ def example_extract() -> Path:
 
 def notebook_files(folder: Path) -> list[Path]:
     """Every NN_*.ipynb, in running order."""
-    return sorted(folder.glob("[0-9][0-9]_*.ipynb"), key=lambda path: running_order(path.stem))
+    return sorted(folder.glob("[0-9][0-9]_*.ipynb"), key=running_order)
 
 
-def running_order(name: str) -> tuple[bool, str]:
-    """The key that sorts notebooks' names, without `.ipynb`, into the order in which they run."""
-    return name in CLOSING_NOTEBOOKS, name
+def running_order(path: Path) -> tuple[bool, str]:
+    """The key that sorts notebooks into the order in which they run."""
+    return path.stem in CLOSING_NOTEBOOKS, path.stem
 
 
-def theme_files(folder: Path) -> Iterator[Path]:
-    """The files under reports/, without hidden ones and without any run's output."""
-    for parent, folders, names in os.walk(folder):
-        here = Path(parent)
-        folders[:] = sorted(
-            name
-            for name in folders
-            if not name.startswith(".")
-            and here / name != folder / "output"
-            and not (here / name / LEDGER).exists()
-        )
-        yield from (here / name for name in sorted(names) if not name.startswith("."))
+def read_cells(path: Path) -> list[dict]:
+    """A notebook's cells, as JSON. Raises InputError if the file is not a notebook."""
+    try:
+        return [{"metadata": {}} | cell for cell in json.loads(path.read_bytes())["cells"]]
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} cannot be read as a notebook ({error}). Save it again from JupyterLab, "
+            "or move it away and let `nicucap init` restore it."
+        ) from None
 
 
 def find_workspace(params_file: Path | None = None) -> Workspace:
@@ -106,39 +97,10 @@ def find_workspace(params_file: Path | None = None) -> Workspace:
 
 def workspace_around(folder: Path) -> Path | None:
     """The folder, or its nearest parent, that holds params/ and notebooks that use nicucap."""
-    return next(filter(_is_workspace, (folder, *folder.parents)), None)
-
-
-def _is_workspace(folder: Path) -> bool:
-    try:
-        return (
-            not folder.is_relative_to(PACKAGE)
-            and (folder / "params").is_dir()
-            and any(b"nicucap" in p.read_bytes() for p in notebook_files(folder / "notebooks"))
-        )
-    except OSError:
-        return False
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Write a file so that it is never seen, or left, half written."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        partial.write_bytes(content)
-        patiently(partial.replace, path)
-    finally:
+    for root in (folder, *folder.parents):
         with suppress(OSError):
-            partial.unlink(missing_ok=True)
-
-
-def patiently(action: Callable[..., T], *arguments: object) -> T:
-    """Call `action`, and try again for five seconds if it raises PermissionError.
-
-    On Windows a virus scanner or an indexer holds new files briefly.
-    """
-    for pause in _PAUSES:
-        try:
-            return action(*arguments)
-        except PermissionError:
-            time.sleep(pause)
-    return action(*arguments)
+            if (root / "params").is_dir() and not root.is_relative_to(PACKAGE):
+                texts = (path.read_bytes() for path in notebook_files(root / "notebooks"))
+                if any(b"nicucap" in text for text in texts):
+                    return root
+    return None

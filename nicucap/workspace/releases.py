@@ -1,106 +1,48 @@
 """What a release put in a workspace, and which release a workspace came from.
 
-A workspace keeps a record of its release, so that a later one can tell the analyst's edits from its
-own. The earlier releases' records also come with the package, as VERSION.json.gz, for a workspace
-that never had one or has lost it.
+A workspace keeps a record of the files that it was given, from which an upgrade tells the analyst's
+edits. The package keeps only fingerprints of each release's. They serve a workspace that has no
+record, and a checkout, whose notebooks are at once the bundled ones and the analyst's.
 """
 
-import gzip
-import hashlib
 import json
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from nicucap import __version__
 from nicucap.core.errors import InputError
-from nicucap.parameters.schema import Parameters
-from nicucap.workspace.folders import bundled, full_path, notebook_files, theme_files
+from nicucap.workspace.files import digest
+from nicucap.workspace.folders import bundled, notebook_files, read_cells
 
 RECORD = "notebooks/.nicucap-release.json"
-NOTEBOOK_FOLDERS = ("notebooks", "notebooks/census")
+UNSETTLED = "notebooks/EDITS_TO_CARRY_OVER.md"
+"""Where an upgrade lists the edits that it could not merge."""
+FINGERPRINTS = Path(__file__).with_name("fingerprints.json")
+_TEXT = (".ipynb", ".yml", ".md", ".html", ".css", ".typ", ".lua")
 
 
 class Release(BaseModel):
     """Files are named from the workspace's root, with forward slashes."""
 
     version: str
-    texts: dict[str, str]
-    """The notebooks, the theme and the example's parameters."""
-    digests: dict[str, str]
-    """The example's data."""
-    keys: list[str]
-    """The parameters that its notebooks knew of."""
+    texts: dict[str, str] = {}
+    digests: dict[str, str] = {}
+    """The fingerprint of each file, other than a notebook, whose text is not at hand."""
+    cells: dict[str, dict[str, str]] = {}
+    """For each notebook whose text is not at hand, its cells' fingerprints by their ids."""
 
-    @property
-    def notebooks(self) -> list[str]:
-        return [name for name in self.texts if name.endswith(".ipynb")]
-
-    def fingerprint(self, name: str) -> str | None:
-        text = self.texts.get(name)
-        return self.digests.get(name) if text is None else fingerprint(as_bytes(text))
-
-    def same_files(self, other: "Release") -> bool:
-        return (self.texts, self.digests) == (other.texts, other.digests)
-
-    def newer_than(self, other: "Release") -> bool:
-        own, theirs = ([*map(int, re.findall(r"\d+", r.version)[:3])] for r in (self, other))
-        return own > theirs
-
-
-def installed_release() -> Release:
-    """The files that `nicucap init` would write today."""
-    root = bundled()
-    paths = [path for folder in NOTEBOOK_FOLDERS for path in notebook_files(root / folder)]
-    paths += [*theme_files(root / "reports"), *sorted((root / "params").glob("example*.*"))]
-    contents = {path.relative_to(root).as_posix(): path.read_bytes() for path in paths}
-    written = (".ipynb", ".yml", ".md", ".html", ".css", ".typ")
-    return Release(
-        version=__version__,
-        texts={name: as_text(data) for name, data in contents.items() if name.endswith(written)},
-        digests={n: fingerprint(data) for n, data in contents.items() if not n.endswith(written)},
-        keys=sorted(set(_keys(Parameters, ""))),
-    )
-
-
-def earlier_releases() -> list[Release]:
-    """The releases before this one, oldest first."""
-    records = sorted(Path(__file__).parent.glob("*.json.gz"))
-    return [Release.model_validate_json(gzip.decompress(path.read_bytes())) for path in records]
-
-
-def release_of(root: Path, installed: Release) -> Release:
-    """The release whose cells the workspace has most of, as its record may be lost or stale."""
-    if full_path(root) == bundled():
-        return installed
-    candidates = [installed, *earlier_releases()]
-    with suppress(OSError, ValueError):
-        candidates.insert(0, Release.model_validate_json((root / RECORD).read_bytes()))
-    paths = notebook_files(root / "notebooks")
-    found = _marks({f"notebooks/{path.name}": as_text(path.read_bytes()) for path in paths})
-    return max(candidates, key=lambda release: len(found & _marks(release.texts)))
-
-
-def refuse_newer(own: Release, installed: Release) -> None:
-    """Stop if the workspace's own release is later than the installed one."""
-    if own.newer_than(installed):
-        raise InputError(
-            f"This workspace is from nicucap {own.version}, and {installed.version} is installed. "
-            f"Install {own.version} or later."
-        )
-
-
-def behind_notice(own: Release, installed: Release) -> str:
-    """The sentence that tells an analyst that their workspace can be upgraded."""
-    origin = "another build" if own.version == installed.version else f"nicucap {own.version}"
-    return (
-        f"This workspace is from {origin}, and lacks what is new in "
-        f"{installed.version}. `nicucap upgrade` brings it up to date, and keeps your edits."
-    )
+    def without_texts(self) -> "Release":
+        """The same release, with a fingerprint for every file and cell."""
+        digests, cells = dict(self.digests), dict(self.cells)
+        for name, text in self.texts.items():
+            if name.endswith(".ipynb"):
+                cells[name] = {c["id"]: cell_fingerprint(c) for c in json.loads(text)["cells"]}
+            else:
+                digests[name] = fingerprint(text.encode())
+        return Release(version=self.version, digests=digests, cells=cells)
 
 
 def as_text(content: bytes) -> str:
@@ -108,30 +50,90 @@ def as_text(content: bytes) -> str:
     return content.decode("utf-8-sig", "surrogateescape").replace("\r\n", "\n")
 
 
-def as_bytes(text: str) -> bytes:
-    return text.encode("utf-8", "surrogateescape")
-
-
 def fingerprint(content: bytes) -> str:
-    return hashlib.sha256(as_bytes(as_text(content))).hexdigest()
+    return digest(as_text(content).encode("utf-8", "surrogateescape"))
 
 
-def _marks(notebooks: Mapping[str, str]) -> set[tuple[str, str]]:
-    """What tells one release's notebooks from another's: each cell's text, and its id."""
-    marks = set()
-    for name, text in notebooks.items():
-        with suppress(ValueError, KeyError, TypeError, AttributeError):
-            for cell in json.loads(text)["cells"] if name.endswith(".ipynb") else ():
-                source = "".join(cell["source"]).replace("\r\n", "\n")
-                marks |= {("", source), (name, cell.get("id"))}
-    return marks
+def cell_lines(cell: dict[str, Any]) -> list[str]:
+    """All that counts in a cell: a line for its type and tags, then its text."""
+    source = "".join(cell["source"]).replace("\r\n", "\n").rstrip()
+    return [json.dumps([cell["cell_type"], cell["metadata"].get("tags", [])]), *source.split("\n")]
 
 
-def _keys(kind: Any, prefix: str) -> Iterator[str]:
-    """Dotted keys, without the names that the analyst chooses: `scenarios.moves.to`."""
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        for name, field in kind.model_fields.items():
-            yield prefix + name
-            yield from _keys(field.annotation, f"{prefix}{name}.")
-    for inner in get_args(kind):
-        yield from _keys(inner, prefix)
+def cell_fingerprint(cell: dict[str, Any]) -> str:
+    return digest(cell_lines(cell))[:12]
+
+
+def fingerprints_of(path: Path) -> list[str]:
+    """Those of a notebook's cells, but for empty ones, such as JupyterLab adds at the end."""
+    return [cell_fingerprint(cell) for cell in read_cells(path) if any(cell_lines(cell)[1:])]
+
+
+def notebooks_in(root: Path) -> dict[str, Path]:
+    """A workspace's numbered notebooks, for stays and for a census, by their names."""
+    paths = [*notebook_files(root / "notebooks"), *notebook_files(root / "notebooks/census")]
+    return {path.relative_to(root).as_posix(): path for path in paths}
+
+
+def installed_release() -> Release:
+    """The notebooks, theme and example that `nicucap init` would write today."""
+    root, release = bundled(), Release(version=__version__)
+    others = sorted([*root.glob("reports/[!.]*.*"), *root.glob("params/example*.*")])
+    for path in filter(Path.is_file, [*notebooks_in(root).values(), *others]):
+        name = path.relative_to(root).as_posix()
+        if name.endswith(_TEXT):
+            release.texts[name] = as_text(path.read_bytes())
+        else:
+            release.digests[name] = fingerprint(path.read_bytes())
+    return release
+
+
+@cache
+def known_releases() -> dict[str, Release]:
+    """The fingerprints of each release, by version, oldest first."""
+    return {each["version"]: Release(**each) for each in json.loads(FINGERPRINTS.read_bytes())}
+
+
+def as_shipped(root: Path, path: Path) -> bool:
+    """Whether a workspace's notebook is one of this release's, unedited."""
+    name = path.relative_to(root).as_posix()
+    if root == bundled() and __version__ in known_releases():
+        return fingerprints_of(path) == [
+            *known_releases()[__version__].cells.get(name, {}).values()
+        ]
+    return (bundled() / name).exists() and fingerprints_of(path) == fingerprints_of(
+        bundled() / name
+    )
+
+
+def release_of(root: Path) -> Release:
+    """The release in the workspace's record or, without one, that whose cells it has most of."""
+    try:
+        own = Release.model_validate_json((root / RECORD).read_bytes())
+    except (OSError, ValidationError):
+        found = {(n, c) for n, path in notebooks_in(root).items() for c in fingerprints_of(path)}
+
+        def cells_shared(release: Release) -> int:
+            known = release.without_texts().cells
+            return len(found & {(name, c) for name in known for c in known[name].values()})
+
+        return max([installed_release(), *known_releases().values()], key=cells_shared)
+    if _numbers(own.version) > _numbers(__version__):
+        raise InputError(
+            f"This workspace is from nicucap {own.version}, and {__version__} is installed. "
+            f"Install {own.version} or later."
+        )
+    return own
+
+
+def refuse_older(root: Path) -> None:
+    """Stop if the workspace is from an earlier release, whose notebooks this one cannot run."""
+    if root != bundled() and (version := release_of(root).version) != __version__:
+        raise InputError(
+            f"The workspace {root} is from nicucap {version}, and {__version__} is installed. "
+            "Run `nicucap upgrade` there. It keeps a copy of everything, and merges your edits."
+        )
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".") if part.isdecimal()]

@@ -1,1 +1,0 @@
-"""Starts kernels, and runs a notebook on one."""

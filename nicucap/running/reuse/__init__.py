@@ -1,1 +1,0 @@
-"""What a stage depended on, so that it is rerun only when that changes."""
