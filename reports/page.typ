@@ -1,12 +1,18 @@
-// The look of the PDFs: a Pandoc template of Typst, used by both renderers. A dollar sign of
-// your own must be doubled. theme.css gives the HTML the same look.
+// The look of the PDFs: a Quarto template of Typst. A dollar sign of your own must be doubled.
+// The colours and font come from _brand.yml. theme.css gives the HTML the same look.
 
-#let ink = rgb("#1f2933")
-#let heading-colour = rgb("#17365d")
-#let accent = rgb("#1f5c99")
-#let muted = rgb("#55606b")
+$numbering.typ()$
+$definitions.typ()$
+$for(header-includes)$
+$header-includes$
+$endfor$
+
+#let ink = rgb("#$colours.ink$")
+#let heading-colour = rgb("#$colours.heading$")
+#let accent = rgb("#$colours.accent$")
+#let muted = rgb("#$colours.muted$")
 #let rule = rgb("#d5dbe1")
-#let tint = rgb("#f1f5f9")
+#let tint = rgb("#$colours.tint$")
 #let warning = rgb("#8a4500")
 #let warning-tint = rgb("#fdf4e5")
 #let body-size = 9.5pt
@@ -19,7 +25,7 @@
 #let margins = (x: (paper-width - text-width) / 2, top: 0.65in, bottom: 0.8in)
 
 #set document(title: report-title, date: none)
-#set text(font: ("Fira Sans", "DejaVu Sans"), size: body-size, fill: ink, lang: "en")
+#set text(font: ("$font$", "Fira Sans", "DejaVu Sans"), size: body-size, fill: ink, lang: "en")
 #set smartquote(enabled: false)
 #set strong(delta: 200)
 #set par(leading: 0.66em, spacing: 1.05em)
@@ -27,7 +33,8 @@
 #set enum(indent: 0.2em, spacing: 0.85em)
 #show link: set text(accent)
 #show ref: set text(accent)
-#show raw.where(block: true): it => block(fill: tint, inset: 7pt, width: 100%, text(7.5pt, it))
+#show raw.where(block: true): set block(fill: tint, inset: 7pt, radius: 0pt)
+#show raw.where(block: true): set text(7.5pt)
 #show quote.where(block: true): it => block(stroke: (left: 1.5pt + rule), inset: (left: 9pt, y: 2pt), it.body)
 #show math.equation: set text(size: 1.08em)
 
@@ -65,7 +72,8 @@
   let chapters = query(heading.where(level: 1))
   let long = chapters.len() > 75
   let entries = chapters.map(chapter => {
-    let (number, ..words) = chapter.body.children
+    let words = chapter.body.at("children", default: (chapter.body,))
+    let number = if words.len() > 1 and words.at(0).has("children") { words.remove(0) }
     link(chapter.location(), text(ink, grid(
       columns: (if long { 2.4em } else { 1.9em }, 1fr, auto),
       column-gutter: (0pt, 0.8em),
@@ -91,20 +99,22 @@
 // Tables, charts and notices
 
 #let caption-text(body) = block(sticky: true, below: 0.7em, text(0.96em, heading-colour, weight: 600, body))
-#show figure: set block(breakable: true)
-#show figure: it => align(left, {
-  let label = context [#it.supplement~#it.counter.display()]
-  caption-text(text(muted, weight: "regular", label) + h(0.35em) + it.caption.body)
-  block(above: 0pt, width: 100%, it.body)
+#show figure: set block(breakable: true, above: 1.5em, below: 1.4em)
+#show figure.where(kind: "quarto-float-fig"): set block(breakable: false)
+#show figure.where(kind: "quarto-float-fig").or(figure.where(kind: "quarto-float-tbl")): it => align(left, {
+  if it.caption != none { caption-text(it.caption) }
+  block(above: 0pt, width: 100%, { set block(above: auto, below: auto); it.body })
 })
+#show figure.caption: it => {
+  text(muted, weight: "regular", context [#it.supplement~#it.counter.display(it.numbering)]) + h(0.35em) + it.body
+}
 
-#let picture(body) = block(breakable: false, above: 1.5em, below: 1.3em, width: 100%, body)
 #let small-print(body) = block(above: 0.7em, text(0.8em, muted, body))
 
-#let fitted(size: 8.5pt, long: false, indents: (), body) = {
+#set table(inset: 0.5em, stroke: (x: none, top: none, bottom: 0.4pt + rule))
+#let fitted(size: 8.5pt, long: false, form: false, indents: (), body) = {
   set table(
-    inset: (x, y) => (left: 0.5em + indents.at(x), right: 0.5em, y: 0.48em),
-    stroke: (x: none, top: none, bottom: 0.4pt + rule),
+    inset: (x, y) => (left: 0.5em + indents.at(x), right: 0.5em, top: 0.48em, bottom: if form and y > 0 { 2.6em } else { 0.48em }),
     fill: (x, y) => if y == 0 { tint },
   )
   set table.hline(stroke: 0.7pt + heading-colour)
@@ -113,7 +123,7 @@
   show table: set par(leading: 0.48em)
   show table.cell.where(y: 0): set text(heading-colour, weight: 600)
   show table.cell.where(y: 0): set align(bottom)
-  block(breakable: long, above: 1.5em, below: 1.5em, width: 100%, body)
+  block(breakable: long, above: 1.5em, width: 100%, body)
 }
 
 #let notice(kind, body) = {
@@ -136,9 +146,8 @@
     columns: (1fr, auto),
     align: horizon,
     {
-      $if(board)$block(below: 8pt, text(9pt, accent, weight: 600, tracking: 0.1em)[Board paper])$endif$
-      let name = $if(board)$[$board$]$else$report-title$endif$
-      block(below: 9pt, par(leading: 0.4em, text(21pt, heading-colour, weight: 600, name)))
+      $if(kind)$block(below: 8pt, text(9pt, accent, weight: 600, tracking: 0.1em)[$kind$])$endif$
+      block(below: 9pt, par(leading: 0.4em, text(21pt, heading-colour, weight: 600)[$heading$]))
       text(muted, byline.join([#h(0.4em) · #h(0.4em)]))
     },
     $if(emblem)$pad(left: 1.5em, context {
@@ -170,3 +179,5 @@
 #title-block
 
 $body$
+
+$notes.typ()$

@@ -28,6 +28,8 @@ _PATTERNS = {
 NUMBER_FORMATS = tuple(_PATTERNS)
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _LIKE_A_NUMBER = re.compile(r"[<>≤≥±+−–-]?\s?[$£€]?\d[\d,.]*\s?%?(\s?(–|to|\()[\d\s,.%+−–()-]+)?")
+_NUMBER = re.compile(r"[-+−]?(0|[1-9][\d,]*)(\.\d+)?%?")
+_AS_PYTHON = str.maketrans("−", "-", ",")
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,20 @@ class Grid:
     def from_json(cls, data: dict[str, Any]) -> "Grid":
         """The inverse of `dataclasses.asdict`."""
         return cls([Column(**c) for c in data["columns"]], data["joined"], data["missing"])
+
+    @classmethod
+    def from_text(cls, rows: list[list[str]]) -> "Grid":
+        """A table that is already printed. Its header is the first row of the full width."""
+        header, *body = (row for row in rows if len(row) == max(map(len, rows)))
+        columns = []
+        for name, *cells in zip(header, *body, strict=True):
+            if cells and all(_NUMBER.fullmatch(cell) for cell in cells):
+                values = [float(c.translate(_AS_PYTHON).replace("%", "e-2")) for c in cells]
+                format = re.sub(r"\d", "0", re.sub(r"^[^.%]*", "0", cells[0]))
+                columns.append(Column(name, format if format in _PATTERNS else "0.000", [*values]))
+            else:
+                columns.append(Column(name, "text", [*cells]))
+        return cls(columns)
 
     def printed(self) -> list[Printed]:
         """The columns as text, each joined group at the place of its first column."""
@@ -110,6 +126,12 @@ def print_value(value: Value, format: str) -> str | None:
     if not re.search("[1-9]", text):
         text = text.lstrip("+-")
     return text.replace("-", "−")
+
+
+def as_printed(number: float, format: str) -> float:
+    """A number with no more digits than its format prints, which could give away its base."""
+    text = f"{number:{_PATTERNS.get(format, 'g')}}"
+    return float(text.translate(_AS_PYTHON).replace("%", "e-2")) + 0.0
 
 
 def as_date(text: str) -> date | None:

@@ -18,7 +18,7 @@ def begin() -> None:
     """Display figures as the report's charts are drawn, and frames with their values."""
     import pandas as pd
 
-    os.environ.setdefault("PLOTLY_RENDERER", "notebook")  # The one that needs no network.
+    os.environ.setdefault("PLOTLY_RENDERER", "plotly_mimetype")
     shell: Any = get_ipython()
     formatter = shell.display_formatter.ipython_display_formatter
     formatter.for_type_by_name("matplotlib.figure", "Figure", _show_figure)

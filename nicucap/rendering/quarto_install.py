@@ -18,8 +18,8 @@ from tempfile import TemporaryDirectory
 from nicucap.workspace.files import patiently
 from nicucap.workspace.folders import PACKAGE
 
-OLDEST_QUARTO = (1, 7)
-"""Earlier ones come with Typst 0.11 or less, which cannot compile page.typ."""
+OLDEST_QUARTO = (1, 9)
+"""Earlier ones lack parts of Quarto's Typst template that page.typ uses."""
 _FETCHED_VERSIONS = "quarto 1.9.*"
 """The series that the tests render with."""
 _PATIENCE_SECONDS = 10
@@ -59,25 +59,11 @@ def find_quarto() -> Quarto | None:
     return None
 
 
-def why_no_quarto() -> str:
-    """Why `find_quarto` finds none, and the remedy: one line, to follow "Pandoc renders, as"."""
-    reasons = []
-    for program in _programs():
-        try:
-            _examine(program)
-        except QuartoError as error:
-            reasons.append(str(error))
-    with suppress(OSError):
-        reasons.append(_failure_note().read_text(encoding="utf-8"))
-    reason = ", and ".join(reasons) or "Quarto is not installed"
-    return f"{reason}. `nicucap install-quarto` fetches it"
-
-
 def install_quarto(say: Callable[[str], None] = print) -> Quarto:
     """Return a usable Quarto, and fetch one into this Python's environment if there is none.
 
     The download is moved into place only once it has been seen to run. A failure raises
-    `QuartoError`, and leaves a note from which `why_no_quarto` tells later runs the reason.
+    `QuartoError`.
     """
     from filelock import FileLock
 
@@ -100,11 +86,7 @@ def install_quarto(say: Callable[[str], None] = print) -> Quarto:
             finally:
                 shutil.rmtree(partial, ignore_errors=True)
     except (QuartoError, OSError) as error:
-        reason = f"Quarto could not be fetched: {error}"
-        with suppress(OSError):
-            _failure_note().write_text(reason, encoding="utf-8")
-        raise QuartoError(reason) from None
-    _failure_note().unlink(missing_ok=True)
+        raise QuartoError(f"Quarto could not be fetched: {error}") from None
     return _examine(_part(home, "bin/quarto"))
 
 
@@ -112,10 +94,6 @@ def fetched_folder() -> Path:
     """Where `install_quarto` puts Quarto: in the environment that nicucap is installed in."""
     for_one_user = PACKAGE.is_relative_to(site.getusersitepackages())
     return Path(site.getuserbase() if for_one_user else sys.prefix, "quarto")
-
-
-def _failure_note() -> Path:
-    return fetched_folder().with_name("quarto-not-fetched.txt")
 
 
 def _programs() -> list[Path]:

@@ -1,41 +1,69 @@
-"""The whole of rendering, from executed notebooks to the files that are shared."""
+"""The whole of rendering: from executed notebooks to a Quarto project, and the files to share."""
 
+import html
+import os
+import re
 import shutil
 import unicodedata
-import zipfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
+from zipfile import is_zipfile
 
 from nicucap.core.blocks import capital
+from nicucap.core.brand import Brand, read_brand
 from nicucap.core.errors import InputError
+from nicucap.core.fonts import fallback_files, font_files
+from nicucap.core.plain_text import escaped
+from nicucap.core.table_values import print_value
 from nicucap.parameters.schema import Parameters
-from nicucap.rendering import engines, text, typeface
-from nicucap.rendering.context import Context
-from nicucap.rendering.document import Entry, lay_out, numbered, write_qmd
-from nicucap.rendering.images import embed_figures, save_image
-from nicucap.rendering.parts import Executed, collect
-from nicucap.rendering.provenance import ORIGIN, changed_parameters, prepared_on, provenance
+from nicucap.rendering import markup, provenance, typeface
+from nicucap.rendering.cells import Piece, Reader
+from nicucap.rendering.images import save_image
+from nicucap.rendering.joining import Executed, as_notebook, collect, in_frame, linked
+from nicucap.rendering.quarto import by_nbconvert, by_quarto
+from nicucap.rendering.quarto_install import find_quarto
 from nicucap.rendering.sharing import Screen
-from nicucap.rendering.word import finish_docx
 from nicucap.rendering.workbook import write_workbook
 from nicucap.workspace.folders import bundled
 
-__all__ = ["Executed", "Rendered", "render_report"]
+__all__ = ["FORMATS", "Executed", "Rendered", "render_report"]
 
-_THEME_FILES = ("_quarto.yml", "frame.md", "page.html", "page.typ", "theme.css")
-_BOARD_TITLE = "Board paper: "
-_FILTERS = ("crossref.lua", "layout.lua", "word.lua")
+FORMATS = ("html", "pdf", "docx", "sites", "slides")
+_LINKS = {
+    "report": ("report.html", "report.pdf", "report.docx"),
+    "board paper": ("board.pdf",),
+    "slides": ("slides.pptx",),
+    "workbook": ("results.xlsx",),
+    "what-if page": ("explore.html",),
+}
+_TROUBLE = re.compile(
+    r"(?:Unable to resolve crossref @|citation |Could not convert TeX math )"
+    r"(.+?)(?: not found|, rendering.*|$)",
+    flags=re.M,
+)
 
 
 @dataclass(frozen=True)
 class Rendered:
-    """The files to share, and what the analyst should know about them."""
+    """The files to share, by their names in the run, and what the analyst should know."""
 
-    files: list[Path]
+    files: dict[str, Path]
     warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Document:
+    """What is rendered to one or more `files`. `kind` and `heading` are for its title block."""
+
+    name: str
+    pieces: list[Piece]
+    files: list[str]
+    kind: str = ""
+    heading: str = ""
 
 
 def render_report(
@@ -43,115 +71,247 @@ def render_report(
     params: Parameters,
     record: dict[str, Any],
     theme: Path,
-    build: Path,
+    project: Path,
     formats: Sequence[str],
-    renderer: str,
+    chapters: Sequence[str] = (),
+    shared: Sequence[str] = (),
 ) -> Rendered:
-    """Write report.qmd, results.xlsx and the report in each of `formats` into the folder `build`.
+    """Write a Quarto project, and render from it the documents whose source has changed.
 
-    `notebooks` are in the order they ran, `record` is the content of run.json, and `theme` is the
-    reports/ folder in use. `renderer` is "quarto" or "pandoc". If any cell is in the part `board`,
-    board.pdf and board.docx are made with the PDF.
+    `notebooks` are in the order they ran, and `theme` is the reports/ folder. `record` is the
+    content of run.json, to which the renderer is added. Only the sites in `chapters`, if any are
+    named, get a chapter and a brief. `shared` names the other files that are sent with these.
     """
-    wanted = [format for format in ("html", "pdf", "docx") if format in formats]
-    theme, build = theme.absolute(), build.absolute()
-    _copy_theme(theme, build)
-    local = [theme, build, *(notebook.path.parent for notebook in notebooks)]
-    screen = Screen(params, local, [*record.get("sites", []), *record.get("left_out", {})])
-    folders = (theme.parent / "notebooks", theme)
-    context = Context("frame.md", build, screen, [], set(), folders)
-
-    parts = collect(notebooks, params.words, context)
-    parts["provenance"] = provenance(record, renderer, screen)
-    frame = (theme / "frame.md").read_text(encoding="utf-8-sig", errors="replace")
-    entries = lay_out(frame, parts, params.words, context)
-    titles = {key: screen.scrub(words) for key, words in _titles(params, record).items() if words}
-    synthetic = bool(record.get("synthetic"))
-    fields: dict[str, str | bool] = {key: text.escape(words) for key, words in titles.items()}
-    fields |= {"paper": params.report.paper, "synthetic": synthetic, **_logo(params, build)}
-    sources = {"report": write_qmd(entries, fields, context.warnings)}
-    files = [build / f"report.{format}" for format in wanted]
-    if board := numbered(parts["board"]):
-        heading = {"title": text.escape(_BOARD_TITLE + titles["title"]), "board": fields["title"]}
-        sources["board"] = write_qmd(board, fields | heading, context.warnings)
-        files += [build / "board.pdf", build / "board.docx"] if "pdf" in wanted else []
-    for name, source in sources.items():
-        (build / f"{name}.qmd").write_text(source, encoding="utf-8", newline="\n")
-
-    undrawable = typeface.undrawable("".join(sources.values()))
-    with ThreadPoolExecutor(1) as pool:
-        job = pool.submit(engines.render_files, files, renderer, system_fonts=bool(undrawable))
-        byline = " · ".join(words for key, words in titles.items() if key != "title")
-        tabled = [*entries, Entry(ORIGIN, changed_parameters(record, screen), None, "", "")]
-        write_workbook(build / "results.xlsx", tabled, board, titles["title"], byline, synthetic)
-        faces = typeface.font_faces(sources["report"]) if "html" in wanted else ""
-        warnings = context.warnings + job.result()
-    if "html" in wanted:
-        _embed(build / "report.html", faces)
-    for file in (file for file in files if file.suffix == ".docx"):
-        title = _BOARD_TITLE * (file.stem == "board") + titles["title"]
-        footer = [title, titles.get("organization"), "Synthetic data" * synthetic]
-        finish_docx(file, title, " · ".join(filter(None, footer)), params.report.paper)
-    if wanted and (absent := undrawable | context.undrawn):
-        warnings.append(_glyph_warning(absent))
-    return Rendered([*files, build / "results.xlsx"], warnings)
-
-
-def _embed(page: Path, font_faces: str) -> None:
-    """Put the font and the figures inside the web page."""
-    html = page.read_text(encoding="utf-8")
-    html = html.replace("</head>", f"<style>\n{font_faces}\n</style>\n</head>", 1)
-    page.write_text(embed_figures(html, page.parent), encoding="utf-8", newline="\n")
-
-
-def _copy_theme(theme: Path, build: Path) -> None:
-    """Copy the theme's files, but not its folders, among which is the output of earlier runs."""
-    if absent := [name for name in _THEME_FILES if not (theme / name).is_file()]:
-        raise InputError(
-            f"The report theme in {theme} lacks {', '.join(absent)}. "
-            "Run `nicucap init` on the workspace to put back what is missing."
+    theme, project, quarto = theme.absolute(), project.absolute(), find_quarto()
+    record["renderer"] = "quarto" if quarto else "nbconvert"
+    record.setdefault("versions", {}).update({"quarto": quarto.version} if quarto else {})
+    brand = read_brand(theme)
+    copied = _set_up(project, theme, brand)
+    local = [theme, project, *(notebook.path.parent for notebook in notebooks)]
+    screen = Screen(params, local, [*record["sites"], *record.get("left_out", {})])
+    reader = Reader(screen, params.words, project, [theme.parent / "notebooks", theme])
+    fields = _fields(params, record, brand, reader)
+    documents = _documents(collect(notebooks, reader), record, formats, chapters, reader)
+    if formats and not quarto:
+        documents = [
+            _Document("report", documents[0].pieces, ["report.html"]),
+            *(_Document(d.name, d.pieces, []) for d in documents[1:]),
+        ]
+        reader.warnings.append(
+            "There is no Quarto 1.9, so report.html is plain and no other document is made. "
+            "`nicucap install-quarto` fetches it."
         )
-    build.mkdir(parents=True, exist_ok=True)
-    for path in [
-        bundled() / "reports" / "reference.docx",
-        *theme.iterdir(),
-        *(Path(__file__).with_name(name) for name in _FILTERS),
-    ]:
-        if path.is_file() and path.stem not in ("report", "results", "run"):
-            shutil.copyfile(path, build / path.name)
-    if not zipfile.is_zipfile(build / "reference.docx"):
-        raise InputError(
-            f"{theme / 'reference.docx'} is not a Word document. Save it from Word as .docx, "
-            "without a password, or delete it to have the bundled one."
+    made = [*(file for document in documents for file in document.files), "results.xlsx"]
+    jobs, text = [], ""
+    for document in documents:
+        own = _write(document, project, fields, [*made, *shared], reader)
+        source = project / f"{document.name}.ipynb"
+        text += html.unescape(source.read_text(encoding="utf-8")) * bool(document.files)
+        jobs += [(document, source, project / "made" / file, own) for file in document.files]
+    fonts = [*brand.font_files, *font_files()]
+
+    def make(document: _Document, source: Path, target: Path, own: dict[str, Any]) -> list[str]:
+        key = sha256(copied + source.read_bytes() + repr((quarto, own)).encode()).hexdigest()
+        log = target.with_name(f"{target.name}.log")
+        if not (target.is_file() and log.is_file() and log.read_bytes().startswith(key.encode())):
+            log.unlink(missing_ok=True)
+            if quarto and target.suffix == ".html":
+                faces = typeface.font_faces(text, fonts)
+                (project / "fonts.css").write_text(faces, encoding="utf-8")
+            said = (
+                by_quarto(quarto, source, target, own)
+                if quarto
+                else by_nbconvert(source, target, own)
+            )
+            log.write_text(f"{key}\n{said}", encoding="utf-8")
+        return _troubles(log.read_text(encoding="utf-8"), document, target.name)
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:
+        running = [pool.submit(make, *job) for job in jobs]
+        tabled = [p for d in documents if d.name in ("report", "board") for p in d.pieces]
+        tabled.append(Piece("", tables=(screen.scrubbed(provenance.changed_parameters(record)),)))
+        back = next((file for file in _LINKS["report"] if file in made), "")
+        write_workbook(project / "made" / "results.xlsx", tabled, fields, back)
+        warnings = reader.warnings + [warning for job in running for warning in job.result()]
+    absent = typeface.undrawable(text.replace(markup.BRACE, ""), fonts + fallback_files())
+    if jobs and (absent := absent | reader.undrawn):
+        named = [f"U+{ord(c):04X} {unicodedata.name(c, '')}" for c in sorted(absent)[:5]]
+        warnings.append(
+            f"The report's fonts lack {len(absent)} of its characters, such as {', '.join(named)}. "
+            "Check the charts and the PDF for empty boxes, or give a font in reports/_brand.yml."
         )
+    return Rendered({name: project / "made" / name for name in made}, [*dict.fromkeys(warnings)])
 
 
-def _titles(params: Parameters, record: dict[str, Any]) -> dict[str, str]:
-    report, day = params.report, prepared_on(record)
-    return {
-        "title": (report.title or "").strip() or capital(f"{params.words.bed} capacity report"),
-        "organization": (report.organization or "").strip(),
-        "period": (report.period or "").strip(),
-        "prepared": day and f"Prepared {day}",
-    }
-
-
-def _logo(params: Parameters, build: Path) -> dict[str, str]:
-    if (path := params.report.logo) is None:
-        return {}
-    try:
-        return {"emblem": save_image(path.read_bytes(), build)[0]}
-    except (OSError, ValueError):
+def _set_up(project: Path, theme: Path, brand: Brand) -> bytes:
+    """Empty the project but for what it has made, and copy the theme in. Returns their digest."""
+    for old in set(project.glob("*")) - {project / "made", project / "fonts.css"}:
+        shutil.rmtree(old) if old.is_dir() else old.unlink()
+    for folder in ("made/sites", "figures", "fonts"):
+        (project / folder).mkdir(parents=True, exist_ok=True)
+    (project / "fonts.css").touch()
+    here, notebooks = Path(__file__).parent, theme.parent / "notebooks"
+    tops = [*(bundled() / "reports").iterdir(), *notebooks.glob("*.bib"), *theme.glob("*")]
+    files = {path.name: path for path in [*here.glob("*.lua"), *tops] if path.is_file()}
+    files |= {f"fonts/{p.name}": p for p in [*font_files(), *fallback_files(), *brand.font_files]}
+    own = [
+        path
+        for path in [brand.logo, *brand.font_files]
+        if path and path.is_relative_to(theme.resolve())
+    ]
+    files |= {path.relative_to(theme.resolve()).as_posix(): path for path in own}
+    digest = sha256(here.joinpath("office.py").read_bytes())
+    for name, path in sorted(files.items()):
+        if Path(name).stem not in ("report", "board", "slides", "results", "run"):
+            (project / name).parent.mkdir(parents=True, exist_ok=True)
+            (project / name).write_bytes(content := path.read_bytes())
+            digest.update(content)
+    if not is_zipfile(project / "reference.docx"):
         raise InputError(
-            f"The logo {path.name} is missing or is not an image. "
-            "Point report.logo at a PNG, JPEG or SVG file."
-        ) from None
+            f"{theme / 'reference.docx'} is not a Word document. Save it from Word as .docx."
+        )
+    return digest.digest()
 
 
-def _glyph_warning(characters: set[str]) -> str:
-    named = [f"U+{ord(c):04X} {unicodedata.name(c, '')}".strip() for c in sorted(characters)]
-    more = f" and {len(named) - 5} more" if len(named) > 5 else ""
+def _fields(
+    params: Parameters, record: dict[str, Any], brand: Brand, reader: Reader
+) -> dict[str, Any]:
+    """What the templates are told, with titles as plain text."""
+    report = params.report
+    day = print_value(str(report.date or provenance.day_of_run(record)), "date")
+    title = (report.title or "").strip() or capital(f"{params.words.bed} capacity report")
+    titles = {"title": title, "organization": report.organization, "period": report.period}
+    fields = {key: reader.screen.scrub((words or "").strip()) for key, words in titles.items()}
+    if logo := report.logo or brand.logo:
+        try:
+            fields["emblem"] = save_image(logo.read_bytes(), reader.project)
+        except (OSError, ValueError):
+            raise InputError(
+                f"The logo {logo.name} is missing or is not an image. Point report.logo, or the "
+                "logo in reports/_brand.yml, at a PNG, JPEG or SVG file."
+            ) from None
+    look = {"paper": report.paper, "colours": brand.colours, "font": brand.font}
     return (
-        f"The report's fonts have no glyph for {', '.join(named[:5])}{more}. "
-        "These may print as empty boxes: check the charts and the PDF, or spell them another way."
+        fields | look | {"prepared": f"Prepared {day}", "synthetic": bool(record.get("synthetic"))}
     )
+
+
+def _documents(
+    pieces: list[Piece],
+    record: dict[str, Any],
+    formats: Sequence[str],
+    chapters: Sequence[str],
+    reader: Reader,
+) -> list[_Document]:
+    """The report, then whichever of the board paper, the slides and the briefs have any cells."""
+    sites = [site for site in record["sites"] if site in chapters or not chapters]
+    table = reader.screen.scrubbed(provenance.how_made(record))
+    pieces.append(
+        Piece("provenance", part="provenance", tables=(table,)).saying(markup.of_block(table))
+    )
+    frame = (reader.project / "frame.md").read_text(encoding="utf-8-sig", errors="replace")
+
+    def of(part: str, site: str | None = None) -> list[Piece]:
+        return [
+            p
+            for p in pieces
+            if p.part == part and p.site in ([site, None] if site else [None, *sites])
+        ]
+
+    files = [f"report.{format}" for format in FORMATS[:3] if format in formats]
+    documents = [
+        _Document("report", in_frame(frame, pieces, sites, reader), files),
+        _Document(
+            "board", of("board"), ["board.pdf", "board.docx"] * ("pdf" in formats), "Board paper"
+        ),
+    ]
+    if "slides" in formats:
+        documents.append(_Document("slides", of("slides"), ["slides.pptx"]))
+    for site, name in file_names(record["sites"]).items():
+        if "sites" in formats and site in sites:
+            documents.append(
+                _Document(
+                    f"brief-{name}", of("brief", site), [f"sites/{name}.pdf"], "Site brief", site
+                )
+            )
+    for format, part in (("slides", "slides"), ("sites", "brief")):
+        if format in formats and not of(part):
+            reader.warnings.append(f"--format {format} made nothing: no cell is in part:{part}.")
+    return [replace(d, pieces=linked(d.pieces, reader.warnings)) for d in documents if d.pieces]
+
+
+def file_names(sites: Sequence[str]) -> dict[str, str]:
+    """A file name for each site that is short, distinct and valid on every system.
+
+    Where a name's own Latin letters would not do, a digest of it follows them.
+    """
+    bare = {
+        site: re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", site)) for site in sites
+    }
+    slugs = {site: "-".join(re.findall("[a-z0-9]+", bare[site].lower())) for site in sites}
+    names = {}
+    for site, slug in slugs.items():
+        whole = re.fullmatch(r"(?!(con|prn|aux|nul|com\d|lpt\d)$).{1,40}", slug) and not re.search(
+            r"[^\W\x00-\x7f]", bare[site]
+        )
+        alone = list(slugs.values()).count(slug) == 1
+        names[site] = (
+            slug
+            if whole and alone
+            else f"{slug[:31].strip('-') or 'site'}-{sha256(site.encode()).hexdigest()[:8]}"
+        )
+    return names
+
+
+def _write(
+    document: _Document, project: Path, fields: dict[str, Any], made: list[str], reader: Reader
+) -> dict[str, Any]:
+    """Write a document's notebook into the project, and return its own fields."""
+    heading = document.heading or fields["title"]
+    own = fields | {"title": f"{document.kind}: {heading}" if document.kind else heading}
+    own |= {
+        "kind": document.kind,
+        "heading": heading,
+        "numbered": document.name in ("report", "board"),
+    }
+    header = {
+        key: escaped(value) if isinstance(value, str) else value for key, value in own.items()
+    }
+    header["colours"] = {name: colour[1:] for name, colour in fields["colours"].items()}
+    up = "../" * bool(document.heading)
+    links = [
+        f"the [{name}]({up}{file})"
+        for name, files in _LINKS.items()
+        for file in [file for file in files if file in made][:1]
+        if not file.startswith(document.name)
+    ]
+    listed = " and ".join(filter(None, [", ".join(links[:-1]), *links[-1:]]))
+    header["other-files"] = f"See also {listed}."
+    header["unmade"] = [
+        file for files in [*_LINKS.values(), ["board.docx"]] for file in files if file not in made
+    ]
+    if bibliography := sorted(path.name for path in project.glob("*.bib")):
+        header["bibliography"] = bibliography
+    for piece in document.pieces:
+        if "plotly-graph-div" in str(piece.cell.get("outputs")):
+            from plotly.offline import get_plotlyjs
+
+            header["plotly"] = True
+            (project / "plotly.js").write_text(get_plotlyjs(), encoding="utf-8")
+            if files := ", ".join(file for file in document.files if file != "report.html"):
+                reader.warnings.append(
+                    f"{piece}: a Plotly chart cannot go in {files}. Use matplotlib for those."
+                )
+    # Below a hidden folder, Quarto does not find the project's options by itself.
+    header["metadata-files"] = ["_quarto.yml"]
+    source = as_notebook(document.pieces, {key: value for key, value in header.items() if value})
+    (project / f"{document.name}.ipynb").write_text(source, encoding="utf-8")
+    return own
+
+
+def _troubles(log: str, document: _Document, file: str) -> list[str]:
+    """What Quarto could not resolve or set, each with the first cell that has it."""
+    return [
+        f"{next((p for p in document.pieces if found[1] in p.cell['source']), file)}: {found[0]}"
+        for found in _TROUBLE.finditer(log)
+    ]

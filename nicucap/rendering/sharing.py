@@ -1,8 +1,9 @@
-"""What must not leave the analyst's machine: local paths and stay-level rows."""
+"""What a shared file must not hold: local paths, stay-level rows, and anything that fetches."""
 
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from nicucap.core.table_values import Column, Grid
 from nicucap.parameters.load import input_files
@@ -34,6 +35,15 @@ _IDENTIFIER = re.compile(
 )
 _LENGTH = re.compile(r"(?:los|lengthofstay)(?:days|hours)?")
 _FIELD = re.compile(r"""(?m)(?:^|[({,] ?)['"]?(\w[\w ]*?)['"]?(?: ?[:=] ?| {2,})(?=(.{1,40}))""")
+_FETCHING = re.compile(
+    r"(?is)<(script|iframe|object|video|audio)\b.*?</\1>|<(?:link|embed|source|meta|script)\b[^>]*>"
+    r"""|@import\s*(?:url\([^)]*\))?[^;<]*;?|\burl\((?!["']?(?:#|data:))[^)]*\)"""
+)
+
+
+def without_fetching(html: str) -> str:
+    """HTML or CSS without its scripts, frames and references to other files."""
+    return _FETCHING.sub("", html)
 
 
 def _key(name: str) -> str:
@@ -74,6 +84,18 @@ class Screen:
             piece if place % 2 else _PATH.sub(_file_name, self._folders.sub("~/-", piece))
             for place, piece in enumerate(self._sites.split(text))
         )
+
+    def scrubbed(self, value: Any) -> Any:
+        """A block's content, with every text in it scrubbed."""
+        if isinstance(value, dict):
+            clean = {self.scrub(key): self.scrubbed(inner) for key, inner in value.items()}
+            # Escapes would hide a path in a text's Markdown, so its plain words are printed.
+            return (
+                clean if clean == value or "markdown" not in value else clean | {"markdown": None}
+            )
+        if isinstance(value, list | tuple):
+            return list(map(self.scrubbed, value))
+        return self.scrub(value) if isinstance(value, str) else value
 
     def holds_stays(self, grid: Grid, designed: bool = False) -> bool:
         """Whether a table's rows look like single stays.

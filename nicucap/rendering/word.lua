@@ -1,9 +1,8 @@
--- For Word, under both renderers, before Quarto's own filters: gives the assembler's divs the
--- styles of reference.docx. Captions and references become Word's own fields, which it renumbers
--- after an edit. Quarto would instead put each table inside another, where no header row repeats.
+-- For Word, after Quarto's own filters: gives our divs the styles of reference.docx. Captions and
+-- references become Word's own fields, which it renumbers after an edit.
 
-local NAMES = { tbl = "Table", fig = "Figure" }
-local counts, targets = { tbl = 0, fig = 0 }, {}
+local common = require("common")
+local bookmarks, count = {}, 0
 
 local function xml(text) return pandoc.RawInline("openxml", text) end
 local function mark(kind) return xml(('<w:r><w:fldChar w:fldCharType="%s"/></w:r>'):format(kind)) end
@@ -26,24 +25,40 @@ local function all_styled(style, blocks)
   return pandoc.Blocks(blocks):walk({ Para = restyle, Plain = restyle })
 end
 
-local function float(div, kind)
-  counts[kind] = counts[kind] + 1
-  local number = tostring(counts[kind])
-  -- Pandoc counts its own bookmarks from 1.
-  local id = 900000 + counts.tbl + counts.fig
-  targets[div.identifier] = field(("REF _Ref%d \\h"):format(id), NAMES[kind] .. "\u{a0}" .. number)
-  local label = pandoc.Inlines({
-    xml(('<w:bookmarkStart w:id="%d" w:name="_Ref%d"/>'):format(id, id)),
-    pandoc.Str(NAMES[kind] .. "\u{a0}"),
-  }) .. field(("SEQ %s \\* ARABIC"):format(NAMES[kind]), number)
-    .. { xml(('<w:bookmarkEnd w:id="%d"/>'):format(id)), pandoc.Str(":"), pandoc.Space() }
-  return { styled("caption", label .. div.content[2].content), div.content[1] }
+-- Quarto writes a caption's style as raw XML at its start.
+local function caption(paragraph)
+  local words = paragraph.content
+  if not (words[1] and words[1].t == "RawInline" and words[1].text:find("ImageCaption")) then return nil end
+  words:remove(1)
+  local kind, number, rest = common.caption(words)
+  if not kind then return styled("caption", words) end
+  count = count + 1
+  local id = 900000 + count -- Pandoc counts its own bookmarks from 1.
+  bookmarks[kind .. "\u{a0}" .. number] = id
+  return styled("caption", pandoc.Inlines({
+    xml(('<w:bookmarkStart w:id="%d" w:name="_Ref%d"/>'):format(id, id)), pandoc.Str(kind .. "\u{a0}"),
+  }) .. field(("SEQ %s \\* ARABIC"):format(kind), number)
+    .. { xml(('<w:bookmarkEnd w:id="%d"/>'):format(id)), pandoc.Str(":") } .. rest)
+end
+
+local function reference(link)
+  local name = pandoc.utils.stringify(link)
+  if link.classes:includes("quarto-xref") and bookmarks[name] then
+    return field(("REF _Ref%d \\h"):format(bookmarks[name]), name)
+  end
+end
+
+-- Quarto puts each table and figure inside a table of one cell, where no header row repeats.
+local function unwrapped(element)
+  local rows = #element.colspecs == 1 and #element.head.rows == 0 and element.bodies[1].body or {}
+  local only = #rows == 1 and rows[1].cells[1].contents[1]
+  if only and only.t == "Div" and only.identifier:match("^%l%l%l%-") then return rows[1].cells[1].contents end
 end
 
 local function fill_row(row, style)
   for _, cell in ipairs(row.cells) do
-    local words = cell.contents[1] and cell.contents[1].content or {}
-    cell.contents = { styled(style, #words > 0 and words or { pandoc.Str("\u{a0}") }) }
+    if #cell.contents == 0 then cell.contents = { pandoc.Plain("\u{a0}") } end
+    cell.contents = all_styled(style, cell.contents)
   end
 end
 
@@ -52,12 +67,6 @@ local function fitted(div)
   local body = div.classes:includes("form") and "Table Form" or "Table Text" .. size
   return div.content:walk({
     Table = function(element)
-      local specs, place = element.colspecs, 0
-      for share in div.attributes.shares:gmatch("%S+") do
-        place = place + 1
-        specs[place][2] = tonumber(share)
-      end
-      element.colspecs = specs
       for _, row in ipairs(element.head.rows) do fill_row(row, "Table Heading" .. size) end
       local rows = element.bodies[1].body
       for number, row in ipairs(rows) do
@@ -84,55 +93,34 @@ local function notice(div)
   return all_styled(div.classes[2] == "warning" and "Warning" or "Note", content)
 end
 
-local STYLES = { caption = "caption", ["small-print"] = "Small Print", appendices = "Appendices" }
--- word.py moves this to the next paragraph, so that a full page is not followed by a blank one.
-local PAGE_BREAK = pandoc.RawBlock("openxml", "<!--page break-->")
+local STYLES = { ["small-print"] = "Small Print", appendices = "Appendices" }
 
 local function word_div(div)
-  local class, kind = div.classes[1], div.identifier:match("^(%l+)%-")
-  if NAMES[kind] then return float(div, kind) end
+  local class = div.classes[1]
   if class == "fitted" then return fitted(div) end
   if class == "notice" then return notice(div) end
-  if class == "page-break" then return PAGE_BREAK end
+  -- office.py moves this to the next paragraph, so that a full page is not followed by a blank one.
+  if class == "page-break" then return pandoc.RawBlock("openxml", "<!--page break-->") end
   if STYLES[class] then return all_styled(STYLES[class], div.content) end
-  if class == "picture" then
-    div.content[#div.content] = styled("Figure", div.content[#div.content].content)
-  end
-  if div.identifier ~= "contents" then return div.content end
 end
 
--- Quarto takes an image that is alone in its paragraph for a figure, and its alt text for a caption.
-local function described(file, alt, size)
-  return { pandoc.Image({ pandoc.Str(alt) }, (file:gsub("%.svg$", ".png")), "", size), xml("<w:r/>") }
-end
-
-local function word_image(image)
-  return described(image.src, image.attributes["fig-alt"] or "", { width = image.attributes.width })
+local function picture(line)
+  if #line.content == 1 and line.content[1].t == "Image" then return styled("Figure", line.content) end
 end
 
 local function heading_number(span)
   if span.classes:includes("number") then return span.content .. { pandoc.Str("\u{a0}") } end
 end
 
-local function refer(cite)
-  local target = cite.citations[1].id
-  if targets[target] then return targets[target] end
-  io.stderr:write("Unable to resolve crossref @" .. target .. "\n")
-end
-
 -- A table of contents that lists the chapters. Word adds their pages when it is updated.
-local function contents(blocks)
-  local lines = {}
-  for _, block in ipairs(blocks) do
-    if block.t == "Header" and block.level == 1 then
-      local words = { pandoc.Str(pandoc.utils.stringify(block)) }
-      table.insert(lines, pandoc.Inlines({ pandoc.Link(words, "#" .. block.identifier) }))
-    end
-  end
+local function contents(document)
+  local lines = common.chapters(document):map(function(header)
+    return pandoc.Inlines({ pandoc.Link(pandoc.utils.stringify(header), "#" .. header.identifier) })
+  end)
   if #lines == 0 then return {} end
   lines[1] = field_start('TOC \\o "1-1" \\h') .. lines[1]
   lines[#lines]:insert(mark("end"))
-  local listed = pandoc.List(lines):map(function(line) return styled("toc 1", line) end)
+  local listed = lines:map(function(line) return styled("toc 1", line) end)
   return pandoc.Blocks({ styled("TOC Heading", { pandoc.Str("Contents") }) }) .. listed
 end
 
@@ -142,24 +130,23 @@ local function title_block(document)
     if meta[key] then byline:extend(pandoc.Inlines(#byline > 0 and " · " or "") .. meta[key]) end
   end
   if meta.emblem then
-    local logo = described(pandoc.utils.stringify(meta.emblem), "Logo", { height = "34pt" })
-    opening:insert(styled("Logo", logo))
+    opening:insert(styled("Logo", { pandoc.Image("Logo", pandoc.utils.stringify(meta.emblem), "", { height = "34pt" }) }))
   end
-  if meta.board then opening:insert(styled("Document Kind", pandoc.Inlines("Board paper"))) end
-  opening:extend({ styled("Title", meta.board or meta.title), styled("Subtitle", byline) })
+  if meta.kind then opening:insert(styled("Document Kind", meta.kind)) end
+  opening:extend({ styled("Title", meta.heading), styled("Subtitle", byline) })
   if meta.synthetic then
     opening:insert(styled("Warning", pandoc.Inlines({ pandoc.Strong("Synthetic data.") })
       .. pandoc.Inlines(" These figures describe no real patient or hospital.")))
   end
-  -- Pandoc would print the title again. word.py puts it in the file's properties.
+  -- Pandoc would print the title again. office.py puts it in the file's properties.
   meta.title = nil
   local blocks = document.blocks:walk({
-    Div = function(div) return div.identifier == "contents" and contents(document.blocks) or nil end,
+    Div = function(div) return div.identifier == "contents" and contents(document) or nil end,
   })
   return pandoc.Pandoc(opening .. blocks, meta)
 end
 
 return {
-  { Div = word_div, Image = word_image, Span = heading_number },
-  { Cite = refer, Pandoc = title_block },
+  { Para = function(line) return caption(line) or picture(line) end, Plain = picture, Table = unwrapped },
+  { Div = word_div, Link = reference, Span = heading_number, Pandoc = title_block },
 }
