@@ -1,6 +1,6 @@
 """Set up nicucap in .venv, if that is not yet done, and run it. Needs nothing but Python.
 
-python run.py report [ARGS]   any nicucap command: report, check, init, upgrade, install-quarto
+python run.py report [ARGS]   any nicucap command: report, check, init, upgrade, quarto
 python run.py lab [ARGS]      JupyterLab
 python run.py test [ARGS]     the tests; with -m "not slow", the quick ones
 python run.py benchmark [ROW] the speed table
@@ -112,9 +112,8 @@ def main(arguments: "list[str]") -> int:
     name, *rest = arguments
     for_tests = name in ("test", "validate")
     set_up(for_tests)
-    needless = {"-h", "--help", "pandoc", "--renderer=pandoc"}.intersection(rest)
-    if name in ("report", "test", "benchmark") and not needless:
-        # A report says for itself why Pandoc renders it.
+    if name in ("report", "test", "benchmark") and not {"-h", "--help"}.intersection(rest):
+        # A report says for itself what it lacks without Quarto.
         fetch_quarto(say_why_not=name != "report")
     if for_tests:
         os.chdir(ROOT)

@@ -74,6 +74,9 @@ def locked(root: Path) -> Iterator[Ledger]:
         warn(f"Another run is using {root}. Waiting for it to end.")
         lock.acquire()
     try:
+        if not (root / LEDGER).exists():
+            refuse_foreign(root, Ledger(), ["work/report"])
+            replace_files({root / LEDGER: b"{}"})
         yield _read_ledger(root / LEDGER)
     finally:
         lock.release()

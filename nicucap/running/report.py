@@ -2,6 +2,7 @@
 
 import json
 import platform
+import shutil
 import time
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -91,6 +92,9 @@ def _outputs(request: Request, pipeline: Pipeline) -> tuple[dict[str, bytes], st
     contents = {name: digest(content) for name, content in files.items()}
     key = digest([record, looks, contents, [_shown(job.executed) for job in pipeline.stages]])
     record["created"] = datetime.now(UTC).isoformat(timespec="seconds")
+    project = request.out / "work" / "report"
+    if request.force:
+        shutil.rmtree(project, ignore_errors=True)
     if request.formats:
         say(f"Rendering {', '.join(request.formats)}.")
     rendered = render_report(
@@ -98,7 +102,7 @@ def _outputs(request: Request, pipeline: Pipeline) -> tuple[dict[str, bytes], st
         pipeline.handover.params(),
         record,
         theme,
-        request.out / "work" / "report",
+        project,
         request.formats,
         chapters=pipeline.chapters,
         shared=[name for name in files if "/" not in name],

@@ -12,9 +12,7 @@ import pytest
 from filelock import FileLock
 from pypdf import PdfReader
 
-from nicucap.rendering import render
-
-EVERY_FORMAT = ",".join(getattr(render, "FORMATS", ("html", "pdf", "docx")))
+from nicucap.rendering.render import FORMATS
 
 
 @dataclass
@@ -105,7 +103,7 @@ def shared_run(tmp_path_factory):
 @pytest.fixture(scope="session")
 def example(shared_run):
     """The bundled example, in every format."""
-    return shared_run("example", "--format", EVERY_FORMAT)
+    return shared_run("example", "--format", ",".join(FORMATS))
 
 
 @pytest.fixture(scope="session")
