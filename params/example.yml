@@ -3,6 +3,7 @@
 # Akbari-Moghaddam and others (arXiv 2510.02852). The rest is made up to show the features.
 format_version: 1
 admissions: example_synthetic_stays.csv
+columns: {keep: [deprivation_fifth]}
 
 # The totals are the paper's. Their split by level, the nurses, the costs and the budget are made up.
 beds:
@@ -59,6 +60,8 @@ network:
 scenarios:
   Earlier discharge:
     changes: [{mean_stay: 0.9}]
+  Transitional care:
+    changes: [{weeks: [34, 36], levels: special, days: -4, start: 2024-01-01, full_by: 2024-12-31}]
   Winter surge:
     changes: [{admissions: 1.25, start: 2024-01-01, end: 2024-02-29}]
   More births:
@@ -74,5 +77,6 @@ report:
   organization: Example network
   date: 2024-02-01
   synthetic: true
+  by: [deprivation_fifth]
 
 words: {patient: baby, patients: babies, bed: cot, beds: cots}

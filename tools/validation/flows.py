@@ -215,7 +215,7 @@ def _passing(seed: int) -> Row:
     results = nc.planning.run_scenarios(
         ahead, {"A": nights}, {"A": growth.factors}, params.scenarios, params.risk
     )
-    row = nc.views.scenarios_compared(nc.Look(params, ["A"]), results, 2027)[0].frame.iloc[1]
+    row = nc.views.scenarios_compared(nc.Look(params, ["A"]), results)[0].frame.iloc[1]
     beds, year = map(int, row["At its peak"].split(" in "))
     return {
         "Mean error in beds": abs(beds - true_beds(np.array([1.5 * 9 * unit.rate]), 0.05)),
