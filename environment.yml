@@ -6,7 +6,7 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11,<3.15
-  - quarto>=1.7
+  - quarto>=1.9
   - pip
   - pip:
       - -c constraints.txt
