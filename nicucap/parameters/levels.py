@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AliasChoices,
+    BeforeValidator,
     Field,
     TypeAdapter,
     ValidationError,
@@ -18,7 +19,7 @@ from pydantic import (
 from nicucap.parameters.base import Count, Group, Many, Site
 
 T = TypeVar("T")
-Money = Annotated[float, Field(gt=0)]
+Money = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 RATIOS = {"intensive": 1.0, "high_dependency": 2.0, "special": 4.0}
 """The usual levels, with their patients to a nurse."""
@@ -26,6 +27,16 @@ TARGET_OCCUPANCY = 0.8
 """The occupancy at which England's neonatal networks plan their cots."""
 ANY_LEVEL = "all"
 """Stands for the level where beds or costs are not split by level."""
+
+
+def _as_written(price: Any) -> Any:
+    """Check a price in the one form that it has, so that a fault is reported once."""
+    return TypeAdapter(dict[str, Money] if isinstance(price, dict) else Money).validate_python(
+        price
+    )
+
+
+OneOrByLevel = Annotated[float | dict[str, float], BeforeValidator(_as_written)]
 
 
 class Nurses(Group):
@@ -41,19 +52,23 @@ class Costs(Group):
     """What a year of one `bed` of each level costs, and a year of one whole-time `nurse`.
 
     `cover` is the same year of nursing bought as temporary cover; by default it costs as much as
-    `nurse`. `build` is the capital cost of one new bed: by level, or one figure under `ANY_LEVEL`.
+    `nurse`. `build` is the capital cost of one new bed. Each is one figure, or one for each level;
+    for `bed` and `build`, one figure is kept under `ANY_LEVEL`. With a `discount_rate`, each option
+    has a present cost over `life_years`.
     """
 
     bed: dict[str, Money] = {}
-    nurse: Money | None = None
-    cover: Money | None = None
+    nurse: OneOrByLevel | None = None
+    cover: OneOrByLevel | None = None
     build: dict[str, Annotated[float, Field(ge=0)]] = {}
+    discount_rate: float | None = Field(default=None, ge=0, le=0.25)
+    life_years: int = Field(default=25, ge=1, le=100)
     currency: str = Field(default="", max_length=5)
 
-    @field_validator("build", mode="before")
+    @field_validator("bed", "build", mode="before")
     @classmethod
-    def _one_for_all(cls, build: Any) -> Any:
-        return build if isinstance(build, dict) else {ANY_LEVEL: build}
+    def _one_for_all(cls, price: Any) -> Any:
+        return price if isinstance(price, dict) else {ANY_LEVEL: price}
 
 
 def _plain(name: str) -> str:
@@ -95,7 +110,7 @@ def _total(beds: Any) -> Any:
 
 
 class LevelKeys(Group):
-    """Once read, each mapping by level holds every level, highest first. `costs.bed` may be empty.
+    """Once read, each mapping by level holds every level, highest first. Costs may be one figure.
 
     A file's `beds` fills two keys: `beds` with every site's total, and `beds_by_level` with the
     sites that are split.
@@ -174,10 +189,13 @@ class LevelKeys(Group):
     @field_validator("costs")
     @classmethod
     def _every_cost(cls, costs: Costs, info: ValidationInfo) -> Costs:
-        bed, build = _every_price(costs.bed, info, "bed"), costs.build
-        if list(build) != [ANY_LEVEL]:
-            build = _every_price(build, info, "build")
+        by_level = {
+            key: _every_price(given, info, key)
+            for key, given in costs
+            if isinstance(given, dict) and list(given) != [ANY_LEVEL]
+        }
+        bed = by_level.get("bed", {})
         for higher, lower in pairwise(bed):
             if bed[lower] > bed[higher]:
                 raise ValueError(f"in `bed`, {lower} costs more than {higher}, the level above it")
-        return costs.model_copy(update={"bed": bed, "build": build})
+        return costs.model_copy(update=by_level)

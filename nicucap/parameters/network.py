@@ -41,6 +41,13 @@ class Standard(Group):
         return self
 
 
+class Minimums(Group):
+    """The least that a site should do in a year: patients born under 1,500 g, and days of care."""
+
+    under_1500g: NotNegative | None = None
+    intensive_days: NotNegative | None = None
+
+
 class Network(Group):
     """Who may go where, pooling, and the placing of new beds.
 
@@ -57,6 +64,7 @@ class Network(Group):
     outside: Many[Site] = ()
     come_home: bool = True
     standard: Standard | None = None
+    minimums: dict[Site, Minimums] = {}
     hard_limit: bool = False
     travel: dict[Site, dict[Site, NotNegative]] = {}
     far_minutes: NotNegative = 60
@@ -75,10 +83,20 @@ def option_name(scenario: str) -> str:
 
 
 class Decision(Group):
-    """The option that the board is asked to approve, and the capital for each year."""
+    """The option that the board is asked to approve, and the capital for each year.
+
+    The options are sized for `year`; by default, that in which the last funded step opens. A bed
+    opens `lead_months` after the start of the year that pays for it.
+    """
 
     option: str = OWN_NEED
     budget: dict[Year, NotNegative] = {}
+    year: Year | None = None
+    lead_months: int = Field(default=0, ge=0, le=120)
+
+    def opening(self, paid_in: int) -> int:
+        """The year in which a bed opens, if it is paid for in this one."""
+        return paid_in + self.lead_months // 12
 
 
 class NetworkKeys(Group):

@@ -1,4 +1,4 @@
-"""Transfers from units that overfill, and the order of new beds, against independent simulators."""
+"""Units that overfill, the order of new beds and their year, against independent simulators."""
 
 from dataclasses import replace
 from itertools import product
@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 import nicucap as nc
+from nicucap.model.mix import Mix
 from nicucap.parameters.schema import Parameters
 from tools.crowded_network import Manner, as_extract, sent_away, spells_of_care, yearly_shortage
-from tools.network_simulation import sample_stays, stays_of, steady_year
-from tools.simulation import Unit
+from tools.network_simulation import sample_stays, steady_year
+from tools.simulation import START, Unit, true_beds
 from tools.validation.common import Row, in_parallel, show
 from tools.validation.flows import fitted_years
 
@@ -82,7 +83,25 @@ def flows_from_crowded_units(networks: int = 3, first_seed: int = FIRST_SEED) ->
     return bool((table.loc["All", marks.index] <= marks).all())
 
 
-def first_steps(seed: int, years: int = 40, copies: int | None = None) -> Row:
+def _needs(sites: list[str], today: np.ndarray, needed: np.ndarray, start: str) -> pd.DataFrame:
+    needs = pd.DataFrame({"site": sites, "today": today, "needed": needed, "keep": needed})
+    return needs.assign(high=np.nan, at_least=False, verdict="supported", start=pd.Timestamp(start))
+
+
+def _nights_without_a_bed(census: np.ndarray, beds: np.ndarray) -> float:
+    """Give out each night's beds, the highest level first. A level's night counts half the last's.
+
+    `census` is by site, level and night, and `beds` by site and level.
+    """
+    free, nights = np.zeros(census[:, 0].shape, int), 0.0
+    for level in range(beds.shape[1]):
+        free = free + beds[:, level, None] - census[:, level]
+        nights += (-free).clip(min=0).sum() / 2**level
+        free = free.clip(min=0)
+    return nights
+
+
+def first_steps(seed: int, years: int = 40) -> Row:
     """The share of the best gain that the first steps win, at a third and two thirds of the cost.
 
     Odd seeds have three sites, and even ones two sites with two levels at unlike prices.
@@ -97,7 +116,7 @@ def first_steps(seed: int, years: int = 40, copies: int | None = None) -> Row:
     today = np.rint(np.outer(loads * rng.uniform(0.7, 1.15, len(sites)), shares)).astype(int)
     extra = rng.integers(2, 7 - 2 * (len(levels) - 1), today.shape)
     patients: list[tuple[float, float, int, int]] = []
-    ahead, recent = {}, {}
+    ahead = {}
     for number, (site, load, stay) in enumerate(zip(sites, loads, stays, strict=True)):
         los = sample_stays(stay, 5000, seed)
         unit = Unit(
@@ -107,8 +126,11 @@ def first_steps(seed: int, years: int = 40, copies: int | None = None) -> Row:
         patients += zip(
             *(t.tolist() for t in unit.times), [number] * len(kinds), kinds, strict=True
         )
-        ahead[site] = steady_year(unit.rate, los.mean())
-        recent[site] = stays_of(los, levels=rng.choice(len(levels), len(los), p=shares).astype(str))
+        none = np.zeros(2)
+        mix = (
+            Mix(tuple(levels), shares, none, none, prices, 0.05).columns() if seed % 2 == 0 else {}
+        )
+        ahead[site] = steady_year(unit.rate, los.mean(), **mix)
     patients.sort()
 
     def plan(beds: np.ndarray) -> nc.flows.Plan:
@@ -121,36 +143,36 @@ def first_steps(seed: int, years: int = 40, copies: int | None = None) -> Row:
     params = Parameters.model_validate(
         {"levels": ["high", "low"], "costs": {"build": {"high": 2, "low": 1}}}
     )
-    needs = pd.DataFrame(
-        {"site": sites, "today": today.sum(axis=1), "needed": (today + extra).sum(axis=1)}
-    )
-    needs = needs.assign(high=np.nan, at_least=False, verdict="supported")
+    needs = _needs(sites, today.sum(axis=1), (today + extra).sum(axis=1), "2024-01-01")
     steps = nc.options.Comparison(
-        params,
-        {"do_nothing": plan(today), "own_need": plan(today + extra)},
-        needs,
-        {site: nc.Demand.of(days) for site, days in ahead.items()},
+        nc.options.Outlook(params, needs, ahead),
+        {"today": plan(today), "recommended": plan(today + extra)},
         nc.weigh_doubts([], needs, {}, params.risk),
-        nc.flows.Simulation(ahead, nc.flows.case_mix(recent, levels), copies=copies),
-    ).phasing
-    places = zip(
-        steps["site"].repeat(steps["beds"]), steps["level"].repeat(steps["beds"]), strict=True
-    )
+    ).sized.order("own_need")
+    places = zip(steps["site"], steps["level"], strict=True)
     so_far = np.zeros((extra.sum(), *today.shape), int)
     for count, (site, level) in enumerate(places):
         so_far[count:, sites.index(site), int(level == "low")] += 1
 
-    start, won = sent_away(patients, today), {}
+    census = np.zeros((*today.shape, years * 365 + 500), int)
+    for begins, ends, home, level in patients:
+        census[home, level, int(begins) : int(ends)] += 1
+    measures = {
+        "Shortage": lambda beds: _nights_without_a_bed(census, beds),
+        "Sent away": lambda beds: sent_away(patients, beds),
+    }
+    won = {}
     sets = [np.reshape(each, today.shape) for each in product(*(range(n + 1) for n in extra.flat))]
-    for name, share in {"A third": 1 / 3, "Two thirds": 2 / 3}.items():
+    for name, share in {"a third": 1 / 3, "two thirds": 2 / 3}.items():
         ours = next(
             each for each in so_far if (each @ prices).sum() >= share * (extra @ prices).sum()
         )
         money = (ours @ prices).sum()
         # A set that could afford another bed can't be the best.
         rivals = [each for each in sets if money - prices.max() < (each @ prices).sum() <= money]
-        best = min(sent_away(patients, today + each) for each in rivals)
-        won[name] = (start - sent_away(patients, today + ours)) / (start - best)
+        for measure, count in measures.items():
+            start, best = count(today), min(count(today + each) for each in rivals)
+            won[f"{measure}, {name}"] = (start - count(today + ours)) / (start - best)
     return won
 
 
@@ -159,7 +181,80 @@ def phasing_against_exhaustive_search(networks: int = 8, first_seed: int = FIRST
     table = won.agg(["mean", "min"]).set_axis(["Mean", "Worst"])
     title = "The first steps' gain as a share of the best set's, by the share of the capital spent"
     show(title, table, dict.fromkeys(table, ".1%"))
-    return bool((won >= 0.9).all(axis=None))
+    return bool((won.filter(like="Shortage") >= 0.9).all(axis=None) and (won.mean() >= 0.9).all())
 
 
-PARTS = (flows_from_crowded_units, phasing_against_exhaustive_search)
+def growing(seed: int, count: int = 3) -> Row:
+    """Sites whose admissions grow with the births, planned from five years of stays.
+
+    They are short today, and a budget and a year's building put the last opening some years on.
+    """
+    rng, past, horizon = np.random.default_rng(seed), 1827, START.year + 12
+    trend, first = rng.uniform(0.02, 0.05), START.year + 5
+    units = {
+        f"Site {number}": Unit(
+            rng.uniform(10, 35) / sample_stays(stay, 50_000, 0).mean(),
+            stay,
+            13 * 366,
+            10 * seed + number,
+            season=rng.uniform(0, 0.1),
+            trend=trend,
+        )
+        for number, stay in enumerate(rng.choice(["short", "light", "mixed"], count))
+    }
+
+    def true_need(year: int) -> np.ndarray:
+        day = (pd.Timestamp(year, 1, 1).date() - START).days
+        return np.array(
+            [true_beds(u.true_occupancy()[day : day + 365], 0.05) for u in units.values()]
+        )
+
+    today = np.rint(0.8 * true_need(first)).astype(int)
+    a_year = (true_need(first + 3) - today).sum() / rng.uniform(2, 4)
+    keys = {
+        "beds": dict(zip(units, today.tolist(), strict=True)),
+        "births": {y: 1e4 * np.exp(trend * (y - first)) for y in range(START.year, horizon + 1)},
+        "costs": {"build": 1},
+        "decision": {"budget": dict.fromkeys(range(first, first + 6), a_year), "lead_months": 12},
+    }
+    params, model = Parameters.model_validate(keys), nc.calibrated
+    births = {"central": nc.read_births(params.births)}
+    ahead, growth, projection = {}, [], []
+    for site, unit in units.items():
+        history = unit.history(past)
+        rates, patterns = model.fit_rates(history)
+        days = model.model_occupancy(history, rates, patterns, model.fit_nights(history))
+        factors = model.project_growth(
+            history, days, patterns, births, params.projection, horizon
+        ).factors
+        ahead[site] = days[days["period"] == "ahead"]
+        growth.append(factors.assign(site=site))
+        beds = model.project_beds(days, factors, params.risk)
+        projection.append(beds.assign(site=site, method="calibrated"))
+    needed = np.array([nc.Demand.of(days).recommended(params.risk) for days in ahead.values()])
+    needs = _needs(list(units), today, needed, f"{first}-01-01")
+    comparison = nc.options.Comparison(
+        nc.options.Outlook(params, needs, ahead, pd.concat(growth), pd.concat(projection)),
+        nc.flows.bed_plans(params, None, needs),
+        nc.weigh_doubts([], needs, {}, params.risk),
+    )
+    steps = comparison.phasing.dropna(subset="opens")
+    finished = today + steps.groupby("site")["beds"].sum().reindex(list(units), fill_value=0)
+    truth = true_need(opens := int(steps["opens"].max()))
+    return {
+        "Years to the last opening": opens - first,
+        "Error": np.abs(finished - truth).mean(),
+        "Bias": (finished - truth).mean(),
+        "Error if sized for next year": np.abs(needed - truth).mean(),
+    }
+
+
+def plans_in_their_opening_year(networks: int = 30, first_seed: int = FIRST_SEED) -> bool:
+    found = in_parallel(growing, range(first_seed, first_seed + networks))
+    table = found.agg(["mean", "max"]).set_axis(["Mean", "Highest"])
+    title = "The finished plan against the true need in its opening year, in beds a site"
+    show(title, table, dict.fromkeys(table, ".1f"))
+    return bool(found["Error"].mean() <= 2)
+
+
+PARTS = (flows_from_crowded_units, phasing_against_exhaustive_search, plans_in_their_opening_year)

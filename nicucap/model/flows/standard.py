@@ -17,7 +17,8 @@ from nicucap.model.flows.arrivals import YEAR
 from nicucap.model.flows.engine import place
 from nicucap.model.flows.outcomes import first_of_each_patient
 from nicucap.model.flows.routing import Routing
-from nicucap.model.flows.simulation import Simulation, wanted_sites
+from nicucap.model.flows.simulation import Simulation
+from nicucap.model.flows.wanted import wanted_sites
 from nicucap.model.loss import elsewhere_by_beds
 from nicucap.parameters.network import Standard
 

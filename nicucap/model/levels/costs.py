@@ -1,5 +1,7 @@
 """What a year of each plan costs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -7,27 +9,57 @@ from nicucap.model.demand import Demand
 from nicucap.model.doubts import could_need_todays
 from nicucap.model.levels.nurses import cover_wte, mean_per_shift
 from nicucap.model.mix import Mix
+from nicucap.parameters.levels import Costs
 from nicucap.parameters.schema import Parameters
 
 COLUMNS = ["site", "beds", "wte", "bed_cost", "nurse_cost", "cost", "cover_wte", "cover_cost"]
 
 
-def priced(rows: pd.DataFrame, params: Parameters) -> pd.DataFrame:
+def price_of(prices: Mapping[str, float], level: str) -> float:
+    """The price of one bed. One of unknown level has a price only if all levels cost the same."""
+    distinct = set(prices.values())
+    return prices.get(level, distinct.pop() if len(distinct) == 1 else np.nan)
+
+
+def priced(rows: pd.DataFrame, census: np.ndarray, params: Parameters) -> pd.DataFrame:
     """Rows with `wte`, `cover_wte` and `bed_cost`, given `nurse_cost`, `cover_cost` and their sum.
 
-    A cost that the parameters do not give is NaN, and is left out of that sum, `cost`.
+    `census` has each row's mean census by level. Where nurses are priced by level, a post costs the
+    average over the nursing that this census takes. A cost that the parameters do not give is NaN,
+    and is left out of the sum, `cost`.
     """
     costs = params.costs
-    nurse = costs.nurse or np.nan
-    cover = (costs.cover or nurse) if costs.nurse else np.nan
-    rows = rows.assign(nurse_cost=rows["wte"] * nurse, cover_cost=rows["cover_wte"] * cover)
+    nursing = census / list(params.nurses.ratios.values()) + 1e-12
+
+    def a_post(price: float | Mapping[str, float] | None) -> float | np.ndarray:
+        if isinstance(price, Mapping):
+            return nursing @ list(price.values()) / nursing.sum(axis=1) if price else np.nan
+        return price or np.nan
+
+    rows = rows.assign(
+        nurse_cost=rows["wte"] * a_post(costs.nurse),
+        cover_cost=rows["cover_wte"] * a_post(costs.nurse and (costs.cover or costs.nurse)),
+    )
     given = {"bed_cost": costs.bed, "nurse_cost": costs.nurse, "cover_cost": costs.nurse}
     parts = rows[[name for name in given if given[name]]]
     return rows.assign(cost=parts.sum(axis=1, skipna=False, min_count=1))
 
 
+def present_cost(capital: pd.Series, yearly: pd.Series, costs: Costs) -> pd.Series:
+    """The capital, paid now, and the yearly cost at the end of each of `life_years`, discounted."""
+    if costs.discount_rate is None:
+        return capital * np.nan
+    years = np.arange(1, costs.life_years + 1)
+    return capital + yearly * (1 / (1 + costs.discount_rate) ** years).sum()
+
+
 def _bed_cost(rows: pd.DataFrame, beds: pd.Series, params: Parameters) -> pd.Series:
-    return beds * rows["level"].map(params.costs.bed).astype(float)
+    return beds * [price_of(params.costs.bed, level) for level in rows["level"]]
+
+
+def _census(rows: pd.DataFrame, params: Parameters) -> np.ndarray:
+    """The `mean_census` of rows that run through the levels, with a column a level."""
+    return rows["mean_census"].to_numpy().reshape(-1, len(params.levels))
 
 
 def gap_costs(
@@ -52,7 +84,7 @@ def gap_costs(
     staff = nurses.set_index("site")
     sites["wte"] = (staff["wte"] - staff["in_post"]).reindex(sites.index)
     sites["cover_wte"] = staff["cover_wte"].where(staff["in_post"].notna())
-    gaps = priced(sites.reset_index(), params)[COLUMNS]
+    gaps = priced(sites.reset_index(), _census(levels, params), params)[COLUMNS]
     doubted = gaps["site"].isin(plans["site"][could_need_todays(plans, doubts)])
     gaps = gaps.assign(unsure=doubted & (gaps["cost"] < 0))
     return gaps if params.costs.bed or params.costs.nurse else gaps[:0]
@@ -79,4 +111,4 @@ def scenario_costs(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
         rows.append((*key, plan["beds"].sum(), wte, cover, bed_cost))
     figures = dict.fromkeys(["wte", "cover_wte", "bed_cost"], float)
     plans = pd.DataFrame(rows, columns=[*keys, "beds", *figures]).astype(figures)
-    return priced(plans, params)[[*keys[:2], *COLUMNS]]
+    return priced(plans, _census(scenarios, params), params)[[*keys[:2], *COLUMNS]]

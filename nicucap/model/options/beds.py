@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from nicucap.model.flows.plans import RECOMMENDED, TODAY, Beds, Plan, plan_name
+from nicucap.model.flows.plans import Beds, Plan
 from nicucap.model.flows.routing import level_number
 from nicucap.parameters.levels import ANY_LEVEL
-from nicucap.parameters.network import DO_NOTHING, OWN_NEED, STANDARD, option_name
+from nicucap.parameters.scenarios import Scenario
 from nicucap.parameters.schema import Parameters
 
 Change = tuple[str, str, int]
@@ -32,13 +32,7 @@ def changed(plan: Plan, changes: Iterable[Change]) -> Plan:
     return replace(plan, beds=beds)
 
 
-def price_of(prices: Mapping[str, float], level: str) -> float:
-    """The price of one bed. One of unknown level has a price only if all levels cost the same."""
-    distinct = set(prices.values())
-    return prices.get(level, distinct.pop() if len(distinct) == 1 else np.nan)
-
-
-def _tidied(plan: Plan, sites: Iterable[str], levels: Sequence[str]) -> Plan:
+def tidied(plan: Plan, sites: Iterable[str], levels: Sequence[str]) -> Plan:
     """The plan for these sites alone, with every level in order and no beds where a site closes."""
     beds: dict[str, Beds] = {}
     for site in sites:
@@ -51,23 +45,33 @@ def _tidied(plan: Plan, sites: Iterable[str], levels: Sequence[str]) -> Plan:
     return replace(plan, beds=beds)
 
 
-def list_options(
-    params: Parameters, plans: Mapping[str, Plan], fewest: pd.DataFrame | None = None
-) -> dict[str, Plan]:
-    """The beds of `do_nothing`, `standard`, `own_need` and each scenario that sets beds.
+def limits(*mixes: Beds) -> np.ndarray:
+    """A row for each mix: its beds of each level and those above. Totals, if any is a total."""
+    rows = [np.cumsum(list(by_level(beds).values())) for beds in mixes]
+    return np.array([row[-min(map(len, rows)) :] for row in rows])
 
-    `plans` is from `nc.flows.bed_plans` and `fewest` from `nc.flows.fewest_beds`. An option that
-    they can't support is left out. `Comparison` adds `move`.
-    """
-    options = {DO_NOTHING: plans.get(TODAY), STANDARD: None, OWN_NEED: plans[RECOMMENDED]}
-    if fewest is not None and len(fewest):
-        sites = fewest.set_index("level").groupby("site")["beds"]
-        options[STANDARD] = Plan({str(site): beds.to_dict() for site, beds in sites})
-    for name, scenario in params.scenarios.items():
-        if scenario.sets_beds:
-            options[option_name(name)] = plans.get(plan_name(name))
-    every = plans[RECOMMENDED].beds
-    return {name: _tidied(plan, every, params.levels) for name, plan in options.items() if plan}
+
+def with_limits(beds: Beds, wanted: np.ndarray) -> Beds:
+    """These beds, changed to have the `limits` wanted. A total alone changes the lowest level."""
+    if not isinstance(beds, Mapping):
+        return int(wanted[-1])
+    own = limits(beds)[0]
+    own[-len(wanted) :] = wanted
+    return dict(zip(beds, np.diff(own, prepend=0).tolist(), strict=True))
+
+
+def highest_level(site: str, scenario: Scenario, params: Parameters) -> int:
+    """The place of the highest level of care that the site's designation allows."""
+    designation = {**params.network.designations, **scenario.designations}.get(site)
+    name = designation.highest_level if designation else None
+    return level_number(name, params.levels) if name else 0
+
+
+def no_higher_than(beds: Beds, highest: int) -> Beds:
+    """These beds, with any above the `highest` level regraded to it."""
+    own = limits(beds)[0]
+    own[: min(highest, len(own) - 1)] = 0
+    return with_limits(beds, own)
 
 
 def changes_to(today: Plan, target: Plan, unsure: Collection[str] = ()) -> pd.DataFrame:

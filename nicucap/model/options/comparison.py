@@ -1,32 +1,26 @@
 """The options side by side, and the steps to the chosen one, all on the same patients."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from nicucap.core.errors import InputError
-from nicucap.model.demand import Demand
 from nicucap.model.doubts import could_need_todays
 from nicucap.model.flows.plans import Plan
 from nicucap.model.flows.simulation import Simulation
-from nicucap.model.levels.costs import priced
-from nicucap.model.options.beds import (
-    Change,
-    by_level,
-    changed,
-    changes_to,
-    like_for_like,
-    price_of,
-    spare_beds,
-)
-from nicucap.model.options.phasing import REVIEW, best_order, steps_to
-from nicucap.model.options.trials import FIGURES, Trials
+from nicucap.model.levels.costs import present_cost, price_of
+from nicucap.model.options.activity import MEASURES, beside_minimums, newly_below
+from nicucap.model.options.beds import changed
+from nicucap.model.options.outlook import Outlook
+from nicucap.model.options.phasing import ADD, REVIEW, against_need, steps_to
+from nicucap.model.options.sizing import Sized, sized_for_opening
+from nicucap.model.options.trials import COSTS, COUNTS, Trials
+from nicucap.model.options.triggers import triggers
 from nicucap.parameters.network import DO_NOTHING, MOVE, OWN_NEED, STANDARD
 from nicucap.parameters.schema import Parameters
-from nicucap.parameters.text import listing
 
 FEWEST_KEPT = 1
 """Patients a year. A cost for each one kept at home means nothing with fewer than this."""
@@ -35,219 +29,253 @@ OPTION_COLUMNS = [
     *("wte", "cover_wte", "capital", "bed_cost", "nurse_cost", "cover_cost", "running_cost"),
     *("extra_cost", "at_neighbour", "out_of_network", "away", "kept_home", "cost_per_kept"),
     *("nights_away", "far_nights", "nights_over", "days_short", "basis"),
+    *("year", "later", "present_cost", "shortage", "planned", "below_minimum"),
 ]
-AFTER_A_STEP = ["away", "nights_away", "nights_over", "days_short", "running_cost", "extra_cost"]
+EVERY_COUNT = ["away", "nights_away", "nights_over", "days_short"]
+"""One plan beats another if it is no worse on any of these, and better on one."""
+
+
+def in_all(tried: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each trial: its figures over all sites, and `days_short` at the worst."""
+    totals = {name: sites.sum(skipna=False) for name, sites in tried.items()}
+    worst = [sites["days_short"].max() for sites in tried.values()]
+    return pd.DataFrame(totals).T.assign(days_short=worst)
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The `plans` of `list_options`, each put through the same year.
+    """The options, sized for the year of opening, and each put through that year.
 
-    `needs` is the sites' rows of `plan`, `demands` their census ahead, and `doubts` is from
-    `weigh_doubts`. Without a `simulation` each site stands alone, by Erlang's formula. `option`
-    is the one to phase; by default, `decision.option`. docs/network.md has the columns.
+    `plans` is from `nc.flows.bed_plans`, and `doubts` from `weigh_doubts`. Without a `simulation`
+    of the next 12 months each site stands alone, by Erlang's formula. The steps lead to
+    `decision.option`. docs/network.md has the columns of each table.
     """
 
-    params: Parameters
+    outlook: Outlook
     plans: Mapping[str, Plan]
-    needs: pd.DataFrame
-    demands: Mapping[str, Demand]
     doubts: pd.DataFrame
     simulation: Simulation | None = None
-    option: str | None = None
-    _orders: dict[str, list[Change]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def params(self) -> Parameters:
+        """The run's parameters."""
+        return self.outlook.params
 
     @cached_property
     def _trials(self) -> Trials:
-        return Trials(self.params, self.demands, self.simulation)
-
-    def _changes(self, name: str, plan: Plan) -> pd.DataFrame:
-        """`changes_to` an option. A scenario's beds are the user's word, so it has no doubts."""
-        unsure = self.needs["site"][could_need_todays(self.needs, self.doubts)]
-        doubted = set(unsure) if name in (STANDARD, OWN_NEED) else set()
-        return changes_to(self.plans.get(DO_NOTHING, plan), plan, doubted)
-
-    def _order(self, name: str, plan: Plan) -> list[Change]:
-        if name not in self._orders:
-            start = replace(plan, beds=self.plans.get(DO_NOTHING, plan).beds)
-            self._orders[name] = best_order(self._trials, start, self._changes(name, plan))
-        return self._orders[name]
+        return Trials(self.outlook, self.simulation)
 
     @cached_property
-    def _every(self) -> dict[str, Plan]:
-        """The options that can be tried, with `move`: beds surely spare go where they do most."""
-        plans = {
-            name: plan
-            for name, plan in self.plans.items()
-            if not (plan.scenario.moves_patients and self._trials.apart)
-            and not (plan.scenario.changes and self.simulation is None)
-        }
-        changes = self._changes(OWN_NEED, plans[OWN_NEED])
-        if self.params.beds and (spare := spare_beds(changes, changes["built"].sum())):
-            self._orders[MOVE] = like_for_like(self._order(OWN_NEED, plans[OWN_NEED]), spare)
-            moved = changed(plans[DO_NOTHING], self._orders[MOVE] + spare)
-            plans = {DO_NOTHING: plans[DO_NOTHING], MOVE: moved} | plans
-        return plans
+    def sized(self) -> Sized:
+        """The `year` of opening, the beds of the `options`, and the `fewest` for the standard."""
+        needs = self.outlook.needs
+        unsure = set(needs["site"][could_need_todays(needs, self.doubts)])
+        sized = sized_for_opening(self._trials, self.plans, unsure)
+        sized.stated(self.params.decision.option)
+        return sized
 
-    @cached_property
-    def _chosen(self) -> str:
-        name = self.option or self.params.decision.option
-        if name not in self._every:
-            raise InputError(
-                f'`decision.option` is "{name}", but the inputs allow: {listing(self._every)}. '
-                "do_nothing needs `beds`, move needs some that one site can spare and another "
-                "lacks, and standard needs `network.standard`."
-            )
-        return name
-
-    @cached_property
-    def _steps(self) -> tuple[pd.DataFrame, dict[str, Plan]]:
-        """The steps, and the beds after each but the last, as far as they can all be tried."""
-        name, target = self._chosen, self._every[self._chosen]
-        steps = steps_to(self._order(name, target), self._changes(name, target), self.params)
-        plan, after = replace(target, beds=self.plans.get(DO_NOTHING, target).beds), {}
-        tried = ~steps["phase"].duplicated(keep="last") | (len(steps) <= self._trials.most_plans)
-        for row in steps[:-1].itertuples():
-            plan = changed(plan, [(row.site, row.level, row.beds)])
-            if tried[row.Index]:
-                after[_trial_name(int(row.step))] = plan
-        return steps, after
-
-    @cached_property
-    def _unreviewed(self) -> dict[str, Plan]:
-        """The options that have beds to review, with those beds kept. These are what is costed."""
-        plans = {}
-        for name, plan in self._every.items():
-            held = self._changes(name, plan).query("unsure")
-            if len(held):
-                kept = held["today"] + held["built"] - held["beds"]
-                plans[name] = changed(plan, zip(held["site"], held["level"], kept, strict=True))
-        return plans
-
-    @cached_property
-    def _results(self) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-        """`Trials.run` for every option and step. The nurses are those before any review."""
-        (steps, after), nursing = self._steps, ["wte", "cover_wte"]
-        unreviewed = {_trial_name(name): plan for name, plan in self._unreviewed.items()}
-        reviews = steps["step"][steps["action"] == REVIEW].tolist()
-        tried, routes = self._trials.run(self._every | unreviewed | after)
-        for name in self._unreviewed:
-            tried[name][nursing] = tried[_trial_name(name)][nursing]
-        for name in after.keys() & set(map(_trial_name, reviews)):
-            tried[name][nursing] = tried[self._chosen][nursing]
-        return tried, routes
-
-    def _with_costs(self, table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-        """Rows that have a `bed_cost`, given the figures of these trials over all sites."""
-        tried, unknown = self._results[0], pd.DataFrame(np.nan, [0], FIGURES)
-        sites = [tried.get(name, unknown) for name in names]
-        totals = pd.DataFrame(
-            [own.sum(skipna=False) for own in sites], columns=FIGURES, dtype=float
-        )
-        totals["days_short"] = [own["days_short"].max() for own in sites]
-        return priced(table.join(totals), self.params).rename(columns={"cost": "running_cost"})
-
-    def _beds_and_prices(self, name: str, plan: Plan) -> dict[str, object]:
-        """An option's beds and their costs. Those that await a review are still paid for."""
-        changes, costs = self._changes(name, plan), self.params.costs
-        spare = changes["today"] + changes["built"] - changes["beds"]
-        paid = self._unreviewed.get(name, plan).beds.values()
-        row = {
-            "option": name,
-            "beds": changes["beds"].sum(),
-            "bed_cost": sum(
-                n * price_of(costs.bed, level)
-                for own in paid
-                for level, n in by_level(own).items()
-                if n
-            ),
-        }
-        if DO_NOTHING not in self.plans:
-            return row
-        built = changes[changes["built"] > 0]
-        prices = [price_of(costs.build, level) for level in built["level"]]
-        return row | {
-            "beds_added": built["built"].sum(),
-            "beds_given_up": spare.sum(),
-            "beds_to_review": spare[changes["unsure"]].sum(),
-            "capital": (built["built"] * prices).sum(skipna=False) if costs.build else np.nan,
-        }
-
-    @cached_property
-    def options(self) -> pd.DataFrame:
-        """A row an option: results/options.csv."""
-        rows = pd.DataFrame([self._beds_and_prices(*option) for option in self._every.items()])
-        table = self._with_costs(rows, list(self._every)).set_index("option", drop=False)
-        titles = {
-            DO_NOTHING: "Do nothing",
-            MOVE: f"Move spare {self.params.words.beds}",
-            STANDARD: "Meet the standard",
-            OWN_NEED: "Meet each site's need" if len(self.demands) > 1 else "Meet the need",
-        }
-        learnt = self.simulation is not None and self.simulation.learnt
-        alone = self._trials.apart or len(self.demands) == 1
-        base = table.reindex([DO_NOTHING]).iloc[0]
-        extra, kept = table["running_cost"] - base["running_cost"], base["away"] - table["away"]
-        table = table.assign(
-            title=[titles.get(name, name) for name in table.index],
-            chosen=table.index == self._chosen,
-            extra_cost=extra,
-            kept_home=kept,
-            cost_per_kept=extra / kept.where(kept >= FEWEST_KEPT),
-            basis="recorded" if learnt else "alone" if alone else "hard_limit",
-        )
-        return table.reindex(columns=OPTION_COLUMNS).reset_index(drop=True)
-
-    @cached_property
-    def phasing(self) -> pd.DataFrame:
-        """A row a step to the chosen option, with the figures after it: results/phasing.csv."""
-        steps, costs, options = self._steps[0], self.params.costs, self.options.set_index("option")
-        base = options.reindex([DO_NOTHING]).iloc[0]
-        yearly = steps["beds"] * [price_of(costs.bed, level) for level in steps["level"]]
-        bed_cost = base["bed_cost"] + yearly.where(steps["action"] != REVIEW, 0).cumsum(
-            skipna=False
-        )
-        bed_cost.iloc[-1:] = options.loc[self._chosen, "bed_cost"]
-        names = [*map(_trial_name, steps["step"].tolist()[:-1]), self._chosen][: len(steps)]
-        table = self._with_costs(steps.assign(bed_cost=bed_cost), names)
-        return table.assign(
-            capital=steps["capital"].cumsum(skipna=False) if costs.build else np.nan,
-            extra_cost=table["running_cost"] - base["running_cost"],
-        )[[*steps, *AFTER_A_STEP]]
+    @property
+    def _chosen(self) -> Plan:
+        return self.sized.stated(self.params.decision.option)
 
     @cached_property
     def beds(self) -> pd.DataFrame:
         """Each option's beds by site and level, beside today's: results/option_beds.csv."""
-        table = _by_option({name: self._changes(name, p) for name, p in self._every.items()})
-        stated = self.needs["site"][self.needs["today"].notna()]
-        return table.assign(**table[["today", "built"]].where(table["site"].isin(stated), axis=0))
+        needs = self.outlook.needs
+        stated = self._changes["site"].isin(needs["site"][needs["today"].notna()])
+        return self._changes.assign(**self._changes[["today", "built"]].where(stated, axis=0))
+
+    @cached_property
+    def _changes(self) -> pd.DataFrame:
+        return _by_option({name: self.sized.changes(name) for name in self.sized.options})
+
+    @cached_property
+    def _tried(self) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
+        """Each option's figures by site, and its routes. Beds under review are still paid for."""
+        options, unreviewed = self.sized.options, {}
+        for name, held in self._changes.query("unsure").groupby("option"):
+            kept = held["today"] + held["built"] - held["beds"]
+            back = zip(held["site"], held["level"], kept, strict=True)
+            unreviewed[f" {name}"] = changed(options[name], back)
+        tried, routes = self._trials.run(options | unreviewed, self.sized.year, detailed=options)
+        for name in unreviewed:
+            tried[name[1:]][COSTS] = tried.pop(name)[COSTS]
+        return tried, routes
+
+    @cached_property
+    def _by_site(self) -> pd.DataFrame:
+        """By option and site: the change in beds, its capital cost, and the year's figures."""
+        changes, build = self._changes, self.params.costs.build
+        spare = changes["today"] + changes["built"] - changes["beds"]
+        prices = [price_of(build, level) for level in changes["level"]]
+        capital = (changes["built"] * prices).mask((changes["built"] == 0) & bool(build), 0)
+        made = {"added": changes["built"], "given_up": spare, "capital": capital}
+        made["to_review"] = spare * changes["unsure"]
+        table = (
+            pd.DataFrame(made) if self.sized.today else pd.DataFrame(np.nan, spare.index, [*made])
+        )
+        table = table.assign(beds=changes["beds"]).set_index([changes["option"], changes["site"]])
+        sites = table.groupby(["option", "site"], sort=False)
+        table = sites.sum().mask(sites.count().lt(sites.size(), axis=0))
+        table = table.join(pd.concat(self._tried[0], names=["option", "site"]))
+        before = table["running_cost"].get(DO_NOTHING, pd.Series(dtype=float))
+        before = before.reindex(table.index.get_level_values("site")).to_numpy()
+        return table.assign(extra_cost=table["running_cost"] - before)
+
+    @cached_property
+    def options(self) -> pd.DataFrame:
+        """A row an option: results/options.csv."""
+        names, alone = list(self.sized.options), len(self._trials.sites) == 1
+        table = in_all({name: self._by_site.loc[name] for name in names})
+        counts = {name: f"beds_{name}" for name in ("added", "given_up", "to_review")}
+        table = table.astype(dict.fromkeys(["beds", *(counts if self.sized.today else ())], int))
+        titles = {
+            DO_NOTHING: "Do nothing",
+            MOVE: f"Move spare {self.params.words.beds}",
+            STANDARD: "Meet the standard",
+            OWN_NEED: "Meet the need" if alone else "Meet each site's need",
+        }
+        learnt = self.simulation is not None and self.simulation.learnt
+        kept = table["away"].get(DO_NOTHING, np.nan) - table["away"]
+        below = newly_below(self.activity, DO_NOTHING).groupby("option")["site"].unique()
+        table = table.rename(columns=counts).assign(
+            option=names,
+            title=[titles.get(name, name) for name in names],
+            chosen=table.index == self.params.decision.option,
+            kept_home=kept,
+            cost_per_kept=table["extra_cost"] / kept.where(kept >= FEWEST_KEPT),
+            basis="recorded"
+            if learnt
+            else "alone"
+            if alone or self._trials.apart
+            else "hard_limit",
+            year=self.sized.year,
+            later=self.sized.year > self.outlook.first,
+            present_cost=present_cost(table["capital"], table["running_cost"], self.params.costs),
+            below_minimum=below.map(", ".join),
+        )
+        return table[OPTION_COLUMNS].reset_index(drop=True)
+
+    @cached_property
+    def activity(self) -> pd.DataFrame:
+        """Each site's activity under each option, beside its minimums: results/activity.csv."""
+        return beside_minimums(self._by_site.reset_index(), self.params.network.minimums)
+
+    @cached_property
+    def triggers(self) -> pd.DataFrame:
+        """Which of the chosen option's new beds can wait, and until when: results/triggers.csv."""
+        return triggers(self.outlook, self.sized.today, self._chosen, self.sized.year)
+
+    def _today_with(self, added: pd.DataFrame) -> Plan:
+        """Today's beds and these, under the chosen option's rules."""
+        start = replace(self._chosen, beds=(self.sized.today or self._chosen).beds)
+        return changed(start, zip(added["site"], added["level"], added["beds"], strict=True))
+
+    def _beaten_by(self, order: pd.DataFrame) -> str | None:
+        """The cheapest option that beats the funded part of this order, for no more money."""
+        funded, options = order.dropna(subset="year"), self.options.set_index("option")
+        rivals = options[options["capital"] <= funded["capital"].sum()].sort_values("capital")
+        rivals = rivals.drop(index=DO_NOTHING, errors="ignore")[EVERY_COUNT]
+        if len(funded) in (0, len(order)) or rivals.empty:
+            return None
+        tried, _ = self._trials.run({"": self._today_with(funded.assign(beds=1))}, self.sized.year)
+        gap = (rivals - in_all(tried)[EVERY_COUNT].iloc[0]).fillna(0)
+        return next(iter(gap.index[(gap <= 0).all(axis=1) & (gap < 0).any(axis=1)]), None)
+
+    @cached_property
+    def _steps(self) -> pd.DataFrame:
+        """The steps. If a cheaper option beats those that are funded, its beds are built first."""
+        option, sized = self.params.decision.option, self.sized
+        order = sized.order(option)
+        if rival := self._beaten_by(order):
+            first = sized.changes(rival).set_index(["site", "level"])["built"]
+            order = sized.order(option, first.to_dict())
+            rival = self._beaten_by(order)
+        can_wait = order["site"].map(self.triggers.set_index("site")["can_wait"])
+        order["can_wait"] = order.groupby("site").cumcount(ascending=False) < can_wait
+        steps = steps_to(order, sized.changes(option), self.params.decision, sized.year)
+
+        unfunded_in = max([sized.year, *steps["opens"].dropna()])
+        years = steps["opens"].fillna(unfunded_in).clip(self.outlook.first, self.outlook.last)
+        last_funded = steps.index == steps["year"].last_valid_index()
+        title = self.options.set_index("option")["title"].get(rival)
+        return steps.assign(
+            demand_year=years.astype(int), beaten_by=np.where(last_funded, title, None)
+        )
+
+    @cached_property
+    def _tried_by_year(self) -> dict[int, dict[str, pd.DataFrame]]:
+        """In each year that is simulated: doing nothing, and the beds after each of its steps.
+
+        With very many steps, only those that end a phase are tried.
+        """
+        steps, trials, today = self._steps, self._trials, self.sized.today
+        if today is None:
+            return {}
+        plans: dict[int, dict[str, Plan]] = defaultdict(lambda: {DO_NOTHING: today})
+        plans[self.outlook.first] = {DO_NOTHING: today}
+        ends_a_phase = ~steps["phase"].duplicated(keep="last")
+        for row in steps[ends_a_phase | (len(steps) <= trials.most_plans)].itertuples():
+            plans[trials.like(row.demand_year)][str(row.step)] = self._today_with(steps[: row.step])
+        opening = trials.like(self.sized.year)
+        return {year: trials.run(each, year, year != opening)[0] for year, each in plans.items()}
+
+    @cached_property
+    def phasing(self) -> pd.DataFrame:
+        """A row a step to the chosen option, with the figures after it: results/phasing.csv."""
+        steps, figures = self._steps, [*EVERY_COUNT, "shortage", "running_cost"]
+        totals = {year: in_all(tried)[figures] for year, tried in self._tried_by_year.items()}
+
+        def in_its_year(names: list[str]) -> pd.DataFrame:
+            pairs = zip(steps["demand_year"].map(self._trials.like), names, strict=True)
+            rows = [totals[year].reindex([name]).iloc[0].to_dict() for year, name in pairs]
+            return pd.DataFrame(rows, columns=figures, dtype=float)
+
+        after = in_its_year([str(step) for step in steps["step"]])
+        before = in_its_year([DO_NOTHING] * len(steps))
+        # A review saves nothing until it has been held, so the cost stays as it was before.
+        extra, review = after["running_cost"] - before["running_cost"], steps["action"] == REVIEW
+        extra = extra.mask(review & extra.notna(), extra[~review].tail(1).sum(skipna=False))
+        after = after.assign(running_cost=before["running_cost"] + extra, extra_cost=extra)
+        capital = steps["capital"].cumsum(skipna=False) if self.params.costs.build else np.nan
+        before = before[["away", "nights_away"]].add_suffix("_before")
+        return pd.concat([steps.assign(capital=capital), after, before], axis=1)
+
+    @cached_property
+    def budget(self) -> pd.DataFrame:
+        """What each year's money buys, and what it leaves unmet: results/budget.csv."""
+        return against_need(self.phasing, self.outlook)
+
+    @cached_property
+    def strain(self) -> pd.DataFrame:
+        """Each site's figures with today's beds in the next 12 months: results/strain.csv."""
+        tried = self._tried_by_year.get(self.outlook.first, {}).get(DO_NOTHING, pd.DataFrame())
+        return tried.reindex(columns=[*COUNTS, *COSTS]).rename_axis("site").reset_index()
 
     @cached_property
     def sites(self) -> pd.DataFrame:
-        """Each option's figures by site: results/option_sites.csv."""
-        keys = ["option", "site"]
-        table = _by_option({n: self._results[0][n].reset_index(names="site") for n in self._every})
-        table = (
-            self.beds.groupby(keys, sort=False)[["today", "beds"]]
-            .sum(min_count=1)
-            .reset_index()
-            .merge(table)
+        """Each option's figures by site, with its share of the cost: results/option_sites.csv."""
+        table = self._by_site.drop(columns=list(MEASURES))
+        added = self._steps[self._steps["action"] == ADD].assign(option=self.params.decision.option)
+        added["unfunded"] = added["beds"] * (added["year"].isna() & (len(self.budget) > 0))
+        when = added.groupby(["option", "site"]).agg(
+            first_year=("opens", "min"), last_year=("opens", "max"), unfunded=("unfunded", "sum")
         )
+        today = self.beds.groupby(["option", "site"])["today"].sum(min_count=1)
+        table = table.join(today).join(when)[["today", "beds", *table.columns.drop("beds"), *when]]
+        table = table.reset_index()
         return table.assign(in_post=table["site"].map(self.params.nurses.in_post).astype(float))
 
     @cached_property
     def routes(self) -> pd.DataFrame:
         """Each option's patients and nights on each route: results/option_routes.csv."""
-        columns = ["option", "origin", "receiver", "patients", "nights", "minutes"]
+        columns = ["option", "origin", "receiver", "patients", "planned", "nights", "minutes"]
         if self._trials.apart:
             return pd.DataFrame(columns=columns)
-        return _by_option({n: self._results[1][n] for n in self._every}).reindex(columns=columns)
+        minutes = self._trials.minutes.stack(future_stack=True).rename("minutes")
+        routes = _by_option({name: self._tried[1][name] for name in self.sized.options})
+        return routes.join(minutes, on=["origin", "receiver"]).reindex(columns=columns)
 
 
 def _by_option(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames, names=["option"]).reset_index("option").reset_index(drop=True)
-
-
-def _trial_name(what: int | str) -> str:
-    """The name of a step's trial, or an unreviewed option's. No option's begins with a space."""
-    return f" {what!r}"

@@ -5,9 +5,9 @@ import pandas as pd
 from nicucap.core.blocks import Block, capital
 from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
 from nicucap.parameters.levels import ANY_LEVEL
-from nicucap.parameters.network import DO_NOTHING
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, about, level_name, listed, money, named, rough, table
+from nicucap.views.common.ranking import most_changed
 from nicucap.views.options.compared import away_words, days_short_words, money_unit
 
 SITES_IN_A_CELL = 3
@@ -49,10 +49,10 @@ def phasing_table(look: Look, phasing: pd.DataFrame) -> list[Block]:
     ends = phasing.drop_duplicates("phase", keep="last")
     measure, counted = away_words(look, phasing)
     budgeted = bool(look.params.decision.budget) and phasing["capital"].notna().all()
-    years = ends["year"].astype("string").fillna("Not funded")
+    years = ends["opens"].astype("string").fillna("Not funded")
     years = years.mask(ends["year"].isna() & (ends["action"] != ADD), "Later")
     columns = {
-        "When" if budgeted else "Phase": years if budgeted else ends["phase"].astype(str),
+        "Opens" if budgeted else "Phase": years if budgeted else ends["phase"].astype(str),
         f"Change in {look.beds}": [_what(look, steps) for _, steps in phasing.groupby("phase")],
         capital(f"{counted} a year"): (ends[measure].map(rough), "0"),
         days_short_words(look): (ends["days_short"], "0"),
@@ -65,8 +65,8 @@ def phasing_table(look: Look, phasing: pd.DataFrame) -> list[Block]:
     unpriced = bool(look.params.decision.budget) and not budgeted
     notes = {
         "Each row shows the position once that step is done.": True,
-        "These figures ignore any later growth in demand.": True,
-        "The best-value steps come first.": ADD in actions,
+        "Each is judged on the demand of its own year.": phasing["demand_year"].nunique() > 1,
+        "Those that remove most shortage for the money come first.": ADD in actions,
         "Nothing is given up until every addition is open.": {ADD, GIVE_UP} <= actions,
         f"A regraded {look.words.bed} serves a lower level of care.": REGRADE in actions,
         f"{look.Beds} under review stay open until the evidence is stronger.": REVIEW in actions,
@@ -85,8 +85,8 @@ def spending_chart(look: Look, options: pd.DataFrame, phasing: pd.DataFrame) -> 
     points = points.dropna(subset=measure)
     if len(points) < 2:
         return []
-    start = options.set_index("option").loc[DO_NOTHING, measure]
-    gain = start - points[measure]
+    before = points[f"{measure}_before"]
+    start, gain = before.iloc[0], before - points[measure]
     if gain.iloc[-1] < 1:
         return []
     size, unit, _ = money_unit(look, points["spent"]) if priced else (1, "", "")
@@ -110,23 +110,27 @@ def spending_chart(look: Look, options: pd.DataFrame, phasing: pd.DataFrame) -> 
     drawing.title(axes, capital(f"{counted} a year"))
     first = look.count(added.loc[: knee.name, "beds"].sum())
     price = f", for {money(look, knee['spent'])}," if priced else ""
-    caption = f"The first {first}{price} would cut {counted} to {about(knee[measure])} a year"
+    caption = (
+        f"{capital(counted)} a year as {look.beds} are added: the first {first}{price} would bring "
+        f"them from {about(before[knee.name])} to {about(knee[measure])}"
+    )
     alt = f"A line of the {counted}, which falls from {about(start)} to {about(last[measure])}."
     return [drawing.finish(axes, caption, "spending", alt)]
 
 
 def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
-    """What each year's budget buys and leaves unmet, from `nc.options.against_need`."""
+    """What each year's budget buys and leaves unmet, from results/budget.csv."""
     if budget.empty:
         return []
     (size, unit, format), last = money_unit(look, budget["budget"]), budget.iloc[-1]
+    lead = (budget["opens"] > budget["year"]).any()
     columns = {
         "Year": (budget["year"], "year"),
         f"Budget, {unit}": (budget["budget"] / size, format),
         f"Spent, {unit}": (budget["spent"] / size, format),
-        f"{look.Beds} opened": (budget["beds_opened"], "0"),
+        f"{look.Beds} bought": (budget["beds_opened"], "0"),
         f"{look.Beds} left to build": (budget["beds_waiting"], "0"),
-        f"{look.Beds} short of that year's need": (budget["short"], "0"),
+        f"{look.Beds} short {'once they open' if lead else 'that year'}": (budget["short"], "0"),
     }
     caption = (
         f"The budget pays for every addition by {budget.query('beds_waiting == 0')['year'].min()}"
@@ -138,3 +142,23 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
         )
     note = "Unspent money is not carried into the next year."
     return [table(caption, "budget", columns, note)]
+
+
+def triggers_table(look: Look, triggers: pd.DataFrame) -> list[Block]:
+    """Each site's new beds by how sure they are, from results/triggers.csv, if any can wait."""
+    if not triggers["can_wait"].any():
+        return []
+    shown = most_changed(triggers, triggers["can_wait"])
+    columns = {
+        "Site": shown["site"],
+        f"{look.Beds} added": (shown["added"], "0"),
+        "Needed at the low end": (shown["at_low"], "0"),
+        "Others needed now": (shown["needed_now"], "0"),
+        "Can wait": (shown["can_wait"], "0"),
+        "Mean census now": (shown["mean_now"], "0.0"),
+        "Trigger": (shown["trigger"], "0.0"),
+    }
+    caption = f"The new {look.beds} that can wait, and the mean census at which to order them"
+    note = f"The census is of a site's own {look.words.patients}, wherever they are cared for."
+    note += " The other sites are in triggers.csv." * (len(shown) < len(triggers))
+    return [table(caption, "triggers", columns, note)]

@@ -44,6 +44,13 @@ def test_a_travel_table_may_be_a_workbook(tmp_path):
         ),
         ("costs: {build: -5}", "", "`costs.build.all` is -5"),
         ("costs: {build: {intensive: 1}}", "", "add high_dependency, special"),
+        ("costs: {nurse: {intensive: 1}}", "", "`nurse` needs a cost for every level"),
+        ("costs: {cover: {icu: 1}}", "", '"icu" is not a level of care'),
+        ("costs: {nurse: -5}", "", "`costs.nurse` is -5"),
+        ("costs: {discount_rate: 3.5}", "", "`costs.discount_rate` is 3.5"),
+        ("costs: {life_years: 0}", "", "`costs.life_years` is 0"),
+        ("decision: {lead_months: -1}", "", "`decision.lead_months` is -1"),
+        ("network: {minimums: {A: {under_1000g: 5}}}", "", "under_1500g"),
         ("decision: {budget: {2026: -1}}", "", "`decision.budget.2026` is -1"),
         ("network: {travel: {A: {B: 5, C: 5}}}", "", "between B and C are missing"),
         (

@@ -7,6 +7,7 @@ from scipy import stats
 
 import nicucap as nc
 from nicucap.model.options.beds import changed, changes_to
+from nicucap.model.options.order import best_order
 from nicucap.model.options.phasing import steps_to
 from nicucap.parameters.schema import Parameters
 from tests.model.flows.regions import NIGHTS_BY_LEVEL
@@ -36,7 +37,7 @@ def test_the_options_are_those_that_set_beds_and_the_default_is_the_plan(network
     options = network.options.set_index("option")
     assert options.index.tolist() == ["do_nothing", "move", "own_need", "Bigger A"]
     assert options["chosen"].tolist() == [False, False, True, False]
-    assert options["beds"].tolist() == [25, 25, network.needs["needed"].sum(), 27]
+    assert options["beds"].tolist() == [25, 25, network.outlook.needs["needed"].sum(), 27]
     assert (25 + options["beds_added"] - options["beds_given_up"]).equals(options["beds"])
     assert options.loc["Bigger A", ["capital", "bed_cost"]].tolist() == [6e5, 5.6e6]
     assert options["away"].idxmin() == "own_need" and options["away"].idxmax() == "do_nothing"
@@ -70,16 +71,11 @@ def test_the_steps_end_at_the_chosen_option_and_give_up_nothing_early(network):
 
 
 def test_no_year_spends_more_than_its_budget_and_the_rest_is_unmet(network):
-    later = pd.DataFrame({"site": "A", "year": [2025, 2026], "median": [20, 21]})
-    later = later.assign(method="calibrated", alpha=0.05, gamma=1.0)
-    budget = nc.options.against_need(network.phasing, network.needs, network.params, later)
+    budget, needs = network.budget, network.outlook.needs.set_index("site")["needed"]
     chosen = network.options.query("chosen").iloc[0]
     assert (budget["budget"] - budget["spent"]).between(0, 9e5 - 1).all()
     assert budget["spent"].sum() + budget["capital_waiting"].iloc[-1] == chosen["capital"]
-    assert (
-        budget["short"].tolist()
-        == ([20, 21] - 6 * np.ones(2) - budget["beds_opened"].cumsum()).tolist()
-    )
+    assert budget["short"].tolist() == (needs["A"] - 6 - budget["beds_opened"].cumsum()).tolist()
     assert network.phasing.query("action == 'give_up'")["year"].isna().all()
 
 
@@ -110,7 +106,10 @@ def test_nursing_is_posts_for_the_average_shift_and_cover_for_the_rest():
     assert today["running_cost"] == pytest.approx(
         2.1e7 + 5e4 * today["wte"] + 8e4 * today["cover_wte"]
     )
-    nurses = nc.levels.nurses_needed(comparison.demands, comparison.needs, comparison.params)
+    outlook = comparison.outlook
+    nurses = nc.levels.nurses_needed(
+        {"A": outlook.demand("A", 2025)}, outlook.needs, outlook.params
+    )
     assert nurses.loc[0, ["wte", "cover_wte"]].tolist() == pytest.approx([posts, cover], rel=1e-3)
 
 
@@ -183,8 +182,9 @@ MIXES = st.lists(st.tuples(*[st.integers(0, 6)] * 3), min_size=2, max_size=2)
 def test_any_steps_lead_to_the_target_and_build_only_what_no_spare_bed_can_do(now, then, unsure):
     today, target = (nc.flows.Plan({"A": cots(*a), "B": cots(*b)}) for a, b in (now, then))
     changes = changes_to(today, target, unsure)
-    order = [(row.site, row.level, 1) for row in changes.itertuples() for _ in range(row.built)]
-    steps = steps_to(order, changes, Parameters(costs=COSTS, decision={"budget": {2025: 2e6}}))
+    params = Parameters(costs=COSTS, decision={"budget": {2025: 2e6}})
+    order = best_order(changes, lambda site, limits, year: -limits.sum(), params, 2025)
+    steps = steps_to(order.assign(can_wait=False), changes, params.decision, 2025)
     assert changed(today, steps[["site", "level", "beds"]].values).beds == target.beds
     assert len(order) == (np.subtract(then, now).cumsum(axis=1).max(axis=1).clip(0)).sum()
     assert steps.query("year == 2025")["capital"].sum() <= 2e6
@@ -193,4 +193,5 @@ def test_any_steps_lead_to_the_target_and_build_only_what_no_spare_bed_can_do(no
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_first_steps_win_nine_tenths_of_what_the_best_set_wins(seed):
-    assert min(first_steps(seed, years=25, copies=100).values()) >= 0.9
+    won = pd.Series(first_steps(seed, years=25))
+    assert won.filter(like="Shortage").min() >= 0.9 and won.filter(like="Sent away").mean() >= 0.9

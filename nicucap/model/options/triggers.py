@@ -1,0 +1,102 @@
+"""The new beds that can wait, the census at which to build them, and whether it was passed."""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from nicucap.core.records import EarlierRun
+from nicucap.model.flows.plans import Beds, Plan
+from nicucap.model.history import History
+from nicucap.model.options.beds import highest_level, limits, no_higher_than
+from nicucap.model.options.outlook import Outlook
+
+COLUMNS = [
+    *("site", "year", "today", "beds", "added", "at_low", "needed_now", "can_wait"),
+    *("mean_now", "trigger"),
+]
+GROWTHS_TRIED = 1.005 ** np.arange(1, 256)
+"""Multiples of today's demand, half a percent apart, up to three and a half."""
+LEAST_DAYS = 180
+"""A judgement: a mean census over fewer days than this says too little to judge a trigger by."""
+
+
+def _at_site(outlook: Outlook, site: str, today: Beds, plan: Plan, year: int) -> list[object]:
+    highest, risk = highest_level(site, plan.scenario, outlook.params), outlook.params.risk
+
+    def built_for(*needs: Beds) -> int:
+        """The plan's new beds that it takes to meet all of these needs."""
+        now, then, *each = limits(
+            today, plan.beds[site], *(no_higher_than(need, highest) for need in needs)
+        )
+        return int((np.minimum(then, np.max(each, axis=0)) - now).clip(min=0).max())
+
+    demand, needed = outlook.demand(site, outlook.first), outlook.total(site, outlook.first)
+
+    def need_at(growth: float) -> Beds:
+        grown = demand.scaled(growth)
+        return outlook.in_levels(grown, needed + grown.recommended(risk) - demand.recommended(risk))
+
+    low, present = outlook.need(site, year, low=True), outlook.need(site, outlook.first)
+    now, then = limits(today, plan.beds[site])
+    added, at_low, firm = (
+        int((then - now).clip(min=0).max()),
+        built_for(low),
+        built_for(low, present),
+    )
+    days = outlook.ahead[site]
+    mean, trigger = days.get("midnight", days["demand"]).mean(), np.nan
+    if added > firm:
+        passed = bisect_left(GROWTHS_TRIED[:-1], True, key=lambda g: built_for(need_at(g)) > firm)
+        trigger = mean * GROWTHS_TRIED[passed]
+    return [
+        site,
+        year,
+        now[-1],
+        then[-1],
+        added,
+        at_low,
+        firm - at_low,
+        added - firm,
+        mean,
+        trigger,
+    ]
+
+
+def triggers(outlook: Outlook, today: Plan | None, plan: Plan, year: int) -> pd.DataFrame:
+    """A row for each `site` at which the plan has beds `added`, parted by how sure they are.
+
+    Those `at_low` are needed even at the low end of that year's range. Those `needed_now` are not,
+    but today's demand needs them. The rest `can_wait` until the mean midnight census of the site's
+    own patients, which is `mean_now`, reaches the `trigger`. A plan whose scenario changes the
+    demand has no rows, as the range is not for that demand.
+    """
+    rows = []
+    if today and not (plan.scenario.changes or plan.scenario.moves_patients):
+        growing = [s for s, own in today.beds.items() if np.less(*limits(own, plan.beds[s])).any()]
+        rows = [_at_site(outlook, site, today.beds[site], plan, year) for site in growing]
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"can_wait": int, "trigger": float})
+
+
+def triggers_passed(
+    earlier: EarlierRun, histories: Mapping[str, History], matched: Mapping[str, str]
+) -> pd.DataFrame:
+    """The earlier run's triggers, each beside the site's mean `census` since, and whether `passed`.
+
+    `matched` gives each site's name in that run. The census is of the site's own patients, over the
+    last year of `days` at most. With too few days, `passed` is blank.
+    """
+    rows, stated = [], earlier.triggers
+    starts = earlier.plan.set_index("site")["start"]
+    present = {was: site for site, was in matched.items()}
+    for row in () if stated is None else stated.itertuples():
+        if row.can_wait and (site := present.get(row.site)):
+            daily = histories[site].daily
+            seen = daily.loc[daily["settled"] & (daily["date"] >= starts[row.site]), "census"][
+                -365:
+            ]
+            passed = seen.mean() >= row.trigger if len(seen) >= LEAST_DAYS else None
+            rows.append((site, row.can_wait, row.trigger, len(seen), seen.mean(), passed))
+    columns = ["site", "can_wait", "trigger", "days", "census", "passed"]
+    return pd.DataFrame(rows, columns=columns).astype({"passed": "boolean"})
