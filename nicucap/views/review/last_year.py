@@ -122,3 +122,28 @@ def why_it_differs(look: Look, steps: pd.DataFrame, changed: Sequence[str]) -> l
     if changed:
         note += f" Parameters changed: {listed(list(changed))}."
     return [table(caption, "since-last-plan", columns, note)]
+
+
+def triggers_reviewed(look: Look, watched: pd.DataFrame) -> list[Block]:
+    """Whether the beds that the last plan left waiting are now due, from `triggers_passed`."""
+    due, known = watched[watched["passed"].fillna(False)], watched["passed"].notna()
+    say = look.saying(due=due["can_wait"].sum(), due_at=due["site"], unseen=watched["site"][~known])
+    finding = say(
+        "**The census has passed the last plan's trigger at {due_at}.** "
+        "Order the {due:beds} that it left waiting.",
+    ) or say(known.any() and "**No site's census has passed the last plan's trigger.**")
+    shown = most_changed(watched, watched["passed"].fillna(False).astype(int))
+    columns = {
+        "Site": shown["site"],
+        f"{look.Beds} waiting": (shown["can_wait"], "0"),
+        "Trigger": (shown["trigger"], "0.0"),
+        "Mean census since": (shown["census"].where(known), "0.0"),
+        "Passed": shown["passed"],
+    }
+    note = say.text(
+        "The census is of a site's own {patients}, wherever the record shows them. It misses any "
+        "who were turned away unrecorded.",
+        "It is too soon to judge {unseen}.",
+    )
+    caption = "The last plan's triggers, beside each site's mean census since"
+    return [*filter(None, [finding]), table(caption, "triggers-reviewed", columns, note)]

@@ -1,6 +1,8 @@
+import pandas as pd
 import pytest
 
 import nicucap as nc
+from nicucap.parameters.schema import Parameters
 from tests.model.options.networks import COSTS, compare, cots
 
 
@@ -32,6 +34,7 @@ def test_the_tables_give_the_files_figures():
     assert "unfunded" in blocks["budget"].caption and "£" in blocks["spending"].caption
 
 
+@pytest.mark.slow
 def test_many_sites_and_many_options_still_fit_the_page():
     rates = {f"Site {number}": 0.5 + number / 10 for number in range(30)}
     what = {f"Plan {number}": {"beds": {"Site 0": number}} for number in range(6)}
@@ -69,3 +72,12 @@ def test_with_every_feature_the_table_has_ten_rows_and_the_proposal_beside_doing
     assert table.columns[:2].tolist() == ["Do nothing", "Meet each site's need (proposed)"]
     assert table.index.str.contains("Present cost|by design|sent away|Days short").sum() == 4
     assert blocks["triggers"].frame["Can wait"].sum() == comparison.phasing["can_wait"].sum() > 0
+
+
+def test_the_review_orders_only_the_beds_whose_trigger_was_passed():
+    passed = pd.array([True, False, None], "boolean")
+    watched = pd.DataFrame({"site": list("ABC"), "can_wait": [2, 3, 4], "passed": passed})
+    look = nc.Look(Parameters(), list("ABC"))
+    finding, table = nc.views.triggers_reviewed(look, watched.assign(trigger=15.0, census=16.0))
+    assert "at A." in finding.lead and "2 beds" in finding.text and table._content()
+    assert table.frame["Mean census since"].isna().tolist() == [False, False, True]
