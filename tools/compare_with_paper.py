@@ -1,6 +1,6 @@
 """Print the example's published-method results beside the paper's tables, as Markdown.
 
-    python tools/compare_with_paper.py
+    python -m tools.compare_with_paper
 
 Each cell is the example's figure, then the paper's in brackets. docs/paper.md holds the output.
 """
@@ -18,6 +18,7 @@ from nicucap.model.history import History
 from nicucap.model.transfers import give_back_transfers
 from nicucap.parameters.schema import Parameters
 from nicucap.reading.extract import Extract, read_extract
+from tools import shipped
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "params" / "example_synthetic_stays.csv"
 PARAMS = Parameters.model_validate({})
@@ -109,29 +110,38 @@ def _projected_cells(table: pd.DataFrame) -> list[str]:
 
 def results(site: str, history: History, yearly: pd.DataFrame) -> Results:
     """The published method at one site, on the default parameters."""
-    smoothed, fits = (
-        published.smooth(history, PARAMS.stl),
-        published.fit_stays(history, PARAMS.stay_fit),
+    saved, settings = shipped.saved(history, only="published"), PARAMS.projection.at(site)
+    daily, fits, eq_1 = saved["stl"], saved["stay_fits"], shipped.function("40_capacity", "eq_1")
+    stay, expected = (
+        published.choose_stay(fits),
+        saved["published_occupancy"]["expected"].to_numpy(),
     )
-    daily, stay = smoothed.daily, published.choose_stay(fits)
-    expected = published.expected_occupancy(history, daily, stay)
     demand = published.settled_demand(history, expected)
     plans = capacity_table(demand, PARAMS.risk, published.mean_occupancy(history))
     plans = plans[plans["strategy"] != "rule_85"]
     variance = published.variance_sensitivity(
-        history, daily, PARAMS.stay_fit, PARAMS.risk, PARAMS.multipliers
+        history, daily, PARAMS.stay_fit, PARAMS.risk, PARAMS.multipliers, eq_1
     ).query("multiplier != 1")
     projector = published.Projector(
-        site, history, daily, stay, yearly, BIRTHS, PARAMS.projection, PARAMS.risk, PARAMS.seed
+        site,
+        history,
+        daily,
+        stay,
+        yearly,
+        BIRTHS,
+        settings,
+        PARAMS.risk,
+        PARAMS.seed,
+        shipped.eq_3(settings),
     )
     years = pd.concat([projector.validation().table, projector.forward().table]).groupby("year")
     choices = [
         f"{fit.seasonal}, {fit.trend}, {fit.degree}, {'robust' if fit.robust else 'not robust'}"
-        for fit in smoothed.grid.query("chosen").itertuples()
+        for fit in saved["stl_grid"].query("chosen").itertuples()
     ]
     shape = "–" if stay.shape is None else f"{stay.shape:.2f}"
     return Results(
-        stl=[*choices, str(smoothed.windows.query("chosen")["window"].item())],
+        stl=[*choices, str(saved["variance_windows"].query("chosen")["window"].item())],
         fit=[stay.family, f"{fits['rmse'].min():.3f}", shape, str(stay.max_stay)],
         beds=plans["beds"].astype(str).tolist(),
         utilization=published.utilization(history, expected, plans),

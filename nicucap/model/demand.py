@@ -1,21 +1,20 @@
 """From expected occupancy to the distribution of the census, and from that to beds."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from nicucap.model.distribution import OwnDistribution, UsualDistribution, read_distribution
 from nicucap.model.mix import LevelCensus, Mix
 from nicucap.parameters.demand import Risk
 
 RULE_UTILIZATION = 0.85
 """The customary planning target for occupancy, which the paper sets out to test."""
-MARGIN = "margin_at_"
-"""Begins the name of an occupancy frame's column for each α in `Demand.margins`."""
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(31)
 """Gauss–Hermite points and weights, for averaging over a normal error in the log level."""
 _NODES, _WEIGHTS = _NODES[np.abs(_NODES) < 5], _WEIGHTS[np.abs(_NODES) < 5]
@@ -50,36 +49,30 @@ class Demand:
     of the logarithm of that mean where the mean itself is uncertain.
 
     With a `mix` of levels of care, a number of beds is the total of a mix of beds, and a shortage
-    is one at any level. `exceeds`, `quantile`, `tail` and `shortfall` stay of the whole census.
+    is one at any level. `chances`, `exceeds` and `quantile` stay of the whole census.
 
-    `margins` are the beds that a notebook's own quantile adds at each α: see `with_quantiles`.
+    An analyst's own `distribution` takes the place of those two, in every figure that is asked of
+    this demand or of one made from it. `dispersion` then only says how widely it varies.
     """
 
     expected: np.ndarray
     dispersion: float = 1.0
     level_sd: np.ndarray | float = 0.0
     mix: Mix | None = None
-    margins: Mapping[float, int] = field(default_factory=dict)
+    distribution: OwnDistribution | None = None
 
     @classmethod
     def of(cls, days: pd.DataFrame) -> "Demand":
         """The census on these rows of `model_occupancy`."""
-        margins = {
-            float(name.removeprefix(MARGIN)): int(days[name].iloc[0])
-            for name in days
-            if name.startswith(MARGIN)
-        }
-        dispersion, sd = float(days["dispersion"].iloc[0]), days["level_sd"].to_numpy()
-        return cls(days["demand"].to_numpy(), dispersion, sd, Mix.of(days), margins)
+        first, sd = days.iloc[0], days["level_sd"].to_numpy()
+        text = first.get("distribution")
+        own = read_distribution(text) if isinstance(text, str) else None
+        return cls(days["demand"].to_numpy(), float(first["dispersion"]), sd, Mix.of(days), own)
 
-    def with_quantiles(self, quantiles: Mapping[float, float]) -> "Demand":
-        """This demand, taking these counts as its quantiles at each α when it gives beds.
-
-        What they add to `quantile` is kept as a fixed number of beds, so it carries over to the
-        mix of levels, to other years and to scenarios.
-        """
-        added = {a: round_up(count) - self.quantile(a) for a, count in quantiles.items()}
-        return replace(self, margins={alpha: beds for alpha, beds in added.items() if beds})
+    @property
+    def _each_day(self) -> OwnDistribution | UsualDistribution:
+        """The distribution of one day's census about its mean."""
+        return self.distribution or UsualDistribution(self.dispersion)
 
     @property
     def whole(self) -> "Demand":
@@ -110,22 +103,26 @@ class Demand:
         """The joint distribution of the levels' censuses, over the days."""
         if self.mix is None:
             raise ValueError("This demand has no levels of care.")
+        return LevelCensus.of(self.chances, self.mix)
+
+    def log_weights(self, most: int) -> np.ndarray:
+        """log P(census = 0 … `most`), up to a constant, in a row for each of `means`."""
+        return self._each_day.log_weights(self.means[0], most)
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """P(census = k) for k = 0, 1, … until it is negligible, averaged over the days."""
         means, weights = self.means
-        top, extra = means.max(), max(self.dispersion - 1, 0)
-        counts = np.arange(1, top + 7 * math.sqrt(top * (1 + extra)) + 12 * (1 + extra))
-        # Each count's chance is a simple multiple of the one before, in both families.
-        ratios = np.log((means[:, None] + extra * (counts - 1)) / (1 + extra) / counts)
-        none = -means * (math.log1p(extra) / extra if extra else 1)
-        chances = np.exp(np.column_stack([none, ratios]).cumsum(axis=1))
-        return LevelCensus.of(weights @ chances, self.mix)
+        top, spread = means.max(), max(self.dispersion, 1)
+        most = int(top + 7 * math.sqrt(top * spread) + 12 * spread)
+        if self.distribution:  # Its tail may be far longer.
+            most = max(most, min(self.quantile(1e-6), 5 * most))
+        return weights @ special.softmax(self.log_weights(most), axis=1)
 
     def exceeds(self, beds: int) -> float:
         """P(census > beds), averaged over the days."""
         means, weights = self.means
-        if self.dispersion <= 1 + 1e-6:
-            return float(special.pdtrc(beds, means) @ weights)
-        size = means / (self.dispersion - 1)
-        return float(special.betainc(beds + 1, size, 1 - 1 / self.dispersion) @ weights)
+        return float(self._each_day.exceeds(means, beds) @ weights)
 
     def quantile(self, alpha: float) -> int:
         """The least count that the census exceeds on at most a share `alpha` of days."""
@@ -154,8 +151,7 @@ class Demand:
         limits = [self.quantile(alpha * (self.mix.risk_for_total if self.mix else 1))]
         if self.mix:
             limits = self.by_level.cheapest(alpha, self.mix, limits[0]).tolist()
-        total = max(limits[-1] + self.margins.get(alpha, 0), 0) if self.mean else 0
-        return [round_up(min(limit, total) / gamma) for limit in [*limits[:-1], total]]
+        return [round_up(limit / gamma) if self.mean else 0 for limit in limits]
 
     def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
         """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day.
@@ -200,15 +196,6 @@ class Demand:
     def recommended(self, risk: Risk) -> int:
         """B_α at the first α and γ that `risk` lists."""
         return self.beds(risk.alpha[0], risk.gamma[0], risk.over)
-
-    @cached_property
-    def tail(self) -> np.ndarray:
-        """P(census > k) for k = 0, 1, … until it is negligible."""
-        return np.array([self.exceeds(k) for k in range(self.quantile(1e-9) + 1)])
-
-    def shortfall(self, beds: int) -> float:
-        """Mean number of patients without a bed, E[max(census − beds, 0)]."""
-        return float(self.tail[beds:].sum())
 
     def on(self, days: np.ndarray) -> "Demand":
         """The same demand on the days that a mask or an array of positions picks."""

@@ -11,21 +11,17 @@ from scipy import special
 from nicucap.model.demand import Demand
 
 
-def log_weights(means: np.ndarray, dispersion: float, most: int) -> np.ndarray:
-    """log P(demand = k) for k = 0 … `most`, up to a constant, in a row for each of the means."""
-    count = np.arange(most)
-    extra = max(dispersion - 1, 0)
-    steps = np.log((means[:, None] + extra * count) / (1 + extra) / (count + 1))
-    return np.column_stack([np.zeros(len(means)), steps.cumsum(axis=1)])
-
-
 def elsewhere_by_beds(demand: Demand, most: int) -> np.ndarray:
     """The mean number of patients cared for elsewhere, with 0, 1, … `most` beds."""
     means, chances = demand.means
-    weights = log_weights(means, demand.dispersion, most)
-    full = np.exp(weights - np.logaddexp.accumulate(weights, axis=1))
-    extra = max(demand.dispersion - 1, 0)
-    return chances @ (full * (means[:, None] + extra * np.arange(most + 1)))
+    weights, beds = demand.log_weights(most), np.arange(most + 1)
+    within = np.logaddexp.accumulate(weights, axis=1)
+    if demand.distribution is None:
+        extra = max(demand.dispersion - 1, 0)
+        return chances @ (np.exp(weights - within) * (means[:, None] + extra * beds))
+    # Without that closed form, they are the mean demand less the mean of what is left of it.
+    held = chances @ ((np.exp(weights) * beds).cumsum(axis=1) / np.exp(within))
+    return np.maximum(demand.chances @ np.arange(len(demand.chances)) - held, 0)
 
 
 def elsewhere(demand: Demand, beds: int) -> float:
@@ -40,5 +36,4 @@ def share_lost(demand: Demand, beds: int) -> float:
 
 def capped_census(demand: Demand, beds: int) -> np.ndarray:
     """P(census = k) for k = 0 … `beds`."""
-    means, chances = demand.means
-    return chances @ special.softmax(log_weights(means, demand.dispersion, beds), axis=1)
+    return demand.means[1] @ special.softmax(demand.log_weights(beds), axis=1)

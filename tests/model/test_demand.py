@@ -1,10 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from nicucap.core.errors import InputError
+from nicucap.model.calibrated import demand_in, with_distribution
 from nicucap.model.demand import Demand, capacity_table
+from nicucap.model.loss import capped_census, elsewhere
+from nicucap.model.mix import Mix
 from nicucap.parameters.demand import Risk
 
 means = st.floats(0.05, 400)
@@ -47,9 +54,6 @@ def test_an_uncertain_level_matches_sampling():
     demand = Demand(expected, 1.0, sd)
     for beds in (170, 220, 270):
         assert demand.overflow_risk(beds) == pytest.approx((census > beds).mean(), abs=0.002)
-        assert demand.shortfall(beds) == pytest.approx(
-            np.maximum(census - beds, 0).mean(), rel=0.03
-        )
 
 
 def test_the_average_rules():
@@ -58,11 +62,58 @@ def test_the_average_rules():
     assert table.loc["average", ["beds", "unrounded"]].tolist() == [22, 17 + 17**0.5]
 
 
-@given(means, alphas, st.integers(-3, 3))
-def test_a_notebooks_own_quantile_gives_the_beds_at_that_risk_alone(mean, alpha, extra):
-    plain = Demand(np.array([mean]))
-    count = max(plain.quantile(alpha) + extra, 0)
-    own = plain.with_quantiles({alpha: count})
-    assert own.beds(alpha) == own.beds(alpha, over="worst_day") == count
-    assert own.beds(alpha, gamma=0.5) == 2 * count
-    assert own.beds(0.1) == plain.beds(0.1) and own.scaled(0).beds(alpha) == 0
+def year(mean, dispersion=1.0):
+    days = {"period": ["history", "ahead", "ahead"], "demand": float(mean), "level_sd": 0.0}
+    return pd.DataFrame(days).assign(dispersion=dispersion)
+
+
+def quadratic(mean, _=None):
+    return stats.nbinom(10, 10 / (10 + mean))
+
+
+@pytest.mark.parametrize("factor", [0.1, 1, 1.37, 6])
+def test_an_own_distribution_is_followed_at_any_level_after_it_is_handed_over(factor, tmp_path):
+    with_distribution(year(20), quadratic).to_parquet(tmp_path / "days")
+    demand = demand_in(pd.read_parquet(tmp_path / "days"), "ahead").scaled(factor)
+    census = quadratic(20 * factor)
+    assert demand.dispersion == pytest.approx(3, rel=0.01)
+    assert [demand.beds(alpha) for alpha in (0.05, 0.01)] == census.isf([0.05, 0.01]).tolist()
+    beds = int(census.median())
+    assert demand.overflow_risk(beds) == pytest.approx(census.sf(beds), abs=0.002)
+    cut_off = census.pmf(np.arange(beds + 1)) / census.cdf(beds)
+    np.testing.assert_allclose(capped_census(demand, beds), cut_off, atol=0.002)
+    lost = census.mean() - cut_off @ np.arange(beds + 1)
+    assert elsewhere(demand, beds) == pytest.approx(lost, rel=0.01)
+
+
+def test_the_mix_of_levels_divides_an_own_distribution():
+    rng, share, none = np.random.default_rng(0), np.array([0.2, 0.3, 0.5]), np.zeros(3)
+    mix = Mix(("a", "b", "c"), share, none, none, np.array([4.0, 2, 1]), 0.05)
+    demand = replace(demand_in(with_distribution(year(20), quadratic), "ahead"), mix=mix)
+    census = rng.multinomial(quadratic(20).rvs(200_000, random_state=rng), share)
+    cots = demand.cots(Risk())
+    short = (census.cumsum(axis=1) > np.cumsum(cots)).any(axis=1).mean()
+    assert 0.04 < short < 0.052 and demand.shortage_risk(cots) == pytest.approx(short, abs=0.002)
+
+
+def test_a_continuous_distribution_is_rounded_and_a_whole_argument_stays_whole():
+    normal = with_distribution(year(30), lambda mean, _: stats.norm(mean, scale=2 * np.sqrt(mean)))
+    assert demand_in(normal, "ahead").beds(0.05) == round(30 + 1.645 * 2 * 30**0.5)
+    steady = with_distribution(year(30), lambda mean, _: stats.binom(np.ceil(2 * mean), 0.5))
+    assert demand_in(steady, "ahead").beds(0.05) == pytest.approx(
+        stats.binom.isf(0.05, 60, 0.5), abs=1
+    )
+
+
+@pytest.mark.parametrize("dispersion", [1.00001, 1.4])
+def test_the_usual_distribution_written_out_changes_nothing(dispersion):
+    days = year(20, dispersion)
+    assert with_distribution(days, lambda m, d: stats.nbinom(m / (d - 1), 1 / d)) is days
+
+
+@pytest.mark.parametrize(
+    "distribution", [lambda mean, _: mean, lambda mean, _: stats.binom(40, mean / 40)]
+)
+def test_a_distribution_that_cannot_be_asked_about_every_mean_is_refused(distribution):
+    with pytest.raises(InputError, match="`distribution`"):
+        with_distribution(year(20), distribution)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 import nicucap as nc
-from nicucap.model.calibrated.occupancy import calibrated_occupancy, demand_in
+from nicucap.method import shipped_method
+from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.history import History
-from nicucap.model.published.occupancy import published_demand
 from nicucap.model.scoring import pinball_loss
+from tools import shipped
 from tools.simulation import Unit, census_by_ciw, true_beds
 from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, read_histories, show
 from tools.validation.full_units import fitted
@@ -44,8 +45,8 @@ def family(days: int, first_seed: int) -> list[tuple[str, Unit]]:
 
 def errors(history: History, mean: float, beds: tuple[int, int]) -> Row:
     """How far each method's `history` figures are from the true mean and beds."""
-    calibrated = demand_in(calibrated_occupancy(history), "history")
-    published = published_demand(history, DEFAULTS.stl, DEFAULTS.stay_fit)
+    fit = shipped_method().fit(history)
+    calibrated, published = demand_in(fit.occupancy, "history"), fit.published
     return {
         "Error at 5%": abs(calibrated.beds(0.05) - beds[0]),
         "Error at 1%": abs(calibrated.beds(0.01) - beds[1]),
@@ -146,7 +147,7 @@ def icus() -> bool:
         rows = []
         for site in read_histories(SHARED / "data" / "orchestra_icu_2013.csv", warm_up).values():
             cut = site.window.start + timedelta(days=len(site.dates) // 2)
-            trials = nc.planning.backtest(site, [0.05], DEFAULTS.stl, DEFAULTS.stay_fit, [cut])
+            trials = nc.planning.backtest(site, [0.05], shipped_method().fit, [cut])
             rows += nc.planning.score_backtest(trials)[
                 ["method", "realized", "loss"]
             ].values.tolist()
@@ -170,12 +171,9 @@ def icus() -> bool:
 def _warning_row(item: tuple[str, Unit]) -> Row:
     name, unit = item
     past = unit.history()
-    rates, patterns = nc.calibrated.fit_rates(past)
-    nights = nc.calibrated.fit_nights(past)
-    occupancy = nc.calibrated.model_occupancy(past, rates, patterns, nights)
-    checks = nc.planning.check_site(
-        past, occupancy, patterns, nights, occupancy["expected"][: unit.days].to_numpy()
-    )
+    fit = shipped.calibrated(past)
+    expected = fit.occupancy["expected"][: unit.days].to_numpy()
+    checks = nc.planning.check_site(past, fit.occupancy, fit.patterns, fit.nights, expected)
     return {
         "unit": f"{name}, {unit.days} days",
         "Capped": checks.capped_at is not None,

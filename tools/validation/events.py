@@ -11,6 +11,7 @@ import pandas as pd
 import nicucap as nc
 from nicucap.model.history import History
 from nicucap.parameters.schema import Parameters
+from tools import shipped
 from tools.validation import histories as cases
 from tools.validation.common import Row, in_parallel, show
 
@@ -77,11 +78,17 @@ def plan(case: cases.Case) -> Planned:
     births = {"central": nc.read_births(params.births)}
     demands, rates, projections = {}, {}, []
     for site, history in histories.items():
-        rates[site], patterns = model.fit_rates(history)
-        occupancy = model.model_occupancy(history, rates[site], patterns, model.fit_nights(history))
-        demands[site] = model.demand_in(occupancy, "ahead")
+        fit, settings = shipped.calibrated(history), params.projection.at(site)
+        rates[site] = occupancy = fit.occupancy
+        demands[site] = fit.demand()
         growth = model.project_growth(
-            history, occupancy, patterns, births, params.projection.at(site), cases.HORIZON
+            history,
+            occupancy,
+            fit.patterns,
+            births,
+            settings,
+            cases.HORIZON,
+            shipped.eq_3(settings),
         )
         ends = growth.factors[growth.factors["year"].isin([2024, cases.HORIZON])]
         beds = model.project_beds(occupancy, ends, risk.model_copy(update={"alpha": (0.05,)}))

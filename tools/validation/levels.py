@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import nicucap as nc
-from nicucap.model.calibrated.occupancy import calibrated_occupancy
+from tools import shipped
 from tools.cohorts import Nursery, cheapest_mix, share_short
 from tools.validation.common import DEFAULTS, Row, in_parallel, show
 
@@ -18,7 +18,7 @@ ALPHA = 0.05
 
 def planned(unit: Nursery, days: int = PAST_DAYS) -> nc.Demand:
     history = unit.history(days)
-    occupancy = calibrated_occupancy(history)
+    occupancy = shipped.calibrated(history).occupancy
     mix = nc.levels.fit_mix(history, DEFAULTS, occupancy)
     return nc.calibrated.demand_in(nc.levels.with_mix(occupancy, mix), "ahead")
 

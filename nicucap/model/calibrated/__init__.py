@@ -9,7 +9,7 @@ from nicucap.model.calibrated.occupancy import (
     demand_in,
     model_occupancy,
     survival_by_day,
-    with_quantiles,
+    with_distribution,
 )
 from nicucap.model.calibrated.projection import bridge, days_in_year, demand_in_year, project_beds
 from nicucap.model.calibrated.rates import fit_rates
@@ -30,6 +30,6 @@ __all__ = [
     "project_growth",
     "stay_factor",
     "survival_by_day",
-    "with_quantiles",
+    "with_distribution",
     "with_tail",
 ]

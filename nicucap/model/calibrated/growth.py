@@ -11,6 +11,7 @@ from nicucap.model.calibrated.events import DOUBT_Z
 from nicucap.model.calibrated.occupancy import RANGE_Z, estimation_sd, overnight_share
 from nicucap.model.calibrated.trend import LEAST_DAYS_FOR_TREND, Slope, Trend, UsualPast
 from nicucap.model.history import History
+from nicucap.model.published.outlook import Eq3
 from nicucap.parameters.outlook import SiteProjection
 
 WHOLE_YEAR_DAYS = 360
@@ -47,16 +48,11 @@ class Growth:
     `sd_above` and `sd_below` add to it on the side to which a past trend points. The first year is
     the twelve months ahead, so its multipliers are 1. `withstood` is true if a fall in births is
     not followed, because admissions have withstood one.
-
-    `births` has each year's births under the three variants, and `base_births` is the births that
-    the twelve months ahead stand for. With no births to follow, they are 1.
     """
 
     factors: pd.DataFrame
     notes: list[str]
     doubts: list[Doubt] = field(default_factory=list)
-    births: pd.DataFrame = field(default_factory=pd.DataFrame)
-    base_births: float = 1.0
 
 
 def least_spread(years_on: np.ndarray | int) -> np.ndarray:
@@ -101,29 +97,28 @@ def _follow_births(
     births: dict[str, pd.DataFrame],
     years: np.ndarray,
     given: SiteProjection,
+    eq_3: Eq3,
 ) -> Growth:
     """The growth if admissions follow `births`, with notes on what had to be assumed of them.
 
     `rate` is the admissions a day in the twelve months ahead, which are the first of `years`.
     `given` is the projection's parameters.
     """
-    born = pd.DataFrame([[1.0, np.nan, np.nan]] * len(years), columns=_VARIANTS)
-    factors = pd.DataFrame({"year": years, **born})
+    factors = pd.DataFrame({"year": years, "births": 1.0} | dict.fromkeys(_VARIANTS[1:], np.nan))
     central = births["central"]
     if central.empty or central["year"].max() < years[0] or central["year"].min() > years[-1]:
         why = (
             "Admissions" if central.empty else "No births were given for these years, so admissions"
         )
         held = "held flat" if given.drift == 1 else "changed by the stated drift alone"
-        return Growth(factors, [f"{why} are {held}."], births=born)
+        return Growth(factors, [f"{why} are {held}."])
     behind, note = _base_births(past, rate, central, years[0], given)
     notes, doubts = [note], []
     for variant, table in births.items():
         if not table.empty:
             whole = pd.concat([central[central["year"] < table["year"].min()], table])
             column = "births" if variant == "central" else f"births_{variant}"
-            born[column] = _births_in(years, whole)
-            factors[column] = (born[column] / behind) ** given.elasticity
+            factors[column] = eq_3(1.0, _births_in(years, whole) / behind, 0)
             if (last := table["year"].max()) < years[-1]:
                 notes.append(f"The {variant} births end in {last}, and are held level after it.")
     if abs((first := factors["births"].iloc[0]) - 1) > FAR_FROM_BASELINE:
@@ -138,7 +133,7 @@ def _follow_births(
             )
         )
     factors.loc[0, _VARIANTS] /= factors.loc[0, _VARIANTS]
-    return Growth(factors, notes, doubts, born, behind)
+    return Growth(factors, notes, doubts)
 
 
 def _part_year_doubts(
@@ -278,6 +273,7 @@ def project_growth(
     births: dict[str, pd.DataFrame],
     projection: SiteProjection,
     horizon: int,
+    eq_3: Eq3,
 ) -> Growth:
     """How the level changes up to `horizon`. `births` holds `central`, `low` and `high` tables.
 
@@ -289,13 +285,13 @@ def project_growth(
     middle = ahead["date"].iloc[len(ahead) // 2]
     years, window = np.arange(min(middle.year, horizon), horizon + 1), history.window
     rate, elapsed = ahead["admission_rate"].mean(), years - years[0]
-    growth = _follow_births(past, rate, births, years, projection)
+    growth = _follow_births(past, rate, births, years, projection, eq_3)
     growth = _checked_against_past(growth, past, patterns, births["central"], projection)
     factors = growth.factors
     today = estimation_sd(history, patterns, "ahead", overnight_share(occupancy)) ** 2
     today += np.mean(ahead.get("pressure_sd", 0.0) ** 2)
     coming = (ahead["drift_sd"] ** 2).mean() * (elapsed > 0) + factors.pop("variance")
-    factors["drift"], factors["stay"] = projection.drift**elapsed, projection.stay_drift**elapsed
+    factors["drift"], factors["stay"] = eq_3(1.0, 1.0, elapsed), projection.stay_drift**elapsed
     factors["sd"] = np.maximum(np.sqrt(today + coming), least_spread(elapsed))
     factors["admissions"] = 365 * rate * factors["births"] * factors["drift"]
     gap, error = factors.pop("goes_on"), factors.pop("goes_on_sd")

@@ -1,7 +1,9 @@
 """Expected occupancy from the rates and the curve of nights, and the variation about it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,11 @@ from scipy import special
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.nights import (
     completed_nights,
-    fit_nights,
     independent_days,
     stretched,
 )
-from nicucap.model.calibrated.rates import fit_rates
-from nicucap.model.demand import MARGIN, Demand, capacity_table
+from nicucap.model.demand import Demand, capacity_table
+from nicucap.model.distribution import OwnDistribution, UsualDistribution
 from nicucap.model.history import History
 from nicucap.parameters.demand import Risk
 
@@ -72,7 +73,9 @@ def convolve(
 ) -> np.ndarray:
     """ρ_t = Σ_u λ_{t−u} P(nights > u | admitted t−u), each day's curve stretched to its mean.
 
-    If `full`, the first weeks' rates are taken to have held before the first day too.
+    If `full`, the first weeks' rates are taken to have held before the first day too. The demand
+    itself is the notebook's. This says in what proportion a change of rates would move it, which
+    scenarios and sliders ask hundreds of times.
     """
     days = len(admission_rate)
     expected = np.zeros(days)
@@ -253,20 +256,28 @@ def demand_in(occupancy: pd.DataFrame, period: str) -> Demand:
     return Demand.of(occupancy[occupancy["period"] == period])
 
 
-def with_quantiles(
-    occupancy: pd.DataFrame, quantiles: Mapping[str, Mapping[float, float]]
+def with_distribution(
+    occupancy: pd.DataFrame, distribution: Callable[[np.ndarray, float], Any]
 ) -> pd.DataFrame:
-    """The occupancy, whose `Demand` in each period takes these counts as its quantiles at each α.
+    """The occupancy, with a census that follows `distribution(mean, dispersion)` on each day.
 
-    `quantiles` has "history" and "ahead". See `Demand.with_quantiles`.
+    That gives a distribution of `scipy.stats` for an array of means. Unless it is the usual one, it
+    goes in the column `distribution`, from which `Demand.of` takes it. `dispersion` is then its own
+    variance over mean, so that what can't follow its shape still follows its spread.
     """
-    occupancy = occupancy.drop(columns=occupancy.filter(like=MARGIN).columns)
-    for period in ("history", "ahead"):
-        margins = demand_in(occupancy, period).with_quantiles(quantiles[period]).margins
-        for alpha, beds in margins.items():
-            column = f"{MARGIN}{alpha}"
-            occupancy[column] = occupancy.get(column, 0) + beds * (occupancy["period"] == period)
-    return occupancy
+    texts, dispersion = pd.Series(None, occupancy.index, object), occupancy["dispersion"].copy()
+    for _, days in occupancy.groupby(occupancy["period"] == "history"):
+        usual = Demand(days[["demand"]].mean().to_numpy(), float(days["dispersion"].iloc[0]))
+        own = OwnDistribution.of(distribution, usual.dispersion)
+        if not own.is_like(UsualDistribution(usual.dispersion)):
+            chances = replace(usual, distribution=own).chances
+            counts = np.arange(len(chances))
+            variance = chances @ (counts - chances @ counts) ** 2
+            texts[days.index] = own.text
+            dispersion[days.index] = max(variance / max(chances @ counts, 1e-9), 1)
+    if texts.isna().all():
+        return occupancy
+    return occupancy.assign(distribution=texts.astype("category"), dispersion=dispersion)
 
 
 def overnight_share(occupancy: pd.DataFrame) -> float:
@@ -314,8 +325,3 @@ def calibrated_capacity(
         table.insert(0, "period", period)
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
-
-
-def calibrated_occupancy(history: History) -> pd.DataFrame:
-    """`model_occupancy` in one call, with the rates and the curve of nights fitted afresh."""
-    return model_occupancy(history, *fit_rates(history), fit_nights(history))

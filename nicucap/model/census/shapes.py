@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from nicucap.model.loss import log_weights
+from nicucap.model.distribution import log_weights
 
 DISPERSION_PRIOR = {0.25: 0.05, 0.5: 0.1, 1.0: 0.55, 1.3: 0.25, 2.0: 0.05}
 """Variance over mean of the census when no bed is lacking, with prior weights. Twins and waves

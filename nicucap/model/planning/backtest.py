@@ -1,24 +1,20 @@
 """Plan from the past alone, then count how often the later census exceeded the plan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from nicucap.model.calibrated.nights import fit_nights
-from nicucap.model.calibrated.occupancy import demand_in, model_occupancy, outside_events
-from nicucap.model.calibrated.rates import fit_rates
+from nicucap.model.calibrated.occupancy import demand_in, outside_events
 from nicucap.model.demand import Demand
 from nicucap.model.history import LEAST_DAYS_TO_MODEL, History
 from nicucap.model.pressure.clock import daily_peak
 from nicucap.model.pressure.estimate import find_pressure
 from nicucap.model.pressure.forecast import census_ahead, census_quantile
-from nicucap.model.pressure.peak import at_daily_peak
-from nicucap.model.published.occupancy import published_demand
 from nicucap.model.scoring import RIVALS, chance_variance, pinball_loss, rival_plans
-from nicucap.parameters.published import StayFit, Stl
 
 MOST_STAY_CUTS = 4
 """A judgement: each cut is a whole refit, and older years say less of today's method."""
@@ -31,11 +27,35 @@ POWER, CONFIDENCE = 0.8, 0.9
 DAYS_WITH_EVERY_SEASON = 330
 """A judgement: nearly a year. A method passes only if it was tested on so many days."""
 METHODS = ("calibrated", "published", *RIVALS)
+AS_SHIPPED = {"calibrated": "shipped_calibrated", "published": "shipped_published"}
+"""What each method is called in the trials of its shipped form, beside an edited one."""
 _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
 _FITTED = ["mean", "dispersion", "level_sd"]
 _FLAGS = ["capped", "spans_change"]
 RULED_OUT_MULTIPLE = 2
 """A judgement: a method is supported once a true risk of twice the promised one is ruled out."""
+
+
+class CannotRepeat(Exception):
+    """An edited method can't be repeated on other data. The message is for the analyst alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """What the notebooks make of a history. What belongs to a method that was not run is empty."""
+
+    occupancy: pd.DataFrame = field(default_factory=pd.DataFrame)
+    patterns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    nights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    published: Demand = field(default_factory=lambda: Demand(np.empty(0)))
+
+    def demand(self, method: str = "calibrated") -> Demand:
+        """The demand that the calibrated or the published method plans for."""
+        return self.published if method == "published" else demand_in(self.occupancy, "ahead")
+
+
+Fit = Callable[[History, pd.DataFrame | None], Fitted]
+"""A method: it takes a history and, at a site that is often full, its daily pressure."""
 
 
 def default_cuts(history: History) -> list[date]:
@@ -49,19 +69,6 @@ def default_cuts(history: History) -> list[date]:
         )
     start = history.window.start
     return [start + timedelta(days=day) for day in offsets if days - day >= LEAST_LATER_DAYS]
-
-
-def _plan_from(
-    past: History, nights: pd.DataFrame, capped: bool, at: str
-) -> tuple[Demand, np.ndarray | None]:
-    """Demand ahead and, at a capped site, the chances of each census."""
-    pressure = find_pressure({"": past})[""].daily if capped else None
-    rates, patterns = fit_rates(past, pressure)
-    occupancy = model_occupancy(past, rates, patterns, nights, pressure)
-    if at == "peak" and (peak := at_daily_peak(past, occupancy, patterns, nights)) is not None:
-        occupancy = peak
-    chances = census_ahead(occupancy, patterns, nights) if capped else None
-    return demand_in(occupancy, "ahead"), chances
 
 
 def _fitted_columns(demand: Demand) -> tuple[float, float, float]:
@@ -82,27 +89,22 @@ def _last_change(occupancy: pd.DataFrame | None) -> pd.Timestamp | None:
 def backtest(
     history: History,
     alphas: Sequence[float],
-    stl: Stl,
-    stay_fit: StayFit,
+    fit: Fit,
     cuts: Sequence[date] | None = None,
     occupancy: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """A row a `cut`, `method` and `alpha`: the `beds` planned, and how they did up to the next cut.
 
     Of the later `days`, `days_over` exceeded the plan; `loss` and `census` are their daily means.
-    `chance` is the variance that `days_over` would have by luck alone. Every fit is made afresh
-    from `history.before(cut)`; `mean`, `dispersion` and `level_sd` (seasons included) sum up the
+    `chance` is the variance that `days_over` would have by luck alone. `fit` is called afresh
+    on `history.before(cut)`; `mean`, `dispersion` and `level_sd` (seasons included) sum up the
     calibrated demand that it gave.
 
     The whole history's `occupancy` says what is to be tested, and adds nothing to a fit. Days of a
     passing event are not scored. A cut `spans_change` if its plan was overtaken by the last lasting
     change. A full site is `capped`: its census can't test demand, so the calibrated row is for the
     forecast of the census. If it counts at the daily peak, so does the test.
-
-    Robust STL fits are skipped unless the grid has no others: they take most of the time, and by
-    ignoring the largest residuals they leave a higher standard deviation, so they are not chosen.
     """
-    stl = stl.model_copy(update={"robust": (all(stl.robust),)})
     cuts = default_cuts(history) if cuts is None else cuts
     first = {} if occupancy is None else occupancy.iloc[0].to_dict()
     capped, at = first.get("full", False), first.get("counted_at", "midnight")
@@ -118,16 +120,16 @@ def backtest(
         if past.shortfall or len(later) == 0:
             continue
         census = counts[: len(past.dates)][past.daily["settled"]]
-        nights = fit_nights(past)
-        calibrated, forecast = _plan_from(past, nights, capped, at)
-        published = published_demand(past, stl, stay_fit)
+        fitted = fit(past, find_pressure({"": past})[""].daily if capped else None)
+        calibrated, nights = fitted.demand(), fitted.nights
+        forecast = census_ahead(fitted.occupancy, fitted.patterns, nights) if capped else None
         spans = change is not None and cut - timedelta(DAYS_TO_SHOW) < change.date() < following
         for alpha in dict.fromkeys(alphas):
             plans = (
                 calibrated.beds(alpha)
                 if forecast is None
                 else census_quantile(forecast, 1 - alpha),
-                published.beds(alpha),
+                fitted.published.beds(alpha),
                 *rival_plans(census, alpha),
             )
             chance = chance_variance(calibrated, nights["staying"].to_numpy(), alpha, len(later))
@@ -191,14 +193,15 @@ def score_backtest(trials: pd.DataFrame) -> pd.DataFrame:
 def verdict(scores: pd.DataFrame, method: str, alpha: float) -> str:
     """What `score_backtest` says of a method: one of the words below.
 
-    `untested`; `capped` (the site is full, so its census can't test a need); `short` (exceeded
-    more than chance allows); `brief` (under a year of later days); `generous` (exceeded far less
-    than chance allows); `supported` (exceeded now and then, and seldom enough to rule out twice
-    the promised risk); `unclear` (anything else).
+    `untested`; `unrepeatable` (it was edited, and only its shipped form has scores); `capped` (the
+    site is full, so its census can't test a need); `short` (exceeded more than chance allows);
+    `brief` (under a year of later days); `generous` (exceeded far less than chance allows);
+    `supported` (exceeded now and then, and seldom enough to rule out twice the promised risk);
+    `unclear` (anything else).
     """
     rows = scores[(scores["method"] == method) & (scores["alpha"] == alpha)]
     if rows.empty:
-        return "untested"
+        return "unrepeatable" if scores["method"].isin(AS_SHIPPED.values()).any() else "untested"
     score = rows.iloc[0]
     if score.get("capped", False):
         return "capped"

@@ -24,7 +24,7 @@ def at_risk(table: pd.DataFrame, risk: Risk) -> pd.DataFrame:
 def _counted_otherwise(
     needed: int, others: pd.DataFrame | None, lead: str, risk: Risk
 ) -> dict[str, float]:
-    """`other_needs` beside the leading figure, which stands for its own way of counting."""
+    """The needs in `others` beside the leading figure, which stands for its own way of counting."""
     unknown = pd.Series(np.nan, ["midnight", "peak", "as_admitted"])
     needs = unknown if others is None else others.iloc[0].copy()
     if lead == "published":
@@ -55,9 +55,10 @@ def site_plan(
     `misfit` for that method, has `ended`, or has a `short_history`.
 
     The need is `adjusted` if pressure was taken off it, and `at_least` that if it is only a lower
-    bound. `needed_as_admitted`, `needed_midnight` and `needed_peak` come from `others`, the row of
-    `other_needs`. `turned_away` is the patients a year who would find today's beds full. Where
-    those are given by level, `short_by_level` is the days a year on which any level is short.
+    bound. `needed_as_admitted`, `needed_midnight` and `needed_peak` come from the `as_admitted`,
+    `midnight` and `peak` of `others`. `turned_away` is the patients a year who would find today's
+    beds full. Where those are given by level, `short_by_level` is the days a year on which any
+    level is short.
 
     `keep` is the fewest beds that the site may be left with: the need, or that at the daily peak if
     it is more. Only beds above it can be spare.

@@ -3,7 +3,6 @@
 from nicucap.model.published.cox import OccupancyEffect, occupancy_effect
 from nicucap.model.published.diagnostics import poisson_tests, trend_tests
 from nicucap.model.published.occupancy import (
-    expected_occupancy,
     mean_occupancy,
     sensitivity,
     settled_demand,
@@ -11,7 +10,7 @@ from nicucap.model.published.occupancy import (
 )
 from nicucap.model.published.outlook import yearly_table
 from nicucap.model.published.projection import Projector
-from nicucap.model.published.smoothing import Smoothed, rank_stl, smooth
+from nicucap.model.published.smoothing import rank_stl
 from nicucap.model.published.stay_fit import (
     StayModel,
     choose_stay,
@@ -24,10 +23,8 @@ from nicucap.model.published.usage import utilization, weighted_utilization
 __all__ = [
     "OccupancyEffect",
     "Projector",
-    "Smoothed",
     "StayModel",
     "choose_stay",
-    "expected_occupancy",
     "fit_stays",
     "mean_occupancy",
     "occupancy_effect",
@@ -36,7 +33,6 @@ __all__ = [
     "sensitivity",
     "settled_demand",
     "shape_stability",
-    "smooth",
     "survival_curves",
     "trend_tests",
     "utilization",

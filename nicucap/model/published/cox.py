@@ -95,12 +95,6 @@ def patient_nights(history: History) -> pd.DataFrame:
     return rows.assign(stop=rows["start"] + 1, weekday=weekday, crowding=day.map(crowding)).dropna()
 
 
-def _fit_cox(nights: pd.DataFrame) -> Any:
-    from lifelines import CoxTimeVaryingFitter
-
-    return CoxTimeVaryingFitter().fit(nights, "left", weights_col="patients", strata="weekday")
-
-
 def _at_one_site(history: History, fit: Callable[[pd.DataFrame], Any]) -> OccupancyEffect:
     """The Cox test at one site, or the reason why it cannot be made."""
     from lifelines.exceptions import ConvergenceError, ConvergenceWarning
@@ -117,9 +111,7 @@ def _at_one_site(history: History, fit: Callable[[pd.DataFrame], Any]) -> Occupa
     return _effect(discharges, cox.params_["crowding"], cox.standard_errors_["crowding"])
 
 
-def occupancy_effect(
-    *histories: History, fit: Callable[[pd.DataFrame], Any] = _fit_cox
-) -> OccupancyEffect:
+def occupancy_effect(*histories: History, fit: Callable[[pd.DataFrame], Any]) -> OccupancyEffect:
     """The Cox test at one site or, given several, pooled over them.
 
     `fit` takes a site's `patient_nights` and returns a fitted lifelines model of `crowding`.

@@ -40,15 +40,6 @@ def monthly_table(history: History) -> pd.DataFrame:
     return table.assign(complete=days == table["month"].dt.days_in_month)
 
 
-def _fit_trend(months: pd.DataFrame) -> Any:
-    """The regression that the notebook shows, with Newey and West's own rule for the lags."""
-    from statsmodels.formula.api import ols
-
-    newey_west = {"maxlags": int(4 * (len(months) / 100) ** (2 / 9)), "use_correction": True}
-    model = ols("value ~ years + C(month)", months)
-    return model.fit(cov_type="HAC", cov_kwds=newey_west, use_t=True)
-
-
 def _trend(first_day: pd.Series, values: pd.Series, fit: Callable[[pd.DataFrame], Any]) -> TestRow:
     """The yearly slope of monthly `values`, with its interval and p-value; or `why_not`."""
     if len(values) < LEAST_MONTHS_FOR_TREND:
@@ -67,7 +58,7 @@ def _table(rows: list[TestRow], columns: list[str]) -> pd.DataFrame:
     return table.assign(why_not=[row.get("why_not") for row in rows])
 
 
-def trend_tests(history: History, fit: Callable[[pd.DataFrame], Any] = _fit_trend) -> pd.DataFrame:
+def trend_tests(history: History, fit: Callable[[pd.DataFrame], Any]) -> pd.DataFrame:
     """Complete months regressed on time and month indicators, with Newey–West errors.
 
     `fit` takes a row a month (`value`, `years`, calendar `month`) and returns statsmodels' results.

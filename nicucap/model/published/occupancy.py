@@ -1,58 +1,20 @@
-"""Eq. 1, the beds that follow from it, and how they answer to the multipliers."""
+"""The beds that follow from Eq. 1, and how they answer to the multipliers."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from nicucap.model.demand import Demand, capacity_table
 from nicucap.model.history import History
-from nicucap.model.published.smoothing import smooth
-from nicucap.model.published.stay_fit import StayModel, Values, choose_stay, fit_stays, stay_model
+from nicucap.model.published.stay_fit import StayModel, stay_model
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Multipliers
-from nicucap.parameters.published import StayFit, Stl
+from nicucap.parameters.published import StayFit
 
-_OPENING_DAYS = 56
-"""A judgement: eight weeks are the least that a site may have, and show how it began."""
-
-
-def still_in(stay: StayModel, mean: np.ndarray, variance: np.ndarray, reach: Values) -> np.ndarray:
-    """P(S > u | τ) for each day of admission τ (rows) and each lag u up to its `reach`."""
-    lag, cut = np.arange(int(np.max(reach)) + 1), np.reshape(reach, (-1, 1))
-    return np.where(lag <= cut, stay.survival(lag, mean[:, None], variance[:, None]), 0)
-
-
-def convolve(rate: np.ndarray, survival: np.ndarray) -> np.ndarray:
-    """Σ_u λ_{t−u} P(S > u | t − u), from the first day of admission until all have left."""
-    days, lags = survival.shape
-    day = np.arange(days)[:, None] + np.arange(lags)
-    return np.bincount(day.ravel(), (rate[:, None] * survival).ravel())
-
-
-def expected_occupancy(
-    history: History,
-    daily: pd.DataFrame,
-    stay: StayModel,
-    admissions: Values = 1.0,
-    mean_stay: Values = 1.0,
-    variance: Values = 1.0,
-) -> np.ndarray:
-    """ρ_t (Eq. 1) on each of the history's dates, from the `daily` frame of `smooth`.
-
-    The multipliers are numbers, or one for each day of admission. S_max stretches with
-    `mean_stay`; only the lognormal family answers to `variance`. A unit that starts full is
-    taken to have run before as in its first eight weeks.
-    """
-    series = [
-        daily["admission_rate"].to_numpy() * admissions,
-        daily["mean_stay"].to_numpy() * mean_stay,
-        daily["stay_variance"].to_numpy() * variance,
-        np.full(len(daily), stay.max_stay) * mean_stay,
-    ]
-    lead_in = int(series[-1].max()) if history.window.starts_full else 0
-    rate, mean, spread, reach = (
-        np.pad(values, (lead_in, 0), "mean", stat_length=_OPENING_DAYS) for values in series
-    )
-    return convolve(rate, still_in(stay, mean, spread, reach + 1e-9))[lead_in:][: len(daily)]
+Occupancy = Callable[[pd.DataFrame, StayModel, bool], np.ndarray]
+"""The notebook's Eq. 1: ρ_t from the daily STL series, a stay, and whether the unit starts full."""
 
 
 def mean_occupancy(history: History) -> float:
@@ -63,12 +25,6 @@ def mean_occupancy(history: History) -> float:
 def settled_demand(history: History, expected: np.ndarray) -> Demand:
     """A Poisson census with mean ρ_t, on the days that are neither warm-up nor gap."""
     return Demand(expected[history.daily["settled"].to_numpy()])
-
-
-def published_demand(history: History, stl: Stl, stay_fit: StayFit) -> Demand:
-    """The whole method, fitted from scratch: the census over the settled days."""
-    stay = choose_stay(fit_stays(history, stay_fit))
-    return settled_demand(history, expected_occupancy(history, smooth(history, stl).daily, stay))
 
 
 def _beds_by_multiplier(
@@ -87,17 +43,23 @@ def _beds_by_multiplier(
 
 
 def sensitivity(
-    history: History, daily: pd.DataFrame, stay: StayModel, risk: Risk, multipliers: Multipliers
+    history: History,
+    daily: pd.DataFrame,
+    stay: StayModel,
+    risk: Risk,
+    multipliers: Multipliers,
+    eq_1: Occupancy,
 ) -> pd.DataFrame:
-    """Beds when admissions or mean stay are multiplied, one at a time.
+    """Beds when admissions or mean stay are multiplied, one at a time. S_max moves with the stay.
 
     Columns: `factor` ("admissions", "mean_stay"), `multiplier` (1 included), `strategy`, `alpha`,
     `gamma`, `beds`, and `change`, a fraction of the beds at 1.
     """
-    stays = {
-        m: expected_occupancy(history, daily, stay, mean_stay=m)
-        for m in {1, *multipliers.mean_stay}
-    }
+    stays = {}
+    for m in {1, *multipliers.mean_stay}:
+        longer = daily.assign(mean_stay=daily["mean_stay"] * m)
+        stretched = replace(stay, max_stay=int(stay.max_stay * m + 1e-9))
+        stays[m] = eq_1(longer, stretched, history.window.starts_full)
     admissions = {m: m * stays[1] for m in {1, *multipliers.admissions}}
     tables = [
         _beds_by_multiplier(history, risk, "admissions", admissions),
@@ -107,16 +69,21 @@ def sensitivity(
 
 
 def variance_sensitivity(
-    history: History, daily: pd.DataFrame, stay_fit: StayFit, risk: Risk, multipliers: Multipliers
+    history: History,
+    daily: pd.DataFrame,
+    stay_fit: StayFit,
+    risk: Risk,
+    multipliers: Multipliers,
+    eq_1: Occupancy,
 ) -> pd.DataFrame:
     """B_α when the variance of stay is multiplied by β, in the columns of `sensitivity`.
 
     Stays are lognormal whatever the site's best family, so the beds at β = 1 are their own
     baseline. At β = 0 every stay equals the mean.
     """
-    lognormal = stay_model(history, stay_fit, "lognormal")
+    lognormal, full = stay_model(history, stay_fit, "lognormal"), history.window.starts_full
     occupancies = {
-        beta: expected_occupancy(history, daily, lognormal, variance=beta)
+        beta: eq_1(daily.assign(stay_variance=daily["stay_variance"] * beta), lognormal, full)
         for beta in {1, *multipliers.variance}
     }
     table = _beds_by_multiplier(history, risk, "variance", occupancies)

@@ -1,7 +1,8 @@
 """What a projection starts from: yearly admissions, Eq. 3's baseline, births and the horizon."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,9 @@ YEARS_AHEAD = 5
 """A judgement: the length of a usual capital plan."""
 MOST_YEARS_AHEAD = 50
 """A limit on the work, well beyond any plan."""
+
+Eq3 = Callable[[float, Any, Any], Any]
+"""The notebook's Eq. 3. It takes baseline admissions, the ratio of births, and the years on."""
 
 
 @dataclass(frozen=True)

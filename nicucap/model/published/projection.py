@@ -1,7 +1,6 @@
 """Beds in the years ahead, from resampled reference years; and the same tried on past years."""
 
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,9 +9,9 @@ import pandas as pd
 
 from nicucap.model.demand import Demand, average_beds, round_up, rule_85_beds
 from nicucap.model.history import DAYS_A_YEAR, History
-from nicucap.model.published.occupancy import convolve, still_in
 from nicucap.model.published.outlook import (
     Baseline,
+    Eq3,
     baseline,
     births_by_year,
     horizon_year,
@@ -65,16 +64,20 @@ def _occupancy_per_admission(
     """For each pair of reference `years`, the daily occupancy that one admission a year makes.
 
     The first of a pair gives the pattern of arrivals, and the second that of stays. Returns the
-    occupancy from the year's own admissions, and that carried over from the years before.
+    occupancy from the year's own admissions, and that carried over from the years before. This is
+    Eq. 1 for every pair at once: each year's curves of stay are worked out once and then shared.
     """
     patterns = [_calendar_year(daily, year) for year in years]
     rates = [pattern["admission_rate"].to_numpy() for pattern in patterns]
     profiles = [r / r.sum() if r.any() else np.full(DAYS_A_YEAR, 1 / DAYS_A_YEAR) for r in rates]
+    lags = np.arange(stay.max_stay + 1)
     curves = [
-        still_in(stay, p["mean_stay"].to_numpy(), p["stay_variance"].to_numpy(), stay.max_stay)
+        stay.survival(lags, p[["mean_stay"]].to_numpy(), p[["stay_variance"]].to_numpy())
         for p in patterns
     ]
-    loads = np.array([convolve(profiles[arrivals], curves[stays]) for arrivals, stays in pairs])
+    day = (np.arange(DAYS_A_YEAR)[:, None] + lags).ravel()
+    present = (profiles[arrivals][:, None] * curves[stays] for arrivals, stays in pairs)
+    loads = np.array([np.bincount(day, patients.ravel()) for patients in present])
     loads = np.pad(loads, [(0, 0), (0, -loads.shape[1] % DAYS_A_YEAR)])
     by_year = loads.reshape(len(pairs), -1, DAYS_A_YEAR)
     return by_year[:, 0], by_year[:, 1:].sum(axis=1)
@@ -89,10 +92,9 @@ def _summary(beds: np.ndarray) -> list[float]:
 class Projector:
     """Projects one site.
 
-    `daily` is from `smooth`, `yearly` is `yearly_table` of the whole network, and `births` has
+    `daily` is STL's series, `yearly` is `yearly_table` of the whole network, and `births` has
     `year` and `births` (no rows if none are given). The resamples depend on `seed` and the
-    site's name alone. `admissions` stands in for Eq. 3, if given: it takes A_base, each year's
-    births and the years since the first, and returns the network's admissions in each.
+    site's name alone. `eq_3` is the notebook's.
     """
 
     site: str
@@ -104,7 +106,7 @@ class Projector:
     projection: SiteProjection
     risk: Risk
     seed: int
-    admissions: Callable[[float, np.ndarray, np.ndarray], np.ndarray] | None = None
+    eq_3: Eq3
 
     def forward(self) -> Projected:
         """From the year after the network's last complete one, up to the horizon."""
@@ -164,16 +166,11 @@ class Projector:
         """Those of these `years` that the parameters allow as reference years."""
         return [year for year in years if year in (self.projection.reference_years or years)]
 
-    def _eq_3(self, base: float, births: np.ndarray, years_on: np.ndarray) -> np.ndarray:
-        """The network's admissions in each year: A_base × (K_y / K_first)^η × ψ^(years on)."""
-        given = self.projection
-        return base * (births / births[0]) ** given.elasticity * given.drift**years_on
-
     def _project(self, references: list[int], years: np.ndarray) -> Projected:
         """The beds in each of `years` under every strategy, by resampling the `references`."""
         base = baseline(self._yearly, self.site, references, self.projection.baseline_years)
         births, notes = births_by_year(years, self.births, self.projection)
-        network = (self.admissions or self._eq_3)(base.network_admissions, births, years - years[0])
+        network = self.eq_3(base.network_admissions, births / births[0], years - years[0])
         admissions = base.share * network
         pairs, which = _draws(self.site, self.seed, len(references), self.projection.resamples)
         own, carried = _occupancy_per_admission(self.daily, self.stay, base.reference_years, pairs)

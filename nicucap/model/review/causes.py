@@ -9,11 +9,9 @@ from pydantic_core import to_jsonable_python
 
 from nicucap import __version__
 from nicucap.core.records import EarlierRun
-from nicucap.model.calibrated.nights import fit_nights
-from nicucap.model.calibrated.occupancy import demand_in, model_occupancy
-from nicucap.model.calibrated.rates import fit_rates
 from nicucap.model.demand import Demand
 from nicucap.model.history import History
+from nicucap.model.planning.backtest import CannotRepeat, Fit
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters
 
@@ -53,7 +51,7 @@ def _rate_and_stay(days: pd.DataFrame) -> np.ndarray:
 
 
 def _as_of_then(
-    history: History, pressure: pd.DataFrame | None, start: pd.Timestamp, days_then: int
+    fit: Fit, history: History, pressure: pd.DataFrame | None, start: pd.Timestamp, days_then: int
 ) -> pd.DataFrame | None:
     """Today's method on the stays known when the earlier plan was made, if the extract has them."""
     if start.date() <= history.window.start:
@@ -62,7 +60,10 @@ def _as_of_then(
     if past.shortfall or past.window.days < LEAST_SHARE_OF_HISTORY * days_then:
         return None
     pressure = None if pressure is None else pressure[: len(past.dates)]
-    return model_occupancy(past, *fit_rates(past, pressure), fit_nights(past), pressure)
+    try:
+        return fit(past, pressure).occupancy.query("period == 'ahead'")
+    except CannotRepeat:
+        return None
 
 
 def _calibrated_figure(earlier: EarlierRun, was: str, risk: Risk) -> int | None:
@@ -82,12 +83,13 @@ def explain_change(
     occupancy: pd.DataFrame,
     needed: int,
     params: Parameters,
+    fit: Fit,
     pressure: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """One row: `planned`, the beds that each cause adds, and `needed`, which they come to.
 
-    Today's method is first fitted to the data up to the earlier plan. What that changes is the
-    `method` (with any revision of those data); or the `parameters`, if the release is the same
+    Today's method, `fit`, is first fitted to the data up to the earlier plan. What that changes is
+    the `method` (with any revision of those data); or the `parameters`, if the release is the same
     and keys that shape demand have changed. Then come the change in `admissions`, in mean `stay`,
     in the allowance for `uncertainty` and season, and last in the risk accepted.
     """
@@ -103,10 +105,10 @@ def explain_change(
     now, rates_now = Demand.of(ahead), _rate_and_stay(ahead)
     rates_then = earlier.rates[earlier.rates["site"] == was]
     days_then = (rates_then["period"] == "history").sum() if len(rates_then) else 0
-    refit = _as_of_then(history, pressure, plan["start"], days_then)
+    refit = _as_of_then(fit, history, pressure, plan["start"], days_then)
     if refit is not None:
         by_day = now.mean / ahead["midnight"].mean() if now.mean else 1.0
-        then = replace(demand_in(refit, "ahead").scaled(by_day), mix=now.mix)
+        then = replace(Demand.of(refit.assign(demand=refit["midnight"] * by_day)), mix=now.mix)
         rates = _rate_and_stay(refit)
     else:
         rates = _rate_and_stay(rates_then) if len(rates_then) else rates_now

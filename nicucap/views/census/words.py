@@ -1,22 +1,13 @@
 """Phrases that the parts of a census's report share."""
 
 import calendar
-from dataclasses import replace
 
 import pandas as pd
 
-from nicucap.views.common.look import Look, listed
+from nicucap.views.common.look import listed
 
 LEAST_DAYS_IN_MONTH = 3
 """A judgement: a month with fewer returns is the edge of a season, and does not count as seen."""
-
-
-def census_look(look: Look) -> Look:
-    """The same look without the choices that need stays: the published method, the daily peak
-    and the worst day.
-    """
-    risk = look.risk.model_copy(update={"at": "midnight", "over": "average_day"})
-    return replace(look, params=look.params.model_copy(update={"lead": "calibrated", "risk": risk}))
 
 
 def months_seen(dates: pd.Series) -> list[int]:

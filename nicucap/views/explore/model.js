@@ -1,8 +1,8 @@
-// The census and the beds that cover it, as in model/demand.py, model/mix.py and model/loss.py.
+// The census and the beds that cover it, as in model/demand.py, mix.py, distribution.py and loss.py.
 // A level's "count" is its patients and those above it; its "limit" is its beds and those above.
 "use strict";
 
-const TINY = 1e-9;
+const TINY = 1e-9, ROUNDING = 1e-7;
 const sum = values => values.reduce((total, value) => total + value, 0);
 const dot = (values, others) => sum(values.map((value, i) => value * others[i]));
 const range = length => Array.from({ length }, (_, i) => i);
@@ -22,6 +22,16 @@ function fromLogs(logs) {
 // log P(census = 0 … most), up to a constant: Poisson, or negative binomial with `extra` variance.
 function logWeights(mean, extra, most) {
   return running(range(most + 1).map(k => k && Math.log((mean + extra * (k - 1)) / (1 + extra) / k)));
+}
+
+// The same for an analyst's own distribution, which has a row of `weights` for each of its `means`.
+function ownLogWeights({ means, rows }, mean, most) {
+  const above = Math.max(means.findIndex(tabled => tabled >= mean), 1);
+  const share = Math.max((mean - means[above - 1]) / (means[above] - means[above - 1]), 0);
+  const weight = (row, k) => row.weights[k - row.from] ?? 0;
+  const mixed = k => (1 - share) * weight(rows[above - 1], k) + share * weight(rows[above], k);
+  // With fewer beds than any count that has a chance, every bed is taken.
+  return range(most + 1).map(k => Math.log(mixed(k) || (k === most ? TINY : 0)));
 }
 
 // P(part | whole), beta-binomial: a row for each value of the part, a column for each of the whole.
@@ -44,17 +54,25 @@ class Census {
     this.mean = dot(this.means, this.weights);
     this.shares = site.mix ? site.mix.share : [1];
     this.cost = site.mix ? site.mix.cost : [1];
+    this.riskForTotal = site.mix ? site.mix.riskForTotal : 1;
+    this.own = site.distribution;
 
     const top = Math.max(...this.means), spread = 1 + this.extra;
-    const most = Math.ceil(top + 7 * Math.sqrt(top * spread) + 12 * spread);
+    const usualMost = Math.ceil(top + 7 * Math.sqrt(top * spread) + 12 * spread);
+    const most = this.own ? Math.max(...this.own.rows.map(row => row.from + row.weights.length)) : usualMost;
     const whole = range(most + 1).fill(0);
     this.means.forEach((mean, i) => {
-      fromLogs(logWeights(mean, this.extra, most)).forEach((p, k) => (whole[k] += this.weights[i] * p));
+      this.upTo(mean, most).forEach((p, k) => (whole[k] += this.weights[i] * p));
     });
     this.whole = whole.slice(0, running(whole).filter(p => p < 1 - TINY).length + 2);
     this.chances = [this.whole];
     this.parts = [];
     if (site.mix) this.divide(site.mix);
+  }
+
+  // P(census = 0 … most) on a day with this mean, if the census can't pass `most`.
+  upTo(mean, most) {
+    return fromLogs(this.own ? ownLogWeights(this.own, mean, most) : logWeights(mean, this.extra, most));
   }
 
   // Each count is a part of the next, spread so that it has the variance that the mix asks for.
@@ -87,41 +105,45 @@ class Census {
     return Math.max(1 - dot(covered.slice(0, limits.at(-1) + 1), this.whole), 0);
   }
 
-  // The limits of least cost with a risk of at most `alpha`; of equals, the safest.
+  // The total is a quantile of the whole census, at the part of `alpha` that the mix leaves for it.
+  // The other limits are the cheapest within it that keep to `alpha`; of equals, the safest.
   cheapest(alpha) {
-    const quantiles = risk => this.chances.map(c => running(c).filter(p => p < 1 - risk).length);
+    const quantile = (chances, risk) => running(chances).filter(p => p < 1 - risk).length;
+    const total = quantile(this.whole, alpha * this.riskForTotal);
     const price = this.cost.map((cost, i) => (cost - (this.cost[i + 1] ?? 0)) / this.cost.at(-1));
-    const least = quantiles(alpha), enough = quantiles(alpha / price.length);
+    const lowest = this.shares.findLastIndex(share => share > TINY);
+    const least = this.chances.map((c, i) => (i < lowest ? Math.min(quantile(c, alpha), total) : total));
+    const enough = price.map(() => total), safe = 1 - alpha - ROUNDING;
     let best = { limits: enough, cost: dot(enough, price), safety: 0 };
 
     const search = (limits, covered) => {
       const level = limits.length;
       if (level === this.parts.length) {
-        const safe = running(covered.map((chance, n) => chance * this.whole[n]));
-        const last = safe.findIndex(chance => chance >= 1 - alpha);
-        const found = { limits: [...limits, last], safety: safe[last] };
+        const found = { limits: [...limits, total], safety: dot(covered.slice(0, total + 1), this.whole) };
         found.cost = dot(found.limits, price);
         const saved = best.cost - found.cost;
-        if (last >= 0 && (saved > 1e-6 || (saved > -1e-6 && found.safety > best.safety))) best = found;
+        if (found.safety >= safe && (saved > 1e-6 || (saved > -1e-6 && found.safety > best.safety))) best = found;
         return;
       }
       const soFar = covered.map(() => 0);
-      for (let limit = 0; limit < covered.length; limit++) {
+      for (let limit = 0; limit <= total; limit++) {
         this.parts[level][limit].forEach((chance, n) => (soFar[n] += covered[limit] * chance));
         if (limit < least[level]) continue;
         if (dot([...limits, limit, ...least.slice(level + 1)], price) > best.cost + 1e-6) break;
-        if (dot(soFar, this.chances[level + 1]) >= 1 - alpha) search([...limits, limit], soFar);
+        if (dot(soFar, this.chances[level + 1]) >= safe) search([...limits, limit], soFar);
         if (this.passes(level, limit) < TINY) break;
       }
     };
     search([], this.whole.map(() => 1));
-    return best.limits.map((_, level) => Math.min(...best.limits.slice(level)));
+    // A level with no load gets no beds.
+    let soFar = 0;
+    return this.shares.map((share, i) => (soFar = share > TINY ? Math.min(...best.limits.slice(i)) : soFar));
   }
 
   // The mean number in a bed, if those who find every bed taken go elsewhere.
   occupied(beds) {
     const counts = range(beds + 1);
-    return dot(this.means.map(mean => dot(fromLogs(logWeights(mean, this.extra, beds)), counts)), this.weights);
+    return dot(this.means.map(mean => dot(this.upTo(mean, beds), counts)), this.weights);
   }
 }
 

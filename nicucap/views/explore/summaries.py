@@ -17,6 +17,8 @@ STAY_CHANGES = (-20, -15, -10, -5, 0, 5, 10, 15, 20)
 """In percent. A change of stay also smooths the seasons, so each has its own distribution."""
 SLIDER_RISKS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.15, 0.2)
 """The stops of the risk slider, to which the report's own risks are added."""
+ADMISSIONS_REACH = (0.7, 1.5)
+"""The ends of the slider for admissions, as multiples."""
 WEIGHT_SCALE = 10**8
 """Chances are written as whole numbers out of this, which keeps the page small."""
 
@@ -43,6 +45,26 @@ def _with_worst_days(demand: Demand, risk: Risk) -> dict[str, Any]:
     return _mixture(demand) | {"worst": [_mixture(day) for day in worst]}
 
 
+def _tabled(demands: list[Demand]) -> dict[str, Any] | None:
+    """An analyst's own distribution, as its chances at means that span the sliders' reach.
+
+    The script mixes the two nearest rows. They are an eighth of a Poisson deviation apart, so that
+    adds next to nothing to the spread.
+    """
+    own = demands[0].distribution
+    if own is None:
+        return None
+    low = min(demand.means[0].min() for demand in demands) * ADMISSIONS_REACH[0]
+    high = max(demand.means[0].max() for demand in demands) * ADMISSIONS_REACH[1]
+    means = np.arange(np.sqrt(low), np.sqrt(high) + 1 / 8, 1 / 16) ** 2
+    most = len(Demand(means[-1:], distribution=own).chances)
+    rows = []
+    for parts in np.rint(np.exp(own.log_weights(means, most)) * WEIGHT_SCALE).astype(int):
+        first, last = np.flatnonzero(parts)[[0, -1]].tolist()
+        rows.append({"from": first, "weights": parts[first : last + 1].tolist()})
+    return {"means": means.tolist(), "rows": rows}
+
+
 def site_summary(
     site: str, days: pd.DataFrame, nights: pd.DataFrame, params: Parameters
 ) -> dict[str, Any]:
@@ -57,6 +79,7 @@ def site_summary(
     if demand.mix:
         fields = ("share", "sd", "together", "cost")
         mix = {name: getattr(demand.mix, name).tolist() for name in fields}
+        mix["riskForTotal"] = demand.mix.risk_for_total
     total = sum(beds)
     return {
         "name": site,
@@ -65,6 +88,7 @@ def site_summary(
         "stated": site in params.beds,
         "assumedSplit": bool(mix and site in params.beds and not stated),
         "dispersion": demand.dispersion,
+        "distribution": _tabled(stays),
         "mix": mix,
         "stays": [_with_worst_days(own, params.risk) for own in stays],
         "needed": needed,

@@ -1,15 +1,14 @@
 """A site's chapter."""
 
-from nicucap.views.site.backtest import backtest_summary, backtest_table, site_verdict
+from nicucap.views.site.backtest import backtest_table, site_verdict
 from nicucap.views.site.cautions import check_doubts
-from nicucap.views.site.chapter import bed_curve_chart, months_and_surge, site_headline
+from nicucap.views.site.chapter import riskiest_months, sent_elsewhere, site_figures
 
 __all__ = [
-    "backtest_summary",
     "backtest_table",
-    "bed_curve_chart",
     "check_doubts",
-    "months_and_surge",
-    "site_headline",
+    "riskiest_months",
+    "sent_elsewhere",
+    "site_figures",
     "site_verdict",
 ]

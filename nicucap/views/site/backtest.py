@@ -1,10 +1,10 @@
 """A site's backtest and its verdict, in plain words."""
 
-import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Block, Text
-from nicucap.views.common.look import Look, days_a_year, percent, plural, table
+from nicucap.model.planning.backtest import AS_SHIPPED
+from nicucap.views.common.look import Look, percent, plural, table
 
 VERDICTS = {
     "supported": "Held",
@@ -14,11 +14,14 @@ VERDICTS = {
     "short": "Ran short",
     "capped": "Can't tell: full",
     "untested": "Not tested",
+    "unrepeatable": "Edited: not tested",
     "closed": "Closed",
 }
 METHODS = {
     "calibrated": "Calibrated",
     "published": "Published",
+    "shipped_calibrated": "Calibrated, before the analyst's edits",
+    "shipped_published": "Published, before the analyst's edits",
     "rule_85": "85% rule",
     "past_percentile": "Percentile of the past census",
     "past_poisson": "Poisson on the past mean",
@@ -39,6 +42,18 @@ def _could_catch(score: pd.Series) -> str:
     )
 
 
+def _beside_shipped(edited: pd.Series, shipped: pd.Series) -> str:
+    """How an edited method did beside the shipped one."""
+    losses = [f"{score['loss']:.3f}" for score in (edited, shipped)]
+    if losses[0] == losses[1]:
+        return "The analyst has edited the method, which left its score as it was."
+    return (
+        "The analyst has edited the method. Before that, its plans were exceeded on "
+        f"{shipped['realized']:.1%} of those days. Its loss is now {losses[0]} and was "
+        f"{losses[1]}: lower is better."
+    )
+
+
 def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
     """What the backtest tested at this site, what it found, and what it could have caught."""
     if verdict == "closed":
@@ -49,8 +64,15 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
             "on another.",
             "Not tested.",
         )
+    if verdict == "unrepeatable":
+        return Text(
+            "The analyst has changed the method in a way that can't be repeated on earlier data. "
+            "For the analyst, work/backtest_obstacles.csv says why.",
+            "The backtest gives no verdict.",
+        )
     alpha = look.risk.alpha[0]
-    score = scores[(scores["method"] == look.params.lead) & (scores["alpha"] == alpha)].iloc[0]
+    by_method = scores[scores["alpha"] == alpha].set_index("method")
+    score = by_method.loc[look.lead]
     lead, rest = {
         "supported": (
             "The method held in a backtest.",
@@ -77,7 +99,7 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
         ),
     }[verdict]
     what = "Plans"
-    if score["capped"] and look.params.lead == "calibrated":
+    if score["capped"] and look.lead == "calibrated":
         what = "Forecasts of the census, not of demand,"
     text = (
         f"{what} were made from earlier data for a {percent(alpha)} risk. They were exceeded on "
@@ -88,56 +110,8 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
             f" Another {plural(score['set_aside'], 'day')} are left out: their plans were "
             "overtaken by a lasting change, which today's figure allows for."
         )
-    return Text(text, lead)
-
-
-def backtest_summary(
-    look: Look, plans: pd.DataFrame, scores: pd.DataFrame, *, brief: bool = False
-) -> Text:
-    """Across the sites: what the backtest found, and which sites that covers.
-
-    Every open site that was tested counts in the share of days exceeded, full ones included.
-    With `brief`, that figure is left out if it only repeats a verdict in the forecast's favour.
-    """
-    plans = plans[plans["verdict"] != "closed"]
-    alpha, verdicts = look.risk.alpha[0], plans["verdict"]
-    own = scores[(scores["method"] == look.params.lead) & (scores["alpha"] == alpha)]
-    own = own[own["site"].isin(plans["site"])]
-    if own.empty:
-        return Text("", "There is too little history like today's to test these figures on.")
-
-    def at(sites: pd.Series, which: str = "") -> str:
-        """One site is named unless its name is long. The table in the appendix has them all."""
-        if len(sites) == len(plans):
-            return " at every site" * (len(plans) > 1)
-        if len(sites) == 1 and len(sites.item().split()) <= 3:
-            return f" at {sites.item()}"
-        return f" at {which}{plural(len(sites), 'site')}"
-
-    passed, short = (plans.loc[verdicts == name, "site"] for name in ("supported", "short"))
-    held, full = len(passed), (verdicts == "capped").sum()
-    found = [f"supports the forecast{at(passed)}"] if held else []
-    if len(short):
-        found.append(f"finds {'it' if held else 'the forecast'} too low{at(short)}")
-    verdict, said = ", but ".join(found) or "can't confirm the forecast", ""
-    lead = f"A test on past data (a backtest) {verdict}."
-    if found and len(others := plans.loc[~verdicts.isin(["supported", "short"]), "site"]):
-        said = f"It gives no clear answer{at(others, 'the other ')}. "
-    realized = np.average(own["realized"], weights=own["days"])
-    result, aim = days_a_year(365 * realized), days_a_year(365 * alpha)
-    missed = realized > alpha and result != aim
-    if brief and held and not (missed or len(short)):
-        return Text(said.strip(), lead)
-    text = (
-        f"{said}Overall, the {look.beds} planned in that test ran out on {result}. "
-        f"That is {'above' if missed else 'within'} the limit."
-    )
-    if held == len(plans) and missed:
-        text += " A miss this small can be chance."
-    if len(own) < len(plans):
-        text += f" That covers only the {plural(len(own), 'site')} with enough history."
-    if full:
-        text += f" At {plural(full, 'full site')}, only the census was tested, not the need."
+    if AS_SHIPPED[look.lead] in by_method.index:
+        text += f" {_beside_shipped(score, by_method.loc[AS_SHIPPED[look.lead]])}"
     return Text(text, lead)
 
 
@@ -150,12 +124,15 @@ def backtest_table(look: Look, scores: pd.DataFrame, label: str = "backtest") ->
     rows = scores[scores["alpha"] == alpha]
     if rows.empty:
         return None
-    methods = list(rows["method"].unique())
+    # Every method must be scored on the same sites.
+    if "site" in rows and (rows["method"] == look.lead).any():
+        rows = rows[rows["site"].isin(rows.loc[rows["method"] == look.lead, "site"])]
+    methods = [method for method in METHODS if method in set(rows["method"])]
     columns: dict[str, object] = {"Method": [METHODS[method] for method in methods]}
     for capped, own in rows.groupby("capped"):
-        means = own.groupby("method")[["realized", "loss"]].mean().loc[methods]
+        means = own.groupby("method")[["realized", "loss"]].mean().reindex(methods)
         where = "full sites" if capped else "sites with room"
-        if (sites := len(own) // len(methods)) > 1:
+        if (sites := own["method"].value_counts().max()) > 1:
             where += f" ({sites})"
         columns[f"Days over, {where}"] = (means["realized"], "0.0%")
         columns[f"Loss, {where}"] = (means["loss"], "0.000")

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 import nicucap as nc
 from nicucap.model.calibrated.nights import stretched, with_variance
-from nicucap.model.calibrated.occupancy import calibrated_occupancy, convolve, demand_in
+from nicucap.model.calibrated.occupancy import convolve, demand_in
 from nicucap.model.calibrated.smooth import fit_smooth
 from nicucap.model.history import History
 from nicucap.parameters.demand import Risk
+from tools import shipped
 from tools.simulation import STAYS, Unit, census_by_ciw, true_beds
 from tools.validation import calibration
 
@@ -42,7 +43,7 @@ def test_history_beds_are_close_to_the_truth_on_average(stay, dates_only):
     for seed in range(16 if stay == "mixed" else 8):
         unit = Unit(2, stay, 2922, seed, season=0.25, dates_only=dates_only)
         history = unit.history()
-        occupancy = calibrated_occupancy(history)
+        occupancy = shipped.calibrated(history).occupancy
         settled, demand = occupancy[occupancy["settled"]], demand_in(occupancy, "history")
         assert settled["expected"].mean() == pytest.approx(settled["census"].mean(), rel=0.02)
         truth = unit.true_occupancy()[history.daily["settled"]]
@@ -60,32 +61,34 @@ def test_ahead_beds_keep_their_promise_under_drift_and_twins():
     over = []
     for seed in range(60):
         unit = Unit((1, 3, 6)[seed % 3], "light", 1461, seed, drift=0.08, twins=0.15)
-        beds = demand_in(calibrated_occupancy(unit.history(1096)), "ahead").beds(0.05)
+        beds = demand_in(shipped.calibrated(unit.history(1096)).occupancy, "ahead").beds(0.05)
         over.append((unit.census()[1096:] > beds).mean())
     assert 0.03 <= np.mean(over) <= 0.07
 
 
 def test_twins_give_their_known_dispersion():
-    occupancy = calibrated_occupancy(Unit(4, "light", 2922, 2, twins=0.2).history())
+    occupancy = shipped.calibrated(Unit(4, "light", 2922, 2, twins=0.2).history()).occupancy
     assert demand_in(occupancy, "history").dispersion == pytest.approx(
         (1 + 3 * 0.2) / 1.2, rel=0.06
     )
 
 
 def test_a_capped_census_is_never_narrower_than_poisson():
-    ahead = demand_in(calibrated_occupancy(Unit(4, "light", 1000, 3, beds=32).history()), "ahead")
+    ahead = demand_in(
+        shipped.calibrated(Unit(4, "light", 1000, 3, beds=32).history()).occupancy, "ahead"
+    )
     assert ahead.beds(0.05) >= true_beds(ahead.expected, 0.05) > 32
 
 
 def test_ahead_follows_a_new_level():
     unit = Unit(4, "light", 1826, 4, shift=(1300, 1.5))
-    ahead = demand_in(calibrated_occupancy(unit.history(1461)), "ahead")
+    ahead = demand_in(shipped.calibrated(unit.history(1461)).occupancy, "ahead")
     assert ahead.mean == pytest.approx(unit.true_occupancy()[1461:].mean(), rel=0.08)
 
 
 def test_open_stays_keep_their_load():
     means = [
-        demand_in(calibrated_occupancy(Unit(8, "mixed", 200, seed).history()), "ahead").mean
+        demand_in(shipped.calibrated(Unit(8, "mixed", 200, seed).history()).occupancy, "ahead").mean
         for seed in range(12)
     ]
     assert np.mean(means) == pytest.approx(8 * (0.8 * 4 + 0.2 * 60), rel=0.04)
@@ -95,7 +98,7 @@ def test_a_gap_does_not_lower_the_rate():
     whole = Unit(5, "light", 1096, 5).history()
     gap = (date(2017, 3, 1), date(2017, 8, 31))
     kept = whole.stays[~whole.stays["admitted"].dt.date.between(*gap)]
-    occupancy = calibrated_occupancy(History(kept, replace(whole.window, gaps=(gap,))))
+    occupancy = shipped.calibrated(History(kept, replace(whole.window, gaps=(gap,)))).occupancy
     assert demand_in(occupancy, "history").mean == pytest.approx(45, rel=0.04)
 
 
@@ -104,7 +107,7 @@ def test_less_history_gives_a_wider_range():
         history = Unit(5, "light", days, 6).history()
         patterns = nc.calibrated.fit_rates(history)[1]
         beds = nc.calibrated.calibrated_capacity(
-            history, calibrated_occupancy(history), patterns, Risk()
+            history, shipped.calibrated(history).occupancy, patterns, Risk()
         )
         assert beds["beds"].between(beds["beds_low"], beds["beds_high"]).all()
         return (beds["beds_high"] - beds["beds_low"]).iloc[-1]
@@ -148,7 +151,7 @@ def test_the_variance_multiplier_keeps_the_mean(curve, beta):
 def test_a_day_unit_needs_no_bed_at_midnight():
     history = Unit(3, "light", 200, 9, dates_only=True).history()
     stays = history.stays.assign(discharged=history.stays["admitted"], los=0.0)
-    occupancy = calibrated_occupancy(History(stays, history.window))
+    occupancy = shipped.calibrated(History(stays, history.window)).occupancy
     assert demand_in(occupancy, "ahead").beds(0.05) == 0
     assert not pd.isna(occupancy["demand"]).any()
 

@@ -7,28 +7,33 @@ import pytest
 from scipy import stats
 
 import nicucap as nc
+from nicucap.method import shipped_method
 from nicucap.model.history import History
 from nicucap.model.planning.backtest import backtest, default_cuts, score_backtest, verdict
 from nicucap.model.planning.checks import check_site
-from nicucap.model.published.occupancy import published_demand
 from nicucap.model.scoring import chance_variance
-from nicucap.parameters.published import StayFit, Stl
+from nicucap.parameters.schema import Parameters
+from tools import shipped
 from tools.simulation import Unit
 from tools.validation import calibration, full_units
 
 CUT = date(2017, 1, 1)
 
 
-def run(history, cuts=None):
-    return backtest(history, [0.05], Stl(), StayFit(), cuts)
+def quick_fit(past, pressure):
+    look = nc.Look(Parameters(stl={"robust": False}), [""])
+    return shipped_method().fit(past, pressure, look=look)
+
+
+def run(history, cuts=None, occupancy=None):
+    return backtest(history, [0.05], quick_fit, cuts, occupancy)
 
 
 def checks(unit, **window):
     history = unit.history()
     history = History(history.stays, replace(history.window, **window))
-    (rates, patterns), nights = nc.calibrated.fit_rates(history), nc.calibrated.fit_nights(history)
-    occupancy = nc.calibrated.model_occupancy(history, rates, patterns, nights)
-    return check_site(history, occupancy, patterns, nights, 1.2 * unit.true_occupancy())
+    fit = shipped.calibrated(history)
+    return check_site(history, fit.occupancy, fit.patterns, fit.nights, 1.2 * unit.true_occupancy())
 
 
 def test_nothing_after_a_cut_reaches_the_fit():
@@ -71,7 +76,7 @@ def test_the_spread_by_chance_matches_simulation():
     units = [Unit(20, "light", 465, seed) for seed in range(150)]
     beds = stats.poisson.isf(0.05, 180)
     over = [(unit.census()[100:] > beds).sum() for unit in units]
-    curve = nc.calibrated.fit_nights(units[0].history())["staying"].to_numpy()
+    curve = shipped.calibrated(units[0].history()).nights["staying"].to_numpy()
     predicted = chance_variance(nc.Demand(np.array([180.0])), curve, 0.05, 365)
     assert np.std(over) == pytest.approx(np.sqrt(predicted), rel=0.2)
 
@@ -120,7 +125,7 @@ def test_the_real_icus_meet_their_target(shared):
 @pytest.mark.parametrize("stay", ["heavy", "mixed"])
 def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
     history = Unit(rate, stay, 500, 7).history()
-    whole_grid = published_demand(history.before(CUT), Stl(), StayFit())
+    whole_grid = shipped_method().fit(history.before(CUT), only="published").published
     assert run(history, [CUT]).set_index("method").loc["published", "beds"] == whole_grid.beds(0.05)
 
 
@@ -153,7 +158,7 @@ def test_a_full_units_census_tests_the_forecast_and_not_the_need():
     history = Unit(30 / 9, "light", 731, 8, beds=30).history()
     pressure = nc.pressure.find_pressure({"": history})[""].daily
     occupancy = full_units.fitted(history, pressure)[0]
-    trials = backtest(history, [0.05], Stl(), StayFit(), occupancy=occupancy)
+    trials = run(history, occupancy=occupancy)
     assert trials.query("method == 'calibrated'")["beds"].tolist() == [30]
     assert verdict(score_backtest(trials), "calibrated", 0.05) == "capped"
 
@@ -163,7 +168,7 @@ def test_events_and_plans_overtaken_by_a_lasting_change_are_not_scored():
     day = np.arange(1461)
     known = pd.DataFrame({"date": history.dates, "current": day >= 500, "event": ""})
     known.loc[1200:1249, "event"] = "Flood"
-    trials = backtest(history, [0.05], Stl(), StayFit(), occupancy=known)
+    trials = run(history, occupancy=known)
     scores = score_backtest(trials)
     assert (scores["days"][0], scores["set_aside"][0]) == (730 - 50, 365)
     assert verdict(scores, "calibrated", 0.05) != "short"

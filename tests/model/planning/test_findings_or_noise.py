@@ -9,14 +9,15 @@ import pytest
 import nicucap as nc
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters
+from tools import shipped
 from tools.simulation import Unit
 from tools.validation import histories as cases
 from tools.validation.events import histories_of
 
 
 def checked(history):
-    (rates, patterns), nights = nc.calibrated.fit_rates(history), nc.calibrated.fit_nights(history)
-    occupancy = nc.calibrated.model_occupancy(history, rates, patterns, nights)
+    fit = shipped.calibrated(history)
+    occupancy, patterns, nights = fit.occupancy, fit.patterns, fit.nights
     expected = occupancy["expected"][: len(history.dates)].to_numpy()
     return nc.planning.check_site(history, occupancy, patterns, nights, expected)
 

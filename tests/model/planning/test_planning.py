@@ -19,6 +19,7 @@ from nicucap.parameters.network import Change, Scenario
 from nicucap.parameters.outlook import Projection
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import resolve_sites
+from tools import shipped
 from tools.network_simulation import erlang_b
 from tools.simulation import Unit
 
@@ -137,18 +138,15 @@ def test_scenarios_reach_the_right_sites_and_years():
 @cache
 def fitted(unit):
     history = unit.history()
-    rates, patterns = nc.calibrated.fit_rates(history)
-    return (
-        history,
-        nc.calibrated.model_occupancy(history, rates, patterns, nc.calibrated.fit_nights(history)),
-        patterns,
-    )
+    fit = shipped.calibrated(history)
+    return history, fit.occupancy, fit.patterns
 
 
 def grow(unit, central, high=None, **settings):
     tables = {"central": central, "high": high or {}, "low": {}}
     births = {k: pd.DataFrame(v.items(), columns=["year", "births"]) for k, v in tables.items()}
-    return nc.calibrated.project_growth(*fitted(unit), births, Projection(**settings), 2026)
+    given = Projection(**settings).at("A")
+    return nc.calibrated.project_growth(*fitted(unit), births, given, 2026, shipped.eq_3(given))
 
 
 STEADY = Unit(10, "light", 1461, 1)

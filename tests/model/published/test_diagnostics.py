@@ -1,4 +1,5 @@
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,10 +8,17 @@ from lifelines import CoxPHFitter
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
-from nicucap.model.published import occupancy_effect, poisson_tests, trend_tests
+from nicucap.model import published
+from nicucap.model.published import poisson_tests
 from nicucap.model.published.diagnostics import monthly_table
+from tools import shipped
 
 from .units import history_of, poisson_arrivals, unit
+
+trend_tests = partial(published.trend_tests, fit=shipped.function("20_stl", "fit_trend"))
+occupancy_effect = partial(
+    published.occupancy_effect, fit=shipped.function("30_los_fit", "fit_cox")
+)
 
 
 def by_test(history):

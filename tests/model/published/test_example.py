@@ -9,8 +9,8 @@ import pytest
 from nicucap.model.history import midnight_census
 from nicucap.model.published import Projector, StayModel, yearly_table
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.outlook import Projection
-from tools import make_example
+from nicucap.parameters.outlook import SiteProjection
+from tools import make_example, shipped
 from tools.compare_with_paper import BIRTHS, tables
 
 from .units import daily_frame
@@ -68,11 +68,13 @@ def test_transfers_hide_site_2s_demand_and_conserve_bed_days(example, adjusted):
 )
 def test_the_ten_b_average_figures(histories, exercise, year, base, network, beds):
     yearly, stay = yearly_table(histories), StayModel("exponential", None, 40)
-    rows = []
+    rows, given = [], SiteProjection()
     for site, history in histories.items():
         daily = daily_frame(history, 1)
         projected = exercise(
-            Projector(site, history, daily, stay, yearly, BIRTHS, Projection(), Risk(), 0)
+            Projector(
+                site, history, daily, stay, yearly, BIRTHS, given, Risk(), 0, shipped.eq_3(given)
+            )
         )
         assert projected.baseline.network_admissions == pytest.approx(base, abs=0.5)
         rows.append(projected.table[projected.table["year"] == year].query("strategy == 'average'"))
@@ -86,4 +88,4 @@ def test_the_ten_b_average_figures(histories, exercise, year, base, network, bed
 def test_the_docs_hold_what_the_comparison_prints(histories):
     page = (make_example.TARGET.parents[1] / "docs" / "paper.md").read_text(encoding="utf-8")
     stale = [title for title, table in tables(histories) if table not in page]
-    assert not stale, "copy these from `python tools/compare_with_paper.py` into docs/paper.md"
+    assert not stale, "copy these from `python -m tools.compare_with_paper` into docs/paper.md"

@@ -3,24 +3,29 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from nicucap.method import shipped_method
 from nicucap.model.demand import Demand, capacity_table
 from nicucap.model.published import (
     StayModel,
-    expected_occupancy,
     mean_occupancy,
     sensitivity,
     utilization,
     variance_sensitivity,
     weighted_utilization,
 )
-from nicucap.model.published.occupancy import published_demand
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Multipliers
-from nicucap.parameters.published import StayFit, Stl
+from nicucap.parameters.published import StayFit
+from tools import shipped
 
 from .units import daily_frame, unit
 
 EXPONENTIAL = StayModel("exponential", None, 46)
+EQ_1 = shipped.function("40_capacity", "eq_1")
+
+
+def expected_occupancy(history, daily, stay):
+    return EQ_1(daily, stay, history.window.starts_full)
 
 
 def geometric_sum(mean, lags):
@@ -49,14 +54,19 @@ def test_each_patient_takes_the_stay_of_their_day_of_admission():
         assert found[day] == pytest.approx(rate[day - lags] @ survival)
 
 
-def test_multipliers():
-    history = unit(days=200)
-    daily, lognormal = daily_frame(history, 2, 9.5), StayModel("lognormal", None, 46)
-    doubled = expected_occupancy(history, daily, EXPONENTIAL, admissions=1.5, mean_stay=2)
-    assert doubled[-1] == pytest.approx(3 * geometric_sum(19, 93))
-    assert expected_occupancy(history, daily, lognormal, variance=0)[-1] == 2 * 10
-    closing = expected_occupancy(history, daily, EXPONENTIAL, admissions=np.arange(200) < 100)
+def test_stays_with_no_variance_and_a_unit_that_stops_admitting():
+    history, lognormal = unit(days=200), StayModel("lognormal", None, 46)
+    assert expected_occupancy(history, daily_frame(history, 2, 9.5, 0), lognormal)[-1] == 2 * 10
+    closing = daily_frame(history, 2.0 * (np.arange(200) < 100))
+    closing = expected_occupancy(history, closing, EXPONENTIAL)
     assert closing[145] > 0 == closing[146]
+
+
+def test_the_cut_off_moves_with_a_longer_stay():
+    history, tried = unit(days=200, starts_full=True), Multipliers(mean_stay=2)
+    table = sensitivity(history, daily_frame(history, 2, 9.5), EXPONENTIAL, Risk(), tried, EQ_1)
+    beds = table.query("factor == 'mean_stay' and multiplier == 2 and alpha == 0.05")["beds"]
+    assert beds.item() == stats.poisson.isf(0.05, 2 * geometric_sum(19, 93))
 
 
 @pytest.mark.parametrize("alpha", [0.2, 0.05, 0.01])
@@ -78,7 +88,7 @@ def test_the_overflow_rule_averages_the_risk_over_days():
 def test_the_published_method_overshoots_a_steady_unit_as_it_is_known_to():
     """The true need is 72 and 77 beds; an independent run of the method gave 77 and 85."""
     history = unit(rate=2.8, days=2922, mean=21)
-    demand = published_demand(history, Stl(), StayFit())
+    demand = shipped_method().fit(history, only="published").published
     assert len(demand.expected) == 2922 - history.warm_up
     assert (demand.beds(0.05), demand.beds(0.01)) == pytest.approx((77, 85), abs=2)
     assert mean_occupancy(history) == pytest.approx(2.8 * 21, rel=0.03)
@@ -86,7 +96,7 @@ def test_the_published_method_overshoots_a_steady_unit_as_it_is_known_to():
 
 def test_sensitivity_is_the_change_in_the_poisson_percentile():
     history = unit(days=200, starts_full=True)
-    table = sensitivity(history, daily_frame(history, 2), EXPONENTIAL, Risk(), Multipliers())
+    table = sensitivity(history, daily_frame(history, 2), EXPONENTIAL, Risk(), Multipliers(), EQ_1)
     row = table.query("factor == 'admissions' and multiplier == 1.2 and alpha == 0.05").iloc[0]
     base, raised = stats.poisson.isf(0.05, np.array([2, 2.4]) * geometric_sum(10, 47))
     assert (row["beds"], row["change"]) == (raised, pytest.approx(raised / base - 1))
@@ -98,7 +108,9 @@ def test_less_varied_stays_need_more_beds_only_when_admissions_vary():
 
     def change_at_no_variance(rate):
         daily = daily_frame(history, rate, 9.5, 50)
-        table = variance_sensitivity(history, daily, StayFit(), Risk(alpha=0.01), Multipliers())
+        table = variance_sensitivity(
+            history, daily, StayFit(), Risk(alpha=0.01), Multipliers(), EQ_1
+        )
         return table.set_index("multiplier")["change"][0]
 
     assert abs(change_at_no_variance(10)) < 0.01

@@ -11,6 +11,7 @@ from nicucap.core.errors import InputError
 from nicucap.model.published import Projector, StayModel, yearly_table
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.outlook import Projection
+from tools import shipped
 
 from .units import daily_frame, history_of, unit
 
@@ -23,6 +24,7 @@ def births(by_year):
 
 def projector(history=None, born=None, others=None, rate=2.0, **settings):
     history = history or unit(days=FOUR_YEARS)
+    given = Projection(**settings).at("A")
     return Projector(
         site="A",
         history=history,
@@ -30,9 +32,10 @@ def projector(history=None, born=None, others=None, rate=2.0, **settings):
         stay=StayModel("exponential", None, 400),
         yearly=yearly_table({"A": history, **(others or {})}),
         births=births(born or {}),
-        projection=Projection(**settings),
+        projection=given,
         risk=Risk(),
         seed=1,
+        eq_3=shipped.eq_3(given),
     )
 
 

@@ -1,14 +1,22 @@
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from statsmodels.tsa.seasonal import STL
 
-from nicucap.model.published import smooth
 from nicucap.model.published.fast_stl import decompose
 from nicucap.parameters.published import Stl
+from tools import shipped
 
 from .units import history_of, unit
+
+
+def smooth(history, stl):
+    saved = shipped.saved(history, only="published", stl=stl)
+    return SimpleNamespace(
+        daily=saved["stl"], grid=saved["stl_grid"], windows=saved["variance_windows"]
+    )
 
 
 @pytest.mark.parametrize("robust", [False, True])

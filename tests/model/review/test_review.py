@@ -8,9 +8,9 @@ import pytest
 
 import nicucap as nc
 from nicucap.core.records import EarlierRun
-from nicucap.model.calibrated.occupancy import calibrated_occupancy
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters
+from tools import shipped
 from tools.simulation import Unit
 
 THEN = 1096
@@ -19,7 +19,7 @@ DEFAULTS = Parameters()
 
 
 def earlier_run(histories, version=nc.__version__):
-    occupancy = {site: calibrated_occupancy(history) for site, history in histories.items()}
+    occupancy = {site: shipped.calibrated(history).occupancy for site, history in histories.items()}
     plans = [
         {
             "site": site,
@@ -35,9 +35,11 @@ def earlier_run(histories, version=nc.__version__):
 
 
 def explained(earlier, history, params=DEFAULTS):
-    occupancy = calibrated_occupancy(history)
+    occupancy = shipped.calibrated(history).occupancy
     needed = nc.calibrated.demand_in(occupancy, "ahead").recommended(params.risk)
-    steps = nc.review.explain_change(earlier, "A", history, occupancy, needed, params).iloc[0]
+    steps = nc.review.explain_change(
+        earlier, "A", history, occupancy, needed, params, shipped.calibrated
+    ).iloc[0]
     assert steps.drop("needed").sum() == needed
     return steps
 

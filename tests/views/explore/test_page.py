@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import nicucap as nc
 from nicucap.model.loss import elsewhere
@@ -34,6 +35,10 @@ AHEAD = {
     ODD: year(0.4),
     "Twins": year(2.2, dispersion=1.3),
     "By level": year(3.1, dispersion=1.1, **UNSURE.columns()),
+    "Own distribution": nc.calibrated.with_distribution(
+        year(1.6, **UNSURE.columns()), lambda mean, _: stats.lognorm(0.35, scale=0.94 * mean)
+    ),
+    "No top level": year(1.2, **UNSURE.up_to(1).columns()),
     "Closed": year(0),
 }
 BEDS = {ODD: 6, "By level": {"intensive": 9, "high_dependency": 8, "special": 25}}
@@ -82,13 +87,13 @@ def opened():
 
 
 def check_grid(page, risk, settings):
-    for place, site in enumerate(list(AHEAD)[:3]):
+    for place, site in enumerate(list(AHEAD)[:-1]):
         page.select_option("#site", index=place)
         for alpha, admissions, stay, spare in settings:
             change = Change(admissions=1 + admissions / 100, mean_stay=1 + stay / 100)
             demand = nc.Demand.of(with_changes(AHEAD[site], NIGHTS["staying"].to_numpy(), [change]))
             needed = demand.cots(risk.model_copy(update={"alpha": (alpha,)}))
-            beds = [count + spare for count in needed]
+            beds = [max(count + spare, 0) for count in needed]
             values = {f"beds-{level}": count for level, count in enumerate(beds)}
             values |= {"admissions": admissions, "stay": STAY_CHANGES.index(stay)}
             need, short, in_use, *by_level = page.evaluate(
@@ -112,7 +117,7 @@ def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, 
     blocked = opened(explore, java_script_enabled=False)
     assert blocked.is_visible("#no-script") and not blocked.is_visible("#controls")
     names = blocked.locator("#baseline tbody th").all_text_contents()
-    assert names == list(AHEAD)[:3]
+    assert names == list(AHEAD)[:-1]
     needed, _, short, in_use = blocked.locator("#baseline tbody td").all_text_contents()[:4]
     assert int(needed) == nc.Demand.of(AHEAD[ODD]).recommended(Risk())
 
