@@ -1,6 +1,7 @@
 """Runs the cells of page one or the board paper on made-up results, and keeps what they show."""
 
 import json
+import re
 from datetime import date
 from types import SimpleNamespace
 from unittest import mock
@@ -27,7 +28,8 @@ USUAL_PLAN = {
     "nights_over_needed": 0,
 }
 UNKNOWN = "capital extra_cost nurse_cost cover_cost cost_per_kept nights_over nights_away wte"
-USUAL_OPTION = dict.fromkeys(UNKNOWN.split(), np.nan) | {"basis": "recorded", "title": "Own need"}
+USUAL_OPTION = dict.fromkeys([*UNKNOWN.split(), "present_cost", "below_minimum"], np.nan)
+USUAL_OPTION |= {"basis": "recorded", "title": "Own need", "year": 2024, "later": False}
 NOTHING = {"option": "do_nothing", "beds": 40, "beds_added": 0, "away": 120, "days_short": 200}
 OWN_NEED = {"option": "own_need", "beds": 46, "beds_added": 10, "away": 8, "days_short": 17}
 STEPS = pd.DataFrame(
@@ -38,7 +40,7 @@ STEPS = pd.DataFrame(
         (4, "review", "West", -1, np.nan, 1_000_000, 17, 350_000),
     ],
     columns=["phase", "action", "site", "beds", "year", "capital", "days_short", "extra_cost"],
-)
+).assign(opens=lambda steps: steps["year"], can_wait=0, beaten_by=None)
 SHORT_BUDGET = pd.DataFrame([{"year": 2025, "beds_waiting": 4, "capital_waiting": 400_000}])
 
 
@@ -73,6 +75,7 @@ def results(plans=None, options=None, realized=0.04, **others):
         "options": options,
         "option_sites": sites_of(plans, options),
         "phasing": STEPS[STEPS["site"].isin(plans["site"])],
+        "strain": plans[["site"]].assign(away=0, taken_in=0),
         "budget": SHORT_BUDGET[:0],
     } | others
 
@@ -135,3 +138,9 @@ def prose(*parts):
         else:
             said.append(prose(*(getattr(part, name, None) for name in ("lead", "text", "items"))))
     return " ".join(filter(None, said))
+
+
+def figures(*parts):
+    """The numbers in some paragraphs, in order."""
+    found = re.findall(r"\d+(?:[,.]\d+)*", prose(*parts))
+    return [float(number.replace(",", "")) for number in found]

@@ -39,6 +39,10 @@ def plan_figures(
     added, given_up = beds_by_site(steps, ADD), beds_by_site(steps, GIVE_UP)
     return SimpleNamespace(
         title=chosen["title"],
+        beds=word(chosen["beds"], "beds"),
+        year=word(chosen["year"]) if chosen["later"] else None,
+        yearly=f"in {chosen['year']:.0f}" if chosen["later"] else "a year",
+        below_minimum_at=word(chosen["below_minimum"]) or None,
         meets_need=chosen["option"] == OWN_NEED,
         can_compare=pd.notna(nothing["beds"]),
         changes_nothing=not steps["action"].isin([ADD, GIVE_UP, REGRADE]).any(),
@@ -53,7 +57,7 @@ def plan_figures(
         nights_away=_change(look, nothing["nights_away"], chosen["nights_away"]),
         crowding=_change(look, nothing["nights_over"], chosen["nights_over"]),
         days_short=word(chosen["days_short"], "days_a_year"),
-        **_first_step(look, steps),
+        **_additions(look, steps[steps["action"] == ADD]),
         **_costs(look, chosen, nothing, steps),
         **_funding(look, chosen, nothing, steps, budget),
         **_next_smaller(look, chosen, options),
@@ -72,16 +76,17 @@ def _change(look: Look, before: float, after: float) -> SimpleNamespace:
     )
 
 
-def _first_step(look: Look, steps: pd.DataFrame) -> dict[str, Any]:
-    """The first phase, if the additions have more than one."""
-    added = steps[steps["action"] == ADD]
+def _additions(look: Look, added: pd.DataFrame) -> dict[str, Any]:
+    """The first phase, if there are several, and the beds that can wait for a trigger."""
+    price = (added["capital"] - added["capital"].shift(fill_value=0)) / added["beds"]
     first = added[(added["phase"] == added["phase"].min()) & (added["phase"].nunique() > 1)]
     beds = beds_by_site(first, ADD)
     return {
         "first_beds": in_words(look, beds.sum() or None, "beds"),
         "first_at": where(look, beds.index),
-        "first_year": in_words(look, first["year"].max()),
-        "first_capital": in_words(look, positive(first["capital"].max()), "money"),
+        "first_year": in_words(look, first["opens"].max()),
+        "can_wait": in_words(look, added["can_wait"].sum() or None),
+        "waiting_capital": in_words(look, (price * added["can_wait"]).sum() or None, "money"),
     }
 
 
@@ -98,6 +103,8 @@ def _costs(
         "running_at_most": highest if highest != money(positive(final)) else None,
         "lacks_capital": bool(chosen["beds_added"] > 0 and pd.isna(chosen["capital"])),
         "lacks_running": bool(chosen["beds_added"] > 0 and pd.isna(final)),
+        "present_cost": money(positive(chosen["present_cost"] - nothing["present_cost"])),
+        "present_saving": money(positive(nothing["present_cost"] - chosen["present_cost"])),
         "prices_nurses": pd.notna(chosen["nurse_cost"]),
         "cost_per_kept": money(positive(rough(chosen["cost_per_kept"]))),
         "temporary_nurses": money(positive(nothing["cover_cost"])),
@@ -118,6 +125,7 @@ def _funding(
         "funded_by": word(funded["year"].max()),
         "unfunded": word(positive(last["capital_waiting"]), "money"),
         "unfunded_beds": word(positive(last["beds_waiting"]), "beds"),
+        "beaten_by": word(steps["beaten_by"].replace("", None).dropna().head(1)),
         "unfunded_days_short": word(days_short, "days_a_year"),
     }
 

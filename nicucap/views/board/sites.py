@@ -22,15 +22,16 @@ def _under(option_sites: pd.DataFrame, option: str) -> pd.DataFrame:
 
 
 def strain_figures(
-    look: Look, plans: pd.DataFrame, option_sites: pd.DataFrame, steps: pd.DataFrame
+    look: Look, plans: pd.DataFrame, strain: pd.DataFrame, steps: pd.DataFrame
 ) -> SimpleNamespace:
     """How full the sites have been, in words. A figure that does not apply is None.
 
-    The frames are plan.csv, option_sites.csv and phasing.csv. The `hosts` are sites that are to
+    The frames are plan.csv, strain.csv and phasing.csv. The `hosts` are sites that are to
     give up beds, and are busy today because they take in other sites' patients.
     """
     word, alpha = partial(in_words, look), look.risk.alpha[0]
-    sites, today = plans.set_index("site"), _under(option_sites, DO_NOTHING)
+    sites = plans.set_index("site")
+    today = strain.set_index("site").reindex(sites.index)[["away", "taken_in"]].astype(float)
     share = (sites["nights_full"] / sites["nights_counted"]).dropna().sort_values(ascending=False)
     often, fullest = share.index[share > alpha], sites.loc[share.index[:1]]
     sender = today["away"][(today["away"] >= 1) & (len(sites) > 1)].nlargest(1)
@@ -71,7 +72,7 @@ def nurse_figures(
     paid = max((planned["wte"] - today["wte"]).sum(), 0) * is_costed
     unpaid = positive(round(lacking.sum() - can_move - paid))
     by_model, by_care_days, posts = (
-        n.sum(skipna=False) for n in (planned["wte"], recorded, in_post)
+        round(n.sum(skipna=False), 0) for n in (planned["wte"], recorded, in_post)
     )
     return SimpleNamespace(
         today=word(posts),
@@ -81,6 +82,7 @@ def nurse_figures(
         lacking=plural(lacking.sum(), "nursing post") if len(lacking) else None,
         lacking_at=where(look, lacking.index),
         can_move=word(can_move or None),
+        all_can_move=bool(can_move == lacking.sum()),
         unpaid=unpaid and plural(unpaid, "new post"),
         unpaid_cost=word(unpaid and unpaid * price, "money"),
     )

@@ -1,251 +1,254 @@
-"""What the board is asked to do, on made-up results."""
+"""What the board is asked to do, and what it is told, on made-up results."""
 
-from dataclasses import replace
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from nicucap.views.board.gains import gains
-from nicucap.views.board.paper import (
-    _busy_with_others,
-    _cover_assumed,
-    _nurses,
-    _outgrown,
-    _sends_most,
-)
 
 import nicucap as nc
-from nicucap.parameters.schema import Parameters
-from nicucap.views.board.decision import Decision
-
-TODAY = {"North": 20, "South": 12, "West": 8}
-NOTHING = {"option": "do_nothing", "beds": 40, "beds_added": 0, "away": 120, "days_short": 200}
-OWN_NEED = {"option": "own_need", "beds": 46, "beds_added": 10, "away": 8, "days_short": 17}
-BLANK = "capital extra_cost nurse_cost cover_cost cost_per_kept nights_over nights_away wte"
-STEPS = pd.DataFrame(
-    [
-        (1, "add", "North", 6, 2025, 600_000, 50, 300_000),
-        (2, "add", "North", 4, np.nan, 1_000_000, 7, 500_000),
-        (3, "give_up", "South", -3, np.nan, 1_000_000, 8, 350_000),
-        (4, "review", "West", -1, np.nan, 1_000_000, 8, 350_000),
-    ],
-    columns=["phase", "action", "site", "beds", "year", "capital", "away", "extra_cost"],
+from nicucap.workspace.folders import PACKAGE
+from tests.views.closing import (
+    NOTHING,
+    OWN_NEED,
+    SHORT_BUDGET,
+    STEPS,
+    figures,
+    options_of,
+    plans_of,
+    prose,
+    results,
+    run,
+    sites_of,
+    stage_of,
 )
-SHORT_BUDGET = pd.DataFrame([{"year": 2025, "beds_waiting": 4, "capital_waiting": 400_000}])
+
+NOT_PROSE = ("board-figures", "board-strain-chart", "board-strain-one-site", "board-options")
+NOT_PROSE += ("board-phasing", "board-data")
 
 
-def decision(rows=(NOTHING, OWN_NEED), steps=STEPS, budget=SHORT_BUDGET[:0], wte=np.nan, **chosen):
-    sites = ["North", "South", "West"]
-    look = nc.Look(Parameters(beds=TODAY, costs={"currency": "£", "nurse": 50_000}), sites)
-    common = dict.fromkeys(BLANK.split(), np.nan) | {
-        "title": "Meet each site's need",
-        "basis": "recorded",
-    }
-    options = pd.DataFrame([common | row for row in rows[:-1]] + [common | rows[-1] | chosen])
-    options["chosen"] = options.index == len(rows) - 1
-    options["kept_home"] = NOTHING["away"] - options["away"]
-    plans = pd.DataFrame({"site": sites, "needed": [30, 9, 7], "at_least": False})
-    plans["needed_as_admitted"] = plans["needed"]
-    in_post = pd.DataFrame({"option": options["option"].iloc[-1], "site": sites, "in_post": 10.0})
-    in_post["wte"] = wte
-    return Decision(look, plans, options, in_post, steps, budget)
+def paper(chosen=None, nothing=None, keys=None, doubts=(), edits=None, **saved):
+    options = options_of(NOTHING | (nothing or {}), OWN_NEED | (chosen or {}))
+    stage = stage_of(results(**{"options": options} | saved), doubts, **keys or {})
+    return run("98_board", stage, NOT_PROSE, edits)
 
 
-def said(texts):
-    return " ".join(f"{text.lead} {text.text}".strip() for text in texts)
+def asked(made):
+    return [name for name, action in made.actions.items() if action]
 
 
-def test_beds_are_given_up_only_with_their_condition():
-    actions = decision().actions()
-    assert actions["open"].lead == "Open 10 more beds at North."
-    assert (
-        actions["give_up"].lead
-        == "Give up 3 beds at South, but only once all the new beds are open."
-    )
-    assert actions["review"].lead == "Review 1 bed at West before giving it up."
+def with_nurses(wte, today=(10, 10, 10), care_days=np.nan, **chosen):
+    """Each site has ten posts, at £50,000. `wte` is its need under the plan, `today` without."""
+    chosen = {"wte": sum(wte), "nurse_cost": 50_000 * sum(wte)} | chosen
+    saved = results(options=options_of(NOTHING, OWN_NEED | chosen))
+    sites = saved["option_sites"].assign(wte=[*today, *wte])
+    return paper(chosen, option_sites=sites, nurses=saved["plan"].assign(wte_care_days=care_days))
 
 
-def test_unrelated_sites_do_not_wait_for_each_other():
-    linked = decision()
-    unrelated = replace(linked, look=nc.Look(Parameters(), linked.look.sites))
-    assert unrelated.actions()["give_up"].lead == "Give up 3 beds at South."
+def test_the_board_is_asked_for_five_things_at_most():
+    made = with_nurses([16, 9, 9], capital=1e6, extra_cost=350_000)
+    assert len(asked(made)) == len(made.actions) == 5
+    assert figures(made.actions["approve"]) == [10, 6, 2025]
 
 
-def test_the_running_cost_asked_for_is_the_highest_on_the_way():
-    action = decision(capital=1e6, extra_cost=350_000).actions()["running_cost"]
-    assert action.lead == "Fund up to £500,000 a year in extra running costs."
-    assert action.text.startswith("That falls to £350,000 once the spare beds are given up.")
-    assert "nurses is not included" in action.text
+def test_beds_are_given_up_only_with_their_condition_and_none_under_review_is():
+    made = paper()
+    assert figures(made.actions["give_up"]) == [3] and "South" in made.actions["give_up"].lead
+    assert made.actions["give_up"].text and "West" not in prose(*made.actions.values())
+    assert not paper(keys={"beds": {}}).actions["give_up"].text  # Unrelated sites need not wait.
 
 
-def test_a_budget_that_falls_short_is_said_beside_the_capital_and_beside_the_gain():
-    steps = STEPS.assign(days_short=[60, 17, 17, 17])
-    short = decision(steps=steps, budget=SHORT_BUDGET, capital=1e6)
-    assert short.actions()["capital"].text == (
-        "The budget covers £600,000 of this. That builds 6 beds by 2025. "
-        "The other £400,000 has still to be found."
-    )
-    assert said(gains(short)).endswith(
-        "What if the last £400,000 is not found? This plan would stop with 4 beds unbuilt. "
-        "Then the worst site would be short of beds on about 60 days a year."
-    )
+@pytest.mark.parametrize(
+    ("on_the_way", "final", "sums"),
+    [(500_000, 350_000, [500_000, 350_000]), (350_000, 350_000, [350_000]), (1, -9_000, [1])],
+)
+def test_the_running_cost_asked_for_is_the_highest_on_the_way(on_the_way, final, sums):
+    made = paper({"extra_cost": final}, phasing=STEPS.assign(extra_cost=on_the_way))
+    assert figures(made.actions["running_cost"]) == sums
+    assert (9_000 in figures(made.gains)) == (final < 0)
+
+
+def test_a_budget_that_falls_short_is_said_beside_the_capital_and_with_its_shortage():
+    made = paper({"capital": 1e6}, budget=SHORT_BUDGET)
+    assert figures(made.actions["capital"]) == [1.0, 600_000, 6, 2025, 400_000]
+    assert figures(made.drawbacks) == [400_000, 4, 60]
 
 
 def test_a_budget_that_buys_nothing_leaves_todays_shortage():
-    nothing_bought = SHORT_BUDGET.assign(beds_waiting=10, capital_waiting=1e6)
-    steps = STEPS.assign(year=np.nan, days_short=17)
-    short = decision(steps=steps, budget=nothing_bought, capital=1e6)
-    assert "too small to make a start" in short.actions()["capital"].text
-    assert said(gains(short)).endswith("short of beds on about 200 days a year.")
+    budget = SHORT_BUDGET.assign(beds_waiting=10, capital_waiting=1e6)
+    made = paper({"capital": 1e6}, budget=budget, phasing=STEPS.assign(year=np.nan, opens=np.nan))
+    assert figures(made.actions["capital"]) == [1.0] and made.actions["capital"].text
+    assert figures(made.drawbacks) == [1.0, 10, 200]
+
+
+def test_a_cheaper_option_that_beats_the_funded_part_is_named():
+    steps = STEPS.assign(beaten_by=["Thrift", None, None, None])
+    assert "Thrift" in prose(paper({"capital": 1e6}, budget=SHORT_BUDGET, phasing=steps).drawbacks)
+
+
+def test_beds_that_can_wait_are_set_apart_with_their_capital():
+    made = paper({"capital": 1e6}, phasing=STEPS.assign(can_wait=[0, 3, 0, 0]))
+    assert figures(made.actions["approve"])[-1] == 3
+    assert figures(made.actions["capital"])[-1] == 300_000
+
+
+def test_figures_for_a_later_year_name_it():
+    made = paper({"year": 2029, "later": True})
+    assert 2029 in figures(made.actions["approve"]) and 2029 in figures(made.gains[0])
+    assert 2024 not in figures(paper().actions["approve"], paper().gains)
+
+
+def test_the_present_cost_is_set_against_doing_nothing():
+    made = paper({"capital": 1e6, "present_cost": 93e6}, {"present_cost": 80e6})
+    assert 13.0 in figures(made.risks) and 93.0 not in figures(made.risks)
+
+
+@pytest.mark.parametrize("measure", ["away", "nights_over", "nights_away"])
+def test_what_gets_worse_is_never_among_the_gains(measure):
+    unknown = {"away": np.nan}
+    better, worse = (paper(unknown | {measure: n}, unknown | {measure: 700}) for n in (300, 900))
+    assert {700, 300} <= set(figures(better.gains)) and not any(better.drawbacks)
+    assert figures(worse.drawbacks) == [700, 900] and 900 not in figures(worse.gains)
+
+
+def test_a_unit_that_is_taken_below_its_minimum_activity_is_named():
+    assert "South" in prose(paper({"below_minimum": "South"}).drawbacks)
+    assert not any(paper({"below_minimum": ""}).drawbacks)
+
+
+@pytest.mark.parametrize(("at", "moment"), [("midnight", "midnight"), ("peak", "daily peak")])
+def test_the_promise_is_an_average_at_the_moment_that_it_is_for(at, moment):
+    said = prose(paper(keys={"risk": {"at": at}}).gains)
+    assert "about 18 days" in said and moment in said
+
+
+def test_the_need_at_the_daily_peak_is_given_if_it_is_higher():
+    plans = results()["plan"].assign(needed_peak=[32, 9, 8])
+    assert 49 in figures(paper(plans=plans).how_sure)
 
 
 @pytest.mark.parametrize(
-    ("extra_cost", "asked"),
+    ("others", "care_days", "said"),
     [
-        (
-            350_000,
-            "Fund a further £300,000 a year for 6 new posts. That many are needed even if nothing "
-            "is built. The extra running costs pay for the other new posts.",
-        ),
-        (np.nan, "Fund £500,000 a year for 10 new posts."),
+        ([7, 6], 10, [6]),
+        ([9, 9], 10, [6, 2, 200_000, 4]),
+        ([10, 10], 10, [6, 300_000, 6]),
+        ([7, 6], np.nan, [6, 300_000, 6]),
+        ([7, 6], [10, 12, 11], [6, 4, 100_000, 2]),
     ],
 )
-def test_every_new_post_is_paid_for_once(extra_cost, asked):
-    made = decision([NOTHING | {"wte": 36.2}, OWN_NEED | {"wte": 40}], extra_cost=extra_cost)
-    assert said([made.actions()["nurses"]]) == asked
+def test_posts_move_only_if_both_counts_spare_them_and_the_rest_are_funded(others, care_days, said):
+    assert figures(with_nurses([16.2, *others], care_days=care_days).actions["posts"]) == said
 
 
-@pytest.mark.parametrize(("posts", "asked"), [(36.2, True), (28, False)])
-def test_posts_that_are_lacking_are_asked_for_even_if_no_bed_changes(posts, asked):
-    made = decision([NOTHING | {"wte": posts}], steps=STEPS[:0], extra_cost=0)
-    assert ("£300,000 a year for 6 new posts" in said(made.actions().values())) == asked
+def test_every_new_post_is_paid_for_once():
+    made = with_nurses([20, 10, 10], today=[16, 10, 10], extra_cost=350_000)
+    assert figures(made.actions["posts"]) == [10, 300_000, 6]
+    assert with_nurses([10, 9, 9]).actions["posts"] is None
+
+
+@pytest.mark.parametrize(
+    ("care_days", "said"), [(11, [27, 33, 30]), (9.4, [27, 28, 30, 2]), (np.nan, [27, 30])]
+)
+def test_no_post_is_surplus_unless_both_counts_agree(care_days, said):
+    assert figures(with_nurses([9, 9, 9], care_days=care_days).risks) == said
 
 
 def test_temporary_nurses_are_an_assumption_since_todays_spending_on_them_is_unknown():
-    made = decision([NOTHING | {"wte": 28, "cover_cost": 400_000}, OWN_NEED])
-    assert "£400,000" not in said(made.actions().values())
-    assert (
-        "£400,000 a year. We assume that this sum is already funded." in _cover_assumed(made).text
-    )
-    assert _cover_assumed(decision()) is None
+    made = paper(nothing={"cover_cost": 400_000})
+    assert 400_000 in figures(made.risks) and 400_000 not in figures(*made.actions.values())
 
 
-@pytest.mark.parametrize(("posts", "left_over"), [(27.6, True), (34, False)])
-def test_posts_left_over_are_not_cut(posts, left_over):
-    nursing = {"wte": posts, "nurse_cost": 50_000 * posts}
-    words = _nurses(decision([NOTHING | nursing, OWN_NEED | nursing])).text
-    assert "There are 30 posts today" in words and f" {posts:.0f}." in words
-    assert ("does not propose to cut the other 2." in words) == left_over
-
-
-@pytest.mark.parametrize(("needed", "warns"), [([46, 52], True), ([46, 44], False), ([46], False)])
-def test_page_one_says_if_demand_will_outgrow_the_plan(needed, warns):
-    total = pd.DataFrame({"needed": needed, "year": 2030})
-    warning = _outgrown(decision(), total)
-    assert warning.text == "By 2030 the need is put at 52 beds." if warns else warning is None
-
-
-@pytest.mark.parametrize(
-    ("others", "asked"),
-    [
-        ([7, 6], "Move 6 nursing posts to North from the other sites. Do so as the new beds open."),
-        ([9, 9], "Add 6 nursing posts at North. Of these, 2 would be moved from the other sites."),
-        ([10, 10], "Add 6 nursing posts at North."),
-    ],
-)
-def test_posts_that_a_site_lacks_are_asked_for_with_those_that_can_move(others, asked):
-    assert said([decision(wte=[16.2, *others]).actions()["posts"]]) == asked
-    assert "posts" not in decision(wte=[10, *others]).actions()
-
-
-@pytest.mark.parametrize("left", [20, 80])
-def test_the_spending_chart_names_a_step_short_of_the_whole(left):
-    made = decision(steps=STEPS.assign(away=[left, 7, 8, 8]))
-    (chart,) = nc.views.spending_chart(made.look, made.options, made.phasing)
-    assert chart.caption == (
-        f"The first 6 beds, for £600,000, would cut patients sent away to about {left} a year"
-    )
-
-
-def test_the_budget_keeps_unfunded_beds_apart_from_each_years_shortfall():
-    years = {"year": [2025, 2026], "budget": 6e5, "spent": [6e5, 0], "beds_opened": [6, 0]}
-    budget = pd.DataFrame(years | {"beds_waiting": 4, "capital_waiting": 4e5, "short": [3, 7]})
-    (shown,) = nc.views.budget_table(decision().look, budget.assign(needed=[46, 50]))
-    assert shown.caption.startswith("The budget leaves 4 beds unfunded")
-    assert shown.frame["Beds left to build"].tolist() == [4, 4]
-    assert shown.frame["Beds short of that year's need"].tolist() == [3, 7]
-
-
-def test_without_prices_no_sum_is_named_and_a_price_is_asked_for():
-    words = said(decision(steps=STEPS.assign(capital=np.nan, extra_cost=np.nan)).actions().values())
-    assert "£" not in words and "nan" not in words and "Ask for a building cost" in words
+def test_without_prices_no_sum_is_named_and_prices_are_asked_for():
+    made = paper(phasing=STEPS.assign(capital=np.nan, extra_cost=np.nan))
+    assert {"capital", "running_cost"} <= set(asked(made))
+    assert not re.search(r"£|\bnan\b|None", prose(made.blocks))
 
 
 def test_without_todays_beds_the_board_is_asked_only_for_a_planning_figure():
-    unknown = decision([OWN_NEED], steps=STEPS[:0])
-    assert [*unknown.actions()] == ["approve", "find_out"]
-    assert unknown.actions()["approve"].lead == "Adopt 46 beds as the planning figure."
-    assert "sent away" not in said(gains(unknown))
+    options = options_of(OWN_NEED | {"beds_added": np.nan})
+    made = paper(plans=plans_of({"North": 30, "South": 16}), options=options, phasing=STEPS[:0])
+    assert asked(made) == ["approve"] and figures(made.actions["approve"]) == [46]
+    assert figures(made.gains) == [18]
 
 
 def test_doing_nothing_claims_no_gain_and_says_what_it_leaves():
-    nothing = decision([NOTHING], steps=STEPS[:0])
-    assert said(nothing.actions().values()) == "Keep today's 40 beds."
-    assert said(gains(nothing)).endswith("short of beds on about 200 days a year.")
-
-
-@pytest.mark.parametrize("basis", ["recorded", "hard_limit", "alone"])
-def test_a_count_that_rests_on_a_hard_limit_says_so(basis):
-    words = said(gains(decision(basis=basis)))
-    assert "about 120 a year" in words and "about 8 would" in words
-    assert ("Suppose that no site ever goes above" in words) == (basis != "recorded")
-
-
-@pytest.mark.parametrize(("away", "says"), [([9, 104, 0], True), (0.4, False), (np.nan, False)])
-def test_the_site_that_sends_most_away_is_named_if_it_sends_any(away, says):
-    made = decision([NOTHING], steps=STEPS[:0])
-    found = _sends_most(replace(made, sites=made.sites.assign(away=away, taken_in=0)))
-    words = "South sends the most patients away. The estimate is about 100 a year."
-    assert said([found]) == words if says else found is None
-
-
-@pytest.mark.parametrize(("taken_in", "named"), [([5, 40, 0], "South takes"), (np.nan, None)])
-def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(taken_in, named):
-    made = decision()
-    made = replace(
-        made,
-        plans=made.plans.assign(nights_over_needed=100, nights_counted=365),
-        sites=made.sites.assign(option="do_nothing", away=0, taken_in=taken_in),
-    )
-    busy = _busy_with_others(made)
-    assert busy.lead == f"{named} in patients from other sites." if named else busy is None
-
-
-@pytest.mark.parametrize(
-    ("capital", "size"), [(1e6, "cost £750,000 to build"), (np.nan, "add only 7 beds")]
-)
-def test_the_next_smaller_option_is_given_with_its_size_and_its_shortage(capital, size):
-    move = {"option": "move", "title": "Move", "beds_added": 3, "days_short": 150}
-    standard = {"option": "standard", "title": "Standard", "beds_added": 7, "days_short": 60}
-    made = decision([NOTHING, move, standard | {"capital": 750_000}, OWN_NEED], capital=capital)
-    assert gains(made)[-1].text == (
-        f"A smaller option, “Standard”, would {size}. "
-        "But the worst site would be short of beds on about 60 days a year."
-    )
-    assert "Why not" not in said(gains(decision()))
-
-
-@pytest.mark.parametrize(
-    ("capital", "days_short", "again"), [(6e5, 50, True), (7e5, 50, False), (6e5, 70, False)]
-)
-def test_a_smaller_option_that_beats_the_funded_part_is_pointed_out(capital, days_short, again):
-    standard = {"option": "standard", "beds_added": 7, "days_short": days_short, "capital": capital}
-    steps = STEPS.assign(days_short=[60, 17, 17, 17])
-    made = decision([NOTHING, standard, OWN_NEED], steps, SHORT_BUDGET, capital=1e6)
-    assert ("before building starts" in gains(made)[-1].text) == again
+    made = paper(options=options_of(NOTHING), phasing=STEPS[:0])
+    assert asked(made) == ["approve"] and not any(made.gains) and figures(made.drawbacks) == [200]
 
 
 def test_a_scenario_whose_days_short_are_unknown_is_not_given_any():
-    scenario = OWN_NEED | {"option": "One centre", "days_short": np.nan}
-    made = decision([NOTHING, scenario], STEPS.assign(days_short=np.nan), SHORT_BUDGET, capital=1e6)
-    assert "days a year" not in said(gains(made)) and "4 beds unbuilt" in said(gains(made))
+    scenario = {"option": "One centre", "days_short": np.nan, "capital": 1e6}
+    made = paper(scenario, phasing=STEPS.assign(days_short=np.nan), budget=SHORT_BUDGET)
+    assert figures(made.drawbacks) == [400_000, 4]
+
+
+def test_a_count_that_rests_on_a_hard_limit_says_so():
+    recorded, limited = (paper({"basis": basis}).gains[0] for basis in ("recorded", "hard_limit"))
+    assert figures(recorded) == figures(limited) == [120, 8]
+    assert limited.text.endswith(recorded.text) and limited.text != recorded.text
+
+
+def test_the_costliest_grave_doubt_is_the_chief_risk():
+    doubts = [nc.Doubt("Lesser.", "South", other=12), nc.Doubt("Greater.", "North", other=40)]
+    made = paper(doubts=doubts)
+    assert "Greater" in made.how_sure[0].text and "Lesser" in prose(made.risks)
+    assert figures(paper().how_sure) == figures(made.how_sure[1:]) == [2024, 43, 52]
+
+
+def test_a_method_that_the_backtest_cannot_repeat_is_not_vouched_for():
+    made = paper(plans=results()["plan"].assign(verdict="unrepeatable"))
+    assert made.test.unrepeated_at and not (made.test.supported_at or made.test.ran_out)
+    assert "edited" in prose(made.how_sure) and "support" not in prose(made.blocks)
+
+
+def test_the_last_projected_year_is_set_against_the_plan():
+    later = {"method": "calibrated", "alpha": 0.05, "gamma": 1, "year": 2030}
+    projection = results()["plan"].assign(**later, median=[36, 9, 7])
+    assert figures(paper(projection=projection).how_sure[-1])[:3] == [2030, 52, 46]
+
+
+@pytest.mark.parametrize(("away", "site"), [([9, 104, 0], "South"), (0.4, None), (np.nan, None)])
+def test_the_site_that_sends_most_away_is_named_if_it_sends_any(away, site):
+    strain = results()["strain"].assign(away=away)
+    assert paper(strain=strain).strain.sends_most == site
+
+
+@pytest.mark.parametrize(("taken_in", "site"), [([5, 40, 0], "South"), (np.nan, None)])
+def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(taken_in, site):
+    plans = results()["plan"].assign(nights_over_needed=100)
+    assert paper(plans=plans, strain=plans.assign(away=0, taken_in=taken_in)).strain.hosts == site
+
+
+def test_the_next_smaller_option_is_the_largest_that_leaves_more_days_short():
+    move = {"option": "move", "title": "Move", "beds_added": 3, "days_short": 150}
+    standard = {"option": "standard", "title": "Standard", "beds_added": 7, "days_short": 60}
+    plan = paper(options=options_of(NOTHING, move, standard | {"capital": 75e4}, OWN_NEED)).plan
+    assert (plan.smaller, plan.smaller_capital) == ("Standard", "£750,000")
+    assert figures(plan.smaller_beds, plan.smaller_days_short) == [7, 60]
+    assert paper().plan.smaller is None
+
+
+def test_the_guides_rewording_of_the_first_action_follows_the_results():
+    guide = (PACKAGE.parent / "docs" / "guide.md").read_text("utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", guide, re.DOTALL)
+    (edit,) = [block for block in blocks if 'actions["approve"]' in block]
+    place = 'nc.show("The board is asked to:"'
+
+    def first_action(chosen, **saved):
+        blocks = paper(chosen, edits={place: edit + place}, **saved).blocks
+        return next(block for block in blocks if isinstance(block, nc.Bullets)).items[0]
+
+    assert figures(first_action({"capital": 1e6}, budget=SHORT_BUDGET)) == [10, 1.0, 1e5, 4e5]
+    assert figures(first_action({"capital": 8.61e6})) == [10, 8.6, 861_000]
+    assert first_action({}) == nc.Text("", "Back our plan for 10 more beds at North.")
+
+
+def test_the_table_of_sites_adds_up_however_many_there_are():
+    plans = plans_of({f"Site {n}": 20 + n for n in range(160)}, today=20)
+    options = options_of(NOTHING, OWN_NEED)
+    steps = pd.DataFrame({"action": "add", "site": plans["site"], "beds": range(160)})
+    look = stage_of({"plan": plans}).look
+    rows = nc.views.planned_beds_table(look, options, sites_of(plans, options), steps).frame
+    assert len(rows) == 12 and rows.iloc[-1, 1:].tolist() == [3200, 12720, 15920]
+    assert rows.iloc[:-1, 1:].sum().tolist() == rows.iloc[-1, 1:].tolist()
