@@ -75,6 +75,7 @@ admissions: example_synthetic_stays.csv
 #   date: 2026-03-01                   # e.g.; the date on the report, by default today
 #   logo: logo.png                     # e.g.
 #   paper: a4                          # or letter
+#   by: [IMD quintile]                 # e.g.; kept columns by which to show demand
 #   synthetic: false                   # true marks every page as made-up data
 
 # words: {patient: baby, patients: babies, bed: cot, beds: cots}    # e.g.
@@ -90,7 +91,7 @@ admissions: example_synthetic_stays.csv
 #   adjust: true             # put back the demand that a full unit turned away or sent home early
 
 # lead: calibrated           # or published: which method gives the recommendation
-# suppress_below: 5          # smaller counts of patients are hidden in tables; 0 shows all
+# suppress_below: 5          # smaller counts of patients are hidden, and the rest rounded to five; 0 shows all exactly
 
 ## Which moves between sites were for want of a bed, and so count at their origin.
 # transfers:
@@ -103,11 +104,20 @@ admissions: example_synthetic_stays.csv
 #   rules:                   # e.g.; for moves that state no reason
 #     - {from: North, to: [South]}
 
-## What-ifs. A change multiplies admissions, mean_stay or variance.
+## What-ifs, 50 at most. A change multiplies admissions, mean_stay or variance, or adds days.
 # scenarios:                 # e.g.
 #   Shorter stays:
 #     changes:
 #       - {mean_stay: 0.9, sites: [North], start: 2026-04-01, end: 2030-12-31}
+#   Transitional care:
+#     changes:
+#       - weeks: [34, 36]    # which patients: weeks (inclusive), under_grams, where
+#         levels: [special]  # the care that it falls on
+#         days: -4           # added, or taken off if negative
+#         start: 2027-04-01
+#         full_by: 2028-04-01          # it phases in from `start` to this date
+#   Small babies together:
+#     cohorts: [{under_grams: 800, where: {Diagnosis: [Prematurity]}, to: North}]
 #   More births:
 #     births: high           # central, low or high
 #   New catchment:
@@ -131,6 +141,7 @@ admissions: example_synthetic_stays.csv
 #     South: {from_weeks: 32, highest_level: special, refers_to: North}
 #   overflow:                # e.g.; where a full site tries, in order. By default, the emptiest
 #     North: [South]
+#   outside: [Far City]      # e.g.; sites in the extract that are not planned for
 #   come_home: true          # a patient sent away tries their own site on stepping down
 #   standard: {at_home: 0.95, in_network: 0.99}    # e.g.; asks for the fewest beds that meet it
 #   hard_limit: false        # true lets no site go above its beds, whatever the transfers show
@@ -142,7 +153,7 @@ admissions: example_synthetic_stays.csv
 #   horizon: 2035            # e.g.; by default the last later year of births, else five years on
 #   elasticity: 1.0          # how closely admissions follow births
 #   test_births: true        # false follows births down even where admissions have not
-#   drift: 1.0               # 1.02 adds 2% a year to admissions
+#   drift: 1.0               # 1.02 adds 2% a year to admissions; or by site, as {North: 1.02}
 #   stay_drift: 1.0          # likewise for mean stay (calibrated method only)
 #   baseline_years: 3        # the recent years that set the level
 #   reference_years: []      # the years that the published method resamples; by default all
@@ -160,8 +171,11 @@ admissions: example_synthetic_stays.csv
 #   other_ends: [Date of death]        # dates that end a stay with no discharge
 #   gestation: GA
 #   level: Acuity
+#   keep: [IMD quintile, Diagnosis]    # further columns, for `report.by`, `where` and your notebooks
+#   ignore: [Bed number]               # columns that change nothing about a stay
 ## `nicucap check --save` writes how your file is laid out under `reading`, so that next year's is read the same way.
 # reading:                   # e.g.; docs/reading.md has every key
+#   where: {Care area: [NICU]}         # keeps only the rows with these values
 #   date_order: day_first
 #   stay_unit: days
 #   inclusive: false
