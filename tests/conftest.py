@@ -12,7 +12,7 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
-RELEASES = {"0.1.0": "a1c2eda", "0.2.0": "32635e3"}
+RELEASES = {"0.1.0": "a1c2eda", "0.2.0": "32635e3", "0.3.0": "7502076"}
 
 
 @pytest.fixture(scope="session")

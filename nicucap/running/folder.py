@@ -1,5 +1,6 @@
 """A run's folder. A ledger lists the files that nicucap published; no other is overwritten."""
 
+import ctypes
 import itertools
 import os
 import sys
@@ -46,13 +47,12 @@ def private_folder(path: Path) -> None:
     In an elevated run on Windows it takes its parent's permissions instead. Closed, it would
     belong to the administrators, and lock the analyst out of their next, ordinary run.
     """
-    mode = 0o700
-    if sys.platform == "win32" and not path.exists():
-        import ctypes
-
-        if ctypes.windll.shell32.IsUserAnAdmin():
-            mode = 0o777
-            warn(f"As an administrator runs this, {path} is as open as the folder around it.")
+    elevated = False
+    if sys.platform == "win32":
+        elevated = bool(ctypes.windll.shell32.IsUserAnAdmin())
+    mode = 0o777 if elevated else 0o700
+    if elevated and not path.exists():
+        warn(f"As an administrator runs this, {path} is as open as the folder around it.")
     try:
         path.mkdir(mode, parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:

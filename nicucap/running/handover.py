@@ -67,6 +67,8 @@ class Receipt(BaseModel):
     """A file of the run's folder, to this stage's share of it."""
     sites: list[str] | None = None
     left_out: dict[str, str] = {}
+    named: list[str] = []
+    """Every site that `set_sites` was ever given. The parameters may name any of them."""
 
     @classmethod
     def read(cls, folder: Path) -> "Receipt | None":
@@ -199,8 +201,8 @@ class Handover:
 
     def params(self) -> Parameters:
         """The parameters, with sites spelt as in the data once the sites are set."""
-        sites, left_out = self.sites()
-        return resolve_sites(self.job.given, [*sites, *left_out]) if sites else self.job.given
+        named = dict.fromkeys(site for _, each, _ in self.stages(None) for site in each.named)
+        return resolve_sites(self.job.given, named) if named else self.job.given
 
     def _refuse_outdated(self, notebook: str, receipt: Receipt) -> None:
         if self.job.by_hand and receipt.inputs != self.job.inputs:

@@ -60,6 +60,8 @@ class Pipeline:
             sites, left_out = self.handover.sites()
             if known := [*sites, *left_out]:
                 self.chapters = [match_site(name, known, "--site") for name in self.request.sites]
+            for site in {*self.chapters} & {*left_out}:
+                raise InputError(f"{site} is left out: {left_out[site]}. It can have no chapter.")
         discard_within(self.base.root / STAGES, sparing=self.stages)
         say(f"Notebooks run: {len(self._ran)}. Reused: {self._reused}.")
 

@@ -86,6 +86,7 @@ class Stage:
             why = "".join(f"\n  {site}: {why}" for site, why in reasons.items())
             raise InputError(f"No site is left to model.{why}\nUse an extract with more history.")
         self._receipt.sites, self._receipt.left_out = sites, reasons
+        self._receipt.named = list(dict.fromkeys([*self._receipt.named, *sites, *reasons]))
         self._take_sites()
         self._receipt.write(self._job.folder, {})
 

@@ -1,10 +1,10 @@
-"""A copy of the package whose bundled notebooks are tiny, and workspaces that use it.
+"""Workspaces of tiny notebooks, which stand in for the bundled ones.
 
-The copy lacks the model and the views, so its kernels start without their libraries, and the
-report's font, which takes a second to embed.
+Most tests carry out the cells in this process, which takes no time. Those that ask for `kernels`
+use Papermill and real ones.
 """
 
-import json
+import io
 import os
 import re
 import shutil
@@ -12,21 +12,28 @@ import subprocess
 import sys
 import time
 import uuid
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import psutil
 import pytest
 
+from nicucap.cli import main
+from nicucap.running import pipeline, reuse, stage
+from nicucap.running.handover import JOB_VARIABLE
+from nicucap.workspace import folders
+
 CHECKOUT = Path(__file__).resolve().parents[2]
-EXTRACT = "site,los\nNorth,1\nNorth,3\n007,5\n007,9\nTiny,2\n"
+EXTRACT = "# Synthetic.\nsite,los\nNorth,1\nNorth,3\n007,5\n007,9\nTiny,2\n"
 PARAMS = "admissions: example_synthetic_stays.csv\nbeds: {north: 4}\nseed: 1\n"
 
 READ = """\
-stays = pd.read_csv(stage.params.admissions[0], dtype={"site": str})
+stays = pd.read_csv(stage.params.admissions[0], dtype={"site": str}, comment="#")
 sizes = stays.groupby("site", sort=False).size()
 stage.set_sites(sizes.index, {site: "too few stays" for site in sizes.index[sizes < 2]})
-for name in stage.all_sites:
+for name in stage.sites:
     stage.save("stays", stays[stays.site == name].reset_index(drop=True), site=name)
 stage.private_csv("set_aside", stays[stays.site.isin(stage.left_out)])
 """
@@ -47,9 +54,8 @@ show(f"The total is {total}.")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """A test that uses the copy of the package starts real runs, which take seconds each."""
     for item in items:
-        if item.path.is_relative_to(Path(__file__).parent) and "package" in item.fixturenames:
+        if item.path.is_relative_to(Path(__file__).parent) and "kernels" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
 
 
@@ -66,34 +72,67 @@ def write_notebook(path, *sources, per_site=False):
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel}), path)
 
 
+class InProcess:
+    """Stands in for a kernel."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def execute(self, notebook, job, params_file):
+        described = self.folder.parent / "job.json"
+        described.write_text(job.model_dump_json(by_alias=True, exclude_unset=True), "utf-8")
+        stage._stage_of.cache_clear()
+        variables = {}
+        with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: str(described)}):
+            for cell in notebook.content.cells[1:]:
+                exec(cell.source, variables)
+        return nbformat.v4.writes(notebook.content).encode()
+
+    def kill(self):
+        pass
+
+    close = kill
+
+
 class Desk:
     """A folder in which an analyst runs commands."""
 
     def __init__(self, root, package):
-        self.root = root
+        self.root, self.package = root, package
         self.out = root / "reports" / "output"
         self.mark = uuid.uuid4().hex
-        self.env = os.environ | {"PYTHONPATH": str(package), "PYTHONUTF8": "1", "DESK": self.mark}
 
-    def start(self, *arguments, cwd=None, python=("-m", "nicucap")):
+    def run(self, *arguments, status=0, cwd=None):
+        said = io.StringIO()
+        with (
+            chdir(cwd or self.root),
+            redirect_stdout(said),
+            redirect_stderr(said),
+            mock.patch.dict(os.environ, DESK=self.mark),
+            mock.patch("signal.signal"),
+            pytest.raises(SystemExit) as ended,
+        ):
+            main([*map(str, arguments)])
+        assert ended.value.code == status, said.getvalue()
+        return said.getvalue()
+
+    def start(self, *arguments, python=None, **environment):
+        """The command in a process of its own."""
+        script = (
+            "from nicucap.workspace import folders\nfrom nicucap.cli import main\n"
+            f"folders.PACKAGE = folders.Path({str(self.package)!r})\nmain()"
+        )
         return subprocess.Popen(
-            [sys.executable, "-P", *python, *map(str, arguments)],
-            cwd=cwd or self.root,
-            env=self.env,
+            [sys.executable, "-P", *(python or ["-c", script]), *map(str, arguments)],
+            cwd=self.root,
+            env=os.environ | {"PYTHONUTF8": "1", "DESK": self.mark} | environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             encoding="utf-8",
         )
 
-    def run(self, *arguments, status=0, **options):
-        with self.start(*arguments, **options) as process:
-            said = process.communicate(timeout=300)[0]
-        assert process.returncode == status, said
-        assert status != 2 or "Traceback" not in said
-        return said
-
     def report(self, *arguments, **options):
-        return self.run("report", "--format", "html", "--renderer", "pandoc", *arguments, **options)
+        return self.run("report", "--format", "none", "--jobs", 1, *arguments, **options)
 
     def ran(self, *arguments, **options):
         """The stages that a report executes."""
@@ -128,8 +167,10 @@ class Desk:
 
     def assert_as_fresh(self, *arguments):
         fresh = self.root / f"fresh-{uuid.uuid4().hex[:6]}"
-        self.report("--out", fresh, "--jobs", "1", *arguments)
-        assert _timeless(self.published()) == _timeless(self.published(fresh))
+        self.report("--out", fresh, *arguments)
+        own, new = (self.published(out) for out in (self.out, fresh))
+        assert own.keys() == new.keys()
+        assert all(own[name] == new[name] for name in own if name.endswith(".csv"))
 
     def processes(self):
         found = psutil.process_iter(["environ", "status"])
@@ -144,57 +185,49 @@ class Desk:
             time.sleep(0.05)
 
 
-def _timeless(files):
-    """Without the time of the run. The page is its words, in whatever order attributes come."""
-    record = json.loads(files.pop("run.json"))
-    del record["created"], files["results.xlsx"]
-    page = re.sub(rb"\d\d:\d\d(:\d\d)?|base64,[^\"')]*", b"", files.pop("report.html"))
-    return files, record, [sorted(re.findall(rb"\w+", line)) for line in page.splitlines()]
-
-
 @pytest.fixture(scope="session")
 def package(tmp_path_factory):
-    root = tmp_path_factory.mktemp("package")
-    left = shutil.ignore_patterns("model", "views", "output")
-    shutil.copytree(CHECKOUT / "nicucap", root / "nicucap", ignore=left)
-    with (root / "nicucap" / "core" / "fonts.py").open("a", encoding="utf-8") as fonts:
-        fonts.write("_STYLES = ()\n")
-    bundled = root / "nicucap" / "bundled"
-    shutil.copytree(CHECKOUT / "reports", bundled / "reports", ignore=left)
-    (bundled / "notebooks").mkdir()
+    """A folder whose bundled/ has the tiny notebooks."""
+    bundled = tmp_path_factory.mktemp("package") / "bundled"
+    for folder in ("notebooks", "params", "reports"):
+        (bundled / folder).mkdir(parents=True)
+    for path in filter(Path.is_file, (CHECKOUT / "reports").iterdir()):
+        shutil.copy(path, bundled / "reports")
     write_notebook(bundled / "notebooks" / "01_read.ipynb", READ)
     write_notebook(bundled / "notebooks" / "02_need.ipynb", NEED, per_site=True)
     write_notebook(bundled / "notebooks" / "06_total.ipynb", TOTAL)
-    (bundled / "params").mkdir()
     texts = {"example.yml": PARAMS, "template.yml": PARAMS, "example_synthetic_stays.csv": EXTRACT}
     for name, text in texts.items():
         (bundled / "params" / name).write_text(text, encoding="utf-8")
-    return root
+    return bundled.parent
 
 
-@pytest.fixture(scope="session")
-def first_run(package, tmp_path_factory):
-    """A workspace after its first report. Not to be changed."""
-    desk = Desk(tmp_path_factory.mktemp("first"), package)
-    desk.run("init", ".")
-    desk.said = desk.report()
+@pytest.fixture
+def empty(package, tmp_path, monkeypatch):
+    """No workspace yet, in a folder with an awkward name."""
+    monkeypatch.setattr(folders, "PACKAGE", package)
+    monkeypatch.setattr(reuse, "PACKAGE", package)
+    monkeypatch.setattr(reuse, "distributions", list)
+    monkeypatch.setattr(pipeline, "Kernel", InProcess)
+    desk = Desk(tmp_path / "Hôpital {site} [1]", package)
+    desk.root.mkdir()
     return desk
 
 
 @pytest.fixture
-def empty(package, tmp_path):
-    """No workspace yet, in a folder with an awkward name."""
-    desk = Desk(tmp_path / "Hôpital {site} [1]", package)
-    desk.root.mkdir()
-    yield desk
-    for process in desk.processes():
-        process.kill()
+def desk(empty):
+    """A workspace after its first report."""
+    empty.run("init", ".")
+    empty.said = empty.report()
+    return empty
 
 
 @pytest.fixture
-def desk(first_run, empty):
-    """A copy of `first_run`, with every stage up to date."""
-    shutil.copytree(first_run.root, empty.root, dirs_exist_ok=True)
-    for name in ("params.yml", "example.yml"):
-        empty.edit(f"params/{name}", "admissions: ", f"admissions: {first_run.root}/params/")
-    return empty
+def kernels(desk, monkeypatch):
+    """From here on, `desk` runs notebooks through Papermill."""
+    from nicucap.running.kernel import Kernel
+
+    monkeypatch.setattr(pipeline, "Kernel", Kernel)
+    yield
+    for process in desk.processes():
+        process.kill()

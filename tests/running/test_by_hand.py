@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import shutil
 import socket
 import urllib.error
 import urllib.request
@@ -25,7 +26,6 @@ def lab(desk, monkeypatch):
 
 
 def test_empty_defaults_mean_the_workspace_and_its_first_site(lab):
-    lab.report()
     stage = open_stage("02_need", "", "", "")
     assert (stage.site, stage.sites, stage.params.beds) == ("North", ["North", "007"], {"North": 4})
     assert stage.load("stays").los.tolist() == [1, 3]
@@ -38,26 +38,36 @@ def test_it_says_what_to_run_first(lab):
     with pytest.raises(InputError, match=r"Run 01_read\.ipynb first"):
         open_stage("02_need", "", "../elsewhere", "")
     open_stage("01_read", "", "../elsewhere").set_sites(["North"])
-    with pytest.raises(InputError, match=r'Run 02_need\.ipynb with site = "North" first'):
+    with pytest.raises(InputError, match='"need" for North. Run the earlier notebooks first'):
         open_stage("06_total", "", "../elsewhere").gather("need")
 
 
 def test_work_by_hand_reaches_later_notebooks_but_never_a_run(lab):
-    lab.report()
-    before = lab.published()
+    before = lab.read("results/total.csv")
     open_stage("02_need", site="North").result("need", pd.DataFrame({"need": [999]}))
     assert open_stage("06_total").gather("need").need.tolist() == [999, 14]
-    assert lab.ran() == set()
-    assert lab.published() == before
+    assert lab.ran("--from", "06") == {"06_total"}
+    assert lab.read("results/total.csv") == before
     assert open_stage("06_total").gather("need").need.tolist() == [4, 14]
 
 
 def test_results_of_other_parameters_are_refused(lab):
-    lab.report()
     lab.edit("params/params.yml", "seed: 1", "seed: 2")
+    with pytest.raises(InputError, match=r"01_read\.ipynb was last run with other parameters"):
+        open_stage("02_need", site="")
+    open_stage("01_read").set_sites(["North"])
     assert open_stage("02_need", site="").params.seed == 2
-    with pytest.raises(InputError, match=r"02_need\.ipynb was last run for North .* `seed`"):
+    with pytest.raises(InputError, match=r"02_need\.ipynb was last run with other parameters"):
         open_stage("06_total").gather("need")
+
+
+def test_a_copied_workspace_reads_its_own_parameters(lab, tmp_path, monkeypatch):
+    copy = shutil.copytree(lab.root, tmp_path / "next year")
+    lab.edit("params/params.yml", "seed: 1", "seed: 2")
+    monkeypatch.chdir(copy / "notebooks")
+    stage = open_stage("02_need", "", "", "")
+    assert (stage.params.seed, stage.params.admissions[0].parent) == (1, copy / "params")
+    assert [path.parent for path in stage.earlier_notebooks] == [copy / "notebooks"]
 
 
 def test_a_notebook_follows_a_run_on_another_extract_and_says_so(lab, capsys):
@@ -66,7 +76,7 @@ def test_a_notebook_follows_a_run_on_another_extract_and_says_so(lab, capsys):
     stage = open_stage("02_need", "", "", "")
     assert (stage.params.beds, stage.load("stays").los.sum()) == ({}, 30)
     assert "the defaults, on other.csv" in capsys.readouterr().out
-    with pytest.raises(InputError, match=r"01_read\.ipynb was last run with .* `admissions`"):
+    with pytest.raises(InputError, match=r"01_read\.ipynb was last run with other"):
         open_stage("02_need", "../params/params.yml", "", "")
 
 
@@ -96,9 +106,11 @@ def test_values_come_back_as_they_were_saved(lab):
         later.load("plain")
 
 
-def test_plain_papermill(desk):
-    arguments = ["notebooks/02_need.ipynb", "out.ipynb", "-p", "site", "007"]
-    desk.run(*arguments, "--cwd", "notebooks", python=("-m", "papermill"))
+def test_plain_papermill(desk, kernels):
+    arguments = ["notebooks/02_need.ipynb", "out.ipynb", "-p", "site", "007", "--cwd", "notebooks"]
+    with desk.start(*arguments, python=("-m", "papermill")) as process:
+        said = process.communicate()[0]
+    assert process.returncode == 0, said
     assert "007 needs 14." in (desk.root / "out.ipynb").read_text(encoding="utf-8")
 
 
@@ -144,14 +156,14 @@ class Server:
         return str(outputs)
 
 
-def test_the_loop_through_a_jupyter_server(desk):
+def test_the_loop_through_a_jupyter_server(desk, kernels):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     server = Server(port, secrets.token_hex())
     private = str(desk.root.parent / "jupyter")
-    desk.env |= {"JUPYTER_TOKEN": server.token, "JUPYTER_RUNTIME_DIR": private}
+    environment = {"JUPYTER_TOKEN": server.token, "JUPYTER_RUNTIME_DIR": private}
     options = [f"--port={port}", "--ip=127.0.0.1", "--allow-root", "--log-level=ERROR"]
-    with desk.start(*options, python=("-m", "jupyter_server")) as process:
+    with desk.start(*options, python=("-m", "jupyter_server"), **environment) as process:
         try:
             desk.wait_for(server.up)
             model = server.ask("GET", "contents/notebooks/02_need.ipynb")
@@ -164,29 +176,24 @@ def test_the_loop_through_a_jupyter_server(desk):
             assert "Twice is 80." in server.run_all("notebooks/03_copy.ipynb")
         finally:
             process.terminate()
-    desk.report()
+    desk.report("--format", "html", "--jobs", 2)
     for text in ("North needs 40.", "Twice is 280.", "The total is 180."):
         assert text in desk.read("report.html")
 
 
-def test_the_notebooks_for_a_census_keep_apart_from_those_for_stays(lab, monkeypatch):
-    (census := lab.root / "notebooks" / "census").mkdir()
+def test_a_census_has_its_own_notebooks_and_shares_those_that_are_tagged(lab):
+    (lab.root / "notebooks" / "census").mkdir()
     lab.add_notebook("census/01_count", "stage.set_sites(['Ward'])\nstage.save('days', 1)")
-    lab.add_notebook("census/02_need", "stage.load('days')", per_site=True)
-    monkeypatch.chdir(census)
-    with pytest.raises(InputError, match=r"Run 01_count\.ipynb first"):
-        open_stage("02_need", site="")
+    lab.add_notebook("census/02_demand", "stage.load('days')", per_site=True)
+    lab.add_notebook("98_board", "stage.share('sites.txt', str(stage.sites))")
+    lab.edit("notebooks/98_board.ipynb", '"parameters"', '"parameters", "census"')
     lab.write("daily.csv", "site,date,occupied\n")
-    lab.report("--census", "daily.csv", "--format", "none")
-    assert open_stage("02_need", site="").load("days") == 1
+    assert lab.ran("--census", "daily.csv") == {"01_count", "02_demand for Ward", "98_board"}
+    assert lab.read("sites.txt") == "['Ward']"
     first = open_stage("01_count")
     assert [path.name for path in first.params.census] == ["daily.csv"]
     first.set_sites(["Ward"])
     first.save("days", 2)
-    monkeypatch.chdir(census.parent)
-    with pytest.raises(InputError, match=r"Run 01_read\.ipynb first"):
-        open_stage("02_need", site="")
+    assert open_stage("98_board").load("days") == 2
     open_stage("01_read").set_sites(["North"])
-    assert open_stage("02_need", site="").site == "North"
-    monkeypatch.chdir(census)
-    assert open_stage("02_need", site="").load("days") == 2
+    assert open_stage("98_board").sites == ["North"]

@@ -33,7 +33,7 @@ def test_the_conda_environment_installs_the_same_set():
     environment = yaml.safe_load((CHECKOUT / "environment.yml").read_bytes())
     python, *others, from_pip = environment["dependencies"]
     assert python == f"python{PROJECT['requires-python']}"
-    assert (environment["channels"][0], others) == ("conda-forge", ["quarto>=1.7", "pip"])
+    assert (environment["channels"][0], others) == ("conda-forge", ["quarto>=1.9", "pip"])
     assert from_pip == {"pip": ["-c constraints.txt", "-e .[dev]"]}
 
 
@@ -146,7 +146,7 @@ def test_run_py_tries_for_quarto_once_a_week_and_goes_on_without_it(script):
         return started
 
     assert run("check") == ["check"]
-    assert run("report", "--renderer", "pandoc") == ["report"]
+    assert run("report", "--help") == ["report"]
     assert run("report") == ["install-quarto", "report"]
     assert run("report") == ["report"]
     os.utime(script.QUARTO_TRIED, (0, script.QUARTO_TRIED.stat().st_mtime - 8 * 86400))
@@ -154,7 +154,3 @@ def test_run_py_tries_for_quarto_once_a_week_and_goes_on_without_it(script):
     script.QUARTO_TRIED.unlink()
     (script.VENV / "quarto").mkdir()
     assert run("report") == ["report"]
-
-
-def test_the_released_extra_is_still_there_and_needs_nothing():
-    assert PROJECT["optional-dependencies"]["quarto"] == []

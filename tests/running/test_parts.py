@@ -1,7 +1,5 @@
-import copy
 import csv
 import io
-import pickle
 import re
 from datetime import date
 
@@ -12,9 +10,7 @@ from hypothesis import strategies as st
 
 from nicucap.parameters.schema import Parameters
 from nicucap.running.formats import as_csv, join_csv
-from nicucap.running.names import safe_name
-from nicucap.running.reuse.parameter_reads import track
-from nicucap.running.reuse.state import Job, Receipt, State
+from nicucap.running.handover import Job, safe_name
 
 AWKWARD = [
     "a",
@@ -42,29 +38,6 @@ def test_safe_names_are_plain_short_and_distinct(texts):
     assert not names & {"nul", "com1"}
 
 
-def test_only_the_keys_read_are_recorded():
-    read = set()
-    params = track(Parameters(seed=3), read.add)
-    assert isinstance(params, Parameters)
-    assert (params.seed, params.risk.alpha[0]) == (3, 0.05)
-    assert read == {"seed", "risk"}
-
-
-@pytest.mark.parametrize(
-    "use",
-    [
-        Parameters.model_dump,
-        Parameters.model_dump_json,
-        Parameters.model_copy,
-        *(repr, dict, vars, copy.copy, copy.deepcopy, pickle.dumps),
-    ],
-)
-def test_using_the_whole_records_every_key(use):
-    read = set()
-    use(track(Parameters(), read.add))
-    assert read == set(Parameters.model_fields)
-
-
 def test_parameters_reach_a_kernel_unchanged(tmp_path):
     params = Parameters.model_validate(
         {
@@ -76,10 +49,10 @@ def test_parameters_reach_a_kernel_unchanged(tmp_path):
             "scenarios": {"z": {"moves": {"from": "A", "to": "B", "share": 0.1}}, "a": {}},
         }
     )
-    job = Job(state=State(params=params), receipt=Receipt(notebook="x"), folder=tmp_path)
+    job = Job(given=params, inputs="", root=tmp_path)
     sent = Job.model_validate_json(job.model_dump_json(by_alias=True, exclude_unset=True))
-    assert sent.state.params == params
-    assert list(sent.state.params.scenarios) == ["z", "a"]
+    assert sent.given == params
+    assert list(sent.given.scenarios) == ["z", "a"]
 
 
 @pytest.mark.parametrize("dtype", ["object", "string", "category"])
@@ -92,18 +65,15 @@ def test_formulas_are_defused_and_plain_text_is_not(dtype):
     assert {row[1] for row in rows[1:]} == {"-1"}
 
 
-def test_pieces_are_joined_by_column_name(tmp_path):
+def test_pieces_are_joined_by_column_name_and_marked_as_utf8_for_excel():
     days = pd.DatetimeIndex(["2021-01-03"], name="date")
     frames = {
         "A": pd.DataFrame({"beds": [3], "site": "A"}, index=days),
         "B": pd.DataFrame({"risk": [0.5], "beds": pd.array([None], dtype="Int64")}),
         "C": pd.DataFrame({"beds": [], "note": pd.Series([], dtype=object)}),
     }
-    for site, frame in frames.items():
-        (tmp_path / site).write_bytes(as_csv(frame, site))
-    join_csv([tmp_path / site for site in frames], tmp_path / "all")
-    assert (tmp_path / "all").read_text(encoding="utf-8-sig").splitlines() == [
-        "site,date,beds,risk,note",
+    assert join_csv([as_csv(frames[site], site) for site in frames]).decode().splitlines() == [
+        "\ufeffsite,date,beds,risk,note",
         "A,2021-01-03,3,,",
         "B,,,0.5,",
     ]

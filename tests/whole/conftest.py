@@ -9,6 +9,7 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import pytest
+import yaml
 from filelock import FileLock
 from pypdf import PdfReader
 
@@ -107,6 +108,15 @@ def example(shared_run):
 
 
 @pytest.fixture(scope="session")
-def vale(shared_run, shared):
-    """The shared network that is short of intensive cots."""
-    return shared_run("vale", shared / "cases" / "vale" / "params.yml")
+def vale(shared_run, shared, tmp_path_factory):
+    """The shared network that is short of intensive cots, with a what-if and demand by group."""
+    folder = shared / "cases" / "vale"
+    params = yaml.safe_load((folder / "params.yml").read_text("utf-8"))
+    params |= {key: str(folder / params[key]) for key in ("admissions", "care_days")}
+    groups = ("IMDQuintile", "PostcodeDistrict")
+    params["columns"]["keep"], params["report"]["by"] = list(groups), list(groups)
+    change = {"weeks": [34, 36], "levels": ["special"], "days": -4}
+    params["scenarios"]["Transitional care"] = {"changes": [change]}
+    file = tmp_path_factory.mktemp("vale") / "params.yml"
+    file.write_text(yaml.safe_dump(params, sort_keys=False), "utf-8")
+    return shared_run("vale", file)
