@@ -1,6 +1,7 @@
 """The best split of beds between sites."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,9 @@ NO_GAIN = 1e-9
 
 
 def together(parts: Sequence[pd.DataFrame]) -> Demand:
-    """The census of one or more loads at one site."""
-    return combined(parts) if len(parts) > 1 else Demand.of(parts[0])
+    """The census of one or more loads at one site, with the distribution of the first."""
+    own = Demand.of(parts[0])
+    return replace(combined(parts), distribution=own.distribution) if len(parts) > 1 else own
 
 
 def best_split(demands: Sequence[Demand], beds: int, start: Sequence[int] = ()) -> np.ndarray:

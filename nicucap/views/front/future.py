@@ -61,6 +61,3 @@ def causes_table(look: Look, steps: pd.DataFrame) -> Table:
         caption = f"The need changes most at {named(most)}"
     note = f"The chapters cover all {len(steps)} sites." if len(shown) < len(steps) else None
     return table(caption, "causes", columns, note)
-
-
-_causes_table = causes_table

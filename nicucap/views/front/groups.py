@@ -31,20 +31,16 @@ def _totals(look: Look, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def most_sent_away(look: Look, rows: pd.DataFrame) -> str | None:
-    """The group that is sent away most often, if the groups differ by more than chance."""
-    groups = _totals(look, rows).drop(OTHERS, errors="ignore")
+    """Of the groups sent away more than the rest, beyond chance, the one with the highest share.
+
+    Each has Fisher's exact test, made stricter by the number of groups.
+    """
+    groups = _totals(look, rows)
     sent, patients = groups["sent_away"], groups["patients"]
-    if len(groups) < 2 or not 0 < sent.sum() < patients.sum():
-        return None
-    test = stats.chi2_contingency([sent, patients - sent])
-    # The test is unsound for groups in which few would be expected.
-    sound = test.expected_freq[0] >= 5
-    if not sound.all():
-        kept = rows[rows["group"].isin(groups.index[sound])]
-        return most_sent_away(look, kept) if len(kept) else None
-    most = (sent / patients).idxmax()
-    shown = test.pvalue < BY_CHANCE and not is_small(sent[most], look.params.suppress_below)
-    return str(most) if shown else None
+    chance = stats.hypergeom.sf(sent - 1, patients.sum(), sent.sum(), patients)
+    clear = (chance * len(groups) < BY_CHANCE) & (sent >= look.params.suppress_below)
+    shares = (sent / patients)[clear].drop(OTHERS, errors="ignore")
+    return str(shares.idxmax()) if len(shares) else None
 
 
 def groups_table(look: Look, rows: pd.DataFrame, label: str) -> Table:

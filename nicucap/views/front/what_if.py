@@ -139,7 +139,7 @@ def _most_affected(scenario: Scenario, rows: pd.DataFrame) -> str:
     return "No site's need changes"
 
 
-def scenarios_compared(look: Look, results: pd.DataFrame, horizon: float = 0) -> list[Block]:
+def scenarios_compared(look: Look, results: pd.DataFrame) -> list[Block]:
     """Total need under each scenario of `run_scenarios`, and the site that it moves most."""
     scenarios = look.params.scenarios
     results = results.assign(year=results["start"].map(twelve_months))

@@ -6,7 +6,6 @@ from nicucap.views.levels.cots import (
     gestation_table,
     levels_by_year,
     mix_tested,
-    site_mix,
 )
 from nicucap.views.levels.nurses import nurses_table
 
@@ -17,5 +16,4 @@ __all__ = [
     "levels_by_year",
     "mix_tested",
     "nurses_table",
-    "site_mix",
 ]

@@ -2,37 +2,14 @@
 
 import pandas as pd
 
-from nicucap.core.blocks import Block, Table, Text, capital
+from nicucap.core.blocks import Block, Table, capital
 from nicucap.core.disclosure import rounded_count, shared_counts, unless_few
-from nicucap.model.demand import Demand
 from nicucap.model.levels.activity import NOT_GIVEN
-from nicucap.model.levels.plan import by_level
 from nicucap.views.common.look import Look, level_name, listed, percent, signed, table
 from nicucap.views.common.ranking import most_pressing
 
 YEARS_A_MIX_TABLE = 4
 """The later years that fit across a table of mixes."""
-
-
-def mixes(look: Look, rows: pd.DataFrame, index: list[str]) -> tuple[pd.Series, str]:
-    """Each group's beds as in "6 + 8 + 16 = 30", and a note that says so."""
-    beds = rows.groupby(index, sort=False)["beds"]
-    cells = beds.agg(lambda cots: f"{' + '.join(f'{n:.0f}' for n in cots)} = {cots.sum():.0f}")
-    return cells, f"Each entry is {' + '.join(map(level_name, look.params.levels))}."
-
-
-def site_mix(look: Look, demand: Demand, plan: pd.DataFrame) -> list[Block]:
-    """The site's need by level, in a sentence."""
-    needed = int(plan["needed"].iloc[0])
-    if demand.mix is None or not needed:
-        return []
-    cots = by_level(demand, look.risk, needed)["beds"]
-    parts = [
-        f"{n:,.0f} {level_name(level)}"
-        for n, level in zip(cots, look.params.levels, strict=True)
-        if n
-    ]
-    return [Text(f"By level of care, it needs {listed(parts)}.")]
 
 
 def occupancy_rule(look: Look) -> str:
@@ -120,11 +97,13 @@ def levels_by_year(look: Look, later: pd.DataFrame) -> list[Block]:
         return []
     years = sorted(later["year"].unique())
     years = years[:: -((len(years) + YEARS_A_MIX_TABLE - 1) // YEARS_A_MIX_TABLE)][::-1]
-    cells, note = mixes(look, later, ["site", "year"])
+    beds = later.groupby(["site", "year"], sort=False)["beds"]
+    cells = beds.agg(lambda cots: f"{' + '.join(f'{n:.0f}' for n in cots)} = {cots.sum():.0f}")
     sites = later["site"].unique()
     wide = cells.unstack().loc[sites]
     columns = {"Site": sites, **{str(year): wide[year] for year in years}}
-    note += " The case mix is held as it is."
+    levels = " + ".join(map(level_name, look.params.levels))
+    note = f"Each entry is {levels}. The case mix is held as it is."
     return [table(f"{look.Beds} needed by level in later years", "levels-by-year", columns, note)]
 
 

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 import nicucap as nc
-from nicucap.parameters.network import Network, Scenario
+from nicucap.parameters.network import Network
+from nicucap.parameters.scenarios import Scenario
 from nicucap.parameters.schema import Parameters
 from tests.model.flows.regions import LEVELS, region
 
@@ -41,6 +42,18 @@ def needs(levels=False, network=None, sites=RATES, **scenario):
 def test_the_need_follows_the_load_that_moves(scenario, loads):
     expected = np.nan_to_num(stats.poisson.isf(0.05, loads)).clip(0)
     assert needs(**scenario)["beds"].tolist() == expected.tolist()
+
+
+def test_a_scenario_follows_the_analysts_own_distribution():
+    def wide(mean, _=None):
+        return stats.nbinom(10, 10 / (10 + mean))
+
+    ahead, mix = region(RATES, levels=False)
+    ahead = {site: nc.calibrated.with_distribution(days, wide) for site, days in ahead.items()}
+    what = Scenario(changes={"weeks": 25, "admissions": 2}, close={"C": "B"})
+    rows = nc.planning.run_scenarios(ahead, NIGHTS, NO_GROWTH, {"what": what}, RISK, mix)
+    # One patient in ten stays 20 nights, so doubling them adds 2 nights to the mean of 7.5.
+    assert rows["beds"].tolist()[3:] == [*wide(np.array([38, 28.5])).isf(0.05), 0]
 
 
 def test_moving_intensive_care_moves_its_beds():

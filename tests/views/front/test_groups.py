@@ -67,6 +67,7 @@ def test_a_share_sent_away_does_not_give_its_count_back():
     assert "Sent away" not in shown[0]
 
 
+@pytest.mark.slow
 def test_a_group_is_said_to_be_sent_away_most_only_beyond_chance():
     values, rng = ["X", "Y", "Z", "W"] * 250, np.random.default_rng(1)
     by_chance = [by_group(values, rng.choice(600, 80, replace=False)) for _ in range(20)]
