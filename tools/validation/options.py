@@ -9,6 +9,7 @@ import pandas as pd
 import nicucap as nc
 from nicucap.model.mix import Mix
 from nicucap.parameters.schema import Parameters
+from tools import shipped
 from tools.crowded_network import Manner, as_extract, sent_away, spells_of_care, yearly_shortage
 from tools.network_simulation import sample_stays, steady_year
 from tools.simulation import START, Unit, true_beds
@@ -222,10 +223,10 @@ def growing(seed: int, count: int = 3) -> Row:
     ahead, growth, projection = {}, [], []
     for site, unit in units.items():
         history = unit.history(past)
-        rates, patterns = model.fit_rates(history)
-        days = model.model_occupancy(history, rates, patterns, model.fit_nights(history))
+        fit = shipped.calibrated(history)
+        days, given = fit.occupancy, params.projection.at(site)
         factors = model.project_growth(
-            history, days, patterns, births, params.projection, horizon
+            history, days, fit.patterns, births, given, horizon, shipped.eq_3(given)
         ).factors
         ahead[site] = days[days["period"] == "ahead"]
         growth.append(factors.assign(site=site))

@@ -22,11 +22,10 @@ BUDGET_COLUMNS = [
 
 def _additions(order: pd.DataFrame) -> pd.DataFrame:
     """The beds in order, with a `phase` for each, and like ones in a phase joined into a step."""
-    # A year is a phase. The beds with no year are shared among the phases that are left.
-    waiting = order["year"].isna()
-    phases = max(MOST_PHASES - order["year"].nunique(), 1)
-    size = max(math.ceil(waiting.sum() / phases), LEAST_PHASE)
-    phase = order["year"].fillna((waiting.cumsum() - 1) // size)
+    # Each funded year is a phase, and so is all that they leave. Otherwise beds are shared evenly.
+    phase = order["year"].fillna(0)
+    if order["year"].isna().all():
+        phase += order.index // max(math.ceil(len(order) / MOST_PHASES), LEAST_PHASE)
     steps = order.assign(phase=phase, beds=1).groupby(["phase", "site", "level"], sort=False)
     added = steps[["beds", "can_wait", "capital"]].sum(min_count=1)
     return added.assign(year=steps["year"].first(), action=ADD).reset_index()

@@ -4,7 +4,6 @@ import pandas as pd
 
 from nicucap.core.blocks import Block, capital
 from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
-from nicucap.parameters.levels import ANY_LEVEL
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, about, level_name, listed, money, named, rough, table
 from nicucap.views.common.ranking import most_changed
@@ -33,12 +32,11 @@ def _what(look: Look, steps: pd.DataFrame) -> str:
         return f"Add {look.count(sites.sum())} at {named(sites.index)}"
     parts = []
     for site, own in steps.groupby("site", sort=False):
-        levels = own.groupby("level", sort=False)["beds"].sum().items()
-        kinds = [
-            f"{n}" if level == ANY_LEVEL else f"{n} {level_name(level)}" for level, n in levels
-        ]
-        noun = look.words.bed if own["beds"].sum() == 1 else look.beds
-        parts.append(f"{listed(kinds)} {noun} at {site}")
+        levels = own.groupby("level")["beds"].sum().reindex(look.params.levels).dropna()
+        kinds = [f"{count:.0f} {level_name(level)}" for level, count in levels.items()]
+        only = level_name(levels.index[0]) if len(levels) == 1 else ""
+        split = f" ({', '.join(kinds)})" if len(levels) > 1 else ""
+        parts.append(f"{look.count(own['beds'].sum(), only)} at {site}{split}")
     return f"Add {'; '.join(parts)}"
 
 
@@ -112,7 +110,7 @@ def spending_chart(look: Look, options: pd.DataFrame, phasing: pd.DataFrame) -> 
     price = f", for {money(look, knee['spent'])}," if priced else ""
     caption = (
         f"{capital(counted)} a year as {look.beds} are added: the first {first}{price} would bring "
-        f"them from {about(before[knee.name])} to {about(knee[measure])}"
+        f"them down to {about(knee[measure])}"
     )
     alt = f"A line of the {counted}, which falls from {about(start)} to {about(last[measure])}."
     return [drawing.finish(axes, caption, "spending", alt)]
