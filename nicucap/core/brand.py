@@ -71,7 +71,6 @@ def _brand(given: dict[str, Any], theme: Path) -> Brand:
     faces = [f for face in typography.get("fonts") or [] for f in face.get("files", [])]
     files = [(theme / _inner(face, "path")).resolve(strict=True) for face in faces]
     logos = given.get("logo") or {}
-    logos = logos if isinstance(logos, dict) else {"medium": logos}
     logo = _inner(logos.get("medium") or logos.get("small") or logos.get("large"), "light", "path")
     logo = _inner(logos.get("images", {}).get(logo, logo), "path")
     return Brand(colours, sites, font, files, logo and (theme / logo).resolve(strict=True))

@@ -2,12 +2,13 @@
 
 local common = {}
 
--- Users' text has a small brace in place of each "{", so that Quarto finds no shortcode in it.
-function common.braces(text) return (text:gsub("\u{fe5b}", "{")) end
+-- Users' text has small braces in place of its own, so that Quarto finds no shortcode in it.
+function common.braces(text) return (text:gsub("\u{fe5b}", "{"):gsub("\u{fe5c}", "}")) end
 
 function common.with_braces(element)
-  if not element.text:find("\u{fe5b}") then return nil end
-  element.text = common.braces(element.text)
+  local text = common.braces(element.text)
+  if text == element.text then return nil end
+  element.text = text
   return element
 end
 

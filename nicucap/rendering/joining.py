@@ -1,19 +1,20 @@
 """The executed notebooks' cells, sorted by part and joined into a notebook for each document."""
 
-import json
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from html import unescape
 from pathlib import Path
 from typing import Any
 
 import nbformat
 
-from nicucap.core.blocks import capital
+from nicucap.core.blocks import MIME, capital
 from nicucap.core.errors import InputError
 from nicucap.core.plain_text import escaped
 from nicucap.rendering.cells import NOT_PROSE, Piece, Reader
-from nicucap.rendering.markup import BRACE, div
+from nicucap.rendering.markup import SMALL_BRACES, as_yaml, div
+from nicucap.rendering.outputs import read_outputs
 
 _FRAME = Piece("frame.md")
 _SITE_HEADING = {"site": 1, "network": 2, "diagnostics": 2, "data": 2}
@@ -50,7 +51,7 @@ def collect(notebooks: Iterable[Executed], reader: Reader) -> list[Piece]:
                 closing = part in ("summary", "board") and name[:3] in ("98_", "99_")
                 first = closing or "first" in cell.metadata.get("tags", [])
                 at = Piece(name, None if shared else site, place["number"], part, first)
-                own += reader.read(cell, following, at)
+                own += _read(cell, following, at, reader)
         own = [piece for piece in own if piece.cell["source"].strip() or "outputs" in piece.cell]
         if own and not any(piece.part for piece in own):
             # A notebook that is wholly untagged is a chapter, named after its file if need be.
@@ -61,6 +62,16 @@ def collect(notebooks: Iterable[Executed], reader: Reader) -> list[Piece]:
         pieces += [p if p.site or p.part != "site" else replace(p, part=None) for p in own]
     pieces.sort(key=lambda piece: (piece.part is None, not piece.first))
     return [replace(piece, part=piece.part or "front") for piece in pieces]
+
+
+def _read(cell: Any, following: Any, at: Piece, reader: Reader) -> list[Piece]:
+    """The pieces of a cell. The `following` one has the values of its inline expressions."""
+    reader.at = at
+    shown = (output.get("data", {}).get(MIME, {}) for output in following.get("outputs", []))
+    values = next((block for block in shown if block.get("kind") == "values"), {})
+    if cell.cell_type == "markdown":
+        return [at.saying(reader.filled(cell.source, cell, values))]
+    return read_outputs(cell, values, reader)
 
 
 def in_frame(frame: str, pieces: list[Piece], sites: Sequence[str], reader: Reader) -> list[Piece]:
@@ -77,11 +88,8 @@ def in_frame(frame: str, pieces: list[Piece], sites: Sequence[str], reader: Read
             heading = _FRAME.saying(f"{'#' * (level or 1)} {escaped(site)}")
             slots[part] += [_place(0), heading, _place(level or 1, number)]
             slots[part] += [piece for piece in own if piece.site == site]
-    slots["summary"] = [
-        _FRAME.saying("::: {#summary}"),
-        *slots["summary"][1:],
-        _FRAME.saying(":::"),
-    ]
+    slots["summary"][0] = _FRAME.saying("::: {#summary}")
+    slots["summary"].append(_FRAME.saying(":::"))
     known, laid, reader.at = ", ".join(slots), [], _FRAME
     chunks = re.split(r"(?m)^\{\{ *(\w+) *\}\} *$", re.sub(r"(?s)<!--.*?-->", "", frame))
     for text, slot in zip(chunks[::2], [*chunks[1::2], None], strict=True):
@@ -119,15 +127,13 @@ def linked(pieces: list[Piece], warnings: list[str]) -> list[Piece]:
     def refer(found: re.Match[str], piece: Piece) -> str:
         if not (name := found["name"]):
             return found[0]
-        panel = "" if name in targets else re.findall(r"(?:-\d+)?$", name)[0]
-        names = [name, name.removesuffix(panel)]
-        if name.startswith("any-"):
-            names = [name[4:], f"tbl{name[3:]}", f"fig{name[3:]}"]
-        options = [
-            (p, label + panel * (n != name and name[:3] != "any"))
-            for n in names
-            for p, label in targets.get(n, [])
-        ]
+        if found["see"] and piece.part == "slides":
+            return ""
+        # A block's `see` does not say the label's kind. A subfigure adds a number to a label.
+        names = [re.sub("^any-", kind, name) for kind in ("tbl-", "fig-", "")]
+        options = [option for n in names for option in targets.get(n, [])]
+        if not options and (panel := re.fullmatch(r"(.+)(-\d+)", name)):
+            options = [(other, label + panel[2]) for other, label in targets.get(panel[1], [])]
         if piece.site or len({other.site for other, _ in options}) > 1:
             options = [option for option in options if option[0].site in (piece.site, None)]
         if not options:
@@ -155,16 +161,11 @@ def linked(pieces: list[Piece], warnings: list[str]) -> list[Piece]:
 
 def as_notebook(pieces: list[Piece], fields: dict[str, Any]) -> str:
     """The text of a notebook that has no code to run. `fields` are its YAML header."""
-    header = "".join(
-        f"{key}: {json.dumps(value, ensure_ascii=False)}\n" for key, value in fields.items()
-    )
+    header = "".join(f"{key}: {as_yaml(value)}\n" for key, value in fields.items())
     cells = [{"cell_type": "raw", "metadata": {}, "source": f"---\n{header}---"}]
     cells += [{k: v for k, v in piece.cell.items() if k != "id"} for piece in pieces]
     kernel = {"name": "python3", "language": "python", "display_name": "Python 3"}
-    notebook = {
-        "cells": cells,
-        "metadata": {"kernelspec": kernel},
-        "nbformat": 4,
-        "nbformat_minor": 4,
-    }
-    return str(nbformat.v4.writes(nbformat.from_dict(notebook))).replace("&#123;", BRACE)
+    notebook = nbformat.v4.new_notebook(nbformat_minor=4, metadata={"kernelspec": kernel})
+    notebook.cells = nbformat.from_dict(cells)
+    text: str = nbformat.v4.writes(notebook)
+    return re.sub("&#12[35];", lambda brace: unescape(brace[0]).translate(SMALL_BRACES), text)

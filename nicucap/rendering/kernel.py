@@ -23,7 +23,7 @@ def begin() -> None:
     formatter = shell.display_formatter.ipython_display_formatter
     formatter.for_type_by_name("matplotlib.figure", "Figure", _show_figure)
     formatter.for_type(pd.DataFrame, _show_frame)
-    formatter.for_type(pd.Series, lambda series: _show_frame(series.to_frame(series.name or "")))
+    formatter.for_type(pd.Series, _show_frame)
 
 
 def show_values(expressions: list[str], of_caption: bool) -> None:
@@ -58,15 +58,21 @@ def _show_figure(figure: Any) -> None:
     display({"image/svg+xml": svg}, metadata={"undrawn": undrawn}, raw=True)
 
 
-def _show_frame(frame: Any) -> None:
+def _show_frame(given: Any) -> None:
     shell: Any = get_ipython()
-    whole = len(frame) <= _MOST_ROWS or re.search(r"# ?\|.*tbl-", shell.user_ns["In"][-1])
-    shown = frame if whole else frame.head(_MOST_ROWS)
+    whole = len(given) <= _MOST_ROWS or re.search(r"# ?\|.*tbl-", shell.user_ns["In"][-1])
+    given = given if whole else given.head(_MOST_ROWS)
+    frame = given.to_frame(given.name or "") if given.ndim == 1 else given
+    if frame.index.names == [None] and frame.index.isin(range(1900, 2200)).all():
+        frame = frame.rename_axis("Year")
     formats = {
         name: f"{0:.{places}f}"
         for places in (3, 2, 1)
-        for name, column in shown.select_dtypes("float").items()
+        for name, column in frame.select_dtypes("float").items()
         if column.round(places).equals(column) and not column.round().equals(column)
     }
-    note = None if whole else "Part of this table is not shown."
-    display(Table(shown, "", "", formats, note=note)._repr_mimebundle_(), raw=True)
+    # A table prints only the day of a date. A time of day is kept, as a sign of single stays.
+    frame = frame.map(lambda cell: str(cell) if getattr(cell, "hour", 0) > 0 else cell)
+    table = Table(frame, "", "", formats, note=None if whole else "The first rows only.")
+    as_printed = {"text/plain": repr(given)} if given.ndim == 1 else {}
+    display(table._repr_mimebundle_() | as_printed, raw=True)

@@ -1,5 +1,6 @@
 """Blocks from `nc.show`, and other plain text, as the Markdown that Quarto reads."""
 
+import json
 import re
 from typing import Any
 
@@ -7,9 +8,9 @@ from nicucap.core.blocks import Payload
 from nicucap.core.plain_text import escaped, printable
 from nicucap.core.table_values import Grid
 
-BRACE = "\ufe5b"
-"""Stands for "{" in users' text until a filter puts it back. Quarto runs a shortcode in a title, an
-alt text or a block of code however it is escaped."""
+SMALL_BRACES = str.maketrans("{}", "\ufe5b\ufe5c")
+"""These stand for the braces in users' text until a filter puts them back. Quarto runs a shortcode
+in a title, an alt text or a block of code however it is escaped."""
 
 
 def div(attributes: str, *blocks: Any) -> str:
@@ -17,9 +18,14 @@ def div(attributes: str, *blocks: Any) -> str:
     return "\n\n".join([f"::: {{{attributes}}}", *filter(None, blocks), ":::"])
 
 
+def as_yaml(value: Any) -> str:
+    """A value on one line of a header or of a cell's options."""
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
 def verbatim(text: str) -> str:
     """Lines in a fixed-width font."""
-    lines = printable(text).replace("{", BRACE).expandtabs().splitlines()
+    lines = printable(text).translate(SMALL_BRACES).expandtabs().splitlines()
     return div(".printout", "\n".join(f"    {line}" for line in lines))
 
 

@@ -13,7 +13,7 @@ import nbformat
 
 from nicucap.core.errors import InputError
 from nicucap.rendering import office
-from nicucap.rendering.markup import BRACE
+from nicucap.rendering.markup import SMALL_BRACES
 from nicucap.rendering.quarto_install import Quarto
 
 
@@ -39,7 +39,7 @@ def by_quarto(quarto: Quarto, source: Path, target: Path, fields: dict[str, Any]
         )
         log = re.sub(r"\x1b\[[0-9;]*m", "", done.stdout + done.stderr)
         if done.returncode or not made.is_file():
-            last = "\n".join(log.partition("Stack trace:")[0].strip().splitlines()[-15:])
+            last = "\n".join(re.split("(?i)stack trace", log)[0].strip().splitlines()[-15:])
             raise InputError(
                 f"Quarto could not make {target.name}:\n{last}\n"
                 "Check any edit to the files in reports/, and any formula in a notebook."
@@ -58,7 +58,7 @@ def by_nbconvert(source: Path, target: Path, fields: dict[str, Any]) -> str:
     for cell in notebook.cells:
         # What only Quarto can read is dropped.
         marks = r"(?m)^:::.*|\{\{<.*?>\}\}|(?<=[)\] ])\{[#.f][^}]*\}| \(See @[\w-]+\.\)"
-        cell.source = re.sub(marks, "", cell.source).replace(BRACE, "&#123;")
+        cell.source = re.sub(marks, "", cell.source)
     exporter = HTMLExporter(
         template_name="basic",
         exclude_input=True,
@@ -68,6 +68,7 @@ def by_nbconvert(source: Path, target: Path, fields: dict[str, Any]) -> str:
         exclude_anchor_links=True,
     )
     body, _ = exporter.from_notebook_node(notebook, {"metadata": {"path": str(source.parent)}})
+    body = body.translate({small: usual for usual, small in SMALL_BRACES.items()})
     title = html.escape(fields["title"])
     colours = "".join(f"--{name}:{colour};" for name, colour in fields["colours"].items())
     style = source.with_name("theme.css").read_text(encoding="utf-8") + f":root{{{colours}}}"

@@ -45,6 +45,10 @@ local function tabs(div)
 end
 
 local function tidy_div(div)
+  -- Quarto looks for a caption in a last paragraph. Where a list may follow a line directly, as in
+  -- Jupyter, Pandoc reads that as a bare line.
+  local last = div.content[#div.content]
+  if last and last.t == "Plain" then div.content[#div.content] = pandoc.Para(last.content) end
   if div.classes:includes("panel-tabset") and div.content[1] and div.content[1].t == "Header" then
     if FORMAT == "html" then return tabs(div) end
     return pandoc.Div(div.content:walk({ Header = function(tab) tab.level = 4 return tab end }))
@@ -55,7 +59,7 @@ local function tidy_div(div)
   if div.identifier == "summary" then
     return div:walk({ Header = function(header) header.level = math.max(header.level, 2) return header end })
   end
-  return notice(div)
+  return notice(div) or div
 end
 
 -- Quarto's own page break would leave a blank page after a full one.
@@ -73,6 +77,13 @@ local function with_values(element)
   element.text = element.text:gsub("&#(%d+);", utf8.char):gsub("^{{python}}", "{python}")
   if element.t == "Math" then element.text = element.text:gsub("(%d)%%", "%1\\%%"):gsub("−", "-") end
   return element
+end
+
+-- nicucap has copied in each image that it could find and clean. Any other would be fetched.
+local function only_ours(image)
+  if image.src:find("^figures/") or image.src:find("^[%w-]+_files/figure%-") then return nil end
+  quarto.log.warning("Left out the image " .. image.src)
+  return {}
 end
 
 -- Each heading below the level of its part, and none with nothing under it.
@@ -159,7 +170,7 @@ end
 return {
   {
     BulletList = without_empty_items, OrderedList = without_empty_items, Div = tidy_div,
-    Para = page_break, Math = with_values, Code = with_values,
+    Image = only_ours, Para = page_break, Math = with_values, Code = with_values,
   },
   { Pandoc = sections },
 }

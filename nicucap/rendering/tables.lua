@@ -8,12 +8,13 @@ local BOLD = 1.05
 local LONGEST_WORD = 24 -- typst.lua lets a longer word break anywhere.
 local LONGEST_UNBROKEN = 10 -- Lines. Moving more to the next page would leave a large gap.
 local STEPS = 7
+local stretch = 1 -- The widths below are Fira Sans's. Another font is allowed more room.
 
 local function width(text)
   local _, narrow = text:gsub("[ iljtfr.,:;'()I]", "")
   local _, wide = text:gsub("[mwMW%%]", "")
   local _, ideographs = text:gsub("[\227-\237]", "")
-  return 0.565 * utf8.len(text) - 0.265 * narrow + 0.27 * wide + 0.45 * ideographs
+  return stretch * (0.565 * utf8.len(text) - 0.265 * narrow + 0.27 * wide + 0.45 * ideographs)
 end
 
 local function widest_word(text)
@@ -127,7 +128,11 @@ local function is_plain(element)
   return #element.bodies == 1 and not pandoc.utils.stringify(element.caption.long):find("colwidths")
 end
 
-function Table(element)
+local function font(meta)
+  if pandoc.utils.stringify(meta.font or "Fira Sans") ~= "Fira Sans" then stretch = 1.12 end
+end
+
+local function split_and_fitted(element)
   if not is_plain(element) then return nil end
   local columns = measured(element)
   local groups, limit = pandoc.List({ { columns[1] } }), TEXT_POINTS / POINTS[#POINTS]
@@ -141,3 +146,5 @@ function Table(element)
     return part
   end)
 end
+
+return { { Meta = font }, { Table = split_and_fitted } }

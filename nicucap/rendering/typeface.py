@@ -8,20 +8,27 @@ from pathlib import Path
 from fontTools import subset
 from fontTools.ttLib import TTFont
 
+from nicucap.rendering.markup import SMALL_BRACES
 
-def undrawable(text: str, fonts: list[Path]) -> set[str]:
-    """The visible characters that none of these fonts has."""
-    absent = {c for c in set(text) if not c.isascii() and unicodedata.category(c)[0] not in "CZ"}
+
+def warnings(text: str, fonts: list[Path], undrawn: set[str]) -> list[str]:
+    """A warning, if no font has some character of the text, or the charts have `undrawn` ones."""
+    absent = set(text) - set(map(chr, SMALL_BRACES.values()))
     for path in fonts:
         with TTFont(path, lazy=True) as font:
+            absent = {c for c in absent if unicodedata.category(c)[0] not in "CZ"}
             absent = absent and absent - set(map(chr, font.getBestCmap()))
-    return absent
+    named = [f"U+{ord(c):04X} {unicodedata.name(c, '')}" for c in sorted(absent | undrawn)]
+    return [
+        f"The report's fonts lack {len(named)} of its characters, such as {', '.join(named[:5])}. "
+        "Check the charts and the PDF for empty boxes, or give a font in reports/_brand.yml."
+    ] * bool(named)
 
 
 def font_faces(text: str, fonts: list[Path]) -> str:
     """CSS that embeds the fonts, cut down to what the text needs."""
     options = subset.Options(layout_features=["tnum"], hinting=False, notdef_outline=True)
-    options.drop_tables += ["GPOS", "GDEF"]
+    options.drop_tables += ["GPOS", "GDEF", "FFTM", "meta"]
     rules = []
     for path in fonts:
         with TTFont(path, lazy=True, recalcTimestamp=False, recalcBBoxes=False) as font:

@@ -15,10 +15,10 @@ local function word(element)
   local text = common.braces(element.text)
   local long = utf8.len(text) > LONGEST_WORD
   local plain = not text:find(PUNCTUATION) or text:find("^%d[%d,]*%.?%d+%%?$") or text:find("^%a+[.,]$")
-  if plain and not long then return nil end
+  if plain and not long and text == element.text then return nil end
   text = text:gsub(PUNCTUATION, "\\%0")
-  -- A space of no width lets a line break and, unlike a character, is not copied with the text.
-  if long then text = text:gsub(("[0-9A-Za-z]"):rep(4), "%0#h(0pt);"):gsub("_", "_#h(0pt);") end
+  -- A hair of space lets a line break and, unlike a character, is not copied with the text.
+  if long then text = text:gsub(("[0-9A-Za-z]"):rep(4), "%0#h(0.01pt);"):gsub("_", "_#h(0.01pt);") end
   return pandoc.RawInline("typst", text)
 end
 
@@ -42,16 +42,20 @@ local function span(element)
   end
 end
 
--- These are names, not prose, and go between quotes in page.typ.
-local function meta(fields)
-  for _, key in ipairs({ "emblem", "font" }) do
-    fields[key] = fields[key] and pandoc.RawInline("typst", pandoc.utils.stringify(fields[key]))
+local function as_text(document)
+  local meta = document.meta
+  for _, key in ipairs({ "title", "heading", "organization", "period" }) do
+    meta[key] = meta[key] and meta[key]:walk({ Str = word })
   end
-  return fields
+  -- These are names, not prose, and go between quotes in page.typ.
+  for _, key in ipairs({ "emblem", "font" }) do
+    meta[key] = meta[key] and pandoc.RawInline("typst", pandoc.utils.stringify(meta[key]))
+  end
+  return pandoc.Pandoc(document.blocks:walk({ Str = word }), meta)
 end
 
 local braces = common.with_braces
 return {
-  { Code = braces, CodeBlock = braces, RawInline = braces, RawBlock = braces, Div = div, Meta = meta, Span = span },
-  { Str = word },
+  { Code = braces, CodeBlock = braces, RawInline = braces, RawBlock = braces, Div = div, Span = span },
+  { Pandoc = as_text },
 }

@@ -1,6 +1,7 @@
 """Open a report in Chromium and list what is wrong with it."""
 
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,22 @@ _WRAPPED_NAMES = """names => [...document.querySelectorAll("tbody th")].filter(c
 _OVERHANG = "document.documentElement.scrollWidth - document.documentElement.clientWidth"
 
 
+@contextmanager
+def opened(report: Path, width: int = 1366, **options):
+    """The page in an offline Chromium. Skips the calling test if there is no browser."""
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    program = next(filter(None, map(shutil.which, _BROWSERS)), None)
+    if program is None:
+        pytest.skip("there is no Chromium or Chrome on PATH")
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=program)
+        viewport = {"width": width, "height": 800}
+        page = browser.new_context(offline=True, viewport=viewport, **options).new_page()
+        page.goto(report.resolve().as_uri())
+        yield page
+        browser.close()
+
+
 def browser_faults(report: Path, names: tuple[str, ...] = ()) -> list[str]:
     """Outside requests, broken references, sideways scroll, wrapped `names`, and axe-core's faults.
 
@@ -33,11 +50,7 @@ def browser_faults(report: Path, names: tuple[str, ...] = ()) -> list[str]:
     hidden is seen; every request is refused before it leaves the browser.
     Skips the calling test if there is no browser.
     """
-    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
     axe = pytest.importorskip("axe_playwright_python.sync_playwright", reason="axe-core is absent")
-    program = next(filter(None, map(shutil.which, _BROWSERS)), None)
-    if program is None:
-        pytest.skip("there is no Chromium or Chrome on PATH")
     address = report.resolve().as_uri()
     faults = []
 
@@ -48,9 +61,7 @@ def browser_faults(report: Path, names: tuple[str, ...] = ()) -> list[str]:
             faults.append(f"outside request: {request.request.url}")
             request.abort()
 
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=program)
-        page = browser.new_context(bypass_csp=True, offline=True).new_page()
+    with opened(report, bypass_csp=True) as page:
         page.route("**/*", route)
         page.goto(address)
         faults += [f"broken reference: {what}" for what in page.evaluate(_BROKEN_REFERENCES)]
@@ -64,5 +75,4 @@ def browser_faults(report: Path, names: tuple[str, ...] = ()) -> list[str]:
             for violation in axe.Axe().run(page).response["violations"]
             if violation["impact"] in ("serious", "critical")
         ]
-        browser.close()
     return faults

@@ -1,14 +1,17 @@
 """Executed notebooks made without a kernel, and a synthetic report shaped like the real one."""
 
-import json
 from pathlib import Path
 
+import nbformat
 import numpy as np
 import pandas as pd
+import pytest
 from matplotlib.figure import Figure
 
-from nicucap.core.blocks import Block, Bullets, Chart, Heading, Note, Table, Text
+from nicucap.core.blocks import MIME, Block, Bullets, Chart, Heading, Note, Table, Text
 from nicucap.parameters.schema import Parameters
+from nicucap.rendering.prepare import prepare
+from nicucap.rendering.quarto_install import find_quarto
 from nicucap.rendering.render import Executed, render_report
 
 THEME = Path(__file__).resolve().parents[2] / "reports"
@@ -22,16 +25,15 @@ def markdown(source, *tags, **fields):
     return {"cell_type": "markdown", "source": source, "metadata": {"tags": list(tags)}, **fields}
 
 
-def code(*shown, tags=()):
+def code(*shown, tags=(), source="hidden_code()"):
     """A code cell that displayed blocks, frames, MIME bundles or ready-made outputs."""
-    outputs = [_output(value) for value in shown]
-    metadata = {"tags": list(tags)}
-    return {
-        "cell_type": "code",
-        "source": "hidden_code()",
-        "metadata": metadata,
-        "outputs": outputs,
-    }
+    metadata = {"tags": list(tags), "displayed": [_output(value) for value in shown]}
+    return {"cell_type": "code", "source": source, "metadata": metadata}
+
+
+def for_site(site, *blocks):
+    """What `nc.show(*blocks, site=site)` displays."""
+    return {MIME: {"kind": "site", "site": site}}, *blocks, {MIME: {"kind": "site", "site": None}}
 
 
 def printed(text, stream="stdout"):
@@ -47,18 +49,27 @@ def _output(value):
 
 
 def write(folder, notebooks):
-    """Write (name, site, cells) triples as notebooks."""
+    """Write (name, site, cells) triples as executed notebooks. `cells` may be such a notebook."""
     folder.mkdir(parents=True, exist_ok=True)
     executed = []
     for number, (name, site, cells) in enumerate(notebooks):
+        notebook = cells
+        if isinstance(cells, list):
+            notebook = prepare(nbformat.from_dict({"cells": cells, "metadata": {}, "nbformat": 4}))
+            for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+                cell.outputs = cell.metadata.pop("displayed", [])
         path = folder / f"{number}.ipynb"
-        path.write_text(json.dumps({"cells": cells}), encoding="utf-8")
+        path.write_text(nbformat.v4.writes(notebook), encoding="utf-8")
         executed.append(Executed(path, name, site))
     return executed
 
 
-def render(folder, notebooks, formats=(), renderer="pandoc", theme=THEME, record=None, **params):
-    """Render into folder/build. Returns that folder and the warnings."""
+def render(
+    folder, notebooks, formats=(), theme=THEME, record=None, chapters=(), shared=(), **params
+):
+    """Render into a project in `folder`. Returns the folder of the files made, and the warnings."""
+    if formats and not find_quarto():
+        pytest.skip("Quarto is not installed")
     parameters = Parameters(**params)
     full = {
         "nicucap": "0.1.0",
@@ -77,11 +88,11 @@ def render(folder, notebooks, formats=(), renderer="pandoc", theme=THEME, record
         "created": "2025-03-04T10:00:00+00:00",
         **(record or {}),
     }
-    build = folder / "build"
     executed = write(folder / "executed", notebooks)
-    result = render_report(executed, parameters, full, theme, build, formats, renderer)
-    assert all(path.is_file() for path in result.files)
-    return build, result.warnings
+    project = folder / "project"
+    result = render_report(executed, parameters, full, theme, project, formats, chapters, shared)
+    assert all(path.is_file() for path in result.files.values())
+    return result.files["results.xlsx"].parent, result.warnings
 
 
 def chart(label, caption="Demand peaks in late summer", inches=2.4, points=60, seed=0):

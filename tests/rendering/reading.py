@@ -3,6 +3,7 @@
 import zipfile
 from xml.etree import ElementTree
 
+import nbformat
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
 
@@ -41,7 +42,7 @@ def word_paragraphs(path):
     """Each paragraph's style and text."""
     return [
         (
-            paragraph.find(f"{W}pPr/{W}pStyle").get(f"{W}val"),
+            next((style.get(f"{W}val") for style in paragraph.iter(f"{W}pStyle")), None),
             " ".join("".join(run.text or "" for run in paragraph.iterfind(".//{*}t")).split()),
         )
         for paragraph in word_body(path).iter(f"{W}p")
@@ -58,5 +59,10 @@ def everything(build):
     return "\n".join(parts)
 
 
-def qmd(build):
-    return (build / "report.qmd").read_text(encoding="utf-8")
+def joined(build, name="report"):
+    """The Markdown of a notebook in the project, and that of its outputs."""
+    cells = nbformat.read(build.parent / f"{name}.ipynb", 4).cells
+    shown = [
+        [c.source, *(o.data.get("text/markdown", "") for o in c.get("outputs", []))] for c in cells
+    ]
+    return "\n\n".join(text for texts in shown for text in texts)

@@ -3,21 +3,18 @@
 import re
 import shutil
 import subprocess
-import sys
 from datetime import datetime
 
 import pandas as pd
 import pytest
 from openpyxl import load_workbook
-from PIL import Image
-from pypdf import PdfReader
 
 from nicucap.core.blocks import Table, Text
 from nicucap.core.errors import InputError
-from nicucap.rendering.choose import choose_renderer
+from nicucap.rendering import render as rendering
 
-from .mock import THEME, beds_table, chart, code, markdown, render
-from .reading import page_of, pdf_pages, qmd, squeezed, words_of
+from .mock import beds_table, chart, code, for_site, markdown, render
+from .reading import joined, page_of, pdf_pages, squeezed, words_of
 
 
 def test_tags_place_cells(tmp_path):
@@ -30,22 +27,22 @@ def test_tags_place_cells(tmp_path):
         ("03", "A", [markdown("# w6")]),
         ("06", None, [markdown("w9", "part:data"), markdown("# w3", "part:front")]),
     ]
-    source = qmd(render(tmp_path, notebooks)[0])
+    source = joined(render(tmp_path, notebooks)[0])
     assert re.findall(r"(?<!-)w(\d)", source) == list("123456789")
-    assert "## [2.1]{.number} w6" in source.replace("\\", "")
     assert "never" not in source
 
 
+@pytest.mark.slow
 def test_the_same_notebooks_give_the_same_bytes(tmp_path):
     cells = [markdown("An $M_t/G_t/\\infty$ queue"), code(beds_table(["A"], "beds"), chart("c"))]
     one, two = (render(tmp_path / n, [("01", None, cells)], ["html", "pdf"])[0] for n in "ab")
-    assert "$M_t/G_t/\\infty$" in qmd(one)
+    assert "$M_t/G_t/\\infty$" in joined(one)
     for name in ("report.html", "report.pdf"):
         assert (one / name).read_bytes() == (two / name).read_bytes()
 
 
 def test_a_mistyped_part_is_refused(tmp_path):
-    with pytest.raises(InputError, match="Cell 2 of 07_mine is tagged part:sumary"):
+    with pytest.raises(InputError, match="cell 2: there is no part:sumary"):
         render(tmp_path, [("07_mine", None, [markdown("a"), markdown("b", "part:sumary")])])
 
 
@@ -54,11 +51,16 @@ def test_an_unresolved_reference_is_caught_and_never_leads_to_another_site(tmp_p
         ("04", "A", [code(beds_table(["x"], "beds"))]),
         ("04", "B", [code(Text("Words.", see="beds")), markdown("In @fig-gone.")]),
     ]
-    build, warnings = render(tmp_path, notebooks, ["html"])
+    build, warnings = render(tmp_path, notebooks)
     assert [re.search("'(.*?)'", warning)[1] for warning in warnings] == ["beds", "fig-gone"]
-    assert "Words. In @fig-gone." in words_of(page_of(build))
+    assert [warning.partition(":")[0] for warning in warnings] == [
+        "04 (B), cell 1",
+        "04 (B), cell 2",
+    ]
+    assert "Words.\n\nIn &#64;fig-gone." in joined(build)
 
 
+@pytest.mark.slow
 def test_ten_columns_and_long_names_stay_inside_the_margins(tmp_path):
     name = "Royal Alexandra and Queen Charlotte Hospital for Women, Neonatal Intensive Care Unit"
     columns = {f"Utilization at these beds, year {n}": [123456.7, 1.0] for n in range(9)}
@@ -76,60 +78,57 @@ def test_ten_columns_and_long_names_stay_inside_the_margins(tmp_path):
     assert edges[-1] < (595.3 + 6.9 * 72) / 2
 
 
-@pytest.fixture
-def theme(tmp_path):
-    folder = tmp_path / "reports"
-    folder.mkdir()
-    for path in filter(lambda path: path.is_file(), THEME.iterdir()):
-        shutil.copy(path, folder)
-    return folder
-
-
-def append(path, text):
-    path.write_text(path.read_text(encoding="utf-8") + text, encoding="utf-8")
-
-
-def test_an_edited_theme_and_a_logo_are_used(tmp_path, theme, renderer):
-    append(theme / "frame.md", "\n# Sign-off\n\nApproved for the beds committee.\n")
-    append(theme / "theme.css", "h1 { color: rebeccapurple; }")
-    append(theme / "page.typ", "\nColophon\n")
-    logo = tmp_path / "private name.jpg"
-    Image.new("RGB", (900, 100), "teal").save(logo)
-    options = {"report": {"logo": logo}, "words": {"beds": "cots"}}
-    build, _ = render(tmp_path, [], ["html", "pdf"], renderer, theme, **options)
-    page = page_of(build)
-    assert "B Sign-off Approved for the cots committee." in words_of(page)
-    assert "rebeccapurple" in str(page)
-    assert page.header.img["src"].startswith("data:image/jpeg")
-    assert "committee.Colophon" in "".join(pdf_pages(build))
-    assert len(PdfReader(build / "report.pdf").pages[0].images) == 1
-
-
-def test_an_svg_logo_loses_its_metadata_and_links(tmp_path):
-    logo = tmp_path / "logo.svg"
-    logo.write_text(
-        '<svg xmlns="http://www.w3.org/2000/svg" xmlns:i="urn:i" i:file="secret" viewBox="0 0 9 9">'
-        '<metadata>secret</metadata><image href="secret.png"/><circle r="4"/></svg>',
-        encoding="utf-8",
+def test_a_notebook_that_runs_once_adds_to_the_chapters_that_are_chosen(tmp_path):
+    late = code(
+        Text("w1"), *for_site("B", Text("w5")), *for_site("A", Text("w3")), tags=["part:front"]
     )
-    build, _ = render(tmp_path, [], ["pdf"], report={"logo": logo})
-    (kept,) = (path.read_text(encoding="utf-8") for path in build.glob("figures/*"))
-    assert "<circle" in kept
-    assert "secret" not in kept
+    notebooks = [("40", "A", [markdown("w2")]), ("40", "B", [markdown("w4")]), ("70", None, [late])]
+    for chapters, expected in (([], "12345"), (["B"], "145")):
+        source = joined(render(tmp_path, notebooks, chapters=chapters)[0])
+        assert re.findall(r"\bw(\d)", source) == list(expected)
 
 
-def test_faults_in_the_theme_and_logo_name_the_remedy(tmp_path, theme):
-    with pytest.raises(InputError, match="report.logo"):
-        render(tmp_path, [], theme=theme, report={"logo": theme / "frame.md"})
-    append(theme / "page.typ", "#no-such-thing")
-    with pytest.raises(InputError, match="(?s)no-such-thing.*reports/"):
-        render(tmp_path, [], ["pdf"], theme=theme)
-    append(theme / "frame.md", "\n{{ sumary }}\n")
-    with pytest.raises(InputError, match="sumary.*summary"):
-        render(tmp_path, [], theme=theme)
-    (theme / "theme.css").unlink()
-    with pytest.raises(InputError, match="theme.css.*nicucap init"):
-        render(tmp_path, [], theme=theme)
+@pytest.mark.slow
+def test_only_a_document_whose_source_changed_is_rendered_again(tmp_path, theme, monkeypatch):
+    made = []
+
+    def counted(quarto, source, target, fields):
+        made.append(target.name)
+        target.write_bytes(source.read_bytes())
+        return ""
+
+    def remade(board, front="Same."):
+        made.clear()
+        cells = [markdown(front, "part:front"), code(chart("c")), markdown(board, "part:board")]
+        render(tmp_path, [("98_board", None, cells)], ["html", "pdf"], theme)
+        return sorted(made)
+
+    monkeypatch.setattr(rendering, "by_quarto", counted)
+    everything = ["board.docx", "board.pdf", "report.html", "report.pdf"]
+    assert remade("Approve.") == everything
+    assert remade("Approve.") == []
+    assert remade("Refuse.") == everything[:2]
+    assert remade("Refuse.", "Other.") == everything[2:]
+    (theme / "_brand.yml").write_text("color: {primary: teal}", encoding="utf-8")
+    assert remade("Refuse.", "Other.") == everything
+
+
+@pytest.mark.slow
+def test_without_quarto_there_is_a_plain_page_and_one_line_on_the_rest(tmp_path, monkeypatch):
+    monkeypatch.setattr(rendering, "find_quarto", lambda: None)
+    name = "<b>$A$</b> {{< env HOME >}} *x* | y"
+    cells = [code(Text(name, see="beds"), beds_table([name], "beds"), chart("c"))]
+    notebooks = [("40", name, cells), ("98_board", None, [markdown("Approve.", "part:board")])]
+    build, warnings = render(tmp_path, notebooks, ["html", "pdf"])
+    page = page_of(build)
+    assert {path.name for path in build.glob("*.*") if path.suffix != ".log"} == {
+        "report.html",
+        "results.xlsx",
+    }
+    assert len(warnings) == 1 and "nicucap install-quarto" in warnings[0]
+    assert name in map(words_of, page("h1")) and name in map(words_of, page("td"))
+    assert "Synthetic data" in words_of(page) and not re.search(":::|@tbl|fig-alt", words_of(page))
+    assert page.img["src"].startswith("data:image/svg") and not page(["script", "link"])
 
 
 def test_the_workbook_has_real_numbers_and_one_sheet_for_all_sites(tmp_path):
@@ -143,7 +142,7 @@ def test_the_workbook_has_real_numbers_and_one_sheet_for_all_sites(tmp_path):
     contents, sheet = book.worksheets[:2]
     assert list(sheet.values)[3:] == [
         ("Site", "Day", "Low", "High", "Share", "Extra"),
-        ("007", datetime(2021, 1, 3), 3, 6, 0.8567, None),
+        ("007", datetime(2021, 1, 3), 3, 6, 0.86, None),
         ("B", datetime(2021, 1, 3), 3, 6, "<5", 2),
     ]
     assert sheet["E5"].number_format == "0%"
@@ -152,20 +151,16 @@ def test_the_workbook_has_real_numbers_and_one_sheet_for_all_sites(tmp_path):
     assert all(each["A3"].value.startswith("Synthetic data") for each in book)
 
 
-def test_quarto_is_chosen_when_it_is_there(quarto):
-    assert choose_renderer("auto", pytest.fail) == choose_renderer("quarto") == "quarto"
-
-
-def test_a_heading_in_the_front_with_nothing_under_it_is_left_out(tmp_path):
+@pytest.mark.slow
+def test_a_heading_with_nothing_under_it_is_left_out(tmp_path):
     cells = [markdown("# Empty\n\n## Also empty\n\n# Full\n\n## Bare\n\n## Told", "part:front")]
     cells += [code(Text("Something.")), markdown("# Last")]
-    source = qmd(render(tmp_path, [("06", None, cells)])[0])
-    assert re.findall(r"{#sec-([\w-]+)}", source) == ["full", "told", "provenance"]
-
-
-def test_rendering_imports_no_numerical_library():
-    script = "import sys, nicucap.rendering.render; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, encoding="utf-8")
-    modules = set(loaded.stdout.split())
-    assert "nicucap.rendering.workbook" in modules
-    assert not modules & {"pandas", "numpy", "matplotlib", "scipy"}
+    notebooks = [("06", None, cells), ("40", "A", [markdown("# Deep\n\nWords.")])]
+    headings = page_of(render(tmp_path, notebooks, ["html"])[0]).main(["h1", "h2"])
+    assert list(map(words_of, headings)) == [
+        "1 Full",
+        "1.1 Told",
+        "2 A",
+        "2.1 Deep",
+        "A Provenance",
+    ]

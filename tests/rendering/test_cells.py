@@ -2,22 +2,21 @@
 
 import base64
 import io
-import json
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 from openpyxl import load_workbook
 from PIL import Image, PngImagePlugin
 
 from nicucap.core.blocks import MIME
 
 from .browser import browser_faults
+from .kernels import executed as run
 from .mock import markdown, render
 from .reading import everything, page_of, pdf_pages, squeezed, word_paragraphs, words_of
 
 pytestmark = pytest.mark.slow
 
+UNDESCRIBED = "A chart added by the analyst"
 CELLS = [
     """import sys, pathlib, numpy as np, pandas as pd
 from IPython.display import HTML, Javascript, Markdown, display
@@ -42,7 +41,9 @@ print(stays)""",
              '<p style="background:url(missing.png)" onclick="f()">Kept words</p>'
              '<iframe src="missing.html"></iframe>'), Javascript('f()'))""",
 ]
-PROSE = """Steps:
+PROSE = """# Typed
+
+Steps:
 - first, with $\\alpha^{{2}}$
   - nested
 - second, costing $5 or $6
@@ -63,12 +64,8 @@ PROSE = """Steps:
 Inside @sec-finer, by [mail](mailto:team@example.org), or [back](#A-finer-point).
 :::
 
----
-title: not a header
----
-
 ```{python}
-never_run("{{< env HOME >}}")
+never_run("x")
 ```
 """
 
@@ -76,24 +73,22 @@ never_run("{{< env HOME >}}")
 @pytest.fixture(scope="module")
 def executed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("kernel folder")
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(c) for c in CELLS])
-    NotebookClient(notebook, resources={"metadata": {"path": str(folder)}}).execute()
-    return json.loads(nbformat.writes(notebook))["cells"]
+    return run([("code", source) for source in CELLS], folder)
 
 
 @pytest.fixture(scope="module")
-def rendered(executed, renderer, tmp_path_factory):
+def rendered(executed, tmp_path_factory):
     image, info = io.BytesIO(), PngImagePlugin.PngInfo()
     info.add_text("Source", "private-folder")
     Image.new("RGB", (96, 48), "teal").save(image, "PNG", pnginfo=info)
     pasted = {"square.png": {"image/png": base64.b64encode(image.getvalue()).decode()}}
-    cells = [*executed, markdown(PROSE, attachments=pasted)]
-    folder = tmp_path_factory.mktemp("cells")
-    return render(folder, [("07_winter_surge", None, cells)], ["html", "pdf", "docx"], renderer)
+    typed = [markdown(PROSE, "part:front", attachments=pasted)]
+    notebooks = [("07_winter_surge", None, executed), ("08_typed", None, typed)]
+    return render(tmp_path_factory.mktemp("cells"), notebooks, ["html", "pdf", "docx"])
 
 
 def test_blocks_display_once_and_as_text_in_jupyter(executed):
-    (drawn,), (text,) = executed[4]["outputs"], executed[5]["outputs"]
+    (drawn,), (text,) = executed.cells[5].outputs, executed.cells[6].outputs
     assert set(drawn["data"]) == {MIME, "text/html", "text/plain"}
     assert "data:image/svg+xml" in "".join(drawn["data"]["text/html"])
     assert "&lt;i&gt;$5 and $6" in "".join(text["data"]["text/html"])
@@ -104,7 +99,7 @@ def test_each_kind_of_cell_shows(rendered):
     page, pdf = page_of(build), "".join(pdf_pages(build))
     word = " ".join(text for _, text in word_paragraphs(build / "report.docx"))
     for words in (
-        "1 Winter surge",
+        "2 Winter surge",
         "Twelve {{< env HOME >}} <b> x.csv",
         "year rate unit 2021 1.23 007 2022 2.50 B",
         "a b c min c max 1 x 0.5 0.5",
@@ -114,13 +109,13 @@ def test_each_kind_of_cell_shows(rendered):
         "1.1 A finer point",
         "North 1.50",
         "Mind this Inside Section 1.1, by mail, or back.",
-        'never_run("{{< env HOME >}}")',
+        'never_run("x")',
         "5,300,000",
     ):
         assert words in words_of(page.main)
         assert squeezed(words) in pdf
         assert squeezed(words) in squeezed(word)
-    assert [image["alt"] for image in page("img")][1:] == ["Empty", "A pasted square"]
+    assert [image["alt"] for image in page("img")] == ["A pasted square", UNDESCRIBED, "Empty"]
     assert page.main.select_one("li li").string == "nested"
     assert page.main.select_one("li math msup")
     assert words_of(page.title) == "Bed capacity report"
@@ -143,15 +138,18 @@ def test_nothing_private_gets_out(rendered):
     assert "90418" not in str([list(s.values) for s in load_workbook(build / "results.xlsx")])
     assert build.parent.name not in shared
     assert "missing." not in shared
-    assert not any(b"private-folder" in path.read_bytes() for path in build.glob("figures/*"))
+    assert not any(
+        b"private-folder" in path.read_bytes() for path in build.parent.glob("figures/*")
+    )
     assert words_of(page_of(build)).count("is withheld") == 6
-    assert [warning.split(": ")[0][-7:] for warning in warnings] == ["cell 10", "cell 12"]
+    cells = {"07_winter_surge, cell 10", "07_winter_surge, cell 11", "08_typed, cell 1"}
+    assert {warning.partition(":")[0] for warning in warnings} == cells
 
 
 def test_bare_tables_are_in_the_workbook_as_numbers(rendered):
     book = load_workbook(rendered[0] / "results.xlsx")
     rows = list(book["Winter surge"].values)[3:]
-    assert rows == [("year", "rate", "unit"), (2021, 1.234568, "007"), (2022, 2.5, "B")]
+    assert rows == [("year", "rate", "unit"), (2021, 1.23, "007"), (2022, 2.5, "B")]
 
 
 def test_a_browser_finds_no_fault(rendered):

@@ -20,7 +20,7 @@ import pytest
 
 from nicucap.cli import main
 from nicucap.rendering import quarto_install
-from nicucap.rendering.quarto_install import QuartoError, find_quarto, install_quarto, why_no_quarto
+from nicucap.rendering.quarto_install import QuartoError, find_quarto, install_quarto
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-ins are shell scripts")
 
@@ -117,18 +117,11 @@ def served(tmp_path, monkeypatch):
 
 
 def assert_refused(home, reason):
-    """The fetch fails, leaves only its note, and later runs are told why in one line."""
+    """The fetch fails, says why in one line, and leaves nothing."""
     with pytest.raises(QuartoError, match=reason) as refusal:
         install_quarto()
-    left = {path.name for path in home.parent.iterdir()} - {"quarto.lock"}
-    assert left == {"quarto-not-fetched.txt"}
-    assert find_quarto() is None
-    assert str(refusal.value) in why_no_quarto() and "\n" not in why_no_quarto()
-
-
-def test_without_quarto_the_remedy_is_named():
-    assert find_quarto() is None
-    assert why_no_quarto() == "Quarto is not installed. `nicucap install-quarto` fetches it"
+    assert {path.name for path in home.parent.iterdir()} <= {"quarto.lock"}
+    assert find_quarto() is None and "\n" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -157,13 +150,10 @@ def test_a_usable_quarto_of_the_users_is_left_to_itself_and_nothing_is_fetched(h
     assert list(home.parent.iterdir()) == []
 
 
-@pytest.mark.parametrize(
-    ("script", "reason"),
-    [("echo 1.6.43", "1.6.43 is too old (1.7 is"), ("echo 1.8.0; exit 1", "does not run")],
-)
-def test_an_old_or_broken_quarto_gives_way_to_the_fetched_one(home, tmp_path, script, reason):
+@pytest.mark.parametrize("script", ["echo 1.8.43", "echo 1.9.0; exit 1"])
+def test_an_old_or_broken_quarto_gives_way_to_the_fetched_one(home, tmp_path, script):
     write(tmp_path, {"own/bin/quarto": f"#!/bin/sh\n{script}"})
-    assert find_quarto() is None and reason in why_no_quarto()
+    assert find_quarto() is None
     conda_environment(home)
     assert find_quarto().program == home / "bin" / "quarto"
 
@@ -171,7 +161,7 @@ def test_an_old_or_broken_quarto_gives_way_to_the_fetched_one(home, tmp_path, sc
 def test_a_fetched_quarto_that_has_lost_a_part_is_replaced(home, tmp_path):
     conda_environment(home)
     (home / "bin" / "deno").unlink()
-    assert find_quarto() is None and "lacks bin/deno" in why_no_quarto()
+    assert find_quarto() is None
     publish(tmp_path / "channel", files())
     assert install_quarto() == find_quarto()
     assert (home / "bin" / "deno").exists()

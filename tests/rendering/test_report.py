@@ -1,4 +1,4 @@
-"""A whole report, under each renderer."""
+"""A whole report."""
 
 import re
 
@@ -9,7 +9,7 @@ from nicucap.core.blocks import Text
 
 from .browser import browser_faults
 from .mock import SENTENCE, beds_table, board_report, code, markdown, render
-from .reading import page_of, pdf_pages, qmd, squeezed, words_of
+from .reading import joined, page_of, pdf_pages, squeezed, words_of
 
 pytestmark = pytest.mark.slow
 
@@ -17,13 +17,12 @@ SITES = ["Hôpital Sainte-Justine de Montréal", "Łódź", *(f"Site {n}" for n 
 
 
 @pytest.fixture(scope="module")
-def build(renderer, tmp_path_factory):
+def build(tmp_path_factory):
     report = {"organization": "Northern Network", "period": "2016 to 2023", "paper": "letter"}
     folder, warnings = render(
         tmp_path_factory.mktemp("report"),
         board_report(SITES, charts=1),
         ["html", "pdf"],
-        renderer,
         report=report,
         words={"bed": "cot", "beds": "cots"},
     )
@@ -98,7 +97,7 @@ def test_only_long_tables_break_and_they_repeat_their_headers(build):
 
 
 def test_no_heading_or_caption_ends_a_page(build):
-    titles = page_of(build).main.select("h1, h2, h3, .fitted figcaption")
+    titles = page_of(build).main.select("h1, h2, h3, figcaption.quarto-float-tbl")
     endings = [squeezed(words_of(title)) for title in titles]
     for page in pdf_pages(build):
         assert not page.rpartition("Cotcapacityreport")[0].endswith(tuple(endings))
@@ -116,7 +115,7 @@ def test_no_chapter_starts_at_the_foot_of_a_page(tmp_path):
 
 
 def test_the_source_and_the_page_hold_no_code(build):
-    assert "hidden_code" not in qmd(build)
+    assert "hidden_code" not in joined(build)
     assert page_of(build)("script") == []
 
 
@@ -143,9 +142,9 @@ def test_real_data_on_a4_has_no_mark_and_no_empty_appendix(tmp_path):
     assert not (build / "report.html").exists()
 
 
-def test_a_long_list_of_contents_starts_its_own_page(renderer, tmp_path):
+def test_a_long_list_of_contents_starts_its_own_page(tmp_path):
     chapters = "\n\n".join(f"# Chapter {number}\n\nWords." for number in range(110))
     cells = [code(*[Text(SENTENCE)] * 20, tags=["part:summary"]), markdown(chapters, "part:front")]
-    build, _ = render(tmp_path, [("06_summary", None, cells)], ["pdf"], renderer)
+    build, _ = render(tmp_path, [("06_summary", None, cells)], ["pdf"])
     first, second, *_ = pdf_pages(build)
     assert "Contents" not in first and second.startswith("Contents")

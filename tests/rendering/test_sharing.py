@@ -4,12 +4,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from openpyxl import load_workbook
 
+from nicucap.core.blocks import Text
+from nicucap.core.plain_text import escaped
 from nicucap.parameters.schema import Parameters
 from nicucap.rendering.sharing import Screen
 
 from .mock import code, printed, render
-from .reading import qmd
+from .reading import joined
 
 SCREEN = Screen(Parameters(columns={"admitted": "Entrée", "patient": "Dossier"}))
 STAYS = pd.DataFrame(
@@ -103,7 +106,7 @@ def test_printed_summaries_are_kept(printout):
 def test_a_long_printout_is_cut_short(tmp_path):
     lines = "\n".join(f"line{number}" for number in range(1, 300))
     build, warnings = render(tmp_path, [("07", None, [code(printed(lines))])])
-    assert "line200\n    …" in qmd(build)
+    assert "line200\n    …" in joined(build)
     assert len(warnings) == 1
 
 
@@ -113,5 +116,12 @@ def test_frames_of_stays_are_withheld_and_summaries_are_kept(tmp_path):
     columns = {"admitted": "Entrée", "patient": "Dossier"}
     build, warnings = render(tmp_path, [("07", None, cells)], columns=columns)
     assert [w.partition(":")[0] for w in warnings] == [f"07, cell {n}" for n in range(1, 6)]
-    assert qmd(build).count("| B | 7.5 |") == 2
-    assert "| 2 Mar 2021 | 0 |" in qmd(build)
+    assert str(list(load_workbook(build / "results.xlsx")["Contents"].values)).count("07") == 6
+    assert "2021-03-04" not in (build.parent / "report.ipynb").read_text(encoding="utf-8")
+
+
+def test_a_path_in_a_sentence_is_cut_though_its_markdown_escapes_it(tmp_path):
+    path = r"C:\Users\ann_lee\stays.csv"
+    cells = [code(Text(f"Read {path}.", markdown=f"*Read* {escaped(path)}."))]
+    source = joined(render(tmp_path, [("07", None, cells)])[0])
+    assert "Read stays.csv." in source and "Users" not in source

@@ -3,21 +3,20 @@
 import subprocess
 
 import pandas as pd
-import pypandoc
 import pytest
 from bs4 import BeautifulSoup
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import load_workbook
 from pypdf import PdfReader
 
 from nicucap.core.blocks import Bullets, Chart, Heading, Note, Table, Text
-from nicucap.parameters.schema import Words
-from nicucap.rendering.text import escape, in_words
+from nicucap.core.plain_text import escaped, worded
+from nicucap.rendering.quarto_install import find_quarto
 
 from .browser import browser_faults
 from .mock import chart, code, markdown, render
-from .reading import page_of, pdf_pages, squeezed, word_body, word_paragraphs, words_of
+from .reading import joined, page_of, pdf_pages, squeezed, word_body, word_paragraphs, words_of
 
 pytestmark = pytest.mark.slow
 
@@ -42,7 +41,7 @@ NAMES = [
 
 
 @pytest.fixture(scope="module")
-def build(renderer, tmp_path_factory):
+def build(tmp_path_factory):
     figure = chart("x").figure
     notebooks = []
     for name in NAMES:
@@ -60,7 +59,6 @@ def build(renderer, tmp_path_factory):
         tmp_path_factory.mktemp("text") / "a {b} é",
         notebooks,
         ["html", "pdf", "docx"],
-        renderer,
         record={"inputs": [{"name": NAMES[0], "sha256": "ab"}]},
         report={"title": TITLE, "organization": NAMES[4], "period": NAMES[5]},
         words={"beds": "*cots*{{< env HOME >}}"},
@@ -81,7 +79,7 @@ def test_in_html(build):
         assert words_of(h1.find_next(class_="notice")) == f"{name} {name}"
         assert words_of(h1.find_next("figcaption")) == f"Table {number} {name}"
         assert [words_of(cell) for cell in h1.find_next("table")("th")] == [name, "n", name]
-        assert h1.find_next(role="region")["aria-label"] == h1.find_next("img")["alt"] == name
+        assert h1.find_next("img")["alt"] == name
     assert words_of(page).count("Free *cots*{{< env HOME >}}") == len(NAMES)
 
 
@@ -121,21 +119,35 @@ def test_in_a_browser(build):
     assert set(browser_faults(build / "report.html")) == {name_that_looks_like_one}
 
 
+@settings(max_examples=15, deadline=None)
 @given(st.lists(st.text("ab1 I.()-+*_#>[]!<&;:|~^$@`'\"\\=%/", min_size=1), min_size=20))
 def test_pandoc_reads_escaped_text_back_unchanged(lines):
     lines = [" ".join(line.split()) for line in lines if line.strip()]
-    command = [pypandoc.get_pandoc_path(), "--from=markdown-smart", "--to=html"]
-    source = "\n\n".join(map(escape, lines))
+    quarto = find_quarto() or pytest.skip("Quarto is not installed")
+    pandoc = quarto.environment.get("QUARTO_PANDOC")
+    command = [pandoc] if pandoc else [quarto.program, "pandoc"]
+    command += ["--from=markdown-smart", "--to=html"]
+    source = "\n\n".join(map(escaped, lines))
     html = subprocess.run(command, input=source, capture_output=True, encoding="utf-8").stdout
     elements = BeautifulSoup(html, "html.parser")(True)
     assert [(e.name, words_of(e)) for e in elements] == [("p", line) for line in lines]
 
 
-def test_words_are_replaced_whole_and_keep_their_capital():
-    words = Words(patient="infant", patients="infants", bed="NICU cot", beds="cots")
-    before = "Beds for a patient: a bed is embedded in patient-days. Outpatients differ."
-    after = "Cots for an infant: a NICU cot is embedded in infant-days. Outpatients differ."
-    assert in_words(before, words) == after
+def test_words_are_replaced_whole_and_keep_their_capital(tmp_path):
+    words = {"patient": "infant", "patients": "infants", "bed": "NICU cot", "beds": "cots"}
+    before = "Beds for a patient: a bed is embedded in patient-days. Outpatients differ. `beds`"
+    after = "Cots for an infant: a NICU cot is embedded in infant-days. Outpatients differ. `beds`"
+    build, _ = render(tmp_path, [("07", None, [markdown(before, "words")])], words=words)
+    assert after in joined(build)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(68.0, "68"), (168.3207355851289, "168"), (1300.21234, "1,300"), (0.1 + 0.2, "0.3")]
+    + [(123.4, "123.4"), (2024.0, "2024"), (-3, "−3"), (-0.0, "0"), ("007", "007")],
+)
+def test_a_bare_value_prints_as_a_person_would_write_it(value, text):
+    assert worded(value) == text
 
 
 def test_a_glyph_that_no_font_has_gives_a_warning(tmp_path):

@@ -1,11 +1,10 @@
-"""The Word files and the board paper, and that the two renderers write the same."""
+"""The Word files and the board paper."""
 
 import getpass
 import re
 import shutil
 import subprocess
 import tempfile
-import unicodedata
 import zipfile
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from pypdf import PdfReader
 
 from nicucap.core.blocks import Bullets, Text
 from nicucap.core.errors import InputError
-from nicucap.rendering import engines
 from tools.make_reference_docx import parts, reference_docx
 
 from .mock import THEME, beds_table, board_report, chart, code, markdown, render
@@ -40,26 +38,13 @@ NOTEBOOKS = [
 
 
 @pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    """Every format, by the renderer that is asked for."""
-    builds = {}
-
-    def build(renderer):
-        if renderer not in builds:
-            folder = tmp_path_factory.mktemp("word")
-            Image.new("RGB", (90, 30), "teal").save(folder / "logo.png")
-            report = {"organization": "Wards & Co", "logo": folder / "logo.png", "paper": "letter"}
-            formats = ["html", "pdf", "docx"]
-            builds[renderer], warnings = render(folder, NOTEBOOKS, formats, renderer, report=report)
-            assert warnings == []
-        return builds[renderer]
-
-    return build
-
-
-@pytest.fixture
-def build(built, renderer):
-    return built(renderer)
+def build(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("word")
+    Image.new("RGB", (90, 30), "teal").save(folder / "logo.png")
+    report = {"organization": "Wards & Co", "logo": folder / "logo.png", "paper": "letter"}
+    made, warnings = render(folder, NOTEBOOKS, ["html", "pdf", "docx"], report=report)
+    assert warnings == []
+    return made
 
 
 def test_headings_tables_and_figures_are_words_own(build):
@@ -116,25 +101,7 @@ def test_the_board_paper_stands_alone_in_both_formats(build, tmp_path):
     assert listed[-1] == ("Options", "Table 1 (board paper)")
 
 
-def test_the_renderers_write_the_same_words_and_numbers(built, quarto):
-    def read(build):
-        # Versions of Typst differ on whether an accent in a formula precedes its letter.
-        pages = [
-            "".join(c for c in page if not unicodedata.combining(c))
-            for name in ("report.pdf", "board.pdf")
-            for page in pdf_pages(build, name)
-        ]
-        word = [
-            text for n in ("report", "board") for _, text in word_paragraphs(build / f"{n}.docx")
-        ]
-        texts = [words_of(page_of(build).body), *pages, *word]
-        return [re.sub("Pandoc ?and ?Typst|Quarto", "", text) for text in texts]
-
-    assert read(built("quarto")) == read(built("pandoc"))
-
-
-def test_a_hospitals_reference_document_gives_its_look_and_nothing_private(tmp_path, renderer):
-    theme = shutil.copytree(THEME, tmp_path / "reports", ignore=shutil.ignore_patterns("output"))
+def test_a_hospitals_reference_document_gives_its_look_and_nothing_private(tmp_path, theme):
     own = {name: xml.replace("Arial", "Georgia") for name, xml in parts().items()}
     template = '<w:attachedTemplate r:id="rId1"/><w:compat>'
     own["word/settings.xml"] = own["word/settings.xml"].replace("<w:compat>", template)
@@ -148,7 +115,7 @@ def test_a_hospitals_reference_document_gives_its_look_and_nothing_private(tmp_p
         for name, xml in own.items():
             docx.writestr(name, xml)
     cells = [code(chart("c"))]
-    build, _ = render(tmp_path, [("07", None, cells)], ["docx"], renderer, theme)
+    build, _ = render(tmp_path, [("07", None, cells)], ["docx"], theme)
     made = unzipped(build / "report.docx")
     assert "Georgia" in made["word/styles.xml"]
     text = "\n".join(xml for name, xml in made.items() if "media" not in name)
@@ -157,13 +124,7 @@ def test_a_hospitals_reference_document_gives_its_look_and_nothing_private(tmp_p
     assert not re.search(rf"\b{re.escape(getpass.getuser())}\b", text)
 
 
-def test_a_theme_from_before_word_and_the_glossary_has_both(tmp_path):
-    theme = shutil.copytree(THEME, tmp_path / "reports", ignore=shutil.ignore_patterns("output"))
-    (theme / "frame.md").write_text("{{ front }}\n\n{{ appendices }}\n", encoding="utf-8")
-    (theme / "reference.docx").unlink()
-    build, _ = render(tmp_path, [("90", None, GLOSSARY)], ["docx"], theme=theme)
-    assert ("Heading1", "A Glossary and references") in word_paragraphs(build / "report.docx")
-    assert "Arial" in unzipped(build / "report.docx")["word/styles.xml"]
+def test_a_reference_document_that_is_none_is_refused(tmp_path, theme):
     (theme / "reference.docx").write_text("not a document", encoding="utf-8")
     with pytest.raises(InputError, match="reference.docx is not a Word document"):
         render(tmp_path, [], ["docx"], theme=theme)
@@ -173,7 +134,7 @@ def test_the_bundled_reference_document_is_what_its_script_writes():
     assert (THEME / "reference.docx").read_bytes() == reference_docx()
 
 
-def test_quarto_never_works_on_the_share_that_holds_the_run(tmp_path, monkeypatch, quarto):
+def test_quarto_never_works_on_the_share_that_holds_the_run(tmp_path, monkeypatch):
     """Imitates cmd.exe, which refuses a UNC path as its working folder. The Quarto is real."""
     share, run, folders = tmp_path / "share", subprocess.run, []
 
@@ -183,7 +144,7 @@ def test_quarto_never_works_on_the_share_that_holds_the_run(tmp_path, monkeypatc
             assert not folders[-1].is_relative_to(share), "UNC paths are not supported."
         return run(command, cwd=cwd, **options)
 
-    monkeypatch.setattr(engines.subprocess, "run", as_on_windows)
-    build, _ = render(share, [("07", None, [markdown("Some words.")])], ["html"], "quarto")
+    monkeypatch.setattr(subprocess, "run", as_on_windows)
+    build, _ = render(share, [("07", None, [markdown("Some words.")])], ["html"])
     assert "Some words." in words_of(page_of(build))
     assert len(folders) == 1 and not folders[0].exists()
