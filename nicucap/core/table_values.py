@@ -69,6 +69,8 @@ class Grid:
         header, *body = (row for row in rows if len(row) == max(map(len, rows)))
         columns = []
         for name, *cells in zip(header, *body, strict=True):
+            if not name and all(re.fullmatch(r"(?!(19|20)\d\d$)\d+", cell) for cell in cells):
+                continue  # A frame's row numbers.
             if cells and all(_NUMBER.fullmatch(cell) for cell in cells):
                 values = [float(c.translate(_AS_PYTHON).replace("%", "e-2")) for c in cells]
                 format = re.sub(r"\d", "0", re.sub(r"^[^.%]*", "0", cells[0]))

@@ -9,7 +9,7 @@ from typing import Any
 
 import nbformat
 
-from nicucap.core.blocks import MIME, capital
+from nicucap.core.blocks import MIME, Payload, capital
 from nicucap.core.errors import InputError
 from nicucap.core.plain_text import escaped
 from nicucap.rendering.cells import NOT_PROSE, Piece, Reader
@@ -43,7 +43,7 @@ def collect(notebooks: Iterable[Executed], reader: Reader) -> list[Piece]:
         repeated = first_site.setdefault(name, site) != site
         cells = nbformat.v4.reads(notebook.path.read_text(encoding="utf-8")).cells
         own: list[Piece] = []
-        for cell, following in zip(cells, [*cells[1:], {}], strict=False):
+        for cell, following in zip(cells, [*cells[1:], nbformat.NotebookNode()], strict=False):
             place = cell.metadata.get("nicucap", {"part": "none"})
             part = place["part"] or ("site" if site else None)
             shared = part in ("method", "glossary")
@@ -68,7 +68,7 @@ def _read(cell: Any, following: Any, at: Piece, reader: Reader) -> list[Piece]:
     """The pieces of a cell. The `following` one has the values of its inline expressions."""
     reader.at = at
     shown = (output.get("data", {}).get(MIME, {}) for output in following.get("outputs", []))
-    values = next((block for block in shown if block.get("kind") == "values"), {})
+    values: Payload = next((block for block in shown if block.get("kind") == "values"), {})
     if cell.cell_type == "markdown":
         return [at.saying(reader.filled(cell.source, cell, values))]
     return read_outputs(cell, values, reader)

@@ -60,7 +60,9 @@ def _show_figure(figure: Any) -> None:
 
 def _show_frame(given: Any) -> None:
     shell: Any = get_ipython()
-    whole = len(given) <= _MOST_ROWS or re.search(r"# ?\|.*tbl-", shell.user_ns["In"][-1])
+    whole = len(given) <= _MOST_ROWS or re.search(
+        r"# ?\|.*tbl-", shell.history_manager.input_hist_raw[-1]
+    )
     given = given if whole else given.head(_MOST_ROWS)
     frame = given.to_frame(given.name or "") if given.ndim == 1 else given
     if frame.index.names == [None] and frame.index.isin(range(1900, 2200)).all():

@@ -63,5 +63,5 @@ def _pipes(grid: Grid) -> str:
     if not (columns := grid.printed()):
         return ""
     header, *rows = zip(*(map(escaped, [c.header, *c.cells]) for c in columns), strict=True)
-    rule = ["--:" if column.right else ":--" for column in columns]
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *(rows or [["None"]])])
+    rule = tuple("--:" if column.right else ":--" for column in columns)
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *(rows or [("None",)])])

@@ -15,7 +15,9 @@ function Pandoc(document)
     Code = common.with_braces, CodeBlock = common.with_braces, Str = common.with_braces,
     Image = function(image)
       local alt = image.attributes["fig-alt"] or image.attributes.alt
-      if alt then image.caption = { pandoc.Str(common.braces(alt)) } end
+      -- A slide would print a caption, and takes its description from the title.
+      if alt and FORMAT == "pptx" then image.title = common.braces(alt) end
+      if alt and FORMAT == "docx" then image.caption = { pandoc.Str(common.braces(alt)) } end
       if image.src:find("%.svg$") then
         local inches = not image.attributes.width and not image.attributes.height and common.inches(image)
         if inches then image.attributes.width = inches .. "in" end

@@ -22,10 +22,12 @@ _SHIPPED_COLOURS = {
 """The colours in reference.docx and in Quarto's slides. A hospital's own template has others."""
 _SLIDE_STYLES = {
     r'(<p:titleStyle><a:lvl1pPr) algn="ctr"(.*?)sz="3300"(.*?)"tx1"': r'\1\2sz="2200" b="1"\3"tx2"',
-    r'<a:defRPr sz="(?:2400|2100)"': '<a:defRPr sz="1600"',
-    r'<a:defRPr sz="1350"': '<a:defRPr sz="1100"',
+    r' sz="(?:2400|2100|1050)"': ' sz="1500"',
+    r' sz="1350"': ' sz="1100"',
+    r'(type="subTitle".*?) algn="ctr"(.*?)<a:tint [^>]*>': r"\1\2",
+    r'x="1371600" y="2914650"': 'x="685800" y="2571750"',
 }
-"""Titles at the left in the brand's colour, and type small enough for a table of options."""
+"""For Quarto's slides: titles at the left in the brand's colour, and type that fits a table."""
 _BOX = (
     '<p:spPr><a:xfrm><a:off x="{}" y="{}"/><a:ext cx="{}" cy="{}"/></a:xfrm>'
     '<a:prstGeom prst="rect"/></p:spPr>'
@@ -54,7 +56,9 @@ def finish(path: Path, fields: dict[str, Any]) -> None:
             f'"(?:{old})"': f'"{fields["colours"][key][1:]}"'
             for key, old in _SHIPPED_COLOURS.items()
         },
-        **_SLIDE_STYLES,
+        **(_SLIDE_STYLES if b"4F81BD" in parts.get("ppt/theme/theme1.xml", b"") else {}),
+        # Pandoc adds a picture's file to its description.
+        r'\s*(?:&#10;)*(?:figures|\w+_files)/[\w/-]+\.(?:png|jpe?g)"': '"',
     }
     if fields["paper"] == "letter":
         changes[r'<w:pgSz [^>]*w:h="16838"[^>]*>'] = '<w:pgSz w:w="12240" w:h="15840"/>'

@@ -105,6 +105,8 @@ local function word_div(div)
 end
 
 local function picture(line)
+  -- Quarto's spacer between its tables of one cell.
+  if #line.content == 1 and line.content[1].text == " " then return {} end
   if #line.content == 1 and line.content[1].t == "Image" then return styled("Figure", line.content) end
 end
 

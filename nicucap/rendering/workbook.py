@@ -72,11 +72,12 @@ def _place(piece: Piece, table: Payload) -> str | None:
     return number and f"Table {number}" + " (board paper)" * (piece.part == "board")
 
 
-class _Book(Workbook):  # type: ignore[misc]
+class _Book(Workbook):
     def __init__(self, path: Path, fields: dict[str, Any]) -> None:
         super().__init__(str(path), {"in_memory": True})
         mark = "Synthetic data: these figures describe no real patient or hospital."
-        self.mark, self.colours, self.looks = mark * fields["synthetic"], fields["colours"], {}
+        self.mark, self.colours = mark * fields["synthetic"], fields["colours"]
+        self.looks: dict[tuple[str, str], Any] = {}
         self.set_properties({"title": printable(fields["title"]), "comments": self.mark})
 
     def sheet(self, name: str, title: str, subtitle: str) -> Any:

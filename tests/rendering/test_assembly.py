@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from datetime import datetime
+from html import unescape
 
 import pandas as pd
 import pytest
@@ -57,7 +58,7 @@ def test_an_unresolved_reference_is_caught_and_never_leads_to_another_site(tmp_p
         "04 (B), cell 1",
         "04 (B), cell 2",
     ]
-    assert "Words.\n\nIn &#64;fig-gone." in joined(build)
+    assert "Words.\n\nIn @fig-gone." in unescape(joined(build)) and "@" not in joined(build)
 
 
 @pytest.mark.slow

@@ -163,7 +163,7 @@ def test_on_a_phone(build):
         assert page.evaluate("document.documentElement.scrollWidth") == 390
         # The charts' type is 8.5 points on a drawing 6.9 inches wide.
         assert page.locator("#fig-gap img").bounding_box()["width"] * 8.5 / (6.9 * 72) >= 10
-        proposed = page.locator("#tbl-options td", has_text="54")
+        proposed = page.locator("#tbl-options td", has_text="54").first
         proposed.evaluate("cell => cell.scrollIntoView({inline: 'end', block: 'center'})")
         name, figure = (
             page.locator("#tbl-options tbody th").first.bounding_box(),
