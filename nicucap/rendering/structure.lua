@@ -56,6 +56,9 @@ local function tidy_div(div)
   if div.classes:includes("plotly") and FORMAT ~= "html" then
     return pandoc.Div(pandoc.Para("This chart is interactive. See the web page."), { class = "small-print" })
   end
+  -- Of an output in HTML, Quarto keeps only a table in the other formats.
+  local html = div.classes:includes("cell-output-display") and last and last.format == "html" and last.text
+  if html and FORMAT ~= "html" and not html:find("<table") then div.content = pandoc.read(html, "html").blocks end
   if div.identifier == "summary" then
     return div:walk({ Header = function(header) header.level = math.max(header.level, 2) return header end })
   end
@@ -81,7 +84,10 @@ end
 
 -- nicucap has copied in each image that it could find and clean. Any other would be fetched.
 local function only_ours(image)
-  if image.src:find("^figures/") or image.src:find("^[%w-]+_files/figure%-") then return nil end
+  if image.src:find("^figures/") or image.src:find("^[%w-]+_files/figure%-") then
+    image.attributes["fig-alt"] = image.attributes["fig-alt"] or stringify(image.caption)
+    return image
+  end
   quarto.log.warning("Left out the image " .. image.src)
   return {}
 end
