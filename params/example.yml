@@ -20,7 +20,10 @@ costs:
   nurse: 110000
   cover: 140000
   build: {intensive: 900000, high_dependency: 600000, special: 350000}
+  discount_rate: 0.035
+  life_years: 25
 decision:
+  lead_months: 12
   budget: {2024: 6000000, 2025: 8000000, 2026: 8000000, 2027: 6000000}
 
 # Projected births in the Calgary Zone (Alberta Interactive Health Data, as quoted in the paper).
@@ -50,6 +53,9 @@ network:
   overflow:
     Site 1: [Site 2, Site 3, Site 4, Site 5]
   standard: {at_home: 0.95, in_network: 0.99}
+  minimums:
+    Site 1: {intensive_days: 1000}
+    Site 2: {under_1500g: 100, intensive_days: 2000}
   # Made-up minutes by road.
   travel:
     Site 1: {Site 2: 15, Site 3: 40, Site 4: 70, Site 5: 95}

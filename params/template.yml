@@ -150,7 +150,7 @@ admissions: example_synthetic_stays.csv
 #   far_minutes: 60          # further than this, a family is far from its own site
 
 # projection:
-#   horizon: 2035            # e.g.; by default the last later year of births, else five years on
+#   horizon: 2035            # e.g.; by default the last later year of births, else five years on. At most 50 years on
 #   elasticity: 1.0          # how closely admissions follow births
 #   test_births: true        # false follows births down even where admissions have not
 #   drift: 1.0               # 1.02 adds 2% a year to admissions; or by site, as {North: 1.02}

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 import nicucap as nc
+from nicucap.method import shipped_method
 from nicucap.model.flows.outcomes import Flows
 from nicucap.parameters.demand import Transfers
 from nicucap.parameters.network import Network, Scenario, Standard
 from nicucap.parameters.schema import Parameters
+from tools import shipped
 from tools.network_simulation import (
     Region,
     erlang_b,
@@ -106,11 +108,10 @@ def fitted_years(
     in_beds = {site: recorded[recorded["site"] == site] for site in histories}
     years = {}
     for site, pressure in nc.pressure.find_pressure(histories, in_beds).items():
-        history = histories[site]
-        rates, patterns = nc.calibrated.fit_rates(history, pressure.daily)
-        rates = nc.levels.with_mix(rates, nc.levels.fit_mix(history, params, rates))
-        nights = nc.calibrated.fit_nights(history)
-        days = nc.calibrated.model_occupancy(history, rates, patterns, nights, pressure.daily)
+        look = nc.Look(params, [site], site)
+        fit = shipped_method().fit(histories[site], pressure.daily, look=look, only="calibrated")
+        mix = nc.levels.fit_mix(histories[site], params, fit.occupancy)
+        days = nc.levels.with_mix(fit.occupancy, mix)
         years[site] = days[days["period"] == "ahead"]
     return years
 
@@ -202,12 +203,11 @@ def _passing(seed: int) -> Row:
     """Admissions up by half for 2022 to 2024, planned from data to 2019 with a horizon of 2027."""
     unit = Unit(np.random.default_rng(seed).uniform(1.5, 4), "light", 1461, seed)
     history = unit.history()
-    rates, patterns = nc.calibrated.fit_rates(history)
-    nights = nc.calibrated.fit_nights(history)
-    days = nc.calibrated.model_occupancy(history, rates, patterns, nights)
+    fit, given = shipped.calibrated(history), DEFAULTS.projection.at("A")
+    days, nights = fit.occupancy, fit.nights
     births = dict.fromkeys(["central", "low", "high"], nc.read_births({}))
     growth = nc.calibrated.project_growth(
-        history, days, patterns, births, DEFAULTS.projection, 2027
+        history, days, fit.patterns, births, given, 2027, shipped.eq_3(given)
     )
     change = {"admissions": 1.5, "start": date(2022, 1, 1), "end": date(2024, 12, 31)}
     params = Parameters(scenarios={"Building works": Scenario.model_validate({"changes": change})})

@@ -11,6 +11,7 @@ import nicucap as nc
 from nicucap.model.calibrated.occupancy import is_corrected
 from nicucap.model.history import History
 from nicucap.model.scoring import chance_variance, pinball_loss
+from tools import shipped
 from tools.full_units import Ward
 from tools.simulation import true_beds
 from tools.validation.common import DEFAULTS, Row, in_parallel, show
@@ -55,10 +56,20 @@ def ward(mean: float, days: int, seed: int, **kind: Any) -> Ward:
 
 
 def fitted(history: History, pressure: pd.DataFrame) -> tuple[pd.DataFrame, ...]:
-    rates, patterns = nc.calibrated.fit_rates(history, pressure)
-    nights = nc.calibrated.fit_nights(history)
-    occupancy = nc.calibrated.model_occupancy(history, rates, patterns, nights, pressure)
-    return occupancy, patterns, nights
+    fit = shipped.calibrated(history, pressure)
+    return fit.occupancy, fit.patterns, fit.nights
+
+
+def other_needs(history: History, midnight: pd.DataFrame, peak: pd.DataFrame | None) -> pd.Series:
+    """The beds needed ahead at `midnight`, at the `peak`, and with admissions taken for demand."""
+    admitted = shipped.calibrated(history).occupancy if is_corrected(midnight) else None
+    counts = {"midnight": midnight, "peak": peak, "as_admitted": admitted}
+    needs = {
+        name: nc.calibrated.demand_in(days, "ahead").recommended(DEFAULTS.risk)
+        for name, days in counts.items()
+        if days is not None
+    }
+    return pd.Series(needs, list(counts), float)
 
 
 def _judged(unit: Ward, past: History, pressure: pd.DataFrame) -> Row:
@@ -66,7 +77,7 @@ def _judged(unit: Ward, past: History, pressure: pd.DataFrame) -> Row:
     plans = nc.calibrated.calibrated_capacity(past, occupancy, patterns, DEFAULTS.risk)
     plan = plans[(plans["period"] == "ahead") & (plans["alpha"] == 0.05)].iloc[0]
     need = true_beds(unit.true_occupancy()[-365:], 0.05)
-    others = nc.pressure.other_needs(past, occupancy, None, nights, DEFAULTS.risk).iloc[0]
+    others = other_needs(past, occupancy, None)
     top = nc.pressure.forecast_census(occupancy, patterns, nights)["census"].iloc[-1]
     census = unit.census()[-365:]
     return {
@@ -154,7 +165,7 @@ def _peak_row(unit: Ward) -> Row:
     past = unit.history(1096)
     occupancy, patterns, nights = fitted(past, nc.pressure.find_pressure({"": past})[""].daily)
     peak = nc.pressure.at_daily_peak(past, occupancy, patterns, nights)
-    needs = nc.pressure.other_needs(past, occupancy, peak, nights, DEFAULTS.risk).iloc[0]
+    needs = other_needs(past, occupancy, peak)
     later = replace(unit, cots=None).daily_peak()[1096:]
     need = np.quantile(later, 0.95, method="inverted_cdf")
     return {
@@ -190,7 +201,7 @@ def _verdict_row(item: tuple[float, int, Ward]) -> Row:
     truth = unit.true_occupancy()[365:]
     demand, beds = nc.Demand(truth), true_beds(truth, risk * 1.1)
     over = (unit.census()[365:] > beds).sum()
-    curve = nc.calibrated.fit_nights(unit.history())["staying"].to_numpy()
+    curve = shipped.calibrated(unit.history()).nights["staying"].to_numpy()
     trial = {"method": "", "alpha": 0.05, "days": len(truth), "days_over": over}
     trial |= {"loss": 0, "census": 1, "chance": years * chance_variance(demand, curve, 0.05, 365)}
     found = nc.planning.verdict(nc.planning.score_backtest(pd.DataFrame([trial])), "", 0.05)

@@ -2,12 +2,11 @@
 
 from nicucap.model.pressure.estimate import find_pressure
 from nicucap.model.pressure.forecast import forecast_census
-from nicucap.model.pressure.peak import at_daily_peak, check_clock, other_needs
+from nicucap.model.pressure.peak import at_daily_peak, check_clock
 
 __all__ = [
     "at_daily_peak",
     "check_clock",
     "find_pressure",
     "forecast_census",
-    "other_needs",
 ]

@@ -7,15 +7,11 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.occupancy import (
-    demand_in,
     dispersions,
-    is_corrected,
-    model_occupancy,
     ordinary_days,
     overnight_share,
     seasonal_mean,
 )
-from nicucap.model.calibrated.rates import fit_rates
 from nicucap.model.history import History
 from nicucap.model.pressure.clock import daily_peak, has_times
 from nicucap.parameters.demand import Risk
@@ -91,29 +87,3 @@ def at_daily_peak(
         dispersion=np.maximum(found["dispersion"], by_day),
         level_sd=np.sqrt(variance.clip(lower=0)),
     )
-
-
-def other_needs(
-    history: History,
-    midnight: pd.DataFrame,
-    peak: pd.DataFrame | None,
-    nights: pd.DataFrame,
-    risk: Risk,
-) -> pd.DataFrame:
-    """The beds needed ahead under each way of counting, in one row.
-
-    `midnight` and `peak` are from the occupancies of those names; `peak` is NaN with dates alone.
-    `as_admitted` takes admissions for demand, and is NaN if the rates do so already.
-    """
-
-    def need(occupancy: pd.DataFrame | None) -> float:
-        return np.nan if occupancy is None else demand_in(occupancy, "ahead").recommended(risk)
-
-    admitted = None
-    if is_corrected(midnight):
-        rates, patterns = fit_rates(history)
-        admitted = model_occupancy(history, midnight.assign(**rates), patterns, nights)
-        if risk.at == "peak":
-            admitted = at_daily_peak(history, admitted, patterns, nights)
-    needs = {"midnight": need(midnight), "peak": need(peak), "as_admitted": need(admitted)}
-    return pd.DataFrame([needs], dtype=float)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from nicucap.core.blocks import Block, Table, Text, capital
-from nicucap.core.disclosure import is_small, rounded_count, unless_few
+from nicucap.core.disclosure import is_small, rounded_count, shared_count, shared_counts, unless_few
 from nicucap.model.flows.outcomes import Flows
 from nicucap.model.flows.plans import TODAY
 from nicucap.views.common import drawing
@@ -48,7 +48,9 @@ def _against_record(look: Look, today: pd.DataFrame) -> str:
 def _routes_chart(look: Look, routes: pd.DataFrame) -> list[Block]:
     """Bars for the routes that most patients take for want of a bed."""
     routes = routes.assign(sent=routes["patients"] - routes["planned"])
-    busiest = routes[routes["sent"] >= 1].nlargest(MOST_ROUTES, "sent")
+    busiest = routes[routes["sent"] >= max(look.params.suppress_below, 1)].nlargest(
+        MOST_ROUTES, "sent"
+    )
     if len(busiest) < 2:
         return []
     ends = busiest[["origin", "receiver"]].fillna("out of the network").map(drawing.shortened)
@@ -77,7 +79,10 @@ def where_patients_go(look: Look, flows: Flows, rounded: pd.DataFrame) -> list[B
     is_today, learnt = plan == TODAY, plan == TODAY and first["learnt"]
     given = "With today's {beds}" if learnt else "If no site ever went above today's {beds}"
     given = given if is_today else "With the recommended {beds}"
-    say = look.saying(sites.sum(numeric_only=True), recorded_over=first["recorded_over"])
+    say = look.saying(
+        sites[["turned_away", "out_of_network", "nights_over"]].sum(),
+        recorded_over=first["recorded_over"],
+    )
     sent = (
         "{turned_away:about} {patients} a year" if first["turned_away"] else "almost no {patient}"
     )
@@ -127,10 +132,11 @@ def _recorded_table(look: Look, today: pd.DataFrame) -> Table:
         unless_few([round(_a_year(look, row, column)) for _, row in today.iterrows()], moves, below)
         for column in ("recorded", "recorded_days")
     )
-    over = [rounded_count(count, below) for count in today["recorded_over"].round()]
+    sent = [shared_count(n, below) if isinstance(n, int) else n for n in sent]
+    over = shared_counts(today["recorded_over"].round(), below)
     columns = {
         "Site": today["site"],
-        "Sent away: model": (today["turned_away"], "0"),
+        "Sent away: model": (shared_counts(today["turned_away"], below), "0"),
         "Sent away: record": (sent, "0"),
         "Nights away: model": (today["nights_away"], "0"),
         "Nights away: record": (nights, "0"),

@@ -88,7 +88,7 @@ def full_unit(
     return [Text(text, lead), *picture]
 
 
-def recorded_census(look: Look, plan: pd.DataFrame) -> list[str]:
+def _recorded_census(look: Look, plan: pd.DataFrame) -> list[str]:
     """Sentences on what the site held in its last year, if its `plan` has that."""
     row = plan.iloc[0]
     if not row.get("nights_counted", 0) > 0:
@@ -113,7 +113,7 @@ def census_forecast(
         return None
     census = forecast.set_index("quantile")["census"]
     said = [
-        *([] if plan is None else recorded_census(look, plan)),
+        *([] if plan is None else _recorded_census(look, plan)),
         f"If its {look.beds} stay as they are, expect {census[0.05]:,} to {census[0.95]:,} in the "
         "unit on nine nights in ten.",
     ]

@@ -10,7 +10,7 @@ from nicucap.model.history import History
 from nicucap.model.pressure.clock import daily_peak, has_times, hourly_census
 from nicucap.parameters.demand import Risk
 from tools.full_units import Ward
-from tools.validation.full_units import fitted
+from tools.validation.full_units import fitted, other_needs
 
 FULL = Ward(30 / 9, "light", 1461, 11, cots=30)
 TRUE_NEED = 39
@@ -53,7 +53,7 @@ def test_the_share_turned_away_is_found(refusal, dates_only):
 
 def test_the_need_is_for_demand_and_the_forecast_for_the_census(full):
     history, occupancy, patterns, nights = full
-    needs = nc.pressure.other_needs(history, occupancy, None, nights, Risk()).iloc[0]
+    needs = other_needs(history, occupancy, None)
     assert needs["midnight"] == pytest.approx(TRUE_NEED, abs=2)
     assert needs["as_admitted"] <= 36
     past = occupancy[occupancy["settled"]]
@@ -178,7 +178,7 @@ def test_a_day_unit_needs_its_peak():
     history = with_stays(FULL.history(730), admitted, admitted + 0.25)
     occupancy, patterns, nights = fitted(history, pressure_at(history).daily)
     peak = nc.pressure.at_daily_peak(history, occupancy, patterns, nights)
-    needs = nc.pressure.other_needs(history, occupancy, peak, nights, Risk()).iloc[0]
+    needs = other_needs(history, occupancy, peak)
     assert (needs["midnight"], needs["peak"]) == (0, pytest.approx(50, abs=2))
     with pytest.raises(nc.InputError, match="counts at midnight"):
         nc.calibrated.calibrated_capacity(history, occupancy, patterns, Risk(at="peak"))

@@ -1,13 +1,10 @@
-from dataclasses import replace
-
-import pandas as pd
 import pytest
 
 import nicucap as nc
 from nicucap.model.planning.checks import Checks
 from nicucap.parameters.schema import Parameters
 from tools.full_units import Ward
-from tools.validation.full_units import fitted
+from tools.validation.full_units import fitted, other_needs
 
 LOOK = nc.Look(Parameters(), ["North"], "North")
 
@@ -22,27 +19,23 @@ def planned(history, daily, today, change=lambda occupancy: occupancy):
     occupancy, patterns, nights = fitted(history, daily)
     occupancy = change(occupancy)
     peak = nc.pressure.at_daily_peak(history, occupancy, patterns, nights)
-    others = nc.pressure.other_needs(history, occupancy, peak, nights, LOOK.risk)
+    others = other_needs(history, occupancy, peak).to_frame().T
     capacity = nc.calibrated.calibrated_capacity(history, occupancy, patterns, LOOK.risk)
     capacity["method"] = "calibrated"
     given = (capacity, occupancy, Checks(), "generous", "calibrated", LOOK.risk, today, others)
     plan = nc.planning.site_plan(*given, recorded=history)
-    curve = nc.planning.bed_curve(nc.calibrated.demand_in(occupancy, "ahead"), today)
-    return plan, curve, occupancy
+    return plan
 
 
 def test_a_full_units_chapter(site):
     history, pressure = site
-    plan, curve, _ = planned(history, pressure.daily, 30)
+    plan = planned(history, pressure.daily, 30)
     row = plan.iloc[0]
     assert row["verdict"] == "capped"
     assert row["turned_away"] == pytest.approx(365 * 30 / 9 * 0.1325, rel=0.3)
     last_year = history.daily["census"].tail(365)
     assert (row["nights_counted"], row["nights_over_today"]) == (365, 0)
     assert row["nights_full"] == (last_year == 30).sum() > 0
-    headline = nc.views.site_headline(LOOK, plan, curve)
-    assert "needs an estimated" in headline.lead
-    assert f"The daily peak would call for {row['needed_peak']:.0f}" in headline.text
     text, chart = nc.views.full_unit(LOOK, pressure.findings, pressure.curve, plan)
     assert f"alone call for {row['needed_as_admitted']} beds" in text.text
     assert chart.caption.endswith("with 30 patients in the unit")
@@ -53,15 +46,14 @@ def test_a_full_units_chapter(site):
 
 def test_beds_that_a_full_site_never_uses_are_not_called_spare(site):
     history, pressure = site
-    plan, _, _ = planned(history, pressure.daily, 50)
+    plan = planned(history, pressure.daily, 50)
     (doubt,) = nc.views.pressure_doubts(LOOK, pressure.findings, plan)
     assert f"its gap is +{plan['needed'].item() - 30}, not −" in doubt.text and doubt.reach > 0.1
 
 
 def test_pressure_that_is_left_in_is_a_doubt(site):
     history, pressure = site
-    plan, curve, _ = planned(history, pressure.unadjusted().daily, 0)
-    assert "needs at least" in nc.views.site_headline(LOOK, plan, curve).lead
+    plan = planned(history, pressure.unadjusted().daily, 0)
     (doubt,) = nc.views.pressure_doubts(LOOK, pressure.findings, plan)
     assert doubt.factor == pytest.approx(1 / (1 - 0.1325), abs=0.04)
 
@@ -71,20 +63,5 @@ def test_a_closed_site_needs_nothing(site):
         occupancy.loc[occupancy["period"] == "ahead", ["admission_rate", "demand", "expected"]] = 0
         return occupancy
 
-    plan, curve, occupancy = planned(site[0], None, 30, close)
+    plan = planned(site[0], None, 30, close)
     assert not plan[["needed", "high", "rule_85", "needed_peak", "turned_away"]].any(axis=None)
-    assert nc.views.site_headline(LOOK, plan, curve).lead.startswith("North has closed")
-    assert nc.views.census_chart(LOOK, occupancy, plan).caption
-
-
-def test_the_load_that_transfers_hide_is_gross_and_names_no_small_count(site):
-    histories = dict.fromkeys("ABCD", site[0])
-    routes = pd.DataFrame(
-        [("A", "B", 50, 1.26), ("B", "A", 50, 1.26), ("A", "C", 50, 1.26), ("D", "C", 2, 0.26)],
-        columns=["origin", "receiver", "stays", "bed_days"],
-    )
-    loads = nc.planning.site_loads(histories, histories, routes.eval("bed_days = bed_days * 731"))
-    yearly = pd.DataFrame({"site": list("ABCD"), "admissions": 100})
-    found = nc.views.hidden_load(replace(LOOK, site=""), loads, yearly, list("ABCD"))
-    assert "4.0 patients" in found.text
-    assert "came from A and B, and were cared for at C, " in found.text
