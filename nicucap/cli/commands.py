@@ -10,7 +10,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from nicucap import __version__
 from nicucap.core.errors import InputError
@@ -67,14 +67,25 @@ def _report(options: argparse.Namespace) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """`nicucap check`: print how the extract is read and, with --save, write that down."""
-    from nicucap.reading.check import run_check
+    from nicucap.model.transfers import give_back_transfers
+    from nicucap.reading.check import AfterReadingError, run_check
+    from nicucap.reading.questions import QuestionsError
+    from nicucap.reading.saving import save_answers, save_layout
+
+    def read_reasons(extract: Any, given: Any) -> Any:
+        keys = given.transfers, extract.windows, given.network, given.levels
+        return give_back_transfers(extract.stays, *keys).reasons
 
     source = _sources(options)[1]
     params = source.load()
-    say(run_check(params, options.json))
+    try:
+        say(run_check(params, options.json, read_reasons))
+    except QuestionsError as stop:
+        raise save_answers(source.params_file if options.save else None, stop) from None
+    except AfterReadingError as stop:
+        say(stop.account)
+        raise
     if options.save:
-        from nicucap.reading import save_layout
-
         # With --json, standard output holds the JSON alone.
         print(save_layout(source.params_file, params), file=sys.stderr if options.json else None)
 

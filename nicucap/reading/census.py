@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from nicucap.reading.apply.counts import (
     one_a_day,
     one_site_to_a_row,
 )
-from nicucap.reading.decide.tables import Given, describe_files
+from nicucap.reading.decide.tables import Given, Sources, describe_files
 from nicucap.reading.notes import REASONS, Notes
+from nicucap.reading.questions import asking_once
 from nicucap.reading.values.ids import NOBODY, names_of
 from nicucap.reading.verify import counts as verify
 from nicucap.reading.verify.set_aside import SetAside, listed_rows
@@ -70,19 +71,23 @@ def _believed_days(rows: pd.DataFrame, sites: Sequence[str], notes: Notes) -> pd
     return pd.concat(days, ignore_index=True)[["site", "date", "census", "beds", "reported"]]
 
 
-def read_census(files: Sequence[Path], columns: CensusColumns, reading: Reading) -> Census:
-    """Read daily counts of occupied beds, or raise an `InputError` rather than guess."""
-    notes = Notes()
-    described = describe_files(files, Given(columns, reading), notes)
+def read_census(
+    files: Sources, columns: CensusColumns | None = None, reading: Reading | None = None
+) -> Census:
+    """Read daily counts from files or DataFrames, or raise an `InputError` rather than guess."""
+    return asking_once(partial(_read, files), columns or CensusColumns(), reading or Reading())
 
-    tables = [one_site_to_a_row(t) if t.layout.shape != "counts" else t for t, _ in described]
+
+def _read(files: Sources, columns: CensusColumns, reading: Reading) -> Census:
+    """One pass through the reader, which stops at the first step that has questions."""
+    notes = Notes()
+    tables = describe_files(files, Given(columns, reading), notes)
+    tables = [one_site_to_a_row(t) if t.layout.shape != "counts" else t for t in tables]
     rows, sites = count_rows(tables, notes)
     if rows.empty:
         raise InputError(f"{tables[0].label} has no row with a date and a count. Export it again.")
     rows = one_a_day(_in_period(rows, reading, notes), notes)
 
-    for table, trial in described:
-        verify.refuse_part_of_a_total(table, trial, columns)
     rows = verify_sites(rows, sites, reading, notes).copy()
     SetAside(rows, tables, sites, reading).usable(rows)
     verify.refuse_more_patients_than_beds(rows, tables, columns)

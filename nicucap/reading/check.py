@@ -2,12 +2,13 @@
 
 import json
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from nicucap.core.errors import InputError
 from nicucap.core.records import Window
 from nicucap.parameters.load import BIRTHS_KEYS
 from nicucap.parameters.schema import Parameters
@@ -16,22 +17,20 @@ from nicucap.parameters.text import listing
 from nicucap.reading.births import read_births
 from nicucap.reading.census import Census, read_census
 from nicucap.reading.extract import Extract, read_extract
+from nicucap.reading.notes import aligned
 from nicucap.reading.period.windows import SHORTEST_WINDOW
 from nicucap.reading.verify.counts import MONTHLY_DAYS
 
 WIDTH = 100
 EXAMPLE_ROWS = 8
+MOST_REASONS = 30
 _WINDOW = ("start", "end", "days", "as_of", "starts_full", "completed_only", "closed", "gaps")
 
 
-def _aligned(rows: Sequence[Sequence[str]], right: Iterable[int] = ()) -> list[str]:
-    """Rows as lines, in columns. Those at the positions `right` are set to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    pad = [str.rjust if index in set(right) else str.ljust for index in range(len(widths))]
-    return [
-        "  ".join(fit(cell, width) for fit, cell, width in zip(pad, row, widths, strict=True))
-        for row in rows
-    ]
+class AfterReadingError(InputError):
+    """A stop that came once the extract was read. `account` says how that went."""
+
+    account = ""
 
 
 def _set_aside_lines(set_aside: pd.DataFrame, several: bool) -> list[str]:
@@ -44,7 +43,7 @@ def _set_aside_lines(set_aside: pd.DataFrame, several: bool) -> list[str]:
         place = " ".join(filter(None, [first["file"] * several, first["sheet"], "row"]))
         numbers = ", ".join(shown + ["..."] * (len(part) > len(shown)))
         rows.append((f"{len(part):,}", reason, f"{place}{'s' * (len(part) > 1)} {numbers}"))
-    return _aligned(rows, right=[0]) or ["Nothing"]
+    return aligned(rows, right=[0]) or ["Nothing"]
 
 
 def _account_json(read: Extract | Census, warnings: Sequence[str], **found: Any) -> str:
@@ -68,10 +67,10 @@ def _account_text(
     """The same as text. `what` was read from `files`, and `found` has each section's lines."""
     adjustments = [(f"{count:,}", what) for what, count in read.adjustments.items()]
     sections = {
-        f"Read {what} from {listing((path.name for path in files), 6)}": _aligned(read.understood),
+        f"Read {what} from {listing((path.name for path in files), 6)}": aligned(read.understood),
         **found,
         "Set aside": _set_aside_lines(read.set_aside, len(files) > 1),
-        "Adjusted": _aligned(adjustments, right=[0]),
+        "Adjusted": aligned(adjustments, right=[0]),
         "Warnings": [
             line
             for warning in warnings
@@ -112,7 +111,7 @@ def _levels(extract: Extract, names: Sequence[str]) -> dict[str, dict[str, int]]
 
 def _level_lines(levels: dict[str, dict[str, int]], names: Sequence[str]) -> list[str]:
     rows = [[site, *(f"{count:,}" for count in days.values())] for site, days in levels.items()]
-    return _aligned([["Site", *names], *rows], range(1, len(names) + 1)) if rows else []
+    return aligned([["Site", *names], *rows], range(1, len(names) + 1)) if rows else []
 
 
 def _births(params: Parameters) -> dict[str, dict[str, Any]]:
@@ -150,7 +149,7 @@ def _site_lines(sites: list[dict[str, Any]]) -> list[str]:
         )
         for site in sites
     ]
-    return _aligned([("Site", "Stays", "Open", "Mean stay (days)", "Window", ""), *rows], (1, 2, 3))
+    return aligned([("Site", "Stays", "Open", "Mean stay (days)", "Window", ""), *rows], (1, 2, 3))
 
 
 def _births_line(key: str, births: dict[str, Any]) -> str:
@@ -196,7 +195,7 @@ def check_census(params: Parameters, as_json: bool) -> str:
         for site in sites
     ]
     headers = ("Site", "Days", "Set aside", "Mean census", "Beds", "Dates")
-    found = {"Sites": _aligned([headers, *rows], right=range(1, 5))}
+    found = {"Sites": aligned([headers, *rows], right=range(1, 5))}
     step = census.days.groupby("site")["date"].diff().dt.days.median()
     often = "monthly" if step >= MONTHLY_DAYS else "weekly" if step >= 7 else "daily"
     return _account_text(
@@ -204,8 +203,46 @@ def check_census(params: Parameters, as_json: bool) -> str:
     )
 
 
-def run_check(params: Parameters, as_json: bool) -> str:
-    """Read the extract and the births, match the parameters' site names, and say how it went."""
+def _reason_lines(reasons: list[dict[str, Any]]) -> list[str]:
+    """A line for each of the commonest reasons for a transfer."""
+    rows = [(f"{own['stays']:,}", own["read_as"], own["reason"][:60]) for own in reasons]
+    more = [f"and {len(rows) - MOST_REASONS:,} more (see --json)"] * (len(rows) > MOST_REASONS)
+    return (
+        aligned([("Stays", "Read as", "Reason"), *rows[:MOST_REASONS]], [0]) + more if rows else []
+    )
+
+
+def _extract_account(extract: Extract, params: Parameters, reasons: list, as_json: bool) -> str:
+    """How an extract was read, with the births and the `reasons` for its transfers."""
+    warnings = list(extract.warnings)
+    if params.beds and (without := [site for site in extract.windows if site not in params.beds]):
+        warnings.append(f"`beds` has no figure for {listing(without)}.")
+    by_site = extract.stays.groupby("site")
+    sites = [_site(site, by_site.get_group(site), own) for site, own in extract.windows.items()]
+    levels, births = _levels(extract, params.levels), _births(params)
+    if as_json:
+        return _account_json(
+            extract, warnings, sites=sites, levels=levels, transfer_reasons=reasons, births=births
+        )
+    found = {
+        "Sites": _site_lines(sites),
+        "Care days by level": _level_lines(levels, params.levels),
+        "Reasons for transfers": _reason_lines(reasons),
+        "Births": [_births_line(key, own) for key, own in births.items()],
+    }
+    files = (*params.admissions, *params.care_days)
+    return _account_text(extract, warnings, f"{len(extract.stays):,} stays", files, found)
+
+
+def run_check(
+    params: Parameters,
+    as_json: bool,
+    read_reasons: Callable[[Extract, Parameters], pd.DataFrame] | None = None,
+) -> str:
+    """Read the extract and the births, match the parameters' site names, and say how it went.
+
+    `read_reasons` is the model's table of each transfer `reason`, its `stays` and `read_as`.
+    """
     if params.census and not params.admissions:
         return check_census(params, as_json)
     extract = read_extract(
@@ -216,19 +253,12 @@ def run_check(params: Parameters, as_json: bool) -> str:
         care_days=params.care_days,
         sites=params.beds,
     )
-    beds = resolve_sites(params, extract.windows).beds
-    warnings = list(extract.warnings)
-    if beds and (without := [site for site in extract.windows if site not in beds]):
-        warnings.append(f"`beds` has no figure for {listing(without)}.")
-    by_site = extract.stays.groupby("site")
-    sites = [_site(site, by_site.get_group(site), own) for site, own in extract.windows.items()]
-    levels, births = _levels(extract, params.levels), _births(params)
-    if as_json:
-        return _account_json(extract, warnings, sites=sites, levels=levels, births=births)
-    found = {
-        "Sites": _site_lines(sites),
-        "Care days by level": _level_lines(levels, params.levels),
-        "Births": [_births_line(key, own) for key, own in births.items()],
-    }
-    files = (*params.admissions, *params.care_days)
-    return _account_text(extract, warnings, f"{len(extract.stays):,} stays", files, found)
+    params = resolve_sites(params, extract.windows)
+    try:
+        table = read_reasons(extract, params) if read_reasons else pd.DataFrame({"stays": []})
+    except InputError as error:
+        stop = AfterReadingError(str(error))
+        stop.account = _extract_account(extract, params, [], as_json)
+        raise stop from None
+    reasons = table.sort_values("stays", ascending=False, kind="stable").to_dict("records")
+    return _extract_account(extract, params, reasons, as_json)

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,16 @@ from nicucap.core.errors import InputError
 from nicucap.core.records import Window
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.apply.levels import daily_levels
+from nicucap.reading.apply.off_unit import without_days_off_unit, without_rows_off_unit
+from nicucap.reading.apply.patients import with_twins_apart, with_unreadable_ends
 from nicucap.reading.apply.repeats import merge_repeats
 from nicucap.reading.apply.rows import Rows, described_by, read_rows
 from nicucap.reading.apply.shapes import stays_from_days, to_segments
-from nicucap.reading.decide.tables import Given, describe_files
+from nicucap.reading.decide.tables import Given, Sources, describe_files
 from nicucap.reading.notes import REASONS, Fault, Notes
 from nicucap.reading.period.selection import Cuts
 from nicucap.reading.period.windows import day_number
+from nicucap.reading.questions import asking_once
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.ids import NOBODY, names_of
 from nicucap.reading.values.levels import USUAL_LEVELS
@@ -90,51 +92,60 @@ def _public(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     )
 
 
-def _read_rows(
-    files: Sequence[Path], care_days: Sequence[Path], given: Given, notes: Notes
-) -> Rows:
-    """The files' rows, once their description has been verified. Their cells are then let go."""
-    described = describe_files(files, given, notes, care_days)
-    for table, trial in described:
-        verify.verify_columns(table, trial, notes)
-    tables = [table for table, _ in described]
-    del described, trial
-    rows = read_rows(tables, given.scheme, notes)
-    if rows.frame.empty:
-        raise InputError(f"{tables[0].label} has no rows of stays. Export it again.")
-    return rows
+def _stays_and_days(rows: Rows, given: Given, notes: Notes) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows that are stays or their segments, and those that are care days."""
+    reading = given.reading
+    segments = without_rows_off_unit(to_segments(rows, notes), rows.sites, len(given.levels), notes)
+    segments = with_twins_apart(segments, rows.sites, reading, notes)
+    days = rows.frame.loc[rows.frame["daily"]]
+    if segments.empty or reading.twins_share_ids:
+        days = with_twins_apart(days, rows.sites, reading, notes)
+    return segments, days
 
 
 def read_extract(
-    files: Sequence[Path],
-    columns: Columns,
-    reading: Reading,
+    files: Sources,
+    columns: Columns | None = None,
+    reading: Reading | None = None,
     *,
     levels: Sequence[str] = USUAL_LEVELS,
-    care_days: Sequence[Path] = (),
+    care_days: Sources = (),
     sites: Collection[str] = (),
 ) -> Extract:
-    """Read the stays in some files, or raise an `InputError` rather than guess.
+    """Read the stays in some files or DataFrames, or raise an `InputError` rather than guess.
 
-    `levels` names the levels of care, highest first. `care_days` are files with a row for each
-    patient and day. `sites` are names that the parameters use, which show the column of sites.
+    `levels` names the levels of care, highest first. `care_days` are tables with a row for each
+    patient and day. `sites` are the sites that the parameters name, which are real however small.
     """
-    notes = Notes()
-    rows = _read_rows(files, care_days, Given(columns, reading, levels, sites), notes)
 
-    segments, days = to_segments(rows, notes), rows.frame.loc[rows.frame["daily"]]
+    def read(columns: Columns, reading: Reading) -> Extract:
+        return _read(files, care_days, Given(columns, reading, levels), sites)
+
+    return asking_once(read, columns or Columns(), reading or Reading())
+
+
+def _read(files: Sources, care_days: Sources, given: Given, sites: Collection[str]) -> Extract:
+    """One pass through the reader, which stops at the first step that has questions."""
+    notes, reading = Notes(), given.reading
+    rows = read_rows(describe_files(files, given, notes, care_days), given.scheme, notes)
+    if rows.frame.empty:
+        raise InputError(f"{rows.tables[0].label} has no rows of stays. Export it again.")
+
+    segments, days = _stays_and_days(rows, given, notes)
     lost_days = SetAside(days, rows.tables, rows.sites, reading)
     days = lost_days.usable(days)
     stays, cuts = segments, dict[int, Cuts]()
     if segments.empty:
         stays, cuts = stays_from_days(days, rows, reading.missing_days, notes)
         verify.refuse_scattered_days(days, stays)
-        for table in rows.tables:
-            verify.doubt_day_of_leaving(table, stays, reading, notes)
     stays = verify_sites(stays, rows.sites, reading, notes, sites)
+    if not segments.empty:
+        stays = segments = with_unreadable_ends(stays, rows.sites, reading, notes)
     lost = SetAside(stays, rows.tables, rows.sites, reading)
     stays = lost.usable(merge_repeats(lost.usable(stays), rows.sites, reading, notes))
 
+    if stays.empty:
+        raise InputError("The parameters leave out every stay. Check the keys under `reading`.")
     verify.refuse_shifted(stays, reading)
     order = ["patient", "reason", "origin", "discharged", "admitted", "site"]
     stays = stays.take(np.lexsort([stays[name].to_numpy() for name in order]))
@@ -147,7 +158,7 @@ def read_extract(
     for name in described_by(days) if len(days) else ():
         stays = stays.fillna({name: stays["link"].map(days.groupby("link")[name].first())})
     public = _public(stays, rows)
-    for index, header in enumerate(columns.keep):
+    for index, header in enumerate(given.scheme.columns.keep):
         kept = stays[f"kept_{index}"].to_numpy(dtype=object, na_value=None)
         public[header] = pd.Series(kept, dtype=object)
     if "level" in segments or "days_0" in segments:
@@ -157,8 +168,8 @@ def read_extract(
             own.assign(site_name=names_of(own["site"], rows.sites)) for own in frames
         )
         if (by_day := daily_levels(segments, days, stays, reading, notes)) is not None:
-            public["levels"] = by_day
-    present = [rows.sites[code] for code in stays["site"].unique()]
+            public = without_days_off_unit(public.assign(levels=by_day), len(given.levels), notes)
+    present = list(public["site"].unique())
     set_aside = pd.concat([lost.lost, lost_days.lost])
     set_aside["reason"] = set_aside["fault"].map(REASONS).astype(object)
     doubts = notes.doubts_for(present)

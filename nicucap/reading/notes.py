@@ -1,8 +1,8 @@
-"""What the reader tells its user: notes, doubts, questions, and why a row is set aside."""
+"""What the reader tells its user: notes, doubts, and why a row is set aside."""
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nicucap.core.disclosure import rounded_count
 from nicucap.core.doubts import Doubt
 from nicucap.core.errors import InputError
 from nicucap.parameters.sites import find_site
@@ -95,24 +96,14 @@ def quoted(header: str) -> str:
     return json.dumps(header, ensure_ascii=False)
 
 
-def ask_which(finding: str, *readings: tuple[str, Mapping[str, str]]) -> InputError:
-    """The error for a file that can be read in several ways.
-
-    Each reading is its meaning in words, and the keys that choose it, such as
-    `{"columns.site": '"Ward"'}`. They are shown as YAML that is ready to paste.
-    """
-    lines = [f"{finding} Put one of these in the parameter file."]
-    for meaning, keys in readings:
-        named = " and ".join(f"`{key}`" for key in keys)
-        lines += ["", f"# {meaning} ({named})", f"{next(iter(keys)).partition('.')[0]}:"]
-        lines += [f"  {key.partition('.')[2]}: {value}" for key, value in keys.items()]
-    return InputError("\n".join(lines))
-
-
-def to_paste(keys: Mapping[str, str]) -> str:
-    """Dotted keys of one group as a single line of the parameter file, for a doubt's text."""
-    own = ", ".join(f"{key.partition('.')[2]}: {value}" for key, value in keys.items())
-    return f"`{next(iter(keys)).partition('.')[0]}: {{{own}}}`"
+def aligned(rows: Sequence[Sequence[str]], right: Iterable[int] = ()) -> list[str]:
+    """Rows as lines, in columns. Those at the positions `right` are set to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    pad = [str.rjust if index in set(right) else str.ljust for index in range(len(widths))]
+    return [
+        "  ".join(fit(cell, width) for fit, cell, width in zip(pad, row, widths, strict=True))
+        for row in rows
+    ]
 
 
 def shares_by_site(
@@ -126,14 +117,24 @@ def shares_by_site(
     if not np.any(part):
         return []
     rows = pd.DataFrame({"part": np.asarray(part, dtype=float), "whole": np.asarray(whole)})
+    counted = rows["part"].mod(1).eq(0).all()
     totals = rows.groupby(np.broadcast_to(np.asarray(sites, dtype=object), len(rows))).sum()
     overall = rows["part"].sum() / max(rows["whole"].sum(), 1e-9)
     nameless = totals["part"].get("", 0) / max(rows["whole"].sum(), 1e-9)
     shares = (totals["part"] / totals["whole"]).drop("", errors="ignore").dropna()
+
+    def shown(part: float, whole: float) -> float:
+        """The share from a rounded count, so that it gives no small count back."""
+        return min(
+            (rounded_count(part) if counted else part) / max(whole, 1e-9), max(part / whole, 0.99)
+        )
+
     if shares.between(overall / ALIKE_RATIO, overall * ALIKE_RATIO).all():
-        return [(None, "", float(overall))] if overall > least else []
-    own = [(str(site), f" at {site}", share) for site, share in shares[shares > least].items()]
-    return [(None, "", float(nameless)), *own] if nameless > least else [*own]
+        return [(None, "", shown(*rows.sum()))] if overall > least else []
+    own = [(str(s), f" at {s}", shown(*totals.loc[s])) for s in shares.index[shares > least]]
+    if nameless > least:
+        return [(None, "", shown(totals["part"][""], rows["whole"].sum())), *own]
+    return [*own]
 
 
 @dataclass

@@ -7,24 +7,74 @@ import pandas as pd
 import pytest
 import yaml
 
+from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.extract import read_extract
+from nicucap.reading.questions import QuestionsError
 
 SITES = ["Sainte-Thérèse", "Site 2", "Site 10"]
 HEADERS = ["site", "admission_date", "discharge_date"]
 
 
-def offers(stop):
-    """The parameters of each answer that a stop offers, read from its message."""
-    return [
-        yaml.safe_load(f"{{{keys}}}") for keys in re.findall(r"(?m)^   - .*: `(.*)`$", str(stop))
-    ]
+class Advice:
+    """Follows a stop's advice as a user would: from the words of its message."""
+
+    @staticmethod
+    def offers(stop):
+        """The parameters of each answer that is offered."""
+        lines = re.findall(r"(?m)^   - .*: `(.*)`$", str(stop))
+        return [yaml.safe_load(f"{{{keys}}}") for keys in lines]
+
+    @staticmethod
+    def block(stop):
+        """The block to paste, which ends the message."""
+        found = re.search(r"(?ms)^(columns|census_columns|reading):$.*", str(stop))
+        return yaml.safe_load(found[0]) if found else {}
+
+    def added(self, keys, more):
+        if isinstance(keys, dict) and isinstance(more, dict):
+            return keys | {key: self.added(keys.get(key), value) for key, value in more.items()}
+        return [*keys, *more] if isinstance(keys, list) and isinstance(more, list) else more
+
+    def settle(self, read, is_right, known=None):
+        """The parameters under which `read(**keys)` is right, found only among the answers offered.
+
+        It fails if the file is misread unaided, or if no answers lead to the right result. A user
+        who has the `known` columns takes answers that agree with them, and else ignores a column.
+        """
+
+        def unlike_known(answer):
+            columns = {r: h for r, h in answer.get("columns", {}).items() if r != "ignore"}
+            agrees = all(known.get(role) in (h, h[0]) for role, h in columns.items())
+            return "reading" in answer and answer["reading"] != {"shape": "stays"} or not agrees
+
+        waiting = [(0, {})]
+        for _ in range(40):
+            assert waiting, "No answer that is offered is right."
+            cost, keys = waiting.pop(min(range(len(waiting)), key=lambda at: waiting[at][0]))
+            try:
+                if is_right(read(**keys)):
+                    return keys
+                assert keys, "It was misread with no question."
+            except QuestionsError as stop:
+                first = self.offers(str(stop).split("\n\n")[1])
+                first = sorted(first, key=unlike_known) if known else first
+                waiting[:0] = [(cost + n, self.added(keys, one)) for n, one in enumerate(first)]
+            except InputError:
+                if not keys:
+                    raise
+        pytest.fail("The right answers were not found.")
+
+
+@pytest.fixture(scope="session")
+def advice():
+    return Advice()
 
 
 class Desk:
     """Writes synthetic stays to files in various forms, and reads them back."""
 
-    offers = staticmethod(offers)
+    offers = staticmethod(Advice.offers)
 
     def __init__(self, folder):
         self.folder = folder

@@ -9,7 +9,7 @@ import pyarrow as pa
 from scipy.special import gammaln, softmax
 
 from nicucap.reading.apply.rows import site_codes
-from nicucap.reading.decide.headers import TOTAL, split_count_header
+from nicucap.reading.decide.headers import split_count_header
 from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import Fault, Notes, first_fault, shares_by_site
 from nicucap.reading.values.cells import MISSING_WORDS, is_among, matches
@@ -20,7 +20,9 @@ from nicucap.reading.values.numbers import read_counts, read_percentages, read_r
 MOST_BEDS = 5000
 """No one site has more beds of any kind: the largest hospitals have a few thousand in all."""
 
-_ONLY_TOTAL = f"(?i)^({TOTAL.pattern.removeprefix('(?i)')}|all sites)$"
+_ONLY_TOTAL = (
+    r"(?i)^((grand |sub-?)?(totals?|totaal|totale|sum|summe|(ins)?gesamt|all):?|all sites)$"
+)
 
 
 def one_site_to_a_row(table: Table) -> Table:
@@ -29,6 +31,12 @@ def one_site_to_a_row(table: Table) -> Table:
     split = [split_count_header(header) for header in columns["occupied"]]
     worded = all(role == "occupied" for _, role in split)
     names = [name if worded else h for h, (name, _) in zip(columns["occupied"], split, strict=True)]
+    if len(names) > 1 and len({name.count(".") for name in names}) == 1:
+        # Of `hospital.north.icu` and `hospital.south.icu`, the part that differs is the site.
+        differing = [
+            own for own in zip(*(n.split(".") for n in names), strict=True) if len({*own}) > 1
+        ]
+        names = [".".join(own).strip() for own in zip(*differing, strict=True)] or names
     stacked = {"site": [pa.repeat(name, size) for name in names]}
     stacked["occupied"] = [table.by_header[header] for header in columns["occupied"]]
     for role in columns.keys() & {"available", "free"}:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from nicucap.parameters.extract import Reading
 from nicucap.reading.apply.rows import described_by
-from nicucap.reading.notes import Fault, Notes, ask_which, shares_by_site
+from nicucap.reading.notes import Fault, Notes, shares_by_site
+from nicucap.reading.questions import ask_which
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.ids import NOBODY
 from nicucap.reading.values.numbers import MEASURES

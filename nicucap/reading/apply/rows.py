@@ -11,12 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.extract import Columns
 from nicucap.parameters.sites import find_site, natural_order
 from nicucap.parameters.text import name_key, tidy
 from nicucap.reading.apply.spans import read_spans
-from nicucap.reading.decide.events import direction
-from nicucap.reading.decide.sites import MAX_SITES
 from nicucap.reading.decide.table import DATE_ROLES, Table
 from nicucap.reading.notes import Fault, Notes
 from nicucap.reading.values.cells import MISSING_WORDS, each, encode, is_among, matches
@@ -29,6 +26,8 @@ _TOTAL = (
     r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean|count)\b|\btotal:?$"
 )
 _ONLY_TOTAL = r"(?i)^(grand |sub-?)?totals?:?$"
+MAX_SITES = 500
+"""The most sites in one extract: more than any country has units of one kind. A judgement."""
 MOST_SEGMENTS = 200
 """An id with more rows on different dates is a filler, not a patient. A judgement."""
 
@@ -95,15 +94,19 @@ def _recode(
     return lookup[codes], names
 
 
+def _site_key(name: str) -> str:
+    return name_key(name).strip(".,;:*") or name_key(name)
+
+
 def site_codes(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.ndarray, list[str]]:
     """A code for each cell of sites, and their names. Only the `usable` rows can name a site.
 
-    Names that differ only in case or spaces take their commonest spelling.
+    Names that differ only in case, spaces or a last full stop take their commonest spelling.
     """
     counts = cells.filter(usable).value_counts()
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
     for entry in counts[: 10 * MAX_SITES + 1].to_pylist():
-        spellings[name_key(entry["values"])][tidy(entry["values"])] += entry["counts"]
+        spellings[_site_key(entry["values"])][tidy(entry["values"])] += entry["counts"]
     if len(spellings) > MAX_SITES or len(counts) > 10 * MAX_SITES:
         raise InputError(
             f"The site column has over {MAX_SITES} different names, which is the limit. Name the "
@@ -128,7 +131,7 @@ def site_codes(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.nd
             brief="Another site's name is so like that of {sites} that they may be one site.",
             reach=1 - rows[largest] / sum(rows.values()),
         )
-    return _recode(cells, lambda text: chosen.get(name_key(text)), natural_order)
+    return _recode(cells, lambda text: chosen.get(_site_key(text)), natural_order)
 
 
 def _given(text: str) -> str | None:
@@ -136,11 +139,14 @@ def _given(text: str) -> str | None:
 
 
 def _origins(
-    cells: pa.Array, sites: list[str], columns: Columns, notes: Notes
+    cells: pa.Array, sites: list[str], scheme: LevelScheme, notes: Notes
 ) -> tuple[np.ndarray, list[str]]:
     """Codes and names of the origin sites; none if an unstated column names none of the sites."""
-    codes, names = _recode(cells, lambda text: find_site(text, sites) or _given(text))
-    if names and not columns.origin and not set(names) & set(sites):
+    same = {name_key(other): site for other, site in (scheme.reading.same_sites or {}).items()}
+    codes, names = _recode(
+        cells, lambda text: find_site(same.get(name_key(text), text), sites) or _given(text)
+    )
+    if names and not scheme.columns.origin and not set(names) & set(sites):
         notes.say("Column for origin site", "Not used, as it names none of the sites")
         return np.full(len(codes), NOBODY, dtype=np.int32), []
     return codes, names
@@ -180,18 +186,11 @@ def _table_rows(table: Table, scheme: LevelScheme, notes: Notes) -> pd.DataFrame
     rows = read_spans(table, scheme.reading, notes).assign(row=table.rows, daily=table.daily)
     if "event" in table.cells:
         sides = scheme.reading.event_codes or table.layout.event_codes
-        rows["way"] = each(table.cells["event"], lambda text: direction(text, sides), np.int8)
+        ways = {name_key(c): 1 if s == "admitted" else -1 for s in sides for c in sides[s]}
+        rows["way"] = each(table.cells["event"], lambda text: ways.get(name_key(text), 0), np.int8)
     if "return_period" in table.cells:
         rows["period"] = encode(table.cells["return_period"])[0]
     return rows.assign(**_care(table, scheme, notes))
-
-
-def _kept(header: str, tables: Sequence[Table], is_stay: np.ndarray) -> np.ndarray:
-    """A kept column's text in each row; None where it is blank."""
-    if not any(header in table.kept for table in tables):
-        raise InputError(f'`columns.keep` has "{header}", but the extract has no such column.')
-    parts = [table.kept.get(header, pa.repeat("", len(table.rows))) for table in tables]
-    return each(pa.concat_arrays(parts).filter(is_stay), _given, object)
 
 
 def described_by(rows: pd.DataFrame) -> list[str]:
@@ -217,13 +216,14 @@ def read_rows(tables: Sequence[Table], scheme: LevelScheme, notes: Notes) -> Row
     no_site = (frame["site"] == NOBODY) & (frame["fault"] == 0) & needs_site
     frame.loc[no_site, "fault"] = np.int8(Fault.NO_SITE)
     _link_rows(frame, cells("patient"), cells("stay_id"), notes)
-    frame["origin"], origins = _origins(cells("origin"), sites, scheme.columns, notes)
+    frame["origin"], origins = _origins(cells("origin"), sites, scheme, notes)
     frame["reason"], reasons = _recode(cells("transfer_reason"), _given)
     for index, header in enumerate(scheme.columns.keep):
-        frame[f"kept_{index}"] = _kept(header, tables, is_stay)
+        parts = [table.by_header.get(header, pa.repeat("", len(table.rows))) for table in tables]
+        frame[f"kept_{index}"] = each(pa.concat_arrays(parts).filter(is_stay), _given, object)
     shown = [{r: t.cells[r] for r in (*DATE_ROLES, "los") if r in t.cells} for t in tables]
     light = [
-        replace(table, cells=own, by_header={}, leading=None, written={}, kept={})
+        replace(table, cells=own, by_header={}, leading=None, written={})
         for table, own in zip(tables, shown, strict=True)
     ]
     return Rows(frame, sites, origins, reasons, light)

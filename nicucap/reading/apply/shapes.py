@@ -8,8 +8,7 @@ import pandas as pd
 
 from nicucap.reading.apply.rows import Rows, described_by
 from nicucap.reading.decide.events import MOSTLY
-from nicucap.reading.decide.returns import carried_rows
-from nicucap.reading.decide.trial import AS_A_RULE
+from nicucap.reading.decide.grid import AS_A_RULE
 from nicucap.reading.notes import Fault, Notes, shares_by_site
 from nicucap.reading.period.selection import Cuts
 from nicucap.reading.values.dates import DAY
@@ -89,12 +88,24 @@ def _without_closing_rows(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return rows[~closing]
 
 
+def _carried(rows: pd.DataFrame, period: pd.Series) -> tuple[pd.Series, pd.Series]:
+    """When each row's return was made, and whether its patient was then still in.
+
+    `rows` has `admitted` and `discharged` in days, and `period` says which return a row is of. A
+    return that leaves no discharge blank gives its last day to the patients who are still in.
+    """
+    made = rows.max(axis=1).groupby(period).transform("max")
+    blank = rows["discharged"].isna()
+    on_last_day = rows["discharged"] > made - 1
+    return made, blank | (on_last_day & ~blank.groupby(period).transform("any"))
+
+
 def _latest_of_returns(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Stacked returns, with each stay as in the last return that has it."""
     times = rows[["admitted", "discharged"]] / DAY
     stay = [rows["site"], rows["link"], rows["admitted"]]
     if "period" in rows and rows["period"].notna().all():
-        made, carried = carried_rows(times, rows["table"].astype(np.int64) * 10**6 + rows["period"])
+        made, carried = _carried(times, rows["table"].astype(np.int64) * 10**6 + rows["period"])
     else:  # With no column of periods, each open row is taken to be of another, earlier return.
         carried = rows["discharged"].isna()
         made = rows.groupby(stay).cumcount().where(carried, len(rows))
@@ -111,27 +122,6 @@ def _latest_of_returns(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return rows[~earlier]
 
 
-def _without_days_off_unit(rows: pd.DataFrame, every: Rows, notes: Notes) -> pd.DataFrame:
-    """Stays cut short by their days of transitional care, if the dates include those days."""
-    off, on = rows["off_unit"].fillna(0), rows.filter(regex=r"^days_\d").sum(axis=1)
-    nights = rows["discharged"] // DAY - rows["admitted"] // DAY
-    misfit = on - nights - 0.5
-    if not (misfit + off)[off > 0].abs().sum() < misfit[off > 0].abs().sum():
-        return rows
-    notes.count("Stays cut short by their days of transitional care", (off > 0).sum())
-    for site, where, share in shares_by_site(names_of(rows["site"], every.sites), off, on + off):
-        notes.warn(
-            f"{share:.0%} of the days{where} are transitional care, which is given off the unit. "
-            "They were taken off the ends of the stays. To plan cots for them, list that column "
-            "with special care's in `columns.level_days`.",
-            site=site,
-            key="columns.level_days",
-        )
-    los = (rows["los"] - off).clip(lower=0).fillna(on).where(off > 0, rows["los"])
-    discharged = (rows["admitted"] + np.rint(los * DAY)).where(off > 0, rows["discharged"])
-    return rows.assign(los=los, discharged=discharged)[(on > 0) | (off == 0)]
-
-
 def to_segments(every: Rows, notes: Notes) -> pd.DataFrame:
     """All the rows that are not care days, as stays or segments of stays."""
     steps = {
@@ -143,8 +133,7 @@ def to_segments(every: Rows, notes: Notes) -> pd.DataFrame:
     for shape, step in steps.items():
         if (own := every.of_shape(frame, shape)).any():
             parts.append(step(frame if own.all() else frame[own], notes))
-    rows = pd.concat(parts) if len(parts) > 1 else next(iter(parts), frame[:0])
-    return _without_days_off_unit(rows, every, notes) if "off_unit" in rows else rows
+    return pd.concat(parts) if len(parts) > 1 else next(iter(parts), frame[:0])
 
 
 def _runs(days: pd.DataFrame, rows: Rows, missing_days: int, notes: Notes) -> pd.Series:

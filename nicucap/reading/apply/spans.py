@@ -36,6 +36,18 @@ def _describe_times(start: Moments, zone: str | None, notes: Notes) -> None:
             )
 
 
+def _doubt_one_end_timed(start: Moments, end: Moments, los: np.ndarray, notes: Notes) -> None:
+    """Doubt stays of which only one end has a time of day: they are half a day out."""
+    timed = [bool(np.nansum(own.clock[np.isfinite(los)] % DAY)) for own in (start, end)]
+    if timed[0] != timed[1]:
+        notes.warn(
+            f"Only the {'admissions' if timed[0] else 'discharges'} have times of day, so stays "
+            f"are about half a day too {'short' if timed[0] else 'long'}. Add the other times.",
+            brief="Only one end of each stay has a time of day.",
+            reach=float(0.5 / max(np.nanmean(los.clip(0, 365)), 1)),
+        )
+
+
 def _from_lengths(
     start: Moments, days: np.ndarray, zone: str | None, notes: Notes
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -63,7 +75,9 @@ def read_spans(table: Table, reading: Reading, notes: Notes) -> pd.DataFrame:
     if not table.daily:
         _describe_times(start, zone, notes)
     if layout.lengths_from in ("dates", "both"):
-        discharged, los, is_open = between(start, table.moments("discharged", zone), notes)
+        end = table.moments("discharged", zone)
+        discharged, los, is_open = between(start, end, notes)
+        _doubt_one_end_timed(start, end, los, notes)
     if layout.lengths_from in ("los", "both"):
         lengths = read_lengths(table.cells["los"])
         days = in_days(lengths, layout.stay_unit or "days") - bool(layout.inclusive)
@@ -75,7 +89,8 @@ def read_spans(table: Table, reading: Reading, notes: Notes) -> pd.DataFrame:
         is_open, unreadable = lengths.blank | to_date, Fault.BAD_LENGTH
     if layout.lengths_from == "both":
         ended = admitted + np.rint(days * DAY)
-        mended = is_open & (days > 0) & (ended < np.nanquantile(admitted, 0.99) - 2 * DAY)
+        long_ago = (days > 0) & (ended < np.nanquantile(admitted, 0.99) - 2 * DAY)
+        mended = np.where(is_open, long_ago, np.isnan(los) & (days >= 0))
         notes.count("Missing discharges taken from the length of stay", mended.sum())
         discharged, los = np.where(mended, ended, discharged), np.where(mended, days, los)
     fault = first_fault(

@@ -14,10 +14,11 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.text import listing, tidy
 from nicucap.reading.decide.date_order import with_date_orders
-from nicucap.reading.decide.headers import header_ranks, meanings, stated_unit
+from nicucap.reading.decide.headers import says, stated_unit
 from nicucap.reading.decide.saved import COUNT_SHAPES
 from nicucap.reading.decide.table import Table
-from nicucap.reading.notes import NOTABLE_SHARE, Notes, ask_which, layout_changed, quoted, to_paste
+from nicucap.reading.notes import NOTABLE_SHARE, Notes, layout_changed
+from nicucap.reading.questions import ask_which
 from nicucap.reading.values.cells import each, encode
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.days import since_1970
@@ -52,32 +53,22 @@ def _agreement(
     return None
 
 
-def _prefers_lengths(table: Table, ratio: float, columns: Columns, notes: Notes) -> bool:
-    """Whether to go by a stay column that disagrees with the dates: only if it alone was named.
+def _prefers_lengths(table: Table, ratio: float, columns: Columns) -> bool:
+    """Whether to go by a stay column that disagrees with the dates, as named or as saved.
 
     `ratio` is the column's bed-days over those of the dates. A longer stay is the hospital's.
     """
     if columns.discharged or columns.los:
         return not columns.discharged
+    if table.layout.lengths_from:
+        return table.layout.lengths_from == "los"
     los, discharged = table.headers["los"], table.headers["discharged"]
-    lead = header_ranks(los).get("los", 0) - header_ranks(discharged).get("discharged", 0)
-    if lead > 0:
-        raise ask_which(
-            f'In {table.label}, "{los}" and "{discharged}" give different lengths of stay.',
-            ("Go by the dates", {"columns.discharged": quoted(discharged)}),
-            (f"Go by the column, with {ratio:.0%} of the bed-days", {"columns.los": quoted(los)}),
-        )
-    notes.warn(
-        f'The column "{los}" does not agree with the dates, which were used. '
-        f"To use it instead, put {to_paste({'columns.los': quoted(los)})} in the parameter file; "
-        f"to keep the dates, {to_paste({'columns.discharged': quoted(discharged)})}.",
-        brief="The extract's lengths of stay disagree with its dates, which were used.",
-        factor=ratio if lead == 0 and ratio < 10 else None,
-        reach=max(1 - ratio, 0) if lead == 0 else 0.0,
-        otherwise="by those lengths",
-        key="columns.los",
+    raise ask_which(
+        f'In {table.label}, "{los}" and "{discharged}" give different lengths of stay.',
+        ("Go by the dates", {"columns.discharged": discharged}),
+        (f"Go by the column, with {ratio:.0%} of the bed-days", {"columns.los": los}),
+        likely=ratio > 1,
     )
-    return False
 
 
 def _by_lengths_alone(table: Table, lengths: Lengths, reading: Reading, notes: Notes) -> Table:
@@ -93,13 +84,13 @@ def _by_lengths_alone(table: Table, lengths: Lengths, reading: Reading, notes: N
     why, unit = next((why, unit) for why, unit in sources.items() if unit)
     plain = lengths.value[~lengths.in_days & ~np.isnan(lengths.value)]
     if why.startswith("assumed") and len(plain) and np.median(plain) > LONGEST_TYPICAL_DAYS:
-        raise InputError(
+        raise ask_which(
             f'The column "{header}" in {table.label} names no unit, and its typical value, '
-            f"{np.median(plain):g}, is long for days. Set `reading.stay_unit` to days, hours or "
-            "minutes."
+            f"{np.median(plain):g}, is long for days.",
+            *((f"It is in {u}", {"reading.stay_unit": u}) for u in ("hours", "minutes", "days")),
         )
     notes.say("Length of stay", f"In {'its own units' if 'cells' in why else unit}, {why}")
-    choices = (reading.inclusive, saved.inclusive, "inclusive" in meanings(header))
+    choices = (reading.inclusive, saved.inclusive, says(header, r"\bincl"))
     if inclusive := next(choice for choice in choices if choice is not None):
         notes.say("Length of stay", "Counts both end days, so one day is taken off")
     elif unit == "days" and not np.nansum(in_days(lengths, unit) % 1):
@@ -127,7 +118,7 @@ def _with_lengths(table: Table, columns: Columns, reading: Reading, notes: Notes
             raise layout_changed(table.label, "Its lengths of stay no longer agree with its dates")
         days = np.array([in_days(lengths, named or "days"), elapsed])
         totals = days[:, (days >= 0).all(axis=0)].sum(axis=1)
-        if _prefers_lengths(table, totals[0] / max(totals[1], 1), columns, notes):
+        if totals.any() and _prefers_lengths(table, totals[0] / max(totals[1], 1), columns):
             return _by_lengths_alone(table, lengths, reading, notes)
     if "discharged" not in table.cells:
         return table
@@ -152,11 +143,10 @@ def _ask_about_levels(table: Table, unknown: np.ndarray, scheme: LevelScheme) ->
             "both ways. For any other scheme, give each level's codes in `reading.level_codes`.",
             *offers,
         )
-    lines = "".join(f"\n    {name}: []" for name in scheme.names)
-    return InputError(
+    return ask_which(
         f"The levels of care in {where} are not recognized, as in {example}. Its codes are "
-        f"{listing(sorted(codes))}. Give each level its codes in `reading.level_codes`:"
-        f"\n\nreading:\n  level_codes:{lines}"
+        f"{listing(sorted(codes))}.",
+        ("Fill in each level's codes", {"reading.level_codes": {n: [] for n in scheme.names}}),
     )
 
 

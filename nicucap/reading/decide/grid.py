@@ -1,152 +1,186 @@
-"""Where the table is in a sheet: its header row, its headers and the columns worth loading."""
+"""A sheet's columns by header, with what can be said of each from its cells alone."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from nicucap.reading.decide.headers import (
-    count_ranks,
-    date_part,
-    header_key,
-    header_ranks,
-    meanings,
-    might_name_sites,
-    names_an_end,
+from nicucap.core.errors import InputError
+from nicucap.parameters.extract import Layout, Reading, Shape
+from nicucap.reading.decide.headers import HINTS, PLUS, header_key, says
+from nicucap.reading.load.sheets import Body, Sheet
+from nicucap.reading.notes import Notes
+from nicucap.reading.values.cells import filled_down, matches, sample
+from nicucap.reading.values.dates import DAY, read_dates, share_of_dates
+from nicucap.reading.values.days import as_days, order_votes, since_1970
+from nicucap.reading.values.levels import LevelScheme
+from nicucap.reading.values.numbers import read_counts, read_ranges
+
+AS_A_RULE = 0.9
+"""The share of rows for which something must hold to be the rule. A judgement: real extracts have a
+few per cent of slips."""
+FILLED_SHARE = 0.3
+"""A column holds dates, or numbers, if this share of its filled cells do. A judgement: low enough
+that a column with many bad cells is still chosen, and its faults reported."""
+MOST_CATEGORIES = 40
+"""A column with more values than this holds no categories. A judgement."""
+
+_CLOCK = r"(?i)^(1899-12-3[01] )?([01]?\d|2[0-4])[:h][0-5]\d(:\d\d)? ?([ap]\.?m\.?)?$"
+_PERSONAL = (
+    r"name|\bnom|id\b|mrn|number|nummer|patient$|baby$|mother|birth|\bdob\b|post|zip|address|"
+    r"consultant|attending|doctor|physician|nurse|provider|note|comment"
 )
-from nicucap.reading.load.sheets import HEAD_ROWS, Body, Head, Sheet, gather
-from nicucap.reading.values.cells import column, matches, sample
-from nicucap.reading.values.dates import Kind, read_dates, share_of_dates
-
-WIDEST_HEAD = 300
-"""The header row is told from this many of a sheet's first columns."""
-MOST_TRIED_CELLS = 8_000_000
-"""Cells loaded from columns with unknown headers, which keeps a million stays within 1 GB."""
-FEWEST_DATES_ACROSS = 7
-"""A row with a week of dates is a header of dates. No stay has as many in a row of its own."""
+_OF_A_DATE = "|".join(HINTS[role] for role in ("admitted", "discharged", "other_ends")) + "|date"
+_TITLE = r"(?i)^(dr|prof|mrs?|ms|miss|baby)\b"
 
 
-def _dated_cells(head: Head) -> np.ndarray:
-    """Whether each cell of the first rows is a date."""
-    width = min(max(map(len, head), default=0), WIDEST_HEAD)
-    padded = [cell[:81] for row in head for cell in (row + [""] * width)[:width]]
-    return (read_dates(column(padded)).kind > Kind.UNREADABLE).reshape(len(head), width)
+class OtherTableError(InputError):
+    """A sheet holds something else than was sought, which is no fault if another sheet has that."""
 
 
-def find_header(head: Head, stated: Collection[str], counts: bool) -> tuple[float, int | None]:
-    """How good the best header row is, and its position; None if no row could be one.
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows to be read from one sheet."""
 
-    It has no dates and it names the most roles; the rows under it hold dates. `stated` has the
-    headers that the parameters give, and `counts` says whether a census is sought, or stays.
-    """
-    given, ranks = set(map(header_key, stated)), count_ranks if counts else header_ranks
-    dated = _dated_cells(head)
-    best: tuple[float, int | None] = (0, None)
-    for index, row in enumerate(head):
-        if dated[index].any():
-            continue
-        named = [i for i, cell in enumerate(row[:WIDEST_HEAD]) if any(map(str.isalpha, cell))]
-        roles = {
-            key if (key := header_key(row[i])) in given else next(iter(ranks(row[i])), None)
-            for i in named
-        } - {None}
-        if counts and named:  # Sites across may have numbers for names, and the dates no header.
-            named = [i for i, cell in enumerate(row[:WIDEST_HEAD]) if cell or not i]
-        below = [own[i] for own in head[index + 1 : index + 2] for i in named if i < len(own)]
-        in_parts = len(named) > 3 and any(re.fullmatch(r"(19|20)\d\d", cell) for cell in below)
-        dates_below = dated[index + 1 :, named].any() or in_parts
-        late = dated[:index].any(axis=1).sum() > 5
-        if len(named) > 1 and (dates_below or len(roles) > 1) and (roles or not late):
-            score = len(roles) + dates_below + min(sum(bool(row[i]) for i in named), 99) / 100
-            best = (score, index) if score > best[0] else best
-    return best
+    sheet: Sheet
+    body: Body
+    headers: Sequence[str]
+    """The sheet's own, by position."""
+    cells: Mapping[str, pa.Array]
+    """Every column, with any that were joined from others."""
+    ignored: frozenset[str]
+    scheme: LevelScheme
+    notes: Notes
+    turned: bool = False
+    """The sheet's dates ran across, and it has been turned."""
 
+    @property
+    def reading(self) -> Reading:
+        """What the parameters settle."""
+        return self.scheme.reading
 
-def _joined_tiers(upper: Sequence[str], lower: Sequence[str]) -> list[str]:
-    """Headers from two rows, where an upper cell stands over the lower ones to its right too."""
-    spread = [next(filter(None, upper[i::-1]), "") for i in range(len(lower))]
-    return [f"{a} {b}".strip() for a, b in zip(spread, lower, strict=True)]
+    @property
+    def label(self) -> str:
+        """What to call the table in a message."""
+        return self.sheet.label
 
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.body.rows)
 
-def read_headers(head: Head, header: int) -> tuple[int, list[str]]:
-    """The position of the last header row, and the headers. Equal ones are numbered.
+    def only(self, rows: np.ndarray) -> "Grid":
+        """The same columns, with just the rows that are marked."""
+        if rows.all():
+            return self
+        cells = {header: own.filter(rows) for header, own in self.cells.items()}
+        return replace(self, body=replace(self.body, columns={}).only(rows), cells=cells)
 
-    Two rows make one header if the lower only says "Date" and "Time", or repeats itself under
-    the names in the upper.
-    """
-    headers, lower = head[header], head[header + 1] if header + 1 < len(head) else []
-    said, filled = [meanings(cell) for cell in lower if cell], list(filter(None, headers))
-    if {"date"} in said and all(words <= {"date", "time"} for words in said):
-        header, headers = header + 1, _joined_tiers(headers, lower)
-    elif header and len(set(filled)) < len(filled):
-        joined = _joined_tiers(head[header - 1], headers)
-        headers = joined if len(set(joined)) == len(joined) else headers
-    total, seen, numbered = Counter(headers), Counter[str](), []
-    for name in headers:
-        seen[name] += 1
-        numbered.append(f"{name} ({seen[name]})" if name and total[name] > 1 else name)
-    return header, numbered
+    def find(self, name: str) -> str | None:
+        """The header that the parameters mean by a name, whatever its case and spaces."""
+        alike = (header for header in self.cells if header_key(header) == header_key(name))
+        return name if name in self.cells else next(alike, None)
 
+    def free(self, roles: Mapping[str, str]) -> list[str]:
+        """The columns that have none of these roles, and are not ignored or part of another."""
+        parts = [part for header in self.cells if PLUS in header for part in header.split(PLUS)]
+        return [h for h in self.cells if h not in {*roles.values(), *self.ignored, *parts}]
 
-def with_dates_down(sheet: Sheet) -> Sheet | None:
-    """A sheet whose dates run across, turned so that each of its rows is a column; else None."""
-    dated = _dated_cells(sheet.head)
-    top = int(dated.sum(axis=1).argmax()) if dated.size else 0
-    if not dated.size or dated[top].sum() < max(FEWEST_DATES_ACROSS, dated.sum() / 2):
-        return None
-    first, width = int(dated[top].argmax()), len(sheet.head[top])
-    body = sheet.load(top, range(width))
-    body = body.only(np.any([matches(body.columns[i], r"\d") for i in range(first, width)], axis=0))
-    labels = [body.columns[i].to_pylist() for i in range(first)]
-    varied = [own for own in labels if len(set(own)) > 1] or labels
-    unique = [own for own in varied if len(set(own)) == len(own)]
-    # A name is longer than its code. Failing one column, "North" and "occupied" make a label.
-    varied = [max(unique, key=lambda own: len("".join(own)))] if unique else varied
-    names = [" ".join(parts) for parts in zip(*varied, strict=True)] or ["Unit"] * len(body.rows)
-    rows = [["date", *names]]
-    rows += [[sheet.head[top][i], *body.columns[i].to_pylist()] for i in range(first, width)]
-    return replace(
-        sheet,
-        head=rows[:HEAD_ROWS],
-        load=lambda header, wanted: gather(rows, header, wanted),
-        height=len(rows),
-        hidden=(),
-    )
+    @cached_property
+    def samples(self) -> dict[str, pa.Array]:
+        """Some filled cells of each column."""
+        return {header: sample(cells) for header, cells in self.cells.items()}
 
+    @cached_property
+    def distinct(self) -> dict[str, int]:
+        """How many different cells each column has."""
+        return {header: pc.count_distinct(cells).as_py() for header, cells in self.cells.items()}
 
-def _merit(header: str, cells: list[str], named: Collection[str]) -> float:
-    """How likely a column with no known header is to matter, by its first `cells`; 0 if not at all.
+    @cached_property
+    def dated(self) -> list[str]:
+        """The columns that hold dates. Beside others, bare numbers need a header that says so."""
+        found = [h for h, some in self.samples.items() if share_of_dates(some) > FILLED_SHARE]
+        bare = [h for h in found if self.share(h, r"^[\d.]+$") > 0.5 > self.share(h, r"\..+\.")]
+        return [h for h in found if h not in bare or found == bare or says(h, _OF_A_DATE)]
 
-    Dates come first, then ids, then short lists of names. `named` has the roles already found.
-    """
-    some, said = sample(column(cells)), meanings(header)
-    distinct = len(some.unique())
-    if share_of_dates(some) > 0.3 or (not len(some) and names_an_end(header)):
-        return 4 if "other" in said and not names_an_end(header) else 6
-    if date_part(header) or (len(some) and matches(some, r"^\d\d?:\d\d").mean() > 0.5):
-        return 5
-    if "other" in said:
-        return 0
-    if "patient" not in named and distinct > max(len(some) / 30, 2):
-        return 5 if "id" in said else 2 + distinct / len(some)
-    if "site" not in named and might_name_sites(header):
-        return 2
-    return 1 if not len(some) or 1 < distinct < 10 else 0
+    def share(self, header: str, pattern: str) -> float:
+        """The share of a column's filled cells that hold a regular expression."""
+        some = self.samples[header]
+        return float(matches(some, pattern).mean()) if len(some) else 0.0
 
+    def is_clock(self, header: str) -> bool:
+        """Whether a column holds times of day, such as 14:30 or 1430, and no dates."""
+        digits = self.share(header, r"^([01]?\d|2[0-3])[0-5]\d$") > 0.98
+        return self.share(header, _CLOCK) > AS_A_RULE or (digits and self.distinct[header] > 60)
 
-def load_columns(
-    sheet: Sheet, header: int, headers: Sequence[str], needed: set[int], others: Sequence[int]
-) -> Body:
-    """The `needed` columns, and as many of the `others` as there is room for, likeliest first."""
-    room = MOST_TRIED_CELLS // max(sheet.height, 1)
-    if len(others) * 4 > room:
-        named = {role for h in headers for role, rank in header_ranks(h).items() if rank > -2}
-        rows = sheet.head[header + 1 :]
-        merits = {
-            i: _merit(headers[i], [row[i][:101] for row in rows if i < len(row)], named)
-            for i in others[:WIDEST_HEAD]
-        }
-        others = sorted(filter(merits.get, merits), key=lambda i: -merits[i])[: max(room, 2)]
-    return sheet.load(header, sorted(needed | set(others)))
+    def is_numeric(self, header: str) -> bool:
+        """Whether a column holds counts, if only suppressed ones, or percentages."""
+        some = pc.utf8_rtrim(self.samples[header], "% ")
+        numbers = len(some) > 0 and np.isfinite(read_ranges(some)[0]).mean() > FILLED_SHARE
+        return bool(numbers and header not in self.dated)
+
+    def counts(self, header: str) -> np.ndarray:
+        """A column's numbers; NaN for any other cell."""
+        return read_counts(self.cells[header])
+
+    def categories(self, header: str) -> list[str]:
+        """A column's values, the commonest first; none if it has too many to be categories."""
+        if self.distinct[header] > min(MOST_CATEGORIES, self.size / 5) or header in self.dated:
+            return []
+        counts = self.cells[header].value_counts().to_pylist()
+        return [own["values"] for own in sorted(counts, key=lambda own: -own["counts"])]
+
+    def examples(self, header: str) -> str:
+        """A few of a column's values, for a message; none if they could be ids or names."""
+        some = self.samples[header].unique().to_pylist()
+        personal = says(header, _PERSONAL) and not re.match(HINTS["site"], header.lower())
+        written = header in self.dated and not self.share(header, r"^\d+$")
+        small = self.share(header, r"^[<\d]\d?\d?([.,]\d+)?%?$") > AS_A_RULE
+        few = self.categories(header) and self.distinct[header] <= max(self.size / 50, 5)
+        if personal or self.share(header, _TITLE) or not (written or small or few):
+            some = some if self.is_clock(header) else []
+        shown = ", ".join(f'"{text[:20]}"' for text in some[:3])
+        return shown or f"({self.distinct[header]:,} different)"
+
+    @cached_property
+    def _order(self) -> str:
+        """The likelier order of day and month, which serves until the columns are chosen."""
+        votes = [order_votes(read_dates(self.samples[header])) for header in self.dated]
+        month_first = sum(int(vote[1].sum()) - int(vote[0].sum()) for vote in votes) > 0
+        return self.reading.date_order or ("month_first" if month_first else "day_first")
+
+    def times(self, header: str) -> np.ndarray:
+        """Days since 1970 in the likelier order of day and month; NaN for no real date."""
+        written = read_dates(self.cells[header])
+        days = as_days(written, self._order)
+        return np.where(days.placeholder, np.nan, since_1970(days.day) + written.seconds / DAY)
+
+    def has_times(self, header: str) -> bool:
+        """Whether a column of dates has times of day too."""
+        return bool(np.nansum(read_dates(self.samples[header]).seconds))
+
+    def is_written_once(self, header: str) -> bool:
+        """Whether each value stands only on the first of its rows, as in a pivot table."""
+        cells = self.cells[header]
+        values = cells.filter(pc.not_equal(cells, ""))
+        again = pc.any(pc.equal(values[1:], values[:-1])).as_py()
+        return cells[0].as_py() != "" and len(values) < 0.55 * len(cells) and not again
+
+    def filled(self, header: str) -> pa.Array:
+        """A column's cells, filled down if each value is written once."""
+        cells = self.cells[header]
+        return filled_down(cells) if self.is_written_once(header) else cells
+
+    def layout(self, shape: Shape, roles: Mapping[str, Any], **more: Any) -> Layout:
+        """The description in which each role has the column, or list of columns, in `roles`."""
+        columns = {r: own if isinstance(own, list) else [own] for r, own in roles.items() if own}
+        used = [h for own in (*columns.values(), *more.get("level_days", {}).values()) for h in own]
+        used += [part for header in used for part in header.split(PLUS)]
+        unused = [header for header in self.headers if header and header not in used]
+        once = [r for r in ("site", "date") if r in roles and self.is_written_once(roles[r])]
+        return Layout(shape=shape, columns=columns, unused=unused, fill_down=once, **more)

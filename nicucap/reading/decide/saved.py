@@ -5,8 +5,9 @@ from collections.abc import Collection, Sequence
 from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Layout
 from nicucap.parameters.text import listing
-from nicucap.reading.decide.headers import PLUS, count_ranks, header_key, header_ranks, names_an_end
-from nicucap.reading.decide.trial import OtherTableError, Trial
+from nicucap.reading.decide.events import plain_codes
+from nicucap.reading.decide.grid import Grid, OtherTableError
+from nicucap.reading.decide.headers import PLUS, header_key, usual_roles
 from nicucap.reading.notes import AGAIN, layout_changed, quoted
 
 COUNT_SHAPES = ("counts", "sites_across", "dates_across")
@@ -43,23 +44,35 @@ def with_stated(layout: Layout, stated: Sequence[tuple[str, str]], ignore: Seque
     return layout
 
 
-def matching_layouts(trial: Trial, saved: Sequence[Layout]) -> list[Layout]:
+def _refuse_new_events(grid: Grid, layout: Layout) -> None:
+    """Stop at a kind of admission or discharge that a saved layout does not have."""
+    known = {code for codes in layout.event_codes.values() for code in codes}
+    if known and not grid.reading.event_codes and "event" in layout.columns:
+        now = plain_codes(grid, grid.find(layout.columns["event"][0]) or "")
+        for text in sorted({code for codes in now.values() for code in codes} - known):
+            raise layout_changed(grid.label, f'It now has the event "{text[:40]}"')
+
+
+def matching_layouts(grid: Grid, saved: Sequence[Layout]) -> list[Layout]:
     """The saved layouts that fit a sheet.
 
-    A lost column stops the reading, as does a new one that could matter. Any other is named.
+    A lost column stops the reading, as does a new one with a usual header. Any other is named.
     """
-    changes = [_changes(layout, trial.headers[: trial.width]) for layout in saved]
+    changes = [_changes(layout, grid.headers) for layout in saved]
     lost, new = min(changes, key=lambda own: (len(own[0]), len(own[1])))
     found = [layout for layout, own in zip(saved, changes, strict=True) if own == (lost, new)]
-    ranks = count_ranks if found[0].shape in COUNT_SHAPES else header_ranks
+    new = [
+        header for header in new if header_key(header) not in map(header_key, grid.reading.where)
+    ]
     across = found[0].shape.endswith("across")
-    if lost or any(across or ranks(header) or names_an_end(header) for header in new):
+    if lost or any(across or usual_roles(header) for header in new):
         findings = [f"It no longer has {listing(map(quoted, lost))}"] if lost else []
         findings += [f"It now has {listing(map(quoted, new))}"] if new else []
         kind = OtherTableError if lost else InputError
-        raise layout_changed(trial.label, ". ".join(findings), kind)
+        raise layout_changed(grid.label, ". ".join(findings), kind)
+    _refuse_new_events(grid, found[0])
     if new:
-        trial.notes.warn(
+        grid.notes.warn(
             f"The layout has changed since it was saved: {listing(map(quoted, new))} is new, and "
             f"was not used. {AGAIN}",
             key="reading.layouts",

@@ -1,268 +1,203 @@
-"""The shape of a table about patients, and the role of each of its columns.
-
-No column that describes a baby or its care is needed, so none is taken on a guess.
-"""
+"""The shape of a table about patients, from the roles of its columns."""
 
 import re
-from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
-from nicucap.core.errors import InputError
-from nicucap.parameters.extract import Layout, Shape
-from nicucap.parameters.text import listing
-from nicucap.reading.decide.events import EventLog, find_event_log, refuse_unpaired_events
-from nicucap.reading.decide.headers import count_ranks, header_ranks, meanings
-from nicucap.reading.decide.returns import find_returns
-from nicucap.reading.decide.roles import ROLES, choose_columns, find_stated, other_ends
+from nicucap.parameters.extract import EventCodes, Layout, Shape
+from nicucap.reading.decide.events import event_codes, plain_codes
+from nicucap.reading.decide.grid import Grid
+from nicucap.reading.decide.headers import hinted_roles, says, usual_roles
+from nicucap.reading.decide.roles import Roles, ask_for, fits, told_roles, usual_columns
 from nicucap.reading.decide.table import DATE_ROLES
-from nicucap.reading.decide.trial import OtherTableError, Trial
-from nicucap.reading.notes import ask_which
-from nicucap.reading.values.cells import each, encode
-from nicucap.reading.values.levels import bare_number, plain
-from nicucap.reading.values.numbers import MEASURES, read_lengths, read_measure
+from nicucap.reading.questions import Answer, Question, QuestionsError
+from nicucap.reading.values.cells import OPEN_WORDS, encode, is_among
+from nicucap.reading.values.levels import plain
+from nicucap.reading.values.numbers import MEASURES, read_lengths
 
-CARE_ROLES = (*MEASURES, "level", "care_date")
-_HEADERS = {
-    "gestation": r"(birth|baby)?(gest[a-z]*|ega|ga|weeks(of)?gestation)"
-    r"(at)?(birth|delivery)?(in)?(completed)?(weeks?|wks?|days)?",
-    "birth_weight": r"(baby|infant)?(birthw(eigh|g)?t|bwt?|weightatbirth)(in)?(g|grams?|kg|lbs?)?",
-    "level": r"(daily)?(care|acuity|dependency)?level(ofcare)?(code|name|desc|20[01]1)?|acuity"
-    r"|(care)?category(ofcare)?|.*(bapm|hrg|revenuecode|revcode)(?!.*days).*",
-    "care_date": r"(care|activity|(midnight)?census)(date|day)|(date|day)of(care|activity|census)"
-    r"|midnight(date|census)?|night(of|date)",
+SHAPES = {
+    "stays": "A row is a stay, or a part of one",
+    "care_days": "A row is a patient's day, and the day of leaving has one",
+    "midnights": "A row is a patient who was in at midnight",
+    "events": "A row is an admission, a move or a discharge",
+    "returns": "A stay has a row in each return, and the last counts",
 }
-_BARE_DATES = {"date", "day", "servicedate"}
-_NOT_THAT = r"correct|disch|admi|current|band|diab|hypert|highest|max"
-_TIMING = ("admitted", "admitted_time", "discharged", "discharged_time", "los")
-_MIDNIGHT = re.compile(r"(?i)census|night|minuit|nacht|noche")
+_ANY_SHAPE = ("site", "patient", "stay_id", "origin", "transfer_reason", *MEASURES)
+_DAY = (*_ANY_SHAPE, "care_date", "level")
+_EVENT = (*_ANY_SHAPE, "event", "event_date", "event_time")
+_STAY = (*_ANY_SHAPE, "admitted", "discharged", "admitted_time", "discharged_time", "los")
+_STAY += ("level", "event", "return_period")  # type: ignore[assignment]
 
 
-def care_role(header: str) -> str | None:
-    """The one of `CARE_ROLES` that a header suggests, if any."""
-    header = re.sub(r" \(\d+\)$", "", header)
-    if re.search(_NOT_THAT, plain(header)):
-        return None
-    return next(
-        (role for role, form in _HEADERS.items() if re.fullmatch(form, plain(header))), None
-    )
+def shape_answers(*shapes: str) -> list[Answer]:
+    """The answers that state one of some shapes."""
+    return [(SHAPES[shape], {"reading.shape": shape}) for shape in shapes]
 
 
-def _has_care_days(trial: Trial) -> bool:
-    """Whether a table's rows are days of care. Beside a stay's own dates, that takes a level."""
-    headers, columns = [trial.headers[i] for i in trial.cells], trial.scheme.columns
-    keys, roles = set(map(plain, headers)), set(map(care_role, headers))
-    if columns.care_date and plain(columns.care_date) in keys:
-        return True
-    levelled = "level" in roles or plain(columns.level or "") in keys - {""}
-    stated = (columns.admitted, columns.discharged, columns.los)
-    ended = any(header_ranks(header).keys() & {"discharged", "los"} for header in headers)
-    if ended or any(plain(header) in keys for header in stated if header):
-        return levelled and "care_date" in roles
-    return "care_date" in roles or (levelled and bool(keys & _BARE_DATES))
+def _varies_within_stays(grid: Grid, roles: Roles, role: str) -> bool:
+    """Whether rows of one stay differ in a role's column. They don't in the date of a report."""
+    keys = [key for key in ("site", "patient", "admitted", "discharged", role) if key in roles]
+    rows = pd.DataFrame({key: encode(grid.cells[roles[key]])[0] for key in keys})
+    return bool((~rows.duplicated()).sum() > 1.2 * (~rows.duplicated(keys[:-1])).sum())
 
 
-def _has_days_in_stays(trial: Trial) -> bool:
-    """Whether the date of care varies within stays. The date of a report does not."""
-    days = [i for i in trial.dated if care_role(trial.headers[i]) == "care_date"]
-    own = [i for i in trial.cells if trial.ranks(i).keys() & {*DATE_ROLES, "los"}]
-    if not days or not own:
-        return True
-    rows = pd.DataFrame({i: encode(trial.cells[i])[0] for i in (*own, days[0])})
-    return (~rows.duplicated()).sum() > 1.2 * (~rows.duplicated(own)).sum()
+def open_stays_come_again(grid: Grid, roles: Roles) -> bool:
+    """Whether most rows with no end share their admission with one that has, as in returns."""
+    keys = [encode(grid.cells[roles[role]])[0] for role in ("site", "admitted") if role in roles]
+    is_open = pd.Series(is_among(grid.cells[roles.get("discharged") or roles["los"]], OPEN_WORDS))
+    again = is_open & (~is_open).groupby(keys).transform("any")
+    if again.sum() < 10:
+        return False
+    admitted = grid.times(roles["admitted"])
+    # Stays also share their admission by chance, as twins do, or any two on a busy date.
+    chance = ((~is_open).groupby(keys).transform("sum") > 1)[~is_open].mean()
+    old = again & (admitted < np.nanmax(admitted) - 45)
+    return bool(old.sum() >= 10 and again.sum() >= is_open.sum() * (1 + chance) / 2)
 
 
-def _level_column(trial: Trial, free: Sequence[int], daily: bool) -> int | None:
-    """The one of the `free` columns that holds levels of care, if any.
-
-    Beside stays it needs such a header, and several levels. In care days its values are enough.
-    """
-    merits = {}
-    for i in free:
-        header, some = trial.headers[i], trial.samples[i]
-        named, aside = care_role(header) == "level", "other" in meanings(header)
-        if not len(some) or not (named or (daily and not header_ranks(header) and not aside)):
-            continue
-        known = float(np.mean(trial.scheme.read(some, trial.scheme.numbering(header)) >= 0))
-        numbered = each(some, bare_number, bool).mean()
-        usable = named and len(some.unique()) > 1 and max(known, numbered) >= 0.5
-        if usable or (daily and (named or known > 0.8)):
-            merits[i] = (known >= 0.5, "2011" in header, "bapm" in plain(header), known, numbered)
-    return max(merits, key=merits.__getitem__, default=None)
+def _shape(grid: Grid, roles: Roles, only_days: bool) -> Shape | None:
+    """The shape that is stated, or plain from the roles; None if a row's one date could be any."""
+    stated, whole_stays = grid.reading.shape, roles.keys() >= {"admitted", "discharged"}
+    if stated in ("care_days", "midnights") and not whole_stays:
+        return stated
+    if only_days or (not stated and "care_date" in roles and not whole_stays):
+        by_night = says(roles.get("care_date", ""), "census|night")
+        return "midnights" if by_night else "care_days"
+    if stated in ("stays", "returns", "events"):
+        return stated
+    if not roles.keys() & {"admitted", "discharged", "los"}:
+        return "events" if "event" in roles or "event_date" in roles else None
+    return "returns" if grid.scheme.columns.return_period else "stays"
 
 
-def _care_columns(trial: Trial, stated: Mapping[str, int], daily: bool) -> dict[str, int]:
-    """`stated`, with the position of each other of `CARE_ROLES` that the table has."""
-    found: dict[str, int | None] = {}
-    free = trial.free(stated)
-    for role in MEASURES:
-        shares = {
-            i: np.isfinite(read_measure(role, trial.samples[i], trial.headers[i])).mean()
-            for i in free
-            if care_role(trial.headers[i]) == role and len(trial.samples[i])
-        }
-        readable = [i for i in shares if shares[i] > 0.5]
-        found[role] = max(readable, key=shares.__getitem__, default=None)
-    found["level"] = _level_column(trial, free, daily)
-    if daily:
-        dated = [i for i in trial.dated if i in free]
-        named = [i for i in dated if care_role(trial.headers[i]) == "care_date"]
-        named += [i for i in dated if plain(trial.headers[i]) in _BARE_DATES]
-        unknown = dated if len(dated) == 1 else [i for i in dated if not trial.ranks(i)]
-        found["care_date"] = next(iter(named or (unknown if len(unknown) == 1 else [])), None)
-    return {role: i for role, i in found.items() if i is not None} | dict(stated)
+def _ask_shape(grid: Grid, roles: Roles) -> None:
+    """Ask what a row is, if patients have several rows and no header says that a row is a stay."""
+    ids = [roles[role] for role in ("patient", "stay_id") if role in roles]
+    ids += [
+        h for h in grid.free(roles) if "patient" in hinted_roles(h) and fits("patient", grid, h)
+    ]
+    rows_each = grid.size / grid.distinct[ids[0]] if ids else 1
+    if grid.dated and (rows_each > 1.5 or (len(grid.dated) == 1 and grid.size > 50 and not ids)):
+        order = ["care_days", "midnights"]
+        order.insert(2 * (rows_each > 3.5), "events")
+        answers = shape_answers(*(order + ["stays"] if ids else ["stays", *order]))
+        finding = f"No header of {grid.label} says what a row is."
+        raise QuestionsError([Question(finding, answers)])
 
 
-def _day_count_columns(trial: Trial, taken: Mapping[str, int]) -> dict[int, int]:
+def _day_counts(grid: Grid, roles: Roles) -> dict[str, int]:
     """The columns that count days at a level, each with that level.
 
-    There are none unless two levels have one: a lone such column is a length of stay.
+    There are none unless two levels have one: a lone such column may be a length of stay.
     """
-    headers = trial.headers
-    counted = {i: trial.scheme.counted_in(headers[i]) for i in trial.free(taken)}
-    levels = {i: level for i, level in counted.items() if level is not None}
-    if trial.scheme.columns.level_days:
+    scheme = grid.scheme
+    levels = {h: at for h in grid.free(roles) if (at := scheme.counted_in(h)) is not None}
+    if scheme.columns.level_days:
         return levels
     # An export may count the same days by HRG, and by the 2001 and 2011 definitions.
     for mark in ("2011", "hrg|xa0"):
-        marked = {i: level for i, level in levels.items() if re.search(mark, plain(headers[i]))}
-        if len(set(marked.values())) > 1:
-            levels = marked
+        marked = {h: level for h, level in levels.items() if re.search(mark, plain(h))}
+        levels = marked if len(set(marked.values())) > 1 else levels
     levels = {
-        i: level
-        for i, level in levels.items()
-        if not len(some := trial.samples[i]) or np.isfinite(read_lengths(some).value).mean() > 0.5
+        header: level
+        for header, level in levels.items()
+        if not len(some := grid.samples[header]) or np.isfinite(read_lengths(some).value).any()
     }
-    on_unit = {level for i, level in levels.items() if not trial.scheme.is_off_unit(headers[i])}
+    on_unit = {level for header, level in levels.items() if not scheme.is_off_unit(header)}
     return levels if len(on_unit) > 1 else {}
 
 
-def _missing_column(trial: Trial, roles: Mapping[str, int]) -> InputError:
-    """The error for a table without a stay's beginning or end. It shows an unreadable cell."""
-    wanted = ("discharged", "los") if "admitted" in roles else ("admitted",)
-    for i, some in trial.samples.items():
-        headed = trial.ranks(i).keys() & set(wanted)
-        if headed and len(some) and i not in [*roles.values(), *trial.dated]:
-            cell, at = some[0].as_py(), pc.index(trial.cells[i], some[0]).as_py()
-            lost = re.fullmatch(r"\d\d:\d\d[.,]\d|#{3,}", cell)
-            cause = "A spreadsheet has saved only what the cell showed. " if lost else ""
-            return OtherTableError(
-                f"{trial.name(i)} in {trial.label} can't be read: row {trial.body.rows[at]} has "
-                f'"{cell[:40]}". {cause}Export it again with dates written as 2024-03-31 14:30, '
-                f"or name another column with `columns.{wanted[0]}`."
-            )
-    lack = "discharge dates or lengths of stay" if "admitted" in roles else "admission dates"
-    keys = " or ".join(f"`columns.{role}`" for role in wanted)
-    finding = (
-        f"No column of {lack} was recognized in {trial.label}. Name it with {keys} in the "
-        "parameter file, and check that it holds dates such as 2024-03-31 (or numbers, for a "
-        f"length of stay). The columns are: {listing(filter(None, trial.headers), 40)}."
-    )
-    if len(trial.dated) != 1:
-        return OtherTableError(finding)
-    counts = [i for i in trial.numeric if trial.distinct(i) < trial.size / 5]
-    if any("occupied" in count_ranks(trial.headers[i]) for i in counts):
-        return OtherTableError(f"{finding} If its rows are daily counts, give it with --census.")
-    question = ask_which(
-        f"{finding} With one date to a row, it may have another shape.",
-        ("A row for each patient and day, with the day of leaving", {"reading.shape": "care_days"}),
-        ("A row for each patient who was in at midnight", {"reading.shape": "midnights"}),
-        ("A row for each admission and each discharge", {"reading.shape": "events"}),
-    )
-    return OtherTableError(str(question))
+def _has_closing_rows(grid: Grid, roles: Roles, codes: EventCodes) -> bool:
+    """Whether the rows whose event is a discharge only mark one, having no length."""
+    rows = grid.only(np.isin(grid.cells[roles["event"]], codes["discharged"]))
+    if not rows.size or "discharged" not in roles:
+        return False
+    return bool(np.mean(rows.times(roles["discharged"]) > rows.times(roles["admitted"])) < 0.1)
 
 
-def _events(trial: Trial, log: EventLog, stated: dict[str, int]) -> Layout:
-    """The layout of a table with a row for each admission and each discharge."""
-    known = {role: i for role, i in stated.items() if role not in (*_TIMING, "event_date")}
-    known = _care_columns(trial, known | {"event": log.kind, log.id_role: log.id}, False)
-    known.pop("level", None)
-    if "event_time" in known:
-        known["admitted_time"] = known.pop("event_time")
-    roles = choose_columns(trial, known | {"admitted": log.date}, skip=_TIMING[2:])
-    names = {"admitted": "event_date", "admitted_time": "event_time"}
-    if not log.by_words:
-        trial.notes.warn(
-            f"The rows were read as admissions and discharges, as the values of "
-            f"{trial.name(log.kind)} take turns for each patient. Check that, and give the values "
-            "in `reading.event_codes`.",
-            brief="The extract was taken for a log of admissions and discharges.",
-            reach=1.0,
-            key="reading.event_codes",
-        )
-    roles = {names.get(role, role): i for role, i in roles.items()}
-    return trial.layout("events", roles, event_codes=log.codes)
-
-
-def _days(trial: Trial, care: dict[str, int]) -> Layout:
-    """The layout of a table with a row for each patient and date."""
-    known = {role: i for role, i in care.items() if role not in (*_TIMING, "care_date")}
-    roles = choose_columns(trial, known | {"admitted": care["care_date"]}, skip=_TIMING)
-    roles["care_date"] = roles.pop("admitted")
-    by_night = _MIDNIGHT.search(trial.headers[roles["care_date"]])
-    shape: Shape = "midnights" if by_night else "care_days"
-    if trial.reading.shape in ("care_days", "midnights"):
-        shape = trial.reading.shape
-    return trial.layout(shape, roles)
-
-
-def _stays(trial: Trial, known: dict[str, int], log: EventLog | None, alone: bool) -> Layout:
-    """The layout of a table with a row for each stay or segment. `alone` if it has no care days."""
-    counted = _day_count_columns(trial, known) if alone else {}
-    off_unit = [i for i in counted if trial.scheme.is_off_unit(trial.headers[i])]
-    roles = choose_columns(trial.without(counted), known)
-    if "admitted" not in roles or not roles.keys() & {"discharged", "los"}:
-        raise _missing_column(trial, roles)
-    has_outer = any("admitted" in trial.ranks(i) for i in trial.dated if i not in roles.values())
-    moves = log if log and log.has_ends else None
-    returns = None if moves or trial.reading.shape == "stays" else find_returns(trial, roles)
-    roles |= returns or {}
-    lists = {"other_ends": other_ends(trial, roles), "off_unit_days": off_unit}
+def _stays_layout(grid: Grid, shape: Shape, roles: Roles, counted: dict[str, int]) -> Layout:
+    """The layout of a table with a row for each stay or segment."""
+    scheme, columns = grid.scheme, grid.scheme.columns
+    codes = plain_codes(grid, roles["event"]) if "event" in roles else {}
+    unsure = {
+        "event": not (columns.event or (codes and _has_closing_rows(grid, roles, codes))),
+        "return_period": shape != "returns",
+        "level": "level" in roles and not columns.level and grid.distinct[roles["level"]] < 2,
+    }
+    roles = {role: header for role, header in roles.items() if not unsure.get(role)}
+    ends = [header for name in columns.other_ends if (header := grid.find(name))]
+    ends += [h for h in usual_columns("other_ends", grid, roles) if h not in ends]
+    off_unit = [header for header in counted if scheme.is_off_unit(header)]
     level_days: dict[str, list[str]] = {}
-    for i in (i for i in counted if i not in off_unit):
-        level_days.setdefault(trial.scheme.names[counted[i]], []).append(trial.headers[i])
-    return trial.layout(
-        "stays" if returns is None else "returns",
-        {**roles, **lists, **({"event": moves.kind} if moves else {})},
+    for header in (header for header in counted if header not in off_unit):
+        level_days.setdefault(scheme.names[counted[header]], []).append(header)
+    outer = any("admitted" in hinted_roles(h) for h in grid.free(roles) if h in grid.dated)
+    return grid.layout(
+        shape,
+        {**roles, "other_ends": ends * ("discharged" in roles), "off_unit_days": off_unit},
         level_days=level_days,
-        event_codes=moves.codes if moves else {},
-        skip_undated=has_outer
-        and bool(trial.scheme.columns.admitted and trial.scheme.columns.discharged),
+        event_codes=codes if "event" in roles else {},
+        skip_undated=outer and bool(columns.admitted and columns.discharged),
     )
 
 
-def describe_stays(trial: Trial, only_days: bool) -> list[Layout]:
+def describe_stays(grid: Grid, only_days: bool) -> list[Layout]:
     """A sheet's layout; or two, if each day's row has the stay's dates too.
 
     `only_days` says that the file was given as `care_days`.
     """
-    columns, shape = trial.scheme.columns, trial.reading.shape
-    said_daily = only_days or shape in ("care_days", "midnights")
-    daily = said_daily or (shape is None and _has_care_days(trial))
-    stated = find_stated(trial, columns, ROLES if daily else CARE_ROLES)
-    said_daily = said_daily or "care_date" in stated
-    log = None if said_daily else find_event_log(trial, stated)
-    named = {role for i in trial.dated for role in trial.ranks(i)} | stated.keys()
-    has_pair = set(DATE_ROLES) <= named
-    if log and shape in (None, "events") and not (daily and log.day_by_day):
-        if shape or not (has_pair or log.has_ends or "discharged" in stated):
-            return [_events(trial, log, stated)]
-    elif shape == "events" or (shape is None and not daily and not has_pair):
-        refuse_unpaired_events(trial, always=shape == "events")
-    daily = daily and (said_daily or _has_days_in_stays(trial))
-    care = _care_columns(trial, stated, daily)
-    if "care_date" not in care:
-        if said_daily:
-            raise OtherTableError(
-                f"The date of care in {trial.label} was not recognized. Name it with "
-                f"`columns.care_date`. The columns are: {listing(filter(None, trial.headers), 40)}."
-            )
-        return [_stays(trial, care, log, alone=True)]
-    days = _days(trial, care)
-    if only_days or not has_pair:
-        return [days]
-    shared = {role: trial.headers.index(own[0]) for role, own in days.columns.items()} | stated
-    known = {role: i for role, i in shared.items() if role not in ("care_date", "level")}
-    return [_stays(trial.without([care["care_date"]]), known, None, alone=False), days]
+    columns = grid.scheme.columns
+    roles, rivals = told_roles(grid, columns)
+    if "discharged" not in roles and says(roles.get("admitted", ""), "^d ?o ?a$"):
+        for header in (header for header in grid.dated if says(header, "^d ?o ?d$")):
+            roles["discharged"] = header  # Anywhere else, that is the date of death.
+    for date, header in pairwise(grid.headers):  # A bare "Time" is that of the date before it.
+        for role in (role for role in DATE_ROLES if roles.get(role) == date):
+            if header in grid.free(roles) and says(header, "^time$"):
+                roles.setdefault(f"{role}_time", header)
+    if "admitted" in roles and "care_date" in roles and not (columns.care_date or only_days):
+        levelled = "level" in roles or "discharged" not in roles
+        if not (levelled and _varies_within_stays(grid, roles, "care_date")):
+            del roles["care_date"]
+    if not (shape := _shape(grid, roles, only_days)):
+        _ask_shape(grid, roles)
+        shape = "stays"
+    is_stays, own_date = (
+        shape in ("stays", "returns"),
+        "event_date" if shape == "events" else "care_date",
+    )
+    has_days = "care_date" in roles if is_stays else shape != "events"
+    wanted = {*_STAY * is_stays, *_DAY * has_days, *_EVENT * (shape == "events")}
+    roles = {role: header for role, header in roles.items() if role in wanted}
+    counted = _day_counts(grid, roles) if not has_days and is_stays else {}
+
+    needed = [("admitted",), ("discharged", "los")] if is_stays else [(own_date,)]
+    needed += [("event",)] * (shape == "events")
+    needed += [("patient", "stay_id")] * (has_days or not is_stays)
+    if not is_stays and own_date not in roles:
+        dates = [header for header in grid.free(roles) if "date" in usual_roles(header)]
+        if len(dates) == 1 and dates[0] in grid.dated:
+            roles[own_date] = dates[0]
+    questions = [question for role, question in rivals.items() if role in roles]
+    others = shape_answers("care_days", "midnights", "events") * (not grid.reading.shape)
+    for choices in (choices for choices in needed if not roles.keys() & choices):
+        more = others if is_stays and not questions else []
+        questions.append(ask_for(grid, roles, "columns", *choices, more=more))
+    if questions:
+        raise QuestionsError(questions)
+
+    if shape == "events":
+        return [grid.layout(shape, roles, event_codes=event_codes(grid, roles))]
+    days = {role: header for role, header in roles.items() if role in _DAY}
+    if not is_stays:
+        return [grid.layout(shape, days)]
+    if "return_period" in roles and not grid.reading.shape and open_stays_come_again(grid, roles):
+        shape = "returns"
+    if "los" in roles and roles.get("discharged") in map(grid.find, columns.ignore):
+        roles.pop("discharged", None)
+    if not has_days:
+        return [_stays_layout(grid, shape, roles, counted)]
+    own = {role: header for role, header in roles.items() if role not in ("care_date", "level")}
+    return [_stays_layout(grid, shape, own, {}), grid.layout("care_days", days)]

@@ -11,11 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nicucap.parameters.extract import Layout
-from nicucap.reading.decide.headers import header_key, stated_unit
-from nicucap.reading.decide.trial import Trial
+from nicucap.reading.decide.grid import Grid
+from nicucap.reading.decide.headers import stated_unit
 from nicucap.reading.values.cells import MISSING_WORDS, filled_down, is_among
-from nicucap.reading.values.dates import Kind, Written, read_dates
-from nicucap.reading.values.days import Days, as_days, exchanged, is_placeholder, settled_by_length
+from nicucap.reading.values.dates import Written, read_dates
+from nicucap.reading.values.days import Days, as_days, exchanged, settled_by_length
 from nicucap.reading.values.moments import Moments, read_moments
 from nicucap.reading.values.numbers import in_days, read_lengths
 
@@ -36,7 +36,7 @@ class Table:
     headers: Mapping[str, str]
     cells: Mapping[str, pa.Array]
     by_header: Mapping[str, pa.Array]
-    """The same by header, with those of roles that have several columns, such as level days."""
+    """The same by header, with kept columns, and those of roles that have several."""
     leading: pa.Array
     """The first column, where a totals row has its label."""
     rows: np.ndarray
@@ -44,8 +44,6 @@ class Table:
     misaligned: np.ndarray
     written: Mapping[str, Written]
     """The columns of `DATE_ROLES`, split into fields."""
-    kept: Mapping[str, pa.Array]
-    """The cells of the columns in `columns.keep`."""
     site_name: str = ""
     """The site of all the rows, if there is no column for it."""
 
@@ -89,59 +87,60 @@ class Table:
         return f'row {self.rows[index]} ("{self.cells[role][index].as_py()[:40]}")'
 
 
-def _has_date(cells: pa.Array) -> np.ndarray:
-    written = read_dates(cells)
-    return (written.kind > Kind.UNREADABLE) & ~is_placeholder(written)
-
-
-def _only_merged(trial: Trial, positions: Mapping[str, int]) -> np.ndarray:
+def _only_merged(grid: Grid, headers: Mapping[str, str]) -> np.ndarray:
     """The rows that only carry on a workbook's merged cells above them, and so are no new stay."""
-    merged = trial.body.merged
-    same = np.ones(trial.size, dtype=bool) & merged.get(positions["admitted"], False)
-    for i in (i for role, i in positions.items() if role not in ("site", "origin")):
-        same &= merged.get(i, False) | (pc.binary_length(trial.cells[i]).to_numpy() == 0)
+    merged = {grid.headers[position]: rows for position, rows in grid.body.merged.items()}
+    same = np.ones(grid.size, dtype=bool) & merged.get(headers["admitted"], False)
+    for header in (header for role, header in headers.items() if role not in ("site", "origin")):
+        same &= merged.get(header, False) | (pc.binary_length(grid.cells[header]).to_numpy() == 0)
     return same
 
 
-def take_table(trial: Trial, layout: Layout) -> Table:
+def _earliest_end(grid: Grid, headers: Mapping[str, str], others: list[str]) -> pa.Array:
+    """The discharges, each replaced by any of the `others` that is on an earlier date, or alone."""
+    cells, ends = grid.cells[headers["discharged"]], grid.times(headers["discharged"]) // 1
+    for header in others:
+        own = grid.times(header) // 1
+        sooner = np.isfinite(own) & ~(own >= ends)
+        cells, ends = pc.if_else(sooner, grid.cells[header], cells), np.fmin(own, ends)
+        grid.notes.count("Stays ended by a date other than the discharge", sooner.sum())
+    return cells
+
+
+def take_table(grid: Grid, layout: Layout) -> Table:
     """The cells that a layout names, without the rows that it says are no stays."""
-    notes, sheet, body = trial.notes, trial.sheet, trial.body
     every = [h for own in (*layout.columns.values(), *layout.level_days.values()) for h in own]
-    position = {header: i for header in every if (i := trial.find(header)) is not None}
+    found = {name: grid.find(name) or name for name in every}
     lists = {"other_ends", "off_unit_days"}
     lists |= {"occupied", "available", "free"} if layout.shape.endswith("across") else set()
-    headers = {_SAME_AS.get(r, r): own[0] for r, own in layout.columns.items() if r not in lists}
-    cells = {role: trial.cells[position[header]] for role, header in headers.items()}
+    headers = {_SAME_AS.get(r, r): found[h[0]] for r, h in layout.columns.items() if r not in lists}
+    cells = {role: grid.cells[header] for role, header in headers.items()}
     for role in (_SAME_AS.get(role, role) for role in layout.fill_down):
         cells[role] = filled_down(cells[role])
-    for other in (trial.cells[position[h]] for h in layout.columns.get("other_ends", ())):
-        mended = ~_has_date(cells["discharged"]) & _has_date(other)
-        cells["discharged"] = pc.if_else(mended, other, cells["discharged"])
-        notes.count("Stays ended by a date other than the discharge", mended.sum())
-    skip = _only_merged(trial, {role: position[header] for role, header in headers.items()})
-    notes.count("Repeated rows merged", skip.sum())
+    if others := [found[name] for name in layout.columns.get("other_ends", ())]:
+        cells["discharged"] = _earliest_end(grid, headers, others)
+    skip = _only_merged(grid, headers)
+    grid.notes.count("Repeated rows merged", skip.sum())
     if layout.skip_undated:
         blank = np.all([is_among(cells[role], MISSING_WORDS) for role in DATE_ROLES], axis=0)
-        notes.count("Rows with other dates but not the unit's, left out", blank.sum())
+        grid.notes.count("Rows with other dates but not the unit's, left out", blank.sum())
         skip |= blank
 
-    def kept(column: pa.Array) -> pa.Array:
+    def rest(column: pa.Array) -> pa.Array:
         return column.filter(~skip) if skip.any() else column
 
-    cells = {role: kept(column) for role, column in cells.items()}
-    at = {header_key(h): i for i, h in enumerate(trial.headers) if i in body.columns}
-    further = {h: at[header_key(h)] for h in trial.scheme.columns.keep if header_key(h) in at}
+    cells = {role: rest(column) for role, column in cells.items()}
+    kept = {name: header for name in grid.scheme.columns.keep if (header := grid.find(name))}
     return Table(
-        kept={h: kept(body.columns[i]) for h, i in further.items()},
         layout=layout,
-        path=sheet.path,
-        sheet=sheet.name,
-        label=sheet.label,
+        path=grid.sheet.path,
+        sheet=grid.sheet.name,
+        label=grid.label,
         headers=headers,
         cells=cells,
-        by_header={h: kept(trial.cells[i]) for h, i in position.items()},
-        leading=kept(body.columns[min(body.columns)]),
-        rows=body.rows[~skip],
-        misaligned=body.misaligned[~skip],
+        by_header={name: rest(grid.cells[header]) for name, header in (found | kept).items()},
+        leading=rest(next(iter(grid.cells.values()))),
+        rows=grid.body.rows[~skip],
+        misaligned=grid.body.misaligned[~skip],
         written={role: read_dates(cells[role]) for role in DATE_ROLES if role in cells},
     )

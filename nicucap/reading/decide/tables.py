@@ -1,38 +1,41 @@
 """Describe every table in some files. Stays and a census take the same way through here."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Columns, Layout, Reading
-from nicucap.parameters.text import listing
-from nicucap.reading.decide.counts import describe_counts
+from nicucap.parameters.text import listing, nearest
+from nicucap.reading.decide.counts import describe_counts, unused_count_questions
 from nicucap.reading.decide.formats import decide_formats
-from nicucap.reading.decide.grid import find_header, load_columns, read_headers, with_dates_down
-from nicucap.reading.decide.headers import PLUS, header_key, header_ranks, meanings
-from nicucap.reading.decide.joined import with_dates_from_parts, with_named_columns
-from nicucap.reading.decide.roles import ROLE_WORDS, no_such_column, stated_headers
+from nicucap.reading.decide.grid import Grid, OtherTableError
+from nicucap.reading.decide.headers import PLUS, counts_what, header_key, hinted_roles, usual_roles
+from nicucap.reading.decide.joined import with_joined_columns
+from nicucap.reading.decide.opening import check_where, open_grid, rows_that_count
+from nicucap.reading.decide.roles import COUNT_ROLES, ROLE_WORDS, ROLES, fits, stated_headers
 from nicucap.reading.decide.saved import COUNT_SHAPES, matching_layouts, used_headers, with_stated
-from nicucap.reading.decide.stays import care_role, describe_stays
+from nicucap.reading.decide.stays import SHAPES, describe_stays
 from nicucap.reading.decide.table import Table, take_table
-from nicucap.reading.decide.trial import OtherTableError, Trial
+from nicucap.reading.decide.unused import unused_questions
 from nicucap.reading.load.files import open_sheets
-from nicucap.reading.load.sheets import MAX_BYTES, MAX_ROWS, Body, Sheet, too_large
-from nicucap.reading.notes import AGAIN, Notes, ask_which, shares_by_site
+from nicucap.reading.load.sheets import MAX_BYTES, MAX_ROWS, too_large
+from nicucap.reading.notes import AGAIN, Notes, aligned, shares_by_site
+from nicucap.reading.questions import Question, QuestionsError
 from nicucap.reading.values.levels import USUAL_LEVELS, LevelScheme
 
-LIKELY_TABLE = 3
-"""The score of a header row that names two roles and has dates under it."""
+MOST_DESCRIBED = 60
+"""The most columns of one table that a stop lists."""
 
-_SHAPE_WORDS = {
-    "returns": "Stacked returns: a stay counts once, as in the last return that has it",
-    "events": "A row for each admission and each discharge",
-    "care_days": "A row for each patient and day",
-    "midnights": "A row for each patient and night",
+Source = Path | str | pd.DataFrame
+Sources = Source | Sequence[Source]
+"""A file or a DataFrame, or several."""
+
+_SHAPE_WORDS = SHAPES | {
     "sites_across": "A column for each site",
     "dates_across": "A row for each site, and a column for each date",
 }
@@ -40,14 +43,11 @@ _SHAPE_WORDS = {
 
 @dataclass(frozen=True)
 class Given:
-    """What the parameters say of the files. The type of `columns` says whether they are a
-    census."""
+    """What the parameters say of the files. The type of `columns` says if they are a census."""
 
     columns: Columns | CensusColumns
     reading: Reading
     levels: Sequence[str] = USUAL_LEVELS
-    sites: Collection[str] = ()
-    """The sites that the parameters name, which show the column of sites."""
 
     @property
     def counts(self) -> bool:
@@ -73,66 +73,145 @@ class Given:
         return [*stated_headers(self.columns), *saved]
 
 
-def _shown_rows(sheet: Sheet, body: Body, choice: str | None, notes: Notes) -> Body:
-    """The rows to read, of a sheet that may hide some. `choice` is `reading.hidden_rows`."""
-    hidden = np.isin(body.rows, sheet.hidden)
-    if hidden.any() and choice is None and sheet.filtered:
-        raise ask_which(
-            f"A filter hides {hidden.sum():,} of the {len(hidden):,} rows in {sheet.label}, "
-            f"starting with row {body.rows[hidden][0]}.",
-            ("They count like the rest", {"reading.hidden_rows": "read"}),
-            ("Only the rows that show count", {"reading.hidden_rows": "skip"}),
-        )
-    notes.count(f"Hidden rows {'left out' if choice == 'skip' else 'read'}", hidden.sum())
-    return body.only(~hidden) if choice == "skip" else body
-
-
-def _may_have_a_role(header: str) -> bool:
-    """Whether a header alone is reason to load its column, however long the table."""
-    days = "day" in header.lower()
-    return bool(header_ranks(header) or care_role(header) or meanings(header) == {"time"} or days)
-
-
-def _open_table(sheet: Sheet, given: Given) -> Trial:
-    """The columns under a sheet's header row."""
+def _open(source: Source, given: Given, only_days: bool) -> list[Grid]:
+    """A file's sheets that have a header row and rows under it. A named sheet must have them."""
+    sheets = () if only_days else given.reading.sheet
     named = [part for _, header in given.named for part in (header, *header.split(PLUS))]
-    turned = with_dates_down(sheet) if given.counts else None
-    header = 0 if turned else find_header(sheet.head, named, given.counts)[1]
-    if header is None:
-        example = "site, date, occupied" if given.counts else "site, admission_date, discharge_date"
-        raise OtherTableError(
-            f"No header row was found in {sheet.label}. It needs a row such as `{example}` above "
-            "the data, with commas, semicolons or tabs between the columns."
+    grids, faults = [], []
+    source = source if isinstance(source, pd.DataFrame) else Path(source)
+    for sheet in open_sheets(source, given.reading.encoding, sheets):
+        try:
+            grid = open_grid(sheet, named, given.columns.ignore, given.scheme, given.counts)
+            grids.append(with_joined_columns(grid, given.named))
+        except OtherTableError as error:
+            faults.append(str(error))
+    if not grids or (faults and sheets):
+        raise InputError(next(iter(faults), f"{getattr(source, 'name', '')} is empty."))
+    return grids
+
+
+def _check_names(grids: Sequence[Grid], given: Given) -> None:
+    """Stop if the parameters have a header that is in no table."""
+    group = "census_columns" if given.counts else "columns"
+    names = [(f"{group}.{role}", header) for role, header in stated_headers(given.columns)]
+    names += [("columns.keep", header) for header in given.scheme.columns.keep]
+    names += [("reading.where", header) for header in given.reading.where]
+    headers = list(dict.fromkeys(header for grid in grids for header in grid.cells))
+    for key, name in names:
+        if not any(grid.find(name) for grid in grids):
+            close = nearest(name, headers)
+            advice = f'Did you mean "{close}"?' if close else "Correct or remove it."
+            raise InputError(
+                f'`{key}` is "{name}", but {grids[0].label} has no such column. {advice} Its '
+                f"columns are: {listing(headers, 40)}."
+            )
+    check_where(grids)
+
+
+def _described(grid: Grid, given: Given) -> str:
+    """Each of a table's columns with a few of its values, and the role that it might have."""
+    stated = {grid.find(header): [role] for role, header in given.named}
+    rows = [("Header", "Some values", "Might be")]
+    for header in list(grid.cells)[:MOST_DESCRIBED]:
+        known = COUNT_ROLES if given.counts else [*ROLES, "other_ends"]
+        hinted = [counts_what(header)] if given.counts else hinted_roles(header)
+        usual = [role for role in known if role in usual_roles(header) and fits(role, grid, header)]
+        roles = usual or [role for role in known if role in hinted and fits(role, grid, header)]
+        rows.append((header[:40], grid.examples(header), ", ".join(stated.get(header, roles)[:2])))
+    return "\n  ".join([f"The columns of {grid.label}:", *map(str.rstrip, aligned(rows))])
+
+
+def _layouts(grid: Grid, given: Given, only_days: bool) -> list[Layout]:
+    """A sheet's layouts: the saved ones if there are any, and else those that its roles give."""
+    if not grid.size:
+        raise OtherTableError(f"No row of {grid.label} is left by `reading.where`. Correct that.")
+    if given.saved:
+        grid.notes.say("Format", "Read by the saved layout")
+        return matching_layouts(grid, given.saved)
+    if isinstance(given.columns, CensusColumns):
+        return [describe_counts(grid, given.columns)]
+    return describe_stays(grid, only_days)
+
+
+def _file_layouts(
+    grids: Sequence[Grid], given: Given, only_days: bool, notes: Notes
+) -> dict[Grid, list[Layout]]:
+    """The layouts of a file's sheets. One of something else is passed over, unless named."""
+    found, stops = {}, dict[Grid, InputError]()
+    for grid in grids:
+        try:
+            found[grid] = _layouts(grid, given, only_days)
+        except (OtherTableError, QuestionsError) as stop:
+            stops[grid] = stop
+    forms = {frozenset(map(header_key, grid.headers)) for grid in found}
+    named = given.reading.sheet and not only_days
+    for grid in sorted(stops, key=lambda grid: (not grid.dated, -grid.size)):
+        if named or not found or frozenset(map(header_key, grid.headers)) in forms:
+            if isinstance(error := stops[grid], QuestionsError):
+                raise QuestionsError(error.questions, _described(grid, given))
+            raise error
+    used = {
+        frozenset(header_key(h) for _, h in used_headers(own[0]))
+        for own in found.values()
+        if "care_date" not in own[0].columns
+    }
+    if len(used) > 1 and not named and not given.counts:
+        raise InputError(
+            f"{grids[0].sheet.path.name} has several sheets of stays, with different columns: "
+            f"{listing(grid.sheet.name or '' for grid in found)}. "
+            "Name the one or more to read with `reading.sheet`."
         )
-    sheet, notes = turned or sheet, Notes()
-    header, headers = read_headers(sheet.head, header)
-    if given.counts and not headers[0]:
-        headers[0] = "(no header)"
-    keys, ignored = set(map(header_key, named)), set(map(header_key, given.columns.ignore))
-    usable = [i for i, h in enumerate(headers) if h and header_key(h) not in ignored - keys]
-    needed = {i for i in usable if header_key(headers[i]) in keys}
-    kept = set(map(header_key, getattr(given.columns, "keep", ())))
-    needed |= {i for i, name in enumerate(headers) if header_key(name) in kept}
-    if not given.saved:
-        needed |= {i for i in usable if given.counts or _may_have_a_role(headers[i])}
-    others = [] if given.saved else [i for i in usable if i not in needed]
-    leading = next(i for i, name in enumerate(headers) if name)
-    body = load_columns(sheet, header, headers, needed | {leading}, others)
-    body = _shown_rows(sheet, body, given.reading.hidden_rows, notes)
-    if not len(body.rows):
-        what = "counts" if given.counts else "stays"
-        raise OtherTableError(f"{sheet.label} has headers but no rows of {what}. Export it again.")
-    cells = {i: body.columns[i] for i in usable if i in body.columns}
-    width, across = len(headers), bool(turned)
-    trial = Trial(sheet, body, headers, cells, given.scheme, notes, width, given.sites, across)
-    return with_named_columns(trial, given.named)
+    if len(found) > 1:
+        notes.say("Format", "Several sheets read together")
+    passed_over = sum(grid.size for grid in stops if grid.dated and grid.size > 5)
+    if passed_over and not only_days:
+        notes.warn(
+            f"A sheet that may hold {'a census' if given.counts else 'stays'} was passed over, as "
+            "its columns were not recognized. Name the sheets to read with `reading.sheet`.",
+            brief="A sheet of the workbook that may hold data was not read.",
+            reach=passed_over / sum(grid.size for grid in found),
+            key="reading.sheet",
+        )
+    return found
 
 
-def _note_layout(trial: Trial, table: Table) -> None:
+def _unused(grid: Grid, layouts: Sequence[Layout]) -> list[str]:
+    """A sheet's own columns that none of its layouts uses."""
+    used = [header for layout in layouts for _, header in used_headers(layout)]
+    used += [part for header in used for part in header.split(PLUS)]
+    keys = set(map(header_key, [*used, *grid.reading.where]))
+    return [header for header in grid.headers if header and header_key(header) not in keys]
+
+
+def _ask_about_unused(found: dict[Grid, list[Layout]], given: Given) -> None:
+    """Stop if a column that is neither used nor settled may change what a row means."""
+    questions: list[Question] = []
+    described = []
+    has_stays = any("care_date" not in own[0].columns for own in found.values())
+    for grid, layouts in found.items():
+        layout = layouts[0]
+        saved = set(map(header_key, layout.unused if given.saved else ()))
+        unused = [h for h in _unused(grid, layouts) if header_key(h) not in saved]
+        unused = [header for header in unused if header in grid.free({})]
+        roles = {role: grid.find(own[0]) or "" for role, own in layout.columns.items()}
+        if given.counts:
+            own = unused_count_questions(grid, roles, unused) if layout.shape == "counts" else []
+        else:
+            own = unused_questions(grid, roles, unused, layout.shape, bool(given.saved))
+        if has_stays and "care_date" in roles:  # Beside stays, care days give only the levels.
+            own = [one for one in own if "columns.level" in one.answers[0][1]]
+        own = [one for one in own if all(one.answers != other.answers for other in questions)]
+        questions += own
+        described += [_described(grid, given)] if own else []
+    if questions:
+        raise QuestionsError(questions, "\n\n".join(described))
+
+
+def _note_layout(grid: Grid, table: Table) -> None:
     """Say how a table was described, and doubt its hidden rows and its encoding."""
-    notes, layout, sheet = trial.notes, table.layout, trial.sheet
+    notes, layout, sheet = grid.notes, table.layout, grid.sheet
     notes.say("Format", sheet.form)
-    if layout.shape in _SHAPE_WORDS:
+    if layout.shape not in ("stays", "counts"):
         notes.say("Rows", _SHAPE_WORDS[layout.shape])
     for role in (role for role in ROLE_WORDS if role in layout.columns):
         notes.say(f"Column for {ROLE_WORDS[role]}", listing(layout.columns[role], 8))
@@ -140,20 +219,18 @@ def _note_layout(trial: Trial, table: Table) -> None:
         notes.say("Columns for days by level", listing(counted))
     for role in layout.fill_down:
         notes.say(f"Column for {ROLE_WORDS[role]}", "A blank cell takes the value above it")
-    if layout.unused:
-        notes.say("Columns not used", listing(layout.unused, 8))
     if sheet.guessed_encoding and not "".join(map(str, table.sites.unique())).isascii():
         notes.warn(
             f"The encoding is not marked, and was taken to be {sheet.guessed_encoding}. "
             "If site names look wrong, set `reading.encoding`.",
             key="reading.encoding",
         )
-    if len(sheet.hidden) and trial.reading.hidden_rows is None:
+    if len(sheet.hidden) and grid.reading.hidden_rows is None:
         hidden = np.isin(table.rows, sheet.hidden)
         for site, where, share in shares_by_site(table.sites, hidden, least=0):
             notes.warn(
-                f"{share:.0%} of a sheet's rows{where} are hidden, and were read like the rest. "
-                "Set `reading.hidden_rows` to read or skip.",
+                f"About {share:.0%} of a sheet's rows{where} are hidden, and were read like the "
+                "rest. Set `reading.hidden_rows` to read or skip.",
                 site=site,
                 brief="Rows for {sites} that are hidden in the workbook were counted.",
                 factor=1 - share,
@@ -162,96 +239,63 @@ def _note_layout(trial: Trial, table: Table) -> None:
             )
 
 
-def _describe_sheet(sheet: Sheet, given: Given, only_days: bool) -> list[tuple[Table, Trial]]:
-    """A sheet's tables, by a saved layout if there are any, and else by what its cells show."""
-    trial = _open_table(sheet, given)
-    if given.saved:
-        layouts = matching_layouts(trial, given.saved)
-        trial.notes.say("Format", "Read by the saved layout")
-    elif isinstance(given.columns, CensusColumns):
-        trial, layout = describe_counts(with_dates_from_parts(trial), given.columns)
-        layouts = [layout]
-    else:
-        trial = with_dates_from_parts(trial)
-        layouts = describe_stays(trial, only_days)
-    tables = [take_table(trial, layout) for layout in layouts]
-    for table in tables:
-        _note_layout(trial, table)
-    return [(table, trial) for table in tables]
-
-
-def _describe_file(
-    path: Path, given: Given, only_days: bool, notes: Notes
-) -> list[tuple[Table, Trial]]:
-    """A file's tables. A sheet that holds something else is passed over, unless it was named."""
-    named = () if only_days else given.reading.sheet
-    found, faults = [], []
-    for sheet in open_sheets(path, given.reading.encoding, named):
-        try:
-            found += (own := _describe_sheet(sheet, given, only_days))
-            notes.add(own[0][1].notes)
-        except OtherTableError as error:
-            score = find_header(sheet.head, [h for _, h in given.named], given.counts)[0]
-            faults.append((score, str(error), sheet.height))
-    if not found or (faults and named):
-        raise InputError(max(faults, default=(0, f"{path.name} is empty. Export it again."))[1])
-    tables = [table for table, _ in found]
-    forms = {frozenset(map(header_key, t.headers.values())) for t in tables if not t.daily}
-    if len(forms) > 1 and not named and not given.counts:
-        raise InputError(
-            f"{path.name} has several sheets of stays, with different columns: "
-            f"{listing(table.sheet or '' for table in tables)}. "
-            "Name the one or more to read with `reading.sheet`."
-        )
-    if len({table.sheet for table in tables}) > 1:
-        notes.say("Format", "Several sheets read together")
-    passed_over = sum(height for score, _, height in faults if score >= LIKELY_TABLE)
-    if passed_over and not only_days:
-        notes.warn(
-            f"A sheet that may hold {'a census' if given.counts else 'stays'} was passed over, as "
-            "its columns were not recognized. Name the sheets to read with `reading.sheet`.",
-            brief="A sheet of the workbook that may hold data was not read.",
-            reach=passed_over / sum(len(table.rows) for table in tables),
-            key="reading.sheet",
-        )
-    return found
-
-
-def _check_stated_were_used(found: Sequence[tuple[Table, Trial]], given: Given) -> None:
-    """Stop if a header under `columns` is in no table, or is one that no saved layout uses."""
-    headers = [name for _, trial in found for name in trial.headers]
-    used = {header_key(h) for table, _ in found for _, h in used_headers(table.layout)}
-    for role, header in stated_headers(given.columns):
-        if header_key(header) not in map(header_key, headers):
-            raise no_such_column(given.columns, role, header, headers, found[0][0].label)
-        if given.saved and header_key(header) not in used:
+def _check_stated_were_used(tables: Sequence[Table], given: Given) -> None:
+    """Stop if no saved layout uses a header under `columns`, or no table has the stated shape."""
+    used = {header_key(header) for table in tables for _, header in used_headers(table.layout)}
+    for role, header in stated_headers(given.columns) if given.saved else ():
+        if header_key(header) not in used:
             raise InputError(f'The saved layout does not have "{header}" as `{role}`. {AGAIN}')
-    shapes = {table.layout.shape for table, _ in found}
-    if given.reading.shape not in (None, *shapes) and not any(t.daily for t, _ in found):
+    shapes = {table.layout.shape for table in tables}
+    if given.reading.shape not in (None, *shapes) and not any(table.daily for table in tables):
         remedy = AGAIN if given.saved else "Correct or remove it."
         raise InputError(f"`reading.shape` is {given.reading.shape}, but no table is. {remedy}")
 
 
+def _distinct(files: Sources, care_days: Sources) -> list[tuple[Source, bool]]:
+    """Each source once, with whether it was given only as care days."""
+    found: dict[object, tuple[Source, bool]] = {}
+    for sources, only_days in ((files, False), (care_days, True)):
+        for source in [sources] if isinstance(sources, Source) else sources:
+            key = id(source) if isinstance(source, pd.DataFrame) else Path(source)
+            found.setdefault(key, (source, only_days))
+    if sum(p.stat().st_size for p in found if isinstance(p, Path) and p.is_file()) > MAX_BYTES:
+        raise too_large("The extract", "bytes", MAX_BYTES)
+    return list(found.values())
+
+
 def describe_files(
-    files: Sequence[Path], given: Given, notes: Notes, care_days: Sequence[Path] = ()
-) -> list[tuple[Table, Trial]]:
-    """Every table in the files, fully described, each with the columns that it was chosen from."""
-    paths = {Path(file): False for file in files}
-    paths |= {Path(file): True for file in care_days if Path(file) not in paths}
-    if not paths:
+    files: Sources, given: Given, notes: Notes, care_days: Sources = ()
+) -> list[Table]:
+    """Every table in the files, fully described."""
+    if not (sources := _distinct(files, care_days)):
         what, key = ("census", "census") if given.counts else ("extract", "admissions")
         raise InputError(
             f"No {what} was given. Name it with --{key}, or `{key}:` in the parameters."
         )
-    if sum(path.stat().st_size for path in paths if path.is_file()) > MAX_BYTES:
-        raise too_large("The extract", "bytes", MAX_BYTES)
-    found: list[tuple[Table, Trial]] = []
-    for path, only_days in paths.items():
-        found += _describe_file(path, given, only_days, notes)
-        if sum(len(table.rows) for table, _ in found) > MAX_ROWS:
+    opened: list[list[Grid]] = []
+    for source, only_days in sources:
+        opened.append(_open(source, given, only_days))
+        if sum(grid.size for grids in opened for grid in grids) > MAX_ROWS:
             raise too_large("The extract", "rows", MAX_ROWS)
-    if len(paths) > 1:
+    _check_names([grid for grids in opened for grid in grids], given)
+    found: dict[Grid, list[Layout]] = {}
+    for grids, (_, only_days) in zip(opened, sources, strict=True):
+        found |= _file_layouts(list(map(rows_that_count, grids)), given, only_days, notes)
+    _ask_about_unused(found, given)
+
+    tables = []
+    for grid, layouts in found.items():
+        for layout in layouts:
+            tables.append(take_table(grid, layout))
+            _note_layout(grid, tables[-1])
+        notes.add(grid.notes)
+    if len(sources) > 1:
         notes.say("Format", "Several files read together")
-    _check_stated_were_used(found, given)
-    tables = decide_formats([table for table, _ in found], given.scheme, notes)
-    return [(table, trial) for table, (_, trial) in zip(tables, found, strict=True)]
+    kept = given.scheme.columns.keep
+    unused = dict.fromkeys(h for grid, layouts in found.items() for h in _unused(grid, layouts))
+    unused = dict.fromkeys(h for h in unused if header_key(h) not in map(header_key, kept))
+    for topic, headers in (("Columns kept", kept), ("Columns not used", unused)):
+        if headers:
+            notes.say(topic, listing(headers, MOST_DESCRIBED))
+    _check_stated_were_used(tables, given)
+    return decide_formats(tables, given.scheme, notes)

@@ -29,6 +29,7 @@ NUMBERINGS = {
 }
 """The standard level of each bare number: in BAPM's categories and the HRGs, in the NHS Data
 Dictionary's levels of care, and in US billing."""
+_TRANSITIONAL = re.compile(r"(level)?\d?(neonatal)?(tcu?|transitional(care)?(unit)?)\d?").fullmatch
 _PADDING = r"(neonatal)?criticalcare(?=[a-z]{2})|with(out)?externalcarer|neonatal|care|hrg|bapm"
 _DAY_COUNT = r"(numberof|noof|num|total)?(days(of|in|at|on)?(?P<after>.+)|(?P<before>.+?)days?)"
 _NUMBER = r"(?:[np]?icu)?(?:level|l)?0?(?P<number>[0-5]|i{1,3}|iv)(?:[np]?icu)?"
@@ -125,11 +126,17 @@ class LevelScheme:
         label = _counted_label(header)
         return self.level_of(label) if label and not self.columns.level_days else None
 
+    def _is_transitional(self, text: str) -> bool:
+        """Whether a label is transitional care, and the parameters plan no cots for that."""
+        names = [*self.names, *(code for own in self.reading.level_codes.values() for code in own)]
+        planned = plain(text) in map(plain, names) or any(
+            map(_TRANSITIONAL, map(plain, self.names))
+        )
+        return bool(_TRANSITIONAL(plain(text))) and not planned
+
     def is_off_unit(self, header: str) -> bool:
         """Whether a column counts days of transitional care, which is given beside the mother."""
-        transitional = re.compile(r"tc|transitional(care)?").fullmatch
-        planned = self.columns.level_days or any(transitional(plain(n)) for n in self.names)
-        return not planned and bool(transitional(_counted_label(header)))
+        return not self.columns.level_days and self._is_transitional(_counted_label(header))
 
     def numbering(self, header: str) -> str | None:
         """The key of `NUMBERINGS` for a column of levels, if the parameters or its header say."""
@@ -140,11 +147,13 @@ class LevelScheme:
         return "us" if re.search("revenue|revcode", plain(header)) else None
 
     def read(self, cells: pa.Array, numbering: str | None) -> np.ndarray:
-        """Each cell's level, or `BLANK` or `UNKNOWN_CODE`."""
+        """Each cell's level, or `BLANK` or `UNKNOWN_CODE`. Transitional care is past the lowest."""
 
         def level(text: str) -> int:
             if text.lower() in MISSING_WORDS:
                 return BLANK
+            if self._is_transitional(text):
+                return len(self.names)
             found = self.level_of(text, numbering)
             return UNKNOWN_CODE if found is None else found
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -10,72 +9,22 @@ import pandas as pd
 from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Reading
-from nicucap.reading.decide.counts import FEW_MOVES, moves
-from nicucap.reading.decide.headers import NOT_A_COUNT, TOTAL, count_ranks, split_count_header
+from nicucap.reading.decide.grid import AS_A_RULE
 from nicucap.reading.decide.table import Table
-from nicucap.reading.decide.trial import AS_A_RULE, Trial
-from nicucap.reading.notes import Notes, ask_which, quoted
+from nicucap.reading.notes import Notes
+from nicucap.reading.questions import ask_which
 from nicucap.reading.verify.slips import NO_RETURN
 
 FAR_ABOVE = 1.5
 """No unit usually holds this multiple of its beds, and two more. A judgement."""
 _MAYBE_A_SHARE = re.compile(r"(?i)occ(?![a-z])|occupa|ocupa[cç]|belegung|bezetting")
 """Words that head a percentage as often as a count."""
-_NEGATED = re.compile(r"(?i)(?<![a-z])no[nt][\s_-]*(?!occ)([a-z]{4,})")
-"""As in "Not ventilated", which heads the rest of the patients. "Not occupied" heads free beds."""
-MOST_PARTS = 12
-"""Unused columns that are tried as parts of a total; each more doubles the work."""
 SILENT_DAYS = 28
 """A site has stopped if the census goes on for this many dates without it. A judgement."""
 MANY_SLIPS = 0.05
 """The share of a site's last year that may be set aside without a doubt. A judgement."""
 MONTHLY_DAYS = 28
 """Counts that are usually this far apart are monthly."""
-
-
-def refuse_part_of_a_total(table: Table, trial: Trial, columns: CensusColumns) -> None:
-    """Stop if an unused column is the total of which the census is a part, unless that
-    was named."""
-    if columns.occupied or "occupied" not in table.headers or table.layout.shape != "counts":
-        return
-    roles = {role: trial.find(own[0]) or 0 for role, own in table.layout.columns.items()}
-    taken, part_header = trial.counts(roles["occupied"]), table.headers["occupied"]
-    others = {
-        i: trial.counts(i)
-        for i in trial.numeric
-        if i not in roles.values()
-        and not count_ranks(trial.headers[i]).keys() & {"available", "free"}
-        and not re.search(NOT_A_COUNT, trial.headers[i].lower())
-    }
-    for i in others:
-        opposite = _NEGATED.search(trial.headers[i])
-        if opposite and opposite[1].casefold() in part_header.casefold():
-            part, both = trial.name(roles["occupied"]), f"{part_header} + {trial.headers[i]}"
-            raise ask_which(
-                f"In {table.label}, {part} and {trial.name(i)} seem to be two parts of the census.",
-                ("The unit's patients are their sum", {"census_columns.occupied": quoted(both)}),
-                ("They are only the first", {"census_columns.occupied": part}),
-            )
-    for i, total in others.items():
-        steady = moves(trial, roles, total) < moves(trial, roles, taken) / 2 + FEW_MOVES
-        if steady or np.mean(total < taken) > 1 - AS_A_RULE or np.mean(total > taken) < 0.3:
-            continue
-        parts = [own for j, own in others.items() if j != i and np.mean(own <= total - taken) > 0.8]
-        sums = (
-            np.nansum(some, axis=0)
-            for size in range(1, 6)
-            for some in combinations(parts[:MOST_PARTS], size)
-        )
-        whose, role = split_count_header(trial.headers[i])
-        plainer = role == "occupied" and not whose and split_count_header(part_header)[0]
-        headed = TOTAL.fullmatch(whose) or plainer  # as "Patients" is beside "Ventilated patients"
-        if headed or any(np.mean(taken + rest == total) > AS_A_RULE for rest in sums):
-            part, whole = trial.name(roles["occupied"]), trial.name(i)
-            raise ask_which(
-                f"In {table.label}, {part} seems to be one part of the total in {whole}.",
-                ("The unit's patients are the total", {"census_columns.occupied": whole}),
-                ("They are only that part", {"census_columns.occupied": part}),
-            )
 
 
 def refuse_more_patients_than_beds(
@@ -88,16 +37,16 @@ def refuse_more_patients_than_beds(
         table, own = tables[known["table"][index]], known[over]
         if (columns.occupied or columns.percent) and columns.available:
             return
-        patients = quoted(table.headers.get("occupied", table.headers.get("percent", "")))
-        beds = quoted(table.headers.get("available", ""))
+        patients = table.headers.get("occupied", table.headers.get("percent", ""))
+        beds = table.headers.get("available", "")
         named = {"census_columns.occupied": patients, "census_columns.available": beds}
         raise ask_which(
             f"In {table.label} the census is usually far above the beds: typically "
             f"{own['occupied'].median():g} patients in {own['available'].median():g} beds. If "
             "those are a month's bed-days, ask for a count on each day.",
-            (f"{patients} is a percentage of the beds", {"census_columns.percent": patients}),
-            (f"{beds} is the empty beds", {"census_columns.free": beds}),
-            (f"{beds} is some other beds, such as a reserve", {"census_columns.ignore": beds}),
+            (f'"{patients}" is a percentage of the beds', {"census_columns.percent": patients}),
+            (f'"{beds}" is the empty beds', {"census_columns.free": beds}),
+            (f'"{beds}" is other beds, such as a reserve', {"census_columns.ignore": [beds]}),
             ("Both are right", named),
         )
 

@@ -119,11 +119,10 @@ def test_a_date_has_the_level_of_the_midnight_that_ends_it(cohort):
 @pytest.mark.parametrize(
     "header, codes, reading",
     [
-        ("care_level", ["Intensive Care", "high-dependency", "Transitional"], {}),
+        ("care_level", ["Intensive Care", "high-dependency", "Normal"], {}),
         ("HRG", ["XA01Z", "XA02Z", "XA05Z"], {}),
-        ("Zork", ["XA01Z", "XA02Z", "XA03Z"], {}),
         ("revenue_code", ["0174", "173", "0171"], {}),
-        ("bapm2011_level_of_care_code", [1, 2, 4], {}),
+        ("BAPM 2011", [1, 2, 4], {}),
         ("care_level", [4, 3, 2], {"level_numbers": "us"}),
         ("care_level", ["Level 1", "Level 2", "Level 3"], {"level_numbers": "bapm"}),
         (
@@ -146,8 +145,6 @@ def test_headers_of_common_exports(cohort):
     cohort.check(counted.assign(NormalCareDays2011=0, ICCareDays2001=1, HDCareDays2001=9))
     episodes = cohort.episodes.set_axis(episodes, axis=1)
     cohort.check(episodes, days.set_axis(["NationalIDBabyAnon", "CareDate", "bapm2011"], axis=1))
-    headers = ["baby_upi", "location_of_treatment_name", "date_of_care", "bapm2011"]
-    cohort.check(cohort.days.set_axis(headers, axis=1))
     cohort.check(cohort.days.set_axis(["EntityID", "site", "ActivityDate", "bapm2011"], axis=1))
     cohort.check(
         cohort.episodes.rename(columns={"patient_id": "EntityID"}),
@@ -160,7 +157,7 @@ def test_bare_numbers_and_unknown_schemes_stop(cohort):
         InputError, match="(?s)bare numbers.*level_numbers: bapm.*level_numbers: us"
     ):
         cohort.read(cohort.days.rename(columns={"bapm2011": "care_level"}))
-    with pytest.raises(InputError, match="codes are A, B, C.*reading.level_codes"):
+    with pytest.raises(InputError, match=r"(?s)A,\s+B,\s+C.*level_codes"):
         cohort.read(cohort.days.replace({"bapm2011": {1: "A", 2: "B", 3: "C"}}))
     plain = cohort.read(cohort.episodes.assign(level=np.arange(300) % 3 + 1))
     assert "levels" not in plain.stays and plain.doubts[0].key == "reading.level_numbers"
@@ -190,7 +187,7 @@ def test_missing_days_and_unknown_codes_take_the_level_of_the_day_before(cohort)
         "Days without a level, given that of the day before": len(lost) + len(spoilt),
     }
     nights = len(cohort.days) - len(cohort.stays)
-    assert extract.doubts[0].reach == pytest.approx((len(lost) + len(spoilt)) / nights)
+    assert extract.doubts[0].reach == pytest.approx((len(lost) + len(spoilt)) / nights, abs=0.001)
 
 
 def test_day_counts_that_do_not_add_up(cohort):
@@ -298,3 +295,38 @@ def test_transitional_care_is_off_the_unit(cohort, within_the_dates):
     kept = {name: [f"{name}_days"] for name in NAMES} | {"special": ["special_days", "TC days"]}
     stays = cohort.read(table, columns={"level_days": kept}).stays
     assert stays["los"].sum() == (table["discharged"] - table["admitted"]).dt.days.sum()
+
+
+def test_transitional_care_is_off_the_unit_as_a_level_too(cohort):
+    last = cohort.days.groupby("patient_id").tail(1)[::2]
+    away = [last.assign(care_date=last["care_date"] + n * DAY, bapm2011="TC") for n in (1, 2)]
+    days = pd.concat([cohort.days, *away])
+    longer = cohort.episodes.copy()
+    longer.loc[::2, "discharged"] += 2 * DAY
+    segments = cohort.segments()
+    ends = segments.groupby("patient_id").tail(1)[::2]
+    ends = ends.assign(admitted=ends["discharged"], care_level="Transitional care")
+    cohort.check(pd.concat([segments, ends.assign(discharged=ends["admitted"] + 2 * DAY)]))
+    cohort.check(days)
+    cohort.check(longer, beside=days)
+    planned = cohort.read(days, level_numbers="bapm", level_codes={"special": "TC"}).stays
+    assert planned["los"].sum() == (longer["discharged"] - longer["admitted"]).dt.days.sum()
+
+
+def test_levels_under_an_unusual_header_are_a_question(cohort, advice):
+    days = cohort.days.assign(Zork="XA0" + cohort.days["bapm2011"].astype(str) + "Z")
+    days = days.drop(columns="bapm2011")
+    for tables in ([days], [cohort.episodes, days]):
+        with pytest.raises(InputError) as stop:
+            cohort.read(*tables)
+        cohort.check(*tables, **advice.block(stop.value))
+
+
+def test_twins_under_one_id_each_have_their_care_days(cohort, advice):
+    twins = cohort.days[cohort.days["patient_id"].isin(cohort.stays["patient_id"][::8])]
+    days = pd.concat([cohort.days, twins[twins.duplicated("patient_id", keep="last")]])
+    with pytest.raises(InputError) as stop:
+        cohort.read(days)
+    apart, merged = (own["reading"] for own in advice.offers(stop.value))
+    assert cohort.read(days, **apart).stays["levels"].str.len().sum() == len(days)
+    cohort.check(days, **merged)

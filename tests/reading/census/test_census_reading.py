@@ -81,13 +81,20 @@ def test_files_without_a_site_column(rows, tmp_path, second, sites):
     for file, shift in zip(files, (0, second), strict=True):
         own = rows.drop(columns="site").assign(date=DATES + pd.Timedelta(days=shift))
         own.to_csv(file, index=False)
-    census = nc.read_census(files, CensusColumns(), Reading())
+    census = nc.read_census(files, CensusColumns(), Reading(same_sites={}))
     assert (census.sites, len(census.days)) == (sites, 180)
 
 
-@pytest.mark.parametrize("header", ["available", "Empty cots"])
-def test_empty_beds_are_added_to_the_occupied(rows, read, header):
-    assert_whole(read(rows.drop(columns="available").assign(**{header: 16 - COUNTS})))
+def test_empty_beds_are_added_to_the_occupied(rows, read):
+    assert_whole(read(rows.assign(available=16 - COUNTS).rename(columns={"available": "Empty"})))
+
+
+def test_available_beds_that_fall_as_the_census_rises_are_a_question(rows, read, advice):
+    rows["available"] = 16 - COUNTS
+    with pytest.raises(nc.InputError) as stop:
+        read(rows)
+    assert_whole(read(rows, advice.block(stop.value)["census_columns"]))
+    assert_whole(read(rows.assign(**{"Total beds": 16})))
 
 
 def test_the_count_nearest_midnight_is_used(rows, read):
@@ -96,8 +103,8 @@ def test_the_count_nearest_midnight_is_used(rows, read):
 
 
 def test_rival_columns_are_settled_by_a_key(rows, read):
-    rows["Census at noon"] = COUNTS + 1
-    with pytest.raises(nc.InputError, match="census_columns.occupied"):
+    rows["Census"] = COUNTS + 1
+    with pytest.raises(nc.InputError, match="occupied: Census"):
         read(rows)
     assert_whole(read(rows, {"occupied": "Occupied"}))
 

@@ -1,11 +1,8 @@
 """A synthetic extract, and the ways in which exports disguise one."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
@@ -37,6 +34,8 @@ class Export:
         for name in () if timed else ("admission_date", "discharge_date"):
             stays[name] = stays[name].dt.normalize()
         self.truth, self.timed = stays, timed
+        self.known = {"admitted": "admission_date", "discharged": "discharge_date", "site": "site"}
+        self.known |= {"patient": "patient_id", "other_ends": "death_date"}
         self.table = stays.copy() if sites else stays.drop(columns="site")
 
     def _some(self, share):
@@ -116,12 +115,13 @@ class Export:
 
     def rename(self, **headers):
         self.table = self.table.rename(columns=headers)
+        self.known = {role: headers.get(name, name) for role, name in self.known.items()}
 
-    def read(self, file=None, columns=None, named=(), **reading):
+    def read(self, file=None, columns=None, reading=None, **more):
         if file is None:
             file = self.folder / "export.csv"
             self.table.to_csv(file, index=False)
-        return read_extract([file], Columns(**columns or {}), Reading(**reading), sites=named)
+        return read_extract([file], Columns(**columns or {}), Reading(**reading or {}, **more))
 
     def is_right(self, extract, sites=True):
         names = ["site", "admitted", "discharged"][not sites :]
@@ -134,18 +134,28 @@ class Export:
         assert self.is_right(extract) and extract.set_aside.empty
         return extract
 
-    def advice(self, doubt):
-        """The arguments of `read` for each line that a doubt offers."""
-        lines = [yaml.safe_load(line) for line in re.findall(r"`(\w+: \{.*?\})`", doubt.text)]
-        return [line.get("reading", line) for line in lines]
-
     def offers(self, **keys):
         """The parameters that a stop offers."""
         with pytest.raises(InputError) as stop:
             self.read(**keys)
-        return [yaml.safe_load(lines) for lines in str(stop.value).split("\n\n")[1:]]
+        return self.advice.offers(stop.value)
+
+    def follow(self, **keys):
+        """Check that the block in a stop, pasted as it is, gives the truth."""
+        with pytest.raises(InputError) as stop:
+            self.read(**keys)
+        return self.check(**keys, **self.advice.block(stop.value))
+
+    def settle(self):
+        """The answers under which the table is read rightly; none if it asks nothing."""
+        return self.advice.settle(self.read, self.is_right, self.known)
 
 
 @pytest.fixture
-def export(tmp_path):
-    return lambda *seed, **kind: Export(tmp_path, *seed, **kind)
+def export(tmp_path, advice):
+    def make(*seed, **kind):
+        own = Export(tmp_path, *seed, **kind)
+        own.advice = advice
+        return own
+
+    return make

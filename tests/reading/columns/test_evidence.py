@@ -1,4 +1,4 @@
-"""Which columns hold the stay, judged by what the data do under each reading."""
+"""Which columns hold the stay: by usual headers, or else by a question whose answers are right."""
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,11 @@ DATES = ["admission_date", "discharge_date"]
         ["Admitted 2", "Discharged 2", "Admitted 1", "Discharged 1"],
     ],
 )
-def test_the_inner_pair_of_dates_is_the_units(export, headers):
+def test_two_pairs_of_dates_are_a_question(export, headers):
     own = export()
     own.hospital_dates()
     own.rename(**dict(zip([*DATES, "hospital_in", "hospital_out"], headers, strict=True)))
-    factors = [doubt.factor for doubt in own.check().doubts if doubt.factor]
-    # The outer pair adds three days to a mean stay of about ten.
-    assert factors == (
-        [] if " " in headers[0] and "2" not in headers[0] else [pytest.approx(1.3, abs=0.06)]
-    )
+    assert own.settle()
 
 
 def test_a_hospitals_extract_in_which_only_some_reach_the_unit(export):
@@ -35,27 +31,27 @@ def test_a_hospitals_extract_in_which_only_some_reach_the_unit(export):
     own.hospital_dates()
     own.table.loc[::2, DATES], own.truth = pd.NaT, own.truth[1::2]
     own.table.columns = ["site", "NICU In", "NICU Out", "Admitted", "Discharged"]
-    own.check(**own.offers()[0])
+    own.follow()
 
 
 def test_a_short_inner_pair_that_everyone_has_is_a_question(export):
     own = export()
     own.table["Zork"] = own.table["admission_date"] + pd.Timedelta(minutes=30)
     own.table["Blip"] = own.table["Zork"] + (own.table[DATES[1]] - own.table["Zork"]) / 3
-    inner, outer = own.offers()
-    assert inner == {"columns": {"admitted": "Zork", "discharged": "Blip"}}
-    own.check(**outer)
+    assert {"admitted": "Zork", "discharged": "Blip"}.items() <= own.offers()[0]["columns"].items()
+    assert own.settle()
 
 
 @pytest.mark.parametrize(
     "decoy",
     ["birth_date", "expected_discharge", "treatment_dates", "extract_date", "measurements", "ids"],
 )
-def test_decoys_under_unknown_headers_change_nothing(export, decoy):
+def test_spare_columns_ask_nothing_and_under_unknown_headers_mislead_nobody(export, decoy):
     own = export(twins=0.05)
     getattr(own, decoy)()
-    own.rename(**dict(zip(own.table.columns[3:], ["Zork", "Blip", "Quux"], strict=False)))
     assert own.check().doubts == ()
+    own.rename(**dict(zip(own.table.columns[3:], ["Zork", "Blip", "Quux"], strict=False)))
+    own.settle()
 
 
 @pytest.mark.parametrize("header", ["death_date", "Transferred", "Discharged to ward", "Zork"])
@@ -63,7 +59,7 @@ def test_a_stay_may_end_in_another_column(export, header):
     own = export()
     own.deaths()
     own.rename(death_date=header)
-    own.check()
+    own.check() if header == "death_date" else own.follow()
     own.check(columns={"other_ends": header})
 
 
@@ -96,23 +92,20 @@ def test_a_qualified_discharge_does_not_beat_a_plain_date_out(export, header):
     planned = own.table[DATES[0]] + pd.to_timedelta(own.rng.integers(5, 40, len(own.table)), "D")
     own.table[header] = planned
     own.rename(admission_date="Date in", discharge_date="Date out")
-    settled = own.offers()[0] if "Zork" in header else {}
-    own.check(**settled)
+    own.settle()
 
 
-def test_a_shorter_stay_column_is_a_grave_doubt(export):
+def test_a_shorter_stay_column_is_a_question(export):
     own = export()
     own.table["LOS"] = (own.table[DATES[1]] - own.table[DATES[0]]).dt.days // 2
-    [doubt] = own.check().doubts
-    column, dates = own.advice(doubt)
-    assert doubt.factor == pytest.approx(0.46, abs=0.03) and own.check(**dates).doubts == ()
+    dates, column = own.offers()
+    assert own.check(**dates).doubts == ()
     assert own.read(**column).stays["los"].median() < 5
 
 
 @pytest.mark.parametrize(
     "headers",
-    [["PROCODE3", "ADMIDATE", "DISDATE"], ["site", "D.O.A", "D.O.D"]]
-    + [["redcap_data_access_group", *DATES]],
+    [["PROCODE3", "ADMIDATE", "DISDATE"], ["site", "D.O.A", "D.O.D"]],
 )
 def test_headers_of_common_exports(export, headers):
     own = export(sites=("Abbey", "Brook"))

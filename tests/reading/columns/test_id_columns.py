@@ -9,43 +9,62 @@ DATES = ["admission_date", "discharge_date"]
 
 @pytest.mark.parametrize("header", ["BadgerID", "Zork"])
 @pytest.mark.parametrize("fault", ["repeats", "detail_rows"])
-def test_an_id_is_a_column_that_behaves_like_one(export, header, fault):
+def test_an_id_under_an_unusual_header_is_a_question(export, header, fault):
     own = export(timed=False, twins=0.05)
     own.measurements()
     getattr(own, fault)()
     own.rename(patient_id=header, weight="Blip")
-    own.check()
+    assert not own.settle() or header == "Zork"
 
 
-def test_rows_that_may_be_twins_or_repeats_are_a_grave_doubt(export):
+def test_what_twins_share_is_never_taken_for_an_id(export):
     own = export(twins=0.15)
     own.table["Zork"] = own.table["admission_date"].factorize()[0] + 1000
-    [doubt] = own.check().doubts
-    assert doubt.reach > 0.1 and doubt.factor == pytest.approx(1 / 1.15, abs=0.03)
-    once, twins = own.advice(doubt)
-    assert own.check(**twins).doubts == ()
-    assert len(own.read(**once).stays) == own.table["Zork"].nunique()
+    assert own.settle()
     own.rename(Zork="Mother's number")
     assert own.check().doubts == ()
 
 
+@pytest.mark.parametrize("sign", ["none", "minutes apart", "weights"])
+def test_twins_under_their_mothers_id_are_a_question(export, sign):
+    own = export(twins=0.12)
+    own.table["MRN"] = own.table["admission_date"].factorize()[0] + 1000
+    second = own.table["MRN"].duplicated()
+    for table in (own.table, own.truth) if sign == "minutes apart" else ():
+        table.loc[second, "admission_date"] += pd.Timedelta(minutes=9)
+    if sign == "weights":
+        own.table["Birth weight"] = 2000 + 150 * second
+    twins, repeats = own.offers()
+    stays = (own.check(**twins) if sign == "none" else own.follow()).stays
+    assert stays["patient"].is_unique
+    assert len(own.read(**repeats).stays) == (~second).sum()
+
+
 @pytest.mark.parametrize("copies, weighed", [(3, False), (2, True)])
-def test_fewer_repeats_are_told_from_twins_by_their_number_or_weight(export, copies, weighed):
+def test_repeats_are_told_from_twins_by_their_number_or_weight(export, copies, weighed):
     own = export()
     own.ids()
     if weighed:
         own.table["Birth weight"] = own.rng.integers(500, 4500, len(own.table))
     again = own.table.index % (6 * copies - 6) == 0
     own.table = own.table.loc[own.table.index.repeat(np.where(again, copies, 1))]
-    own.rename(patient_id="Zork")
     assert own.check().doubts == ()
+
+
+def test_two_ids_are_rivals_only_if_they_disagree(export):
+    own = export()
+    own.repeats()
+    own.table["NHS number"] = own.table["patient_id"].str.replace("SYN", "9").where(own._some(0.9))
+    own.check()
+    own.table["NHS number"] = np.arange(len(own.table)) + 9000
+    assert own.settle() == {"columns": {"patient": "patient_id"}}
 
 
 @pytest.mark.parametrize("header", ["Bed", "Location"])
 def test_a_cot_is_neither_an_id_nor_a_site(export, header):
     own = export(sites=(), rate=4, timed=False)
     own.table[header] = [f"NICU-{cot}" for cot in own.cots()]
-    assert own.check().doubts == ()
+    assert bool(own.settle()) == (header == "Location")
 
 
 @pytest.mark.parametrize("timed", [True, False])

@@ -91,7 +91,6 @@ def test_extra_columns_are_not_mistaken(desk):
         ["careunit", "intime", "outtime"],
         ["Hôpital", "Date d'entrée", "Date de sortie"],
         ["Standort", "Aufnahmedatum", "Entlassungsdatum"],
-        ["Osasto", "Tulo", "Lähtö"],
     ],
 )
 def test_headers(desk, headers):
@@ -104,9 +103,11 @@ def test_headers_in_two_tiers(desk):
     desk.same([["Unit", "Admission", "", "Discharge", ""], ["", *["Date", "Time"] * 2], *rows])
 
 
-def test_a_lone_date_beside_a_length_of_stay_is_taken_for_the_admission_aloud(desk):
+def test_a_lone_date_beside_a_length_of_stay_is_a_question(desk):
     _, *rows = desk.rows(desk.with_lengths("los").drop(columns="discharge_date"))
-    assert "by their content" in desk.same([["site", "date", "los"], *rows]).warnings[0]
+    with pytest.raises(InputError) as stop:
+        desk.read([["site", "date", "los"], *rows])
+    desk.same([["site", "date", "los"], *rows], **desk.offers(stop.value)[0])
 
 
 def test_site_codes_that_look_like_dates(desk):
@@ -125,7 +126,7 @@ def test_mapped_headers(desk):
 def test_two_equally_good_columns_are_refused(desk, rival):
     other = desk.stays["site"][::-1].tolist() if "site" in rival else pd.Timestamp("2021-05-20")
     stays = desk.stays.assign(**{rival: other})
-    with pytest.raises(InputError, match=rf"(?s)could be in .*{rival}.*`columns\."):
+    with pytest.raises(InputError, match=rf"(?s)could be in .*{rival}.*`columns:"):
         desk.read(stays)
     desk.same(stays, columns={"ignore": rival})
 

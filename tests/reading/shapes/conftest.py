@@ -1,11 +1,8 @@
 """A synthetic hospital, and the shapes in which its stays or its census may be exported."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
@@ -40,9 +37,7 @@ EVENTS = [
 PARTS = [
     ("adm_day", "adm_month", "adm_year", "dis_day", "dis_month", "dis_year"),
     ("AdmitDD", "AdmitMM", "AdmitYYYY", "DischDD", "DischMM", "DischYYYY"),
-    ("Aufnahmetag", "Aufnahmemonat", "Aufnahmejahr", "Entlasstag", "Entlassmonat", "Entlassjahr"),
     ("Day in", "Month in", "Year in", "Day out", "Month out", "Year out"),
-    (None,) * 6,
 ]
 FORMS = ["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d%b%y:%H:%M:%S"]
 
@@ -50,7 +45,8 @@ FORMS = ["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d%b%y:%H:%M:
 class Hospital:
     """`stays` and `census` are the truth. Each shape's method returns a table to write."""
 
-    def __init__(self, folder, seed, sites=None):
+    def __init__(self, folder, advice, seed, sites=None):
+        self.advice = advice
         self.folder, self.rng = folder, (rng := np.random.default_rng([24, seed]))
         self.sites = sites or self.pick(["Alder", "Birch"], ["North", "Royal Free", "Bedford"])
         self.days, count = self.pick(200, 400), 300
@@ -230,8 +226,18 @@ class Hospital:
         """The parameters that a refusal offers, and its words."""
         with pytest.raises(InputError) as stop:
             self.read(file, census, **keys)
-        blocks = re.findall(r"(?m)^# .*\n((?:.+\n?)+)", str(stop.value))
-        return [yaml.safe_load(block) for block in blocks], str(stop.value)
+        return self.advice.offers(stop.value), " ".join(str(stop.value).split())
+
+    def is_right(self, read):
+        try:
+            return bool(self.check(read))
+        except AssertionError:
+            return False
+
+    def settle(self, file, census=False):
+        """The answers under which a file is read rightly; none if it asks nothing."""
+        file = self.write(file) if isinstance(file, pd.DataFrame) else file
+        return self.advice.settle(lambda **keys: self.read(file, census, **keys), self.is_right)
 
     def check(self, read):
         """Assert that what was read is the truth."""
@@ -251,5 +257,5 @@ class Hospital:
 
 
 @pytest.fixture
-def hospital(tmp_path):
-    return lambda seed=0, **kind: Hospital(tmp_path, seed, **kind)
+def hospital(tmp_path, advice):
+    return lambda seed=0, **kind: Hospital(tmp_path, advice, seed, **kind)

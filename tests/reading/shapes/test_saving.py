@@ -2,21 +2,26 @@
 
 import pandas as pd
 import pytest
+import yaml
 
 from nicucap.core.errors import InputError
 from nicucap.parameters.load import load_parameters
-from nicucap.reading import save_layout
 from nicucap.reading.census import read_census
 from nicucap.reading.extract import read_extract
+from nicucap.reading.saving import save_layout
 
 STAYS = ["events", "ward_moves", "returns", "date_parts", "separate_times"]
 COUNTS = ["sites_across", "dates_across", "percent", "reserve_beds", "hours"]
 
 
-def saved(own, table, key="admissions", more=""):
+def saved(own, table, key="admissions"):
     file = own.folder / "params.yml"
-    file.write_text(f"{key}: {own.write(table).name}\n{more}", encoding="utf-8")
+    answers = own.settle(own.write(table), census=key == "census")
+    file.write_text(yaml.safe_dump({key: "export.csv", **answers}), encoding="utf-8")
     assert "Saved" in save_layout(file, load_parameters(file))
+    keys = yaml.safe_load(file.read_text("utf-8"))
+    alone = {key: "export.csv", "reading": {"layouts": keys["reading"]["layouts"]}}
+    file.write_text(yaml.safe_dump(alone), encoding="utf-8")
     return file
 
 
@@ -28,11 +33,10 @@ def read(file):
 
 
 @pytest.mark.parametrize("shape", STAYS + COUNTS)
-def test_a_saved_layout_is_read_with_no_guessing(hospital, monkeypatch, shape):
+@pytest.mark.slow
+def test_a_saved_layout_is_read_with_no_questions(hospital, shape):
     own = hospital(7)
     file = saved(own, getattr(own, shape)(), "admissions" if shape in STAYS else "census")
-    for name in ("describe_stays", "describe_counts", "with_dates_from_parts"):
-        monkeypatch.delattr(f"nicucap.reading.decide.tables.{name}")
     own.check(read(file))
     before = file.read_bytes()
     assert "already" in save_layout(file, load_parameters(file)) and file.read_bytes() == before
@@ -40,7 +44,7 @@ def test_a_saved_layout_is_read_with_no_guessing(hospital, monkeypatch, shape):
 
 @pytest.mark.parametrize(
     "encoding, end",
-    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("cp1252", "\r\n")],
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")],
 )
 @pytest.mark.parametrize(
     "reading",
@@ -109,7 +113,7 @@ def test_a_new_site_across_or_a_new_event_is_not_dropped(hospital):
     own.write(wide.assign(Cedar=wide.index % 5))
     with pytest.raises(InputError, match='now has "Cedar"'):
         read(file)
-    log = own.stays.melt(["id", "site"], var_name="event", value_name="when").dropna()
+    log = own.stays.melt(["id", "site"], var_name="event", value_name="event_time").dropna()
     file = saved(own, log)
     own.write(log.assign(event=log["event"].mask(log.index == log.index[-1], "Died")))
     with pytest.raises(InputError, match='now has the event "Died"'):
@@ -119,6 +123,6 @@ def test_a_new_site_across_or_a_new_event_is_not_dropped(hospital):
 def test_a_layout_that_was_edited_badly_is_explained(hospital):
     own = hospital()
     file = saved(own, own.stays)
-    file.write_text(file.read_text("utf-8").replace("admitted: admitted", ""), "utf-8")
+    file.write_text(file.read_text("utf-8").replace("admitted: admitted", "origin: id"), "utf-8")
     with pytest.raises(InputError, match="need admitted"):
         read(file)

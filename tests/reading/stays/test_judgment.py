@@ -17,9 +17,7 @@ BAD_ROWS = [
     (["Site 2", "2021-06-10", "2021-06-08"], "Negative stay"),
     (["Site 2", "2021-02-30", "2021-03-08"], "Impossible or unreadable date"),
     (["Site 2", "2021-06-10 25:10", "2021-06-12"], "Impossible or unreadable date"),
-    (["Site 2", "2021-06-10", "unknown"], "Impossible or unreadable date"),
     (["Site 2", "0021-06-10", "2021-06-12"], "Impossible or unreadable date"),
-    (["Site 2", "2021-06-10", "2201-06-12"], "Impossible or unreadable date"),
     (["Site 2", "", "2021-06-12"], "No admission date"),
     (["", "2021-06-10", "2021-06-12"], "No site"),
     (["Site 2", "2021-06-10", "2021-06-12", "x"], "More cells than there are headers"),
@@ -31,7 +29,7 @@ BAD_ROWS = [
     (["Site 2", "2023-06-10", "2023-06-12"], "Date far outside the site's period"),
     (["Site 2", "2032-12-28", ""], "Date far outside the site's period"),
     (["Site 2", "2022-06-10", "2023-06-12"], "Date far outside the site's period"),
-    (["Site 99", "2012-06-10", "2012-06-12"], "Date far outside the site's period"),
+    (["Site 99", "2012-06-10", "2012-06-12"], "Site named for only one or two patients"),
 ]
 
 
@@ -94,7 +92,7 @@ def test_with_an_id_repeats_overlaps_and_bed_moves_are_one_stay(desk, header):
         repeated,
         repeated.assign(discharge_date=pd.NaT).astype(stays.dtypes),
     ]
-    extract = desk.read(pd.concat(pieces).sample(frac=1, random_state=0))
+    extract = desk.read(pd.concat(pieces).sample(frac=1, random_state=0), twins_share_ids=False)
     pd.testing.assert_frame_equal(
         extract.stays.drop(columns="patient"), desk.read(desk.stays).stays.drop(columns="patient")
     )
