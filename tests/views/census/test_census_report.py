@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ import nicucap as nc
 from nicucap.parameters.schema import Parameters
 from nicucap.views.census.words import month_runs
 from nicucap.views.summary.page import unused_keys
+from nicucap.workspace.folders import bundled, notebook_files, read_cells
 
 WINTERS = pd.DatetimeIndex(
     [d for d in pd.date_range("2021-12-01", "2024-02-29") if d.month % 12 < 3]
@@ -59,22 +61,23 @@ def test_beds_that_a_full_site_never_uses_are_not_called_spare(returned, given):
 
 
 @pytest.mark.parametrize(
-    ("months", "lead"),
-    [
-        ([20] * 6, "If its beds stay as they are,"),
-        ([20, 17, 20, 18, 20, 16], "If its beds go on varying from 16 to 20,"),
-    ],
+    ("months", "named"), [([20] * 6, []), ([20, 17, 20, 18, 20, 16], ["16", "20"])]
 )
-def test_the_forecast_says_which_beds_it_is_for(months, lead):
-    params, beds = Parameters(), np.repeat(months, 30)
+def test_the_forecast_says_which_beds_it_is_for(months, named, tmp_path):
+    beds = np.repeat(months, 30)
     census = np.minimum(np.random.default_rng(0).poisson(18, len(beds)), beds)
     dates = pd.date_range("2020-01-01", periods=len(beds))
-    days = pd.DataFrame({"date": dates, "census": census, "beds": beds})
-    fit = nc.census.fit_census(days)
-    plan = nc.census.site_plan(days, fit, "untested", params.risk, months[-1], ended=False)
-    look = nc.Look(params, ["A"], "A")
-    ahead = nc.views.census_headline(look, fit, plan, fit.forecast(months[-1]))[-1]
-    assert ahead.lead == lead and " to 20 on at least" in ahead.text
+    days = pd.DataFrame({"site": "A", "date": dates, "occupied": census, "available": beds})
+    days.to_csv(tmp_path / "c.csv", index=False)
+    (tmp_path / "p.yml").write_text(f"census: c.csv\nbeds: {{A: {months[-1]}}}\n")
+    for path in notebook_files(bundled() / "notebooks" / "census"):
+        variables = {"params_file": tmp_path / "p.yml", "run_dir": tmp_path / "out", "site": "A"}
+        for cell in read_cells(path):
+            skipped = {"parameters", "explore"} & set(cell["metadata"].get("tags", []))
+            if cell["cell_type"] == "code" and not skipped:
+                exec("".join(cell["source"]), variables)
+    ahead = variables["to_come"]
+    assert re.findall(r"\d+", ahead.lead) == named and re.findall(r"\d+", ahead.text)[-1] == "20"
 
 
 @pytest.mark.slow
