@@ -27,9 +27,10 @@ from matplotlib import pyplot
 from nicucap.model.calibrated.occupancy import demand_in, is_corrected
 from nicucap.model.demand import Demand
 from nicucap.model.history import History
-from nicucap.model.planning.backtest import AS_SHIPPED, CannotRepeat, Fit, Fitted, backtest
+from nicucap.model.planning.backtest import CannotRepeat, Fit, Fitted, backtest
 from nicucap.model.planning.recommendation import PLANNING_PERIOD, at_risk
 from nicucap.model.published.occupancy import settled_demand
+from nicucap.model.scoring import AS_SHIPPED
 from nicucap.parameters.schema import Parameters
 from nicucap.views.common.look import Look
 from nicucap.workspace.folders import read_cells
@@ -204,19 +205,13 @@ def _fitted(load: Callable[[str], Any], history: History, only: str | None = Non
     return fitted
 
 
-def _alike(one: Demand, other: Demand) -> bool:
-    """Whether two demands give the whole census the same chances, to a thousandth."""
-    counts = range(other.quantile(0.001) + 1)
-    return all(abs(one.exceeds(count) - other.exceeds(count)) < 1e-3 for count in counts)
-
-
 def _check_repeats(stage: Stage, method: Method, planned: Demand) -> None:
     """Raise `CannotRepeat` unless the method, on all the data, gives the site's own figure."""
     lead, risk = stage.params.lead, stage.params.risk
     again = method.fit(stage.history(), stage.load("pressure"), look=stage.look, only=lead)
     capacity = at_risk(stage.load("capacity"), risk).set_index(["method", "period"])
     needed = capacity.loc[(lead, PLANNING_PERIOD[lead]), "beds"]
-    if not _alike(again.demand(lead), planned) or needed != planned.recommended(risk):
+    if not again.demand(lead).is_like(planned) or needed != planned.recommended(risk):
         raise CannotRepeat(
             "The cells that the backtest repeats do not give this site's figure. A notebook is "
             f"unsaved, or changes it outside them. Save it, and put the edit under a `{TAG}` tag."
@@ -232,9 +227,8 @@ def _check_edit_is_tested(
         stage.history(), stage.load("pressure"), look=stage.look, only=lead
     )
     pairs = zip(edited, shipped, strict=True)
-    if all(_alike(a.demand(lead), b.demand(lead)) for a, b in pairs) and not _alike(
-        today.demand(lead), planned
-    ):
+    no_cut_moved = all(own.demand(lead).is_like(other.demand(lead)) for own, other in pairs)
+    if no_cut_moved and not today.demand(lead).is_like(planned):
         raise CannotRepeat(
             "The edit changes today's figure but no earlier plan, as one tied to a date would. So "
             "the backtest has nothing of it to test."

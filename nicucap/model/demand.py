@@ -124,6 +124,11 @@ class Demand:
         means, weights = self.means
         return float(self._each_day.exceeds(means, beds) @ weights)
 
+    def is_like(self, other: "Demand") -> bool:
+        """Whether two demands give the whole census the same chances, to a thousandth."""
+        counts = range(other.quantile(0.001) + 1)
+        return all(abs(self.exceeds(count) - other.exceeds(count)) < 1e-3 for count in counts)
+
     def quantile(self, alpha: float) -> int:
         """The least count that the census exceeds on at most a share `alpha` of days."""
         means, weights = self.means

@@ -8,6 +8,8 @@ from nicucap.model.calibrated.nights import census_correlation
 from nicucap.model.demand import Demand, rule_85_beds
 
 RIVALS = ("rule_85", "past_percentile", "past_poisson")
+AS_SHIPPED = {"calibrated": "shipped_calibrated", "published": "shipped_published"}
+"""What each method is called in the trials of its shipped form, beside an edited one."""
 
 
 def pinball_loss(census: np.ndarray, beds: float, alpha: float) -> float:

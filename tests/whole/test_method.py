@@ -165,7 +165,7 @@ def test_an_own_distribution_sets_beds_days_short_later_years_and_the_backtest(p
     [
         (SAVE_RATES, "rates.loc[rates['date'] >= '2019-03-01', 'admission_rate'] *= 1.2"),
         (SAVE_RATES, "rates['admission_rate'] *= stage.load('yearly')['admissions'].max() / 700"),
-        ('stage.result("trend_tests"', "stage.save('rates', rates.assign(admission_rate=2.0))"),
+        ('stage.result("trend_tests"', "stage.save('rates', rates.assign(admission_rate=3.5))"),
         ('stage.result("capacity"', "capacity['beds'] += 3"),
     ],
     ids=["tied to a date", "uses the whole history", "outside the method", "a figure by hand"],
@@ -198,11 +198,14 @@ def test_an_edited_eq_3_moves_both_projections(plain, tmp_path):
         assert now["median"].iloc[-1] > was["median"].iloc[-1]
 
 
-def test_the_headline_of_a_site_that_never_has_room_gives_a_lower_bound(tmp_path):
-    run = by_hand(tmp_path, stays=unit_stays(500, rate=5, beds=20), params={"beds": {"North": 20}})
-    plan, headline = run["45"]["plan"].iloc[0], run["45"]["headline"]
-    assert plan["at_least"] and plan["needed_as_admitted"] < plan["needed"]
-    assert re.search(rf"(at least|an estimated) {plan['needed']} beds", headline.lead)
+@pytest.mark.parametrize("adjust", [True, False])
+def test_the_headline_of_a_full_site_gives_an_estimate_or_a_lower_bound(tmp_path, adjust):
+    params = {"beds": {"North": 20}, "pressure": {"adjust": adjust}}
+    run = by_hand(tmp_path, stays=unit_stays(400, rate=3, beds=20), params=params)["45"]
+    plan, headline = run["plan"].iloc[0], run["headline"]
+    assert (plan["needed_as_admitted"] < plan["needed"]) == adjust
+    assert f"{'an estimated' if adjust else 'at least'} {plan['needed']} beds" in headline.lead
+    assert f"{plan['needed_peak']:.0f} beds" in headline.text
 
 
 def test_the_headline_of_a_closed_site_asks_for_no_beds(tmp_path):

@@ -1,6 +1,7 @@
 """Plan from a census's earlier days alone, then count how often later days exceeded the plan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from nicucap.model.census.fit import BREAK_DAYS, changed_much
 from nicucap.model.census.outlook import CensusFit, fit_census
 from nicucap.model.census.sites import LEAST_RECENT_RETURNS, LEAST_RETURNS
 from nicucap.model.history import DAYS_A_YEAR
-from nicucap.model.scoring import RIVALS, chance_variance, pinball_loss, rival_plans
+from nicucap.model.scoring import AS_SHIPPED, RIVALS, chance_variance, pinball_loss, rival_plans
 
 MOST_CENSUS_CUTS = 3
 """A judgement: each cut is a whole refit, and older years say less of today's method."""
@@ -17,6 +18,9 @@ METHODS = ("calibrated", *RIVALS)
 _KINDS = {"cut": "datetime64[ns]", "method": str, "alpha": float, "beds": int, "days": int}
 _KINDS |= {"days_over": int, "loss": float, "census": float, "chance": float}
 _KINDS |= {"capped": bool, "spans_change": bool}
+
+CensusMethod = Callable[[pd.DataFrame], CensusFit]
+"""A notebook's way of fitting a site's days."""
 
 
 def default_cuts(dates: pd.Series) -> list[pd.Timestamp]:
@@ -55,20 +59,17 @@ def _plans(
     return [own, *rival_plans(past["census"].to_numpy(), alpha)]
 
 
-def backtest(days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float]) -> pd.DataFrame:
-    """The trials of a site's days, as `nc.planning.backtest` gives them for stays.
-
-    `fit`, of all the days, says only what is to be tested. At a site under pressure that is the
-    forecast of the census, and the trials are marked `capped`. Later days on which the beds had
-    changed much are a trial of their own, which `spans_change`.
-    """
+def _trials(
+    days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float], fit_to: CensusMethod
+) -> pd.DataFrame:
+    """The rows of `backtest` for one way of fitting."""
     capped, cuts = fit.pressure in ("clear", "bound"), default_cuts(days["date"])
     rows = []
     for cut, following in zip(cuts, [*cuts[1:], pd.Timestamp.max], strict=False):
         past, tested = days[days["date"] < cut], days[days["date"].between(cut, following, "left")]
         if tested.empty:
             continue
-        earlier = fit_census(past, fit.adjust)
+        earlier = fit_to(past)
         staying = np.exp(-2 * np.arange(DAYS_A_YEAR) / earlier.accounts.memory)
         for changed, later in tested.groupby(changed_much(tested["beds"], past["beds"].iloc[-1])):
             census = later["census"].to_numpy()
@@ -80,3 +81,26 @@ def backtest(days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float]) -> pd.
                     trial = (cut, method, alpha, np.median(beds), len(census), *score)
                     rows.append((*trial, census.mean(), chance, capped, changed))
     return pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS)
+
+
+def backtest(
+    days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float], fit_to: CensusMethod = fit_census
+) -> pd.DataFrame:
+    """The trials of the method `fit_to` on a site's days, as the backtest of stays gives them.
+
+    `fit`, of all the days, says only what is to be tested. At a site under pressure that is the
+    forecast of the census, and the trials are marked `capped`. Later days on which the beds had
+    changed much are a trial of their own, which `spans_change`.
+
+    If `fit` is not the shipped method's, that is tried beside it. If it is not `fit_to`'s either,
+    it can't be repeated, and only the shipped method and the simple rivals have trials.
+    """
+    shipped, planned = partial(fit_census, adjust=fit.adjust), fit.estimate.demand
+    trials = _trials(days, fit, alphas, shipped)
+    if shipped(days).estimate.demand.is_like(planned):
+        return trials
+    trials = trials.replace({"method": AS_SHIPPED})
+    if not fit_to(days).estimate.demand.is_like(planned):
+        return trials
+    beside = trials[trials["method"] == AS_SHIPPED["calibrated"]]
+    return pd.concat([_trials(days, fit, alphas, fit_to), beside], ignore_index=True)

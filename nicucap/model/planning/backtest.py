@@ -14,7 +14,7 @@ from nicucap.model.history import LEAST_DAYS_TO_MODEL, History
 from nicucap.model.pressure.clock import daily_peak
 from nicucap.model.pressure.estimate import find_pressure
 from nicucap.model.pressure.forecast import census_ahead, census_quantile
-from nicucap.model.scoring import RIVALS, chance_variance, pinball_loss, rival_plans
+from nicucap.model.scoring import AS_SHIPPED, RIVALS, chance_variance, pinball_loss, rival_plans
 
 MOST_STAY_CUTS = 4
 """A judgement: each cut is a whole refit, and older years say less of today's method."""
@@ -27,8 +27,6 @@ POWER, CONFIDENCE = 0.8, 0.9
 DAYS_WITH_EVERY_SEASON = 330
 """A judgement: nearly a year. A method passes only if it was tested on so many days."""
 METHODS = ("calibrated", "published", *RIVALS)
-AS_SHIPPED = {"calibrated": "shipped_calibrated", "published": "shipped_published"}
-"""What each method is called in the trials of its shipped form, beside an edited one."""
 _COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
 _FITTED = ["mean", "dispersion", "level_sd"]
 _FLAGS = ["capped", "spans_change"]

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from nicucap.core.blocks import Block, Text
-from nicucap.model.planning.backtest import AS_SHIPPED
+from nicucap.model.scoring import AS_SHIPPED
 from nicucap.views.common.look import Look, percent, plural, table
 
 VERDICTS = {
@@ -46,7 +46,7 @@ def _beside_shipped(edited: pd.Series, shipped: pd.Series) -> str:
     """How an edited method did beside the shipped one."""
     losses = [f"{score['loss']:.3f}" for score in (edited, shipped)]
     if losses[0] == losses[1]:
-        return "The analyst has edited the method, which left its score as it was."
+        return f"The analyst has edited the method, which left its loss at {losses[0]}."
     return (
         "The analyst has edited the method. Before that, its plans were exceeded on "
         f"{shipped['realized']:.1%} of those days. Its loss is now {losses[0]} and was "
@@ -66,8 +66,8 @@ def site_verdict(look: Look, scores: pd.DataFrame, verdict: str) -> Text | None:
         )
     if verdict == "unrepeatable":
         return Text(
-            "The analyst has changed the method in a way that can't be repeated on earlier data. "
-            "For the analyst, work/backtest_obstacles.csv says why.",
+            "The analyst has changed the method in a way that can't be repeated on earlier data."
+            + " For the analyst, work/backtest_obstacles.csv says why." * (not look.params.census),
             "The backtest gives no verdict.",
         )
     alpha = look.risk.alpha[0]

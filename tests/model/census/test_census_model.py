@@ -176,3 +176,19 @@ def test_pressure_too_unsure_to_allow_for_is_within_the_range():
     fit, need = nc.census.fit_census(days), stats.poisson.isf(0.05, 60)
     assert fit.pressure == "possible" and fit.estimate.demand is fit.admitted.demand
     assert fit.admitted.high.beds(0.05) < need <= fit.estimate.high.beds(0.05)
+
+
+def test_an_edited_fit_is_tested_beside_the_shipped_one_or_gets_no_verdict():
+    census = np.random.default_rng(1).poisson(20, 1100)
+    days = pd.DataFrame({"date": pd.date_range("2020", periods=1100), "census": census})
+    days["beds"] = np.nan
+
+    def too_low(days):
+        return nc.census.fit_census(days.assign(census=days["census"] * 2 // 3))
+
+    def verdict(*given):
+        scores = nc.planning.score_backtest(nc.census.backtest(days, too_low(days), [0.05], *given))
+        assert scores.set_index("method").loc["shipped_calibrated", "realized"] < 0.08
+        return nc.planning.verdict(scores, "calibrated", 0.05)
+
+    assert (verdict(too_low), verdict()) == ("short", "unrepeatable")
