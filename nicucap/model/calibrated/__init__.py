@@ -3,7 +3,7 @@
 from nicucap.model.calibrated.findings import event_doubts, list_events
 from nicucap.model.calibrated.growth import project_growth
 from nicucap.model.calibrated.named import apply_events
-from nicucap.model.calibrated.nights import fit_nights, stay_factor, with_tail
+from nicucap.model.calibrated.nights import stay_factor, with_tail
 from nicucap.model.calibrated.occupancy import (
     calibrated_capacity,
     demand_in,
@@ -22,7 +22,6 @@ __all__ = [
     "demand_in",
     "demand_in_year",
     "event_doubts",
-    "fit_nights",
     "fit_rates",
     "list_events",
     "model_occupancy",

@@ -43,14 +43,11 @@ def with_tail(staying: ArrayLike, history: History) -> pd.DataFrame:
     return pd.DataFrame({"nights": np.arange(len(curve)), "staying": curve})
 
 
-def fit_nights(history: History) -> pd.DataFrame:
-    """The Kaplan–Meier curve of nights, by scipy: `nights` (u) and `staying` (P(nights > u)).
-
-    It is what the notebook of stays fits, in one call: for each cut of a backtest, or a script.
-    """
+def _plain_curve(history: History) -> np.ndarray:
+    """The Kaplan–Meier curve of all the stays, as a yardstick for the notebook's own curve."""
     nights, is_open = _nights(history)
     every = np.arange(max(nights.max(), 0) + 1)
-    return with_tail(kaplan_meier(nights, is_open).evaluate(every), history)
+    return with_tail(kaplan_meier(nights, is_open).evaluate(every), history)["staying"].to_numpy()
 
 
 def stay_factor(
@@ -62,7 +59,7 @@ def stay_factor(
     stays that the curve was fitted to: if those are a period in which the rates already have
     longer stays, that is not counted a second time.
     """
-    plain = fit_nights(history)["staying"].sum()
+    plain = _plain_curve(history).sum()
     if not plain:
         return 1.0
     mean_nights = (rates["mean_nights"] * rates["hastened"]).to_numpy()
@@ -72,7 +69,7 @@ def stay_factor(
 
 def unseen_share(history: History) -> float:
     """The share of the mean stay that lies beyond the longest stay seen, and so is a guess."""
-    curve = fit_nights(history)["staying"].to_numpy()
+    curve = _plain_curve(history)
     longest = int(max(_nights(history)[0].max(), 0))
     return float(curve[longest + 1 :].sum() / curve.sum()) if curve.any() else 0.0
 

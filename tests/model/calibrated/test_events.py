@@ -88,6 +88,7 @@ def test_a_surge_every_winter_stays_in_the_plan():
     assert planned.needed["A"] > 1.2 * cases.Site(4).need(2024)
 
 
+@pytest.mark.slow
 def test_few_steady_units_have_an_event():
     units = [histories_of(cases.steady(seed, rate=1))["A"] for seed in range(20)]
     doubted = [bool(nc.calibrated.event_doubts(h, nc.calibrated.fit_rates(h)[0])) for h in units]

@@ -16,6 +16,7 @@ def season_of(rate, seed):
     return sharp_season(Series(counts, np.ones(len(counts))), len(counts) + 365)
 
 
+@pytest.mark.slow
 def test_a_surge_every_winter_is_planned_for():
     errors = [
         plan(case).needed["A"] - case.need()["A"] for case in map(cases.winter_surges, range(6))

@@ -178,13 +178,14 @@ def test_pressure_too_unsure_to_allow_for_is_within_the_range():
     assert fit.admitted.high.beds(0.05) < need <= fit.estimate.high.beds(0.05)
 
 
+@pytest.mark.slow
 def test_an_edited_fit_is_tested_beside_the_shipped_one_or_gets_no_verdict():
     census = np.random.default_rng(1).poisson(20, 1100)
     days = pd.DataFrame({"date": pd.date_range("2020", periods=1100), "census": census})
     days["beds"] = np.nan
 
     def too_low(days):
-        return nc.census.fit_census(days.assign(census=days["census"] * 2 // 3))
+        return nc.census.fit_census(days.assign(census=days["census"] * 2 // 3), adjust=False)
 
     def verdict(*given):
         scores = nc.planning.score_backtest(nc.census.backtest(days, too_low(days), [0.05], *given))

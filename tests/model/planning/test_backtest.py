@@ -117,6 +117,7 @@ def test_each_warning_fires_on_its_own_cause():
     assert not checks(stepped).shifts
 
 
+@pytest.mark.slow
 def test_the_real_icus_meet_their_target(shared):
     assert calibration.icus()
 

@@ -105,6 +105,7 @@ def check_grid(page, risk, settings):
             assert in_use == pytest.approx(100 * occupied / sum(beds), abs=0.51)
 
 
+@pytest.mark.slow
 def test_it_gives_the_packages_figures_across_a_grid(opened, explore, tmp_path):
     grid = itertools.product((0.01, 0.05, 0.2), (-30, 0, 17), (-20, 0, 10), (-3, 1))
     check_grid(opened(explore), Risk(), list(grid))
@@ -113,6 +114,7 @@ def test_it_gives_the_packages_figures_across_a_grid(opened, explore, tmp_path):
     check_grid(opened(written(tmp_path, **strict)), Risk(**strict), settings)
 
 
+@pytest.mark.slow
 def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, explore):
     blocked = opened(explore, java_script_enabled=False)
     assert blocked.is_visible("#no-script") and not blocked.is_visible("#controls")
@@ -139,5 +141,6 @@ def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, 
     assert figures() == [needed, short, in_use]
 
 
+@pytest.mark.slow
 def test_it_asks_for_nothing_and_has_no_serious_axe_violation(explore):
     assert browser_faults(explore) == []
