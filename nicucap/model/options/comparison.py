@@ -1,6 +1,5 @@
 """The options side by side, and the steps to the chosen one, all on the same patients."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +14,10 @@ from nicucap.model.levels.costs import present_cost, price_of
 from nicucap.model.options.activity import MEASURES, beside_minimums, newly_below
 from nicucap.model.options.beds import changed
 from nicucap.model.options.outlook import Outlook
-from nicucap.model.options.phasing import ADD, REVIEW, against_need, steps_to
+from nicucap.model.options.phasing import ADD, against_need
 from nicucap.model.options.sizing import Sized, sized_for_opening
-from nicucap.model.options.trials import COSTS, COUNTS, Trials
+from nicucap.model.options.steps import Steps
+from nicucap.model.options.trials import COSTS, COUNTS, Trial, Trials, in_all
 from nicucap.model.options.triggers import triggers
 from nicucap.parameters.network import DO_NOTHING, MOVE, OWN_NEED, STANDARD
 from nicucap.parameters.schema import Parameters
@@ -31,15 +31,6 @@ OPTION_COLUMNS = [
     *("nights_away", "far_nights", "nights_over", "days_short", "basis"),
     *("year", "later", "present_cost", "shortage", "planned", "below_minimum"),
 ]
-EVERY_COUNT = ["away", "nights_away", "nights_over", "days_short"]
-"""One plan beats another if it is no worse on any of these, and better on one."""
-
-
-def in_all(tried: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """A row for each trial: its figures over all sites, and `days_short` at the worst."""
-    totals = {name: sites.sum(skipna=False) for name, sites in tried.items()}
-    worst = [sites["days_short"].max() for sites in tried.values()]
-    return pd.DataFrame(totals).T.assign(days_short=worst)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,13 +61,7 @@ class Comparison:
         """The `year` of opening, the beds of the `options`, and the `fewest` for the standard."""
         needs = self.outlook.needs
         unsure = set(needs["site"][could_need_todays(needs, self.doubts)])
-        sized = sized_for_opening(self._trials, self.plans, unsure)
-        sized.stated(self.params.decision.option)
-        return sized
-
-    @property
-    def _chosen(self) -> Plan:
-        return self.sized.stated(self.params.decision.option)
+        return sized_for_opening(self._trials, self.plans, unsure)
 
     @cached_property
     def beds(self) -> pd.DataFrame:
@@ -90,17 +75,17 @@ class Comparison:
         return _by_option({name: self.sized.changes(name) for name in self.sized.options})
 
     @cached_property
-    def _tried(self) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-        """Each option's figures by site, and its routes. Beds under review are still paid for."""
-        options, unreviewed = self.sized.options, {}
+    def _tried(self) -> dict[str, Trial]:
+        """Each option in the year of opening. Beds under review are still paid for."""
+        options, year, unreviewed = self.sized.options, self.sized.year, {}
         for name, held in self._changes.query("unsure").groupby("option"):
             kept = held["today"] + held["built"] - held["beds"]
             back = zip(held["site"], held["level"], kept, strict=True)
-            unreviewed[f" {name}"] = changed(options[name], back)
-        tried, routes = self._trials.run(options | unreviewed, self.sized.year, detailed=options)
-        for name in unreviewed:
-            tried[name[1:]][COSTS] = tried.pop(name)[COSTS]
-        return tried, routes
+            unreviewed[f" {name} kept"] = changed(options[name], back)
+        steps = self._best_steps.plans[self._trials.like(year)]  # These share the pass.
+        tried = self._trials.run(options | unreviewed | steps, year, detailed=options)
+        costed = {name: tried.get(f" {name} kept", tried[name]).sites[COSTS] for name in options}
+        return {n: replace(tried[n], sites=tried[n].sites.assign(**costed[n])) for n in options}
 
     @cached_property
     def _by_site(self) -> pd.DataFrame:
@@ -117,7 +102,8 @@ class Comparison:
         table = table.assign(beds=changes["beds"]).set_index([changes["option"], changes["site"]])
         sites = table.groupby(["option", "site"], sort=False)
         table = sites.sum().mask(sites.count().lt(sites.size(), axis=0))
-        table = table.join(pd.concat(self._tried[0], names=["option", "site"]))
+        tried = {name: trial.sites for name, trial in self._tried.items()}
+        table = table.join(pd.concat(tried, names=["option", "site"]))
         before = table["running_cost"].get(DO_NOTHING, pd.Series(dtype=float))
         before = before.reindex(table.index.get_level_values("site")).to_numpy()
         return table.assign(extra_cost=table["running_cost"] - before)
@@ -164,82 +150,25 @@ class Comparison:
     @cached_property
     def triggers(self) -> pd.DataFrame:
         """Which of the chosen option's new beds can wait, and until when: results/triggers.csv."""
-        return triggers(self.outlook, self.sized.today, self._chosen, self.sized.year)
-
-    def _today_with(self, added: pd.DataFrame) -> Plan:
-        """Today's beds and these, under the chosen option's rules."""
-        start = replace(self._chosen, beds=(self.sized.today or self._chosen).beds)
-        return changed(start, zip(added["site"], added["level"], added["beds"], strict=True))
-
-    def _beaten_by(self, order: pd.DataFrame) -> str | None:
-        """The cheapest option that beats the funded part of this order, for no more money."""
-        funded, options = order.dropna(subset="year"), self.options.set_index("option")
-        rivals = options[options["capital"] <= funded["capital"].sum()].sort_values("capital")
-        rivals = rivals.drop(index=DO_NOTHING, errors="ignore")[EVERY_COUNT]
-        if len(funded) in (0, len(order)) or rivals.empty:
-            return None
-        tried, _ = self._trials.run({"": self._today_with(funded.assign(beds=1))}, self.sized.year)
-        gap = (rivals - in_all(tried)[EVERY_COUNT].iloc[0]).fillna(0)
-        return next(iter(gap.index[(gap <= 0).all(axis=1) & (gap < 0).any(axis=1)]), None)
+        return triggers(self.outlook, self.sized.today, self.sized.chosen, self.sized.year)
 
     @cached_property
-    def _steps(self) -> pd.DataFrame:
-        """The steps. If a cheaper option beats those that are funded, its beds are built first."""
-        option, sized = self.params.decision.option, self.sized
-        order = sized.order(option)
-        if rival := self._beaten_by(order):
-            first = sized.changes(rival).set_index(["site", "level"])["built"]
-            order = sized.order(option, first.to_dict())
-            rival = self._beaten_by(order)
-        can_wait = order["site"].map(self.triggers.set_index("site")["can_wait"])
-        order["can_wait"] = order.groupby("site").cumcount(ascending=False) < can_wait
-        steps = steps_to(order, sized.changes(option), self.params.decision, sized.year)
-
-        unfunded_in = max([sized.year, *steps["opens"].dropna()])
-        years = steps["opens"].fillna(unfunded_in).clip(self.outlook.first, self.outlook.last)
-        last_funded = steps.index == steps["year"].last_valid_index()
-        title = self.options.set_index("option")["title"].get(rival)
-        return steps.assign(
-            demand_year=years.astype(int), beaten_by=np.where(last_funded, title, None)
-        )
-
-    @cached_property
-    def _tried_by_year(self) -> dict[int, dict[str, pd.DataFrame]]:
-        """In each year that is simulated: doing nothing, and the beds after each of its steps.
-
-        With very many steps, only those that end a phase are tried.
-        """
-        steps, trials, today = self._steps, self._trials, self.sized.today
-        if today is None:
-            return {}
-        plans: dict[int, dict[str, Plan]] = defaultdict(lambda: {DO_NOTHING: today})
-        plans[self.outlook.first] = {DO_NOTHING: today}
-        ends_a_phase = ~steps["phase"].duplicated(keep="last")
-        for row in steps[ends_a_phase | (len(steps) <= trials.most_plans)].itertuples():
-            plans[trials.like(row.demand_year)][str(row.step)] = self._today_with(steps[: row.step])
-        opening = trials.like(self.sized.year)
-        return {year: trials.run(each, year, year != opening)[0] for year, each in plans.items()}
+    def _best_steps(self) -> Steps:
+        return Steps(self.sized, self.triggers.set_index("site")["can_wait"])
 
     @cached_property
     def phasing(self) -> pd.DataFrame:
-        """A row a step to the chosen option, with the figures after it: results/phasing.csv."""
-        steps, figures = self._steps, [*EVERY_COUNT, "shortage", "running_cost"]
-        totals = {year: in_all(tried)[figures] for year, tried in self._tried_by_year.items()}
+        """A row a step to the chosen option, with the figures after it: results/phasing.csv.
 
-        def in_its_year(names: list[str]) -> pd.DataFrame:
-            pairs = zip(steps["demand_year"].map(self._trials.like), names, strict=True)
-            rows = [totals[year].reindex([name]).iloc[0].to_dict() for year, name in pairs]
-            return pd.DataFrame(rows, columns=figures, dtype=float)
-
-        after = in_its_year([str(step) for step in steps["step"]])
-        before = in_its_year([DO_NOTHING] * len(steps))
-        # A review saves nothing until it has been held, so the cost stays as it was before.
-        extra, review = after["running_cost"] - before["running_cost"], steps["action"] == REVIEW
-        extra = extra.mask(review & extra.notna(), extra[~review].tail(1).sum(skipna=False))
-        after = after.assign(running_cost=before["running_cost"] + extra, extra_cost=extra)
-        capital = steps["capital"].cumsum(skipna=False) if self.params.costs.build else np.nan
-        before = before[["away", "nights_away"]].add_suffix("_before")
-        return pd.concat([steps.assign(capital=capital), after, before], axis=1)
+        If a cheaper option beats the steps that are funded, its beds are built first.
+        """
+        steps, titles = self._best_steps, self.options.set_index("option")["title"]
+        if rival := steps.beaten_by(self.options):
+            first = self.sized.changes(rival).set_index(["site", "level"])["built"]
+            steps = replace(steps, first=first.to_dict())
+            rival = steps.beaten_by(self.options)
+        last_funded = steps.table.index == steps.table["year"].last_valid_index()
+        return steps.judged.assign(beaten_by=np.where(last_funded, titles.get(rival), None))
 
     @cached_property
     def budget(self) -> pd.DataFrame:
@@ -249,14 +178,19 @@ class Comparison:
     @cached_property
     def strain(self) -> pd.DataFrame:
         """Each site's figures with today's beds in the next 12 months: results/strain.csv."""
-        tried = self._tried_by_year.get(self.outlook.first, {}).get(DO_NOTHING, pd.DataFrame())
+        tried = pd.DataFrame()
+        if today := self.sized.today:
+            plans = self._best_steps.plans[self.outlook.first] | {DO_NOTHING: today}
+            tried = self._trials.run(plans, self.outlook.first)[DO_NOTHING].sites
         return tried.reindex(columns=[*COUNTS, *COSTS]).rename_axis("site").reset_index()
 
     @cached_property
     def sites(self) -> pd.DataFrame:
         """Each option's figures by site, with its share of the cost: results/option_sites.csv."""
         table = self._by_site.drop(columns=list(MEASURES))
-        added = self._steps[self._steps["action"] == ADD].assign(option=self.params.decision.option)
+        added = self.phasing[self.phasing["action"] == ADD].assign(
+            option=self.params.decision.option
+        )
         added["unfunded"] = added["beds"] * (added["year"].isna() & (len(self.budget) > 0))
         when = added.groupby(["option", "site"]).agg(
             first_year=("opens", "min"), last_year=("opens", "max"), unfunded=("unfunded", "sum")
@@ -273,7 +207,7 @@ class Comparison:
         if self._trials.apart:
             return pd.DataFrame(columns=columns)
         minutes = self._trials.minutes.stack(future_stack=True).rename("minutes")
-        routes = _by_option({name: self._tried[1][name] for name in self.sized.options})
+        routes = _by_option({name: trial.routes for name, trial in self._tried.items()})
         return routes.join(minutes, on=["origin", "receiver"]).reindex(columns=columns)
 
 

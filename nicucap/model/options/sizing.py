@@ -160,6 +160,11 @@ class Sized:
             "lacks, and standard needs `network.standard`."
         )
 
+    @property
+    def chosen(self) -> Plan:
+        """The beds of `decision.option`."""
+        return self.stated(self.params.decision.option)
+
     def changes(self, option: str) -> pd.DataFrame:
         """`changes_to` an option. A scenario's beds are the user's word, so it has no doubts."""
         plan = self.stated(option)

@@ -29,11 +29,26 @@ ROUGH_SHARE = 3
 """A judgement: a year that only a few steps are judged on has a third of the usual copies."""
 
 
+def in_all(tried: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """A row for each trial: its figures over all sites, and `days_short` at the worst."""
+    totals = {name: sites.sum(skipna=False) for name, sites in tried.items()}
+    worst = [sites["days_short"].max() for sites in tried.values()]
+    return pd.DataFrame(totals).T.assign(days_short=worst)
+
+
 def _load(line: Timeline, site: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """The mean midnight census by site and level, if each spell were spent at this `site`."""
     cells = site.clip(min=0).astype(np.intp) * shape[1] + line.level
     nights = np.bincount(cells, line.nights, (shape[0] + 1) * shape[1])
     return nights.reshape(-1, shape[1])[:-1] / (line.copies * YEAR)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A plan's `sites`, with the known `COUNTS`, `COSTS` and `MEASURES`, and its `routes`."""
+
+    sites: pd.DataFrame
+    routes: pd.DataFrame | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +61,7 @@ class Trials:
     outlook: Outlook
     simulation: Simulation | None = None
     _simulations: dict[tuple[int, bool], Simulation] = field(default_factory=dict, init=False)
+    _tried: dict[tuple[object, ...], Trial] = field(default_factory=dict, init=False)
     _alone: dict[tuple[object, ...], dict[str, float]] = field(default_factory=dict, init=False)
     _reshaped: dict[tuple[str, int], dict[str, Demand]] = field(default_factory=dict, init=False)
 
@@ -189,15 +205,38 @@ class Trials:
         year: int,
         rough: bool = False,
         detailed: Collection[str] = (),
-    ) -> tuple[dict[str, pd.DataFrame], dict[str, pd.DataFrame]]:
-        """For each plan in that year, a row a site with the `COUNTS` and `COSTS` that can be known.
+    ) -> dict[str, Trial]:
+        """Each plan in that year. Those named in `detailed` also have their activity and routes.
 
-        The plans named in `detailed` also have their `MEASURES` of activity, and their routes.
+        A pass of the simulation takes much the same time however many plans are in it. So results
+        are kept, and it pays to ask at once for every plan that will be wanted.
         """
-        params, year = self.outlook.params, self.like(year)
+        year = self.like(year)
+        rough = rough and year != self.outlook.first
+        keys = {
+            name: (
+                year,
+                rough,
+                repr(plan.scenario),
+                *(tuple(*limits(b)) for b in plan.beds.values()),
+            )
+            for name, plan in plans.items()
+        }
+        known = {key for key, trial in self._tried.items() if trial.routes is not None}
+        known = known if detailed else set(self._tried)
+        firsts = {key: name for name, key in reversed(keys.items()) if key not in known}
+        new = {name: plans[name] for name in firsts.values()}
+        for name, trial in self._one_pass(new, year, rough, detailed).items():
+            self._tried[keys[name]] = trial
+        return {name: self._tried[key] for name, key in keys.items()}
+
+    def _one_pass(
+        self, plans: Mapping[str, Plan], year: int, rough: bool, detailed: Collection[str]
+    ) -> dict[str, Trial]:
+        params = self.outlook.params
         shape = len(self.sites), len(params.levels)
         simulated, census, routes = {}, {}, {}
-        if self.simulation:
+        if self.simulation and plans:
             simulation = self.simulation_in(year, rough)
             for name, placing in simulation.placings(plans):
                 scenario = plans[name].scenario
@@ -219,5 +258,5 @@ class Trials:
             table = table.reindex(columns=[*COUNTS, *COSTS, *MEASURES])
             table[INTENSIVE_DAYS] = table[INTENSIVE_DAYS].where(self._has_levels)
             table = priced(table, census.get(name, np.zeros(shape)), params)
-            tables[name] = table.assign(running_cost=table.pop("cost"))
-        return tables, routes
+            tables[name] = Trial(table.assign(running_cost=table.pop("cost")), routes.get(name))
+        return tables

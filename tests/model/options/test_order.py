@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import nicucap as nc
-from nicucap.model.options.comparison import EVERY_COUNT
 from nicucap.model.options.order import shortage
+from nicucap.model.options.steps import EVERY_COUNT
 from nicucap.parameters.schema import Parameters
 from tests.model.flows.regions import NIGHTS_BY_LEVEL, region
 from tests.model.options.networks import COSTS, compare, cots
