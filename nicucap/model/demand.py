@@ -202,6 +202,10 @@ class Demand:
         """B_α at the first α and γ that `risk` lists."""
         return self.beds(risk.alpha[0], risk.gamma[0], risk.over)
 
+    def shortfall(self, beds: int) -> float:
+        """Mean number of patients without a bed, E[max(census − beds, 0)]."""
+        return float(self.chances @ np.maximum(np.arange(len(self.chances)) - beds, 0))
+
     def on(self, days: np.ndarray) -> "Demand":
         """The same demand on the days that a mask or an array of positions picks."""
         sd = np.broadcast_to(self.level_sd, np.shape(self.expected))

@@ -54,6 +54,8 @@ def test_an_uncertain_level_matches_sampling():
     demand = Demand(expected, 1.0, sd)
     for beds in (170, 220, 270):
         assert demand.overflow_risk(beds) == pytest.approx((census > beds).mean(), abs=0.002)
+        without = np.maximum(census - beds, 0).mean()
+        assert demand.shortfall(beds) == pytest.approx(without, rel=0.03)
 
 
 def test_the_average_rules():

@@ -185,7 +185,8 @@ def test_an_edited_fit_is_tested_beside_the_shipped_one_or_gets_no_verdict():
     days["beds"] = np.nan
 
     def too_low(days):
-        return nc.census.fit_census(days.assign(census=days["census"] * 2 // 3), adjust=False)
+        thinned = np.random.default_rng(2).binomial(days["census"], 2 / 3)
+        return nc.census.fit_census(days.assign(census=thinned))
 
     def verdict(*given):
         scores = nc.planning.score_backtest(nc.census.backtest(days, too_low(days), [0.05], *given))
