@@ -16,7 +16,7 @@ def merge_lines(base: list[str], own: list[str], new: list[str]) -> list[str] | 
     lines = list(dict.fromkeys([*base, *own, *new]))
     numbered = [[lines.index(line) for line in side] for side in (base, own, new)]
     decisions = decide_merge(*numbered)
-    if any(d.local_diff and d.remote_diff and d.local_diff != d.remote_diff for d in decisions):
+    if own != new and any(each.local_diff and each.remote_diff for each in decisions):
         return None
     return [lines[number] for number in apply_decisions(numbered[0], decisions)]
 

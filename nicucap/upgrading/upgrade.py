@@ -27,6 +27,7 @@ from nicucap.workspace.releases import (
     Release,
     as_text,
     fingerprint,
+    fingerprints_of,
     installed_release,
     release_of,
 )
@@ -77,9 +78,8 @@ class Plan:
     def notebooks(self, folder: str) -> None:
         """Plan one folder: the new notebooks with the analyst's edits, and their own ones."""
         today = [p.stem for p in Workspace(bundled(), self.root).notebooks(folder != "notebooks")]
-        released = [
-            Path(n).stem for n in self.old.without_texts().cells if Path(n).parent == Path(folder)
-        ]
+        known = self.old.without_texts().cells
+        released = [Path(name).stem for name in known if Path(name).parent == Path(folder)]
         books = {p.stem: json.loads(p.read_bytes()) for p in notebook_files(bundled() / folder)}
         titles = {name[3:]: book["cells"] for name, book in books.items()}
         heirs = {name: heir_of(self.old.version, name, today) for name in released}
@@ -90,7 +90,9 @@ class Plan:
                 own[name] = path.read_bytes()
                 continue
             deleted.discard(name)
-            self.notes.append(f"{folder}/{path.name}: now {heirs[name] or 'gone'}")
+            edited = fingerprints_of(path) != [*known[f"{folder}/{name}.ipynb"].values()]
+            note = f"now {heirs[name]}" + ", and you had edited it" * edited
+            self.notes.append(f"{folder}/{path.name}: {note}")
             cells = titles.pop(name[3:], [])
             for edit in merge_cells(self.old, f"{folder}/{name}.ipynb", read_cells(path), cells):
                 self._leave(f"{folder}/{path.name}", f"{edit}. Its place is now in {heirs[name]}")

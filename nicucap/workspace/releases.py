@@ -107,17 +107,17 @@ def as_shipped(root: Path, path: Path) -> bool:
 
 
 def release_of(root: Path) -> Release:
-    """The release in the workspace's record or, without one, that whose cells it has most of."""
+    """The release in the workspace's record or, without one, that which its notebooks are most like."""
     try:
         own = Release.model_validate_json((root / RECORD).read_bytes())
     except (OSError, ValidationError):
         found = {(n, c) for n, path in notebooks_in(root).items() for c in fingerprints_of(path)}
 
-        def cells_shared(release: Release) -> int:
+        def likeness(release: Release) -> int:
             known = release.without_texts().cells
-            return len(found & {(name, c) for name in known for c in known[name].values()})
+            return sum(1 + (mark in known[name].values()) for name, mark in found if name in known)
 
-        return max([installed_release(), *known_releases().values()], key=cells_shared)
+        return max([installed_release(), *known_releases().values()], key=likeness)
     if _numbers(own.version) > _numbers(__version__):
         raise InputError(
             f"This workspace is from nicucap {own.version}, and {__version__} is installed. "
