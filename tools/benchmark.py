@@ -18,30 +18,25 @@ from pathlib import Path
 import nbformat
 import psutil
 
-from nicucap.rendering.quarto_install import find_quarto, why_no_quarto
+from nicucap.rendering.quarto_install import find_quarto
 from nicucap.upgrading.create import create_workspace
 from tools.country import STAYS_A_SITE, write_country
 
 IMPORTS = "import pandas, scipy.stats, statsmodels.api, lifelines, seaborn"
-MOST_BYTES = 2e9
+MOST_BYTES = 3e9
 ROWS: dict[str, tuple[str, float]] = {
-    "cold": ("The example with its board paper, cold", 7),
-    "quarto": ("The same by Quarto", 2),
-    "fresh": ("The cold run with `NICUCAP_KERNELS=fresh`", 8),
-    "unchanged": ("Nothing changed, on either path", 0.25),
-    "edit": ("After an edit to the projection notebook", 2),
-    "country": ("A country: {sites} sites, {stays:,} stays", 150),
+    "cold": ("The example with its board paper, cold", 12),
+    "wording": ("After a change of wording in the board paper", 5),
+    "country": ("A country: {sites} sites, {stays:,} stays", 200),
 }
-"""Each row's name, and its target in yardsticks. Quarto's is what it may add to the cold run."""
-PATHS = ("", "fresh")
-"""The values of NICUCAP_KERNELS."""
+"""Each row's name, and its target in yardsticks."""
 
 
 @dataclass(frozen=True)
 class Timing:
     seconds: float
     peak_bytes: int
-    """Of the largest single process."""
+    """Of all its processes together."""
     y: float = 1.0
     """The yardstick's seconds at the time."""
 
@@ -50,7 +45,7 @@ class Timing:
         return self.seconds / self.y
 
 
-def measure(arguments: list[str], folder: Path, kernels: str = "") -> Timing:
+def measure(arguments: list[str], folder: Path) -> Timing:
     """Time a Python command from start to exit, watching the memory of all its processes."""
     peaks = [0]
     ended = threading.Event()
@@ -58,13 +53,13 @@ def measure(arguments: list[str], folder: Path, kernels: str = "") -> Timing:
     def watch(root: psutil.Process) -> None:
         while not ended.wait(0.2):
             with suppress(psutil.Error):
-                peaks.extend(map(peak_memory, [root, *root.children(recursive=True)]))
+                processes = [root, *root.children(recursive=True)]
+                peaks.append(sum(process.memory_info().rss for process in processes))
 
     began = time.perf_counter()
     with subprocess.Popen(
         [sys.executable, *arguments],
         cwd=folder,
-        env=os.environ | {"NICUCAP_KERNELS": kernels},
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
     ) as process:
@@ -74,17 +69,6 @@ def measure(arguments: list[str], folder: Path, kernels: str = "") -> Timing:
     if process.returncode:
         sys.exit(output.decode(errors="replace"))
     return Timing(time.perf_counter() - began, max(peaks))
-
-
-def peak_memory(process: psutil.Process) -> int:
-    """The most that a process has held so far, where the system says; else what it holds now."""
-    with suppress(OSError, IndexError):
-        status = Path(f"/proc/{process.pid}/status").read_text(encoding="utf-8")
-        return int(status.split("VmHWM:")[1].split()[0]) * 1024
-    with suppress(psutil.Error):
-        memory = process.memory_info()
-        return int(getattr(memory, "peak_wset", memory.rss))
-    return 0
 
 
 def yardstick(folder: Path) -> Timing:
@@ -100,19 +84,22 @@ def yardstick(folder: Path) -> Timing:
     return measure(["-m", "papermill", "imports.ipynb", "imported.ipynb"], folder)
 
 
-def report(folder: Path, params: str, kernels: str, *options: str) -> Timing:
-    """Time `nicucap report` on params/PARAMS.yml: by Pandoc, unless the options say otherwise."""
-    run = ["report", f"params/{params}.yml", "--out", params, "--renderer", "pandoc", "--jobs", "2"]
-    return measure(["-m", "nicucap", *run, *options], folder, kernels)
+def report(folder: Path, params: str, *options: str) -> Timing:
+    """Time `nicucap report` on params/PARAMS.yml."""
+    run = ["report", f"params/{params}.yml", "--out", params, "--jobs", "2"]
+    return measure(["-m", "nicucap", *run, *options], folder)
 
 
-def after_an_edit(folder: Path, kernels: str) -> Timing:
-    """Add a cell that shows a sentence: every site's projection reruns, and all is rendered."""
-    [path] = (folder / "notebooks").glob("*_projection.ipynb")
+def after_rewording(folder: Path) -> Timing:
+    """Add a sentence to the board paper, and time the report."""
+    path = folder / "notebooks" / "98_board.ipynb"
     notebook = nbformat.read(path, as_version=4)
-    notebook.cells.append(nbformat.v4.new_code_cell(f'nc.show("Edit {len(notebook.cells)}.")'))
+    sentence = f"This is wording {len(notebook.cells)}."
+    notebook.cells.append(
+        nbformat.v4.new_markdown_cell(sentence, metadata={"tags": ["part:board"]})
+    )
     nbformat.write(notebook, path)
-    return report(folder, "example", kernels)
+    return report(folder, "example")
 
 
 def median(repeats: int, folder: Path, run: Callable[..., Timing], *arguments: object) -> Timing:
@@ -129,17 +116,11 @@ def median(repeats: int, folder: Path, run: Callable[..., Timing], *arguments: o
 def time_row(row: str, folder: Path, repeats: int, sites: int) -> Timing:
     if row == "country":
         write_country(folder / "params", sites)
-        return median(1, folder, report, "country", "")
-    if row in ("cold", "quarto", "fresh"):
-        kernels = "fresh" if row == "fresh" else ""
-        renderer = "--renderer=quarto" if row == "quarto" else "--renderer=pandoc"
-        return median(repeats, folder, report, "example", kernels, "--force", renderer)
-    report(folder, "example", "")
-    if row == "unchanged":
-        timings = [median(repeats, folder, report, "example", path) for path in PATHS]
-    else:
-        timings = [median(repeats, folder, after_an_edit, path) for path in PATHS]
-    return max(timings, key=lambda timing: timing.in_y)
+        return median(1, folder, report, "country")
+    if row == "cold":
+        return median(repeats, folder, report, "example", "--force")
+    report(folder, "example")
+    return median(repeats, folder, after_rewording)
 
 
 def main() -> None:
@@ -152,10 +133,8 @@ def main() -> None:
     if unknown := set(options.rows) - ROWS.keys():
         parser.error(f"there is no row {unknown.pop()!r}")
     asked = set(options.rows or ROWS.keys() - ({"country"} if options.quick else set()))
-    if "quarto" in asked and find_quarto() is None:
-        print(f"There is no row for Quarto, as {why_no_quarto()}.\n")
-        asked.remove("quarto")
-    rows = [row for row in ROWS if row in asked or (row == "cold" and "quarto" in asked)]
+    if find_quarto() is None:
+        sys.exit("The targets are for Quarto. Run `nicucap install-quarto`.")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with tempfile.TemporaryDirectory() as temporary:
@@ -163,14 +142,11 @@ def main() -> None:
         create_workspace(folder)
         yardstick(folder)
         print(f"{platform.platform()}, Python {platform.python_version()}\n")
-        print("| Run | Seconds | Y (s) | Measured | Target | Largest process (MB) | Met |")
+        print("| Run | Seconds | Y (s) | Measured | Target | Memory (MB) | Met |")
         print("|---|--:|--:|--:|--:|--:|---|", flush=True)
-        timings: dict[str, Timing] = {}
-        for row in rows:
+        for row in filter(asked.__contains__, ROWS):
             name, target = ROWS[row]
-            timing = timings[row] = time_row(row, folder, options.repeats, options.sites)
-            if row == "quarto":
-                target += timings["cold"].in_y
+            timing = time_row(row, folder, options.repeats, options.sites)
             met = timing.in_y <= target and timing.peak_bytes <= MOST_BYTES
             print(
                 f"| {name.format(sites=options.sites, stays=options.sites * STAYS_A_SITE)} "

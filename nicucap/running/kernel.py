@@ -26,6 +26,8 @@ _PATIENCE = 600
 _REPEATABLE = {"PYTHONHASHSEED": "0", "VECLIB_MAXIMUM_THREADS": "1"} | {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")
 }
+_AFRESH = "import gc\ngc.set_threshold(20_000)\n%reset -f"
+"""Run before each notebook. At Python's own threshold, charts spend a sixth of their time in gc."""
 _LONGEST_SOCKET_FOLDER = 60
 """A socket's whole path must fit in about 100 bytes."""
 
@@ -85,7 +87,7 @@ class Kernel(KernelManager):
         described = job.model_dump_json(by_alias=True, exclude_unset=True)
         (self.private / "job.json").write_text(described, encoding="utf-8")
         content = deepcopy(notebook.content)
-        content.cells.insert(0, nbformat.v4.new_code_cell("%reset -f", metadata={"tags": ["hide"]}))
+        content.cells.insert(0, nbformat.v4.new_code_cell(_AFRESH, metadata={"tags": ["hide"]}))
         values = {"params_file": params_file or "", "run_dir": job.root, "site": job.site or ""}
         executed, started = [content], [content.cells[0]]
         try:

@@ -107,7 +107,7 @@ def as_shipped(root: Path, path: Path) -> bool:
 
 
 def release_of(root: Path) -> Release:
-    """The release in the workspace's record or, without one, that which its notebooks are most like."""
+    """The release in the workspace's record or, without one, the one that it is most like."""
     try:
         own = Release.model_validate_json((root / RECORD).read_bytes())
     except (OSError, ValidationError):

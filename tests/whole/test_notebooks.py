@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pytest
 
-from nicucap.workspace.folders import bundled, example_extract
+from nicucap.workspace.folders import example_extract
 from tools.simulation import Unit
 
 from .by_hand import run_all
@@ -47,18 +47,18 @@ def test_page_one_gives_the_gap_where_it_is_and_never_nets_off_spare_beds(shown)
     assert f"Site 1 needs {gaps['Site 1']:.0f} more beds." in shown.page_one
 
 
-def test_the_guides_edits_do_what_it_says(tmp_path):
-    guide = (bundled() / "docs" / "guide.md").read_text("utf-8")
+def test_the_edits_in_the_guide_of_the_last_release_do_what_it_says(tmp_path, checkout_of):
+    guide = (checkout_of("0.3.0") / "docs" / "guide.md").read_text("utf-8")
     rows, headline, page, _ = re.findall(r"```python\n(.*?)```", guide, re.S)
     usual_rows, usual_page = "stays = extract.stays\n", "nc.show(*page.values())"
+    after_headline = "by_level = nc.levels.by_level(ahead"
     edits = {
         usual_rows: usual_rows + rows,
-        "headline = nc.views.site_headline(look, plan, curve, doubts)": headline,
+        after_headline: headline + after_headline,
         usual_page: page + usual_page,
     }
     stays = Unit(3, "short", 300, 1).history().stays.assign(site="North")
-    skip = ("47_sensitivity", "83_sliders", "85_tables")
-    shown = run_all(tmp_path, stays, skip=skip, edits=edits)
+    shown = run_all(tmp_path, stays, edits=edits)
     brief = (stays["discharged"].notna() & (stays["los"] < 4 / 24)).sum()
     assert len(shown.variables["20_stl"]["history"].stays) == len(stays) - brief < len(stays)
     needed = shown.plans["needed"].sum()
