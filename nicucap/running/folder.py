@@ -33,7 +33,7 @@ def say(text: str) -> None:
     """Print a line. A closed pipe does not stop the run."""
     try:
         print(f"{text}\n", end="", flush=True)
-    except BrokenPipeError:
+    except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

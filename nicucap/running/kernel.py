@@ -113,14 +113,15 @@ class Kernel(KernelManager):
                 self.last_client.stop_channels()
         text = nbformat.v4.writes(executed[-1]).encode()
         if failed:
-            raise self._failure(notebook, job, started[-1], text)
+            raise self._failure(notebook, job, started, text)
         return text
 
-    def _failure(self, notebook: Notebook, job: Job, cell: Any, executed: bytes) -> Exception:
+    def _failure(self, notebook: Notebook, job: Job, cells: list, executed: bytes) -> Exception:
         """The error to show, which names the notebook, the cell and the site."""
+        errors = [(c, each) for c in cells for each in c.outputs if each.output_type == "error"]
+        cell, error = errors[0] if errors else (cells[-1], {})
         number = cell.metadata.get("nicucap", {}).get("number", 1)
         where = f"{notebook.path.name}, cell {number}" + (f", for {job.site}" if job.site else "")
-        error: Any = next((each for each in cell.outputs if each.output_type == "error"), {})
         if error.get("ename") == "InputError":
             return InputError(f"{error['evalue']}\n(In {where}.)")
         if f"[Errno {errno.ENOSPC}]" in error.get("evalue", ""):

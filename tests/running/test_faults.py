@@ -3,7 +3,6 @@
 import errno
 import os
 import signal
-import stat
 import sys
 from pathlib import Path
 
@@ -99,7 +98,7 @@ def test_a_second_run_waits_and_the_kernel_listens_in_a_private_folder(desk, ker
     (long := desk.root / ("long" * 25)).mkdir()
     first, kernel = stalled(desk, TMPDIR=str(long))
     folders = {Path(c.laddr).parent for c in kernel.net_connections("unix") if c.laddr}
-    assert [stat.S_IMODE(folder.stat().st_mode) for folder in folders] == [0o700]
+    assert [folder.stat().st_mode & 0o777 for folder in folders] == [0o700]
     second = desk.start("report", "--format", "none", "--from", "07")
     desk.wait_for(lambda: "Another run" in second.stdout.readline())
     desk.write("go", "")
