@@ -14,7 +14,7 @@ from .by_hand import run_all
 
 pytestmark = pytest.mark.slow
 SEED = 7
-BESIDE_THE_POINT = ("47_sensitivity", "67_patient_flows", "83_sliders", "85_tables")
+BESIDE_THE_POINT = ("90_appendix", "98_board")
 DOUBTS = "What could change these figures"
 
 
@@ -59,7 +59,7 @@ def test_late_entry_gives_the_lower_figure_only_as_a_possibility(read):
 def test_a_closed_site_needs_none_and_is_given_none(read):
     _, shown = read(histories.closure)
     assert "None are needed at A, now closed" in shown.page_one
-    assert not shown.variables["63_network"]["split"].query("site == 'A'")["beds"].any()
+    assert not shown.variables["60_needs"]["split"].query("site == 'A'")["beds"].any()
 
 
 def test_an_old_doubling_does_not_count_against_todays_figure(read):
@@ -112,7 +112,7 @@ def test_a_full_unit_is_planned_for_its_demand_and_no_backtest_vouches_for_it(tm
     page = shown.page_one
     assert true_beds(unit.true_occupancy()[-365:], 0.05) == 39
     assert figure("A needs an estimated # beds", page) == pytest.approx(39, abs=1)
-    assert figure("Those admitted would need #", page) <= 35
+    assert figure("Those admitted at A would need #", page) <= 35
     assert figure("it would be short on about # days", shown.text("site")) == pytest.approx(
         165, abs=20
     )

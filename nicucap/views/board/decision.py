@@ -9,7 +9,7 @@ import pandas as pd
 from nicucap.model.flows.plans import is_network
 from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE
 from nicucap.parameters.network import DO_NOTHING, OWN_NEED
-from nicucap.views.common.look import Look, about, rough
+from nicucap.views.common.look import Look, about, by_level, rough
 from nicucap.views.common.saying import in_words, where
 
 
@@ -41,7 +41,7 @@ def plan_figures(
         title=chosen["title"],
         beds=word(chosen["beds"], "beds"),
         year=word(chosen["year"]) if chosen["later"] else None,
-        yearly=f"in {chosen['year']:.0f}" if chosen["later"] else "a year",
+        yearly=f"in {chosen['year']:.0f}" if chosen["later"] else "each year",
         below_minimum_at=word(chosen["below_minimum"]) or None,
         meets_need=chosen["option"] == OWN_NEED,
         can_compare=pd.notna(nothing["beds"]),
@@ -59,7 +59,7 @@ def plan_figures(
         days_short=word(chosen["days_short"], "days_a_year"),
         **_additions(look, steps[steps["action"] == ADD]),
         **_costs(look, chosen, nothing, steps),
-        **_funding(look, chosen, nothing, steps, budget),
+        **_funding(look, nothing, steps, budget),
         **_next_smaller(look, chosen, options),
     )
 
@@ -82,12 +82,20 @@ def _additions(look: Look, added: pd.DataFrame) -> dict[str, Any]:
     first = added[(added["phase"] == added["phase"].min()) & (added["phase"].nunique() > 1)]
     beds = beds_by_site(first, ADD)
     return {
+        "by_level": _mix(look, added),
+        "first_by_level": _mix(look, first),
         "first_beds": in_words(look, beds.sum() or None, "beds"),
         "first_at": where(look, beds.index),
         "first_year": in_words(look, first["opens"].max()),
-        "can_wait": in_words(look, added["can_wait"].sum() or None),
+        "can_wait": in_words(look, added["can_wait"].sum() or None, "beds"),
         "waiting_capital": in_words(look, (price * added["can_wait"]).sum() or None, "money"),
     }
+
+
+def _mix(look: Look, added: pd.DataFrame) -> str | None:
+    """As in "3 intensive and 12 special". None unless every bed added has a level."""
+    beds = added.groupby("level")["beds"].sum().reindex(list(look.params.levels)).dropna()
+    return in_words(look, by_level(beds)) if beds.sum() == added["beds"].sum() else None
 
 
 def _costs(
@@ -112,7 +120,7 @@ def _costs(
 
 
 def _funding(
-    look: Look, chosen: pd.Series, nothing: pd.Series, steps: pd.DataFrame, budget: pd.DataFrame
+    look: Look, nothing: pd.Series, steps: pd.DataFrame, budget: pd.DataFrame
 ) -> dict[str, Any]:
     """What the capital budget covers, and the shortage if no more is found."""
     word = partial(in_words, look)
@@ -120,7 +128,6 @@ def _funding(
     funded = steps[(steps["action"] == ADD) & steps["year"].notna()]
     days_short = [nothing["days_short"], *funded["days_short"]][-1]
     return {
-        "funded": word(positive(chosen["capital"] - last["capital_waiting"]), "money"),
         "funded_beds": word(funded["beds"].sum() or None, "beds"),
         "funded_by": word(funded["year"].max()),
         "unfunded": word(positive(last["capital_waiting"]), "money"),

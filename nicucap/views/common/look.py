@@ -130,6 +130,11 @@ def level_name(level: str) -> str:
     return level.replace("_", " ")
 
 
+def by_level(beds: pd.Series) -> list[str]:
+    """Beds by level, as in ["3 intensive", "12 special"]."""
+    return [f"{count:,.0f} {level_name(level)}" for level, count in beds.items()]
+
+
 def percent(fraction: float) -> str:
     """A stated share, with as many digits as it has."""
     return f"{round(100 * fraction, 2):g}%"

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nicucap.model.doubts import GRAVE_SHARE
 from nicucap.model.planning.recommendation import total_need
-from nicucap.views.common.look import Look, level_name, listed, plural, twelve_months
+from nicucap.views.common.look import Look, by_level, listed, plural, twelve_months
 from nicucap.views.common.ranking import ranked
 from nicucap.views.common.saying import in_words, where
 
@@ -71,7 +71,7 @@ def need_figures(
         low=word(total["low"]) if has_range else None,
         high=word(total["high"], "beds") if has_range else None,
         at_peak=word(peak, "beds") if peak > total["needed"] else None,
-        by_level=_by_level(plans, levels),
+        by_level=_mix(plans, levels),
         shortfall=word(short.sum() or None, "beds"),
         short_at=where(look, short.index),
         wrong_mix_at=where(look, sites.index[wrong_mix(look, sites)]),
@@ -85,12 +85,12 @@ def need_figures(
     )
 
 
-def _by_level(plans: pd.DataFrame, levels: pd.DataFrame | None) -> str | None:
+def _mix(plans: pd.DataFrame, levels: pd.DataFrame | None) -> str | None:
     """As in "32 intensive, 40 high dependency and 92 special"."""
     if levels is None or levels.empty or not levels["site"].isin(plans["site"]).any():
         return None
     beds = levels[levels["site"].isin(plans["site"])].groupby("level", sort=False)["beds"].sum()
-    parts = [f"{count:,.0f} {level_name(level)}" for level, count in beds.items()]
+    parts = by_level(beds)
     if rest := plans.loc[~plans["site"].isin(levels["site"]), "needed"].sum():
         parts.append(f"{rest:,.0f} where levels are not known")
     return listed(parts)

@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from nicucap.core.blocks import Block, Note, Table, Text
 from nicucap.parameters.schema import Parameters
 
-LETTERS_A_LINE = 105
-MOST_LINES = 36
-"""Measured on the shipped theme: the lines of prose and table that leave room for the chart and
-the contents."""
+LETTERS_A_LINE, LETTERS_A_CELL, MOST_LINES = 105, 22, 34
+"""Measured on the shipped theme. `MOST_LINES` of prose and table leave room for the chart."""
 CENSUS_KEYS = {
     "census",
     "census_columns",
@@ -25,7 +23,7 @@ CENSUS_KEYS |= {"format_version", "report", "words", "seed", "suppress_below", "
 def _lines(part: Block | str | None) -> float:
     """About how many lines of the printed page a part takes, with the space after it."""
     if isinstance(part, Table):
-        return len(part.frame) + 5
+        return 4 + sum(math.ceil(len(str(n)) / LETTERS_A_CELL) + 0.2 for n in part.frame.iloc[:, 0])
     if isinstance(part, Note) and isinstance(part.text, list):
         return 2 + sum(map(_lines, part.text))
     text = f"{part.lead or ''} {part.text}" if isinstance(part, Text) else part

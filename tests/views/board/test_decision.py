@@ -70,7 +70,7 @@ def test_the_running_cost_asked_for_is_the_highest_on_the_way(on_the_way, final,
 
 def test_a_budget_that_falls_short_is_said_beside_the_capital_and_with_its_shortage():
     made = paper({"capital": 1e6}, budget=SHORT_BUDGET)
-    assert figures(made.actions["capital"]) == [1.0, 600_000, 6, 2025, 400_000]
+    assert figures(made.actions["capital"]) == [1.0, 6, 2025, 400_000]
     assert figures(made.drawbacks) == [400_000, 4, 60]
 
 
@@ -88,8 +88,14 @@ def test_a_cheaper_option_that_beats_the_funded_part_is_named():
 
 def test_beds_that_can_wait_are_set_apart_with_their_capital():
     made = paper({"capital": 1e6}, phasing=STEPS.assign(can_wait=[0, 3, 0, 0]))
-    assert figures(made.actions["approve"])[-1] == 3
-    assert figures(made.actions["capital"])[-1] == 300_000
+    assert figures(made.actions["capital"])[:3] == [1.0, 300_000, 3]
+    unpriced = paper(phasing=STEPS.assign(can_wait=[0, 3, 0, 0], capital=np.nan))
+    assert figures(unpriced.actions["approve"])[-1] == 3
+
+
+def test_the_new_beds_and_the_first_step_are_given_by_level_highest_first():
+    plan = paper(phasing=STEPS.assign(level=["special", "intensive", "special", "special"])).plan
+    assert (plan.by_level, plan.first_by_level) == ("4 intensive and 6 special", "6 special")
 
 
 def test_figures_for_a_later_year_name_it():

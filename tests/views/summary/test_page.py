@@ -72,7 +72,9 @@ def test_the_page_keeps_to_its_size_however_much_there_is_to_say(sites, name_wor
         options=options_of(NOTHING, OWN_NEED | chosen),
         phasing=STEPS.assign(site=names[0]),
     )
-    assert len(prose(*parts.values()).split()) <= (300 if parts["chart"] else 450)
+    # A page has room for about 700 words. A row takes the room of 20, and the chart of 200.
+    words = len(prose(*parts.values()).split()) + 20 * len(parts["table"].frame)
+    assert words + 200 * bool(parts["chart"]) <= 700
     assert len(parts["table"].frame) <= 11 and len(parts["table"].frame.columns) <= 8
     assert not doubts or not parts["doubts"].text[0].startswith("See")
 
