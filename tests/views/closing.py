@@ -40,7 +40,9 @@ STEPS = pd.DataFrame(
         (4, "review", "West", -1, np.nan, 1_000_000, 17, 350_000),
     ],
     columns=["phase", "action", "site", "beds", "year", "capital", "days_short", "extra_cost"],
-).assign(opens=lambda steps: steps["year"], level="all", can_wait=0, beaten_by=None)
+).assign(
+    opens=lambda steps: steps["year"], away=[50, 7, 8, 8], level="all", can_wait=0, beaten_by=None
+)
 SHORT_BUDGET = pd.DataFrame([{"year": 2025, "beds_waiting": 4, "capital_waiting": 400_000}])
 
 

@@ -57,11 +57,12 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
         *map(money, [steps["extra_cost"].max(), chosen["extra_cost"]]),
         *posts_asked_for(example, chosen),
         chosen["beds_given_up"] - chosen["beds_to_review"],
-        *(roughly(nothing["away"]), year, *map(roughly, chosen[["away", "cost_per_kept"]])),
+        *(roughly(nothing["away"]), year, roughly(chosen["away"])),
+        *map(roughly, [first["away"].iloc[-1], chosen["cost_per_kept"]]),
         *(roughly(nothing["nights_over"]), year, roughly(chosen["nights_over"])),
         365 * alpha,
         *(money(budget["capital_waiting"]), budget["beds_waiting"], funded["days_short"].iloc[-1]),
-        *(soon, total["low"], total["high"], soon, plans["needed_peak"].sum()),
+        *(soon, total["low"], total["high"], plans["needed_peak"].sum()),
         *(later["year"], later["needed"], chosen["beds"], later["low"], later["high"]),
     ]
     body = example.board_pages[0].partition("The decision sought")[2].partition("See also")[0]

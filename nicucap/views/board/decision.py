@@ -87,6 +87,7 @@ def _additions(look: Look, added: pd.DataFrame) -> dict[str, Any]:
         "first_beds": in_words(look, beds.sum() or None, "beds"),
         "first_at": where(look, beds.index),
         "first_year": in_words(look, first["opens"].max()),
+        "first_away": in_words(look, first["away"].iloc[-1] if len(first) else None, "about"),
         "can_wait": in_words(look, added["can_wait"].sum() or None, "beds"),
         "waiting_capital": in_words(look, (price * added["can_wait"]).sum() or None, "money"),
     }
@@ -148,5 +149,6 @@ def _next_smaller(look: Look, chosen: pd.Series, options: pd.DataFrame) -> dict[
         "smaller": in_words(look, row["title"]),
         "smaller_beds": in_words(look, row["beds_added"], "more_beds"),
         "smaller_capital": in_words(look, positive(row["capital"]), "money"),
+        "smaller_away": in_words(look, row["away"], "about"),
         "smaller_days_short": in_words(look, row["days_short"], "days_a_year"),
     }

@@ -191,7 +191,7 @@ def test_a_scenario_whose_days_short_are_unknown_is_not_given_any():
 
 def test_a_count_that_rests_on_a_hard_limit_says_so():
     recorded, limited = (paper({"basis": basis}).gains[0] for basis in ("recorded", "hard_limit"))
-    assert figures(recorded) == figures(limited) == [120, 8]
+    assert figures(recorded) == figures(limited) == [120, 8, 50]
     assert limited.text.endswith(recorded.text) and limited.text != recorded.text
 
 
@@ -200,6 +200,11 @@ def test_the_costliest_grave_doubt_is_the_chief_risk():
     made = paper(doubts=doubts)
     assert "Greater" in made.how_sure[0].text and "Lesser" in prose(made.risks)
     assert figures(paper().how_sure) == figures(made.how_sure[1:]) == [2024, 43, 52]
+
+
+def test_a_doubt_about_a_later_year_is_a_risk_but_not_the_chief_one():
+    made = paper(doubts=[nc.Doubt("Distant.", "North", other=47, year=2035)])
+    assert "Distant" in prose(made.risks) and "Distant" not in prose(made.how_sure)
 
 
 def test_a_method_that_the_backtest_cannot_repeat_is_not_vouched_for():

@@ -126,7 +126,7 @@ def test_a_site_whose_method_the_backtest_cannot_repeat_gets_no_verdict():
 def test_the_page_says_what_the_chosen_option_costs_and_buys():
     chosen = {"capital": 6e6, "extra_cost": 1.5e6, "away": 48.6}
     options = options_of(NOTHING | {"away": 312}, OWN_NEED | chosen)
-    assert figures(page(options=options)["proposal"]) == [10, 6.0, 1.5, 310, 49, 3]
+    assert figures(page(options=options)["proposal"]) == [10, 6.0, 1.5, 49, 310, 3]
     other = options.assign(option=["do_nothing", "move"], title="Thrift", year=2029, later=True)
     said = page(options=other)["proposal"]
     assert "Thrift" in said.text and 2029 in figures(said)
