@@ -27,10 +27,10 @@ IN_TRANSIT = pd.Timedelta(days=1)
 class CaseMix:
     """The kinds of patient at each site.
 
-    `stays` has a row a stay, shortest first: `nights`, `gestation`, `birth_weight`, `patient`, the
-    times of day `clock_in` and `clock_out` (as shares of a day; NaN with dates alone), its `first`
-    spell and number of `spells`, and `later_0`, `later_1`, …: the nights at each level that were
-    still to come after a move to another site. `kept` has the same rows, with the kept columns.
+    `stays` has a row a stay, shortest first: `nights`, `gestation`, `birth_weight`, `patient`,
+    `discharged`, the times of day `clock_in` and `clock_out` (as shares of a day; NaN with dates
+    alone), its `first` spell and number of `spells`, and `later_0`, `later_1`, …: the nights at
+    each level still to come after a move to another site. `kept` has those stays' kept columns.
 
     `spells` has the `level`, the `night` of the stay when it starts, and its `nights`.
     """
@@ -158,6 +158,7 @@ def _summarized(
             "gestation": stays.get("gestation", np.nan),
             "birth_weight": stays.get("birth_weight", np.nan),
             "patient": stays.get("patient", np.nan),
+            "discharged": discharged,
             "clock_in": (admitted - admitted.dt.normalize()) / day,
             "clock_out": (discharged - discharged.dt.normalize()) / day,
             "levels": stays["levels"] if levels > 1 and _has_levels(stays) else "",

@@ -18,11 +18,6 @@ OFTEN_BLANK = 0.1
 MEASURES = {"weeks": "gestation", "under_grams": "birth_weight"}
 
 
-def count_patients(serials: pd.Series) -> int:
-    """The patients behind these rows' `patient` numbers. A row that has none is one patient."""
-    return int(serials.nunique() + serials.isna().sum())
-
-
 def _chosen(mix: CaseMix, sites: Iterable[str], selector: Selector, levels: Iterable[str]) -> int:
     """How many of these sites' recent patients meet the selector, with care at any of `levels`."""
     numbers = [level_number(name, mix.levels) for name in levels or mix.levels]
@@ -31,7 +26,8 @@ def _chosen(mix: CaseMix, sites: Iterable[str], selector: Selector, levels: Iter
         stays = mix.stays[site]
         there = np.logical_or.reduceat(np.isin(mix.spells[site]["level"], numbers), stays["first"])
         serials.append(stays.loc[mix.chooses(site, selector) & there, "patient"])
-    return count_patients(pd.concat(serials))
+    patients = pd.concat(serials)
+    return int(patients.nunique() + patients.isna().sum())
 
 
 def _check_values(key: str, mix: CaseMix, column: str, values: Iterable[str], below: int) -> None:

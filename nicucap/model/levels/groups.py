@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from nicucap.model.flows.case_mix import CaseMix
-from nicucap.model.flows.selectors import count_patients
 from nicucap.model.levels.activity import NOT_GIVEN
 from nicucap.model.levels.plan import stacked
 from nicucap.parameters.sites import natural_order
@@ -22,37 +21,53 @@ def _groups(values: pd.Series) -> pd.Series:
     return values.map({v: commonest[name_key(str(v))] for v in spellings}).fillna(NOT_GIVEN)
 
 
+def _stays(
+    site: str, column: str, days: pd.DataFrame, mix: CaseMix, moves: pd.DataFrame
+) -> pd.DataFrame:
+    """A site's recent stays: each one's `group`, part of the demand, and whether it was `moved`.
+
+    A move with no patient id cannot be matched to its stay. It gets a row that is not `counted`.
+    """
+    own, moves = mix.stays[site], moves[moves["origin"] == site]
+    values = mix.values(site, column)
+    stays = own[["patient"]].assign(
+        group=values,
+        admissions=365 * days["admission_rate"].mean() / len(own),
+        mean_census=days["demand"].mean() * own["nights"] / own["nights"].sum(),
+        counted=True,
+        moved=own["patient"].isin(moves["patient"].dropna()),
+    )
+    unmatched = moves[moves["patient"].isna() & (moves["discharged"] >= own["discharged"].min())]
+    if len(unmatched):
+        more = pd.DataFrame({"group": unmatched[values.name], "moved": True})
+        stays = pd.concat([stays, more.assign(counted=False)])
+    return stays.assign(site=site)
+
+
 def _by_column(
     column: str, ahead: Mapping[str, pd.DataFrame], mix: CaseMix, moves: pd.DataFrame
 ) -> pd.DataFrame:
     """One column's rows of `by_group`."""
-    stays = pd.concat(
-        [
-            own[["patient", "nights"]].assign(
-                site=site,
-                group=mix.values(site, column),
-                admissions=365 * ahead[site]["admission_rate"].mean() / len(own),
-                mean_census=ahead[site]["demand"].mean() * own["nights"] / own["nights"].sum(),
-            )
-            for site, own in mix.stays.items()
-        ],
-        ignore_index=True,
+    stays = pd.concat([_stays(s, column, ahead[s], mix, moves) for s in ahead], ignore_index=True)
+    # A row with no patient id is a patient of its own.
+    patient = stays["patient"].astype(float).fillna(-1 - stays.index.to_series())
+    stays = stays.assign(
+        group=_groups(stays["group"].astype(object)),
+        patients=patient.where(stays["counted"]),
+        sent_away=patient.where(stays["moved"].astype(bool)),
     )
-    stays["group"] = _groups(stays["group"].astype(object))
-    moved = moves.reindex(columns=["origin", "patient"]).dropna()
-    own = pd.MultiIndex.from_frame(stays[["site", "patient"]])
-    stays["moved"] = stays["patient"].where(own.isin(pd.MultiIndex.from_frame(moved)))
     rows = stays.groupby(["group", "site"], sort=False, as_index=False).agg(
-        admissions=("admissions", "sum"),
-        mean_census=("mean_census", "sum"),
-        patients=("patient", count_patients),
-        sent_away=("moved", "nunique"),
+        {"admissions": "sum", "mean_census": "sum", "patients": "nunique", "sent_away": "nunique"}
     )
-    everywhere = stays.groupby("group")["patient"].agg(count_patients)
-    rows = rows.assign(column=column, patients_at_all_sites=rows["group"].map(everywhere))
-    rows["sent_away"] = rows["sent_away"] if len(moved) else float("nan")
-    order = sorted(everywhere.index, key=lambda group: (group == NOT_GIVEN, natural_order(group)))
-    return rows.set_index("group").loc[order].reset_index()
+    everywhere = stays.groupby("group")["patients"].nunique()
+    rows = rows.assign(
+        column=column,
+        patients_at_all_sites=rows["group"].map(everywhere),
+        sent_away=rows[["sent_away", "patients"]].min(axis=1) if len(moves) else float("nan"),
+    )
+    rows = rows[rows["patients"] > 0].set_index("group")
+    order = sorted(set(rows.index), key=lambda group: (group == NOT_GIVEN, natural_order(group)))
+    return rows.loc[order].reset_index()
 
 
 def by_group(
@@ -62,6 +77,6 @@ def by_group(
 
     Each site's fitted demand is divided as its recent stays are. `patients` is how many of those
     the row rests on, and `patients_at_all_sites` the whole group. `sent_away` is how many of the
-    row's patients are in `moves`; it is NaN if the record has no such move, or no patient ids.
+    row's patients are in `moves`; it is NaN if the record has no such move.
     """
     return stacked([_by_column(name, ahead, mix, moves) for name in columns], *COLUMNS, *RECORDED)

@@ -1,7 +1,6 @@
 """Demand by group: exact in the results, and protected in the report."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import nicucap as nc
@@ -18,7 +17,7 @@ def by_group(values, sent=(), patients=None):
     patients = np.arange(len(values)) if patients is None else patients
     stays = stays_of(los, patient=patients, Kind=np.array(values, object))
     mix = nc.flows.case_mix({"A": stays[:600], "B": stays[600:]})
-    moves = pd.DataFrame({"origin": "A", "patient": list(sent)})
+    moves = stays.iloc[list(sent)].assign(origin="A")
     return nc.levels.by_group(AHEAD, mix, moves, ["kind"])
 
 
@@ -41,11 +40,17 @@ def test_each_sites_demand_is_divided_as_its_stays_are():
     assert rows["sent_away"].tolist() == [2, 1, 0, 0]
 
 
+def test_without_patient_ids_the_moves_are_counted_by_their_own_values():
+    rows = by_group(["X", "Y"] * 500, sent=[0, 2, 4, 1], patients=np.full(1000, np.nan))
+    assert rows["sent_away"].tolist() == [3, 0, 1, 0]
+    assert rows["patients"].tolist() == [300, 200, 300, 200]
+
+
 def test_a_rare_value_is_never_named_even_if_its_few_patients_have_many_stays():
     values, patients = ["Common"] * 1000, np.arange(1000)
     for stay in (1, 2, 3, 601, 602, 603, 604):
         values[stay], patients[stay] = "Rare disease", 5000 + stay % 2
-    rows = by_group(values, sent=[5000], patients=patients)
+    rows = by_group(values, sent=[2], patients=patients)
     assert "Rare disease" in set(rows["group"])
     for table in tables(rows):
         assert "Rare" not in table.frame.to_csv() + table.caption
