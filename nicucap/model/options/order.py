@@ -6,7 +6,7 @@ usual ratios one of intensive care counts as four of special care.
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ Place = tuple[str, str]
 """A site and a level."""
 
 
-def shortage(demand: Demand, limits: np.ndarray, nurses: Nurses) -> float:
+def shortage(demand: Demand, limits: Sequence[int] | np.ndarray, nurses: Nurses) -> float:
     """The shortage with these beds of each level and those above it, or else with this total.
 
     The highest levels have the first call on the beds. So the patients without one, down to any
@@ -43,7 +43,7 @@ def shortage(demand: Demand, limits: np.ndarray, nurses: Nurses) -> float:
 
 def best_order(
     changes: pd.DataFrame,
-    shortage_in: Callable[[str, np.ndarray, int], float],
+    shortage_in: Callable[[str, tuple[int, ...], int], float],
     params: Parameters,
     sized_for: int,
     first: Mapping[Place, int] | None = None,
@@ -56,21 +56,23 @@ def best_order(
     ahead of all others.
     """
     sites = dict(list(changes.groupby("site", sort=False)))
-    limits = {site: own["today"].cumsum().to_numpy() for site, own in sites.items()}
+    limits = {site: tuple(own["today"].cumsum()) for site, own in sites.items()}
     levels = {site: own["level"].tolist() for site, own in sites.items()}
     left = +Counter(changes.set_index(["site", "level"])["built"].to_dict())
     ahead_of_others = Counter(first)
     price = {place: price_of(params.costs.build, place[1]) for place in left}
     priced = not np.isnan(list(price.values())).any()
 
-    def with_one_more(site: str, level: str) -> np.ndarray:
-        return limits[site] + (np.arange(len(levels[site])) >= levels[site].index(level))
+    def with_one_more(site: str, level: str) -> tuple[int, ...]:
+        raised = levels[site].index(level)
+        return tuple(limit + (place >= raised) for place, limit in enumerate(limits[site]))
 
     def worth(place: Place, year: int) -> tuple[bool, float]:
-        now, then = (
-            shortage_in(place[0], b, year) for b in (limits[place[0]], with_one_more(*place))
+        site = place[0]
+        removed = shortage_in(site, limits[site], year) - shortage_in(
+            site, with_one_more(*place), year
         )
-        return ahead_of_others[place] > 0, (now - then) / (max(price[place], 1) if priced else 1)
+        return ahead_of_others[place] > 0, removed / (max(price[place], 1) if priced else 1)
 
     rows = []
     budget = sorted(params.decision.budget.items()) if priced else []

@@ -31,6 +31,7 @@ class Outlook:
     ahead: Mapping[str, pd.DataFrame]
     growth: pd.DataFrame | None = None
     projection: pd.DataFrame | None = None
+    _mixes: dict[tuple[Demand, int], Beds] = field(default_factory=dict, init=False, repr=False)
     _demands: dict[tuple[str, int], Demand] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -92,6 +93,7 @@ class Outlook:
 
     def demand(self, site: str, year: int) -> Demand:
         """The site's own demand in that year."""
+        year = self.within(year) if self.grows else self.first
         if (site, year) not in self._demands:
             self._demands[site, year] = Demand.of(self.days(site, year))
         return self._demands[site, year]
@@ -109,7 +111,10 @@ class Outlook:
 
     def need(self, site: str, year: int, low: bool = False) -> Beds:
         """The `total`, by level if the site has levels."""
-        return self.in_levels(self.demand(site, year), self.total(site, year, low))
+        key = demand, total = self.demand(site, year), self.total(site, year, low)
+        if key not in self._mixes:
+            self._mixes[key] = self.in_levels(demand, total)
+        return self._mixes[key]
 
     def to_keep(self, site: str, since: int) -> Beds:
         """The beds needed at each level, and at the daily peak, in any year from this one on."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -175,7 +175,8 @@ class Sized:
         """The `best_order` of the beds that an option builds."""
         plan, trials = self.stated(option), self.trials
 
-        def shortage_in(site: str, own: np.ndarray, year: int) -> float:
+        @cache
+        def shortage_in(site: str, own: tuple[int, ...], year: int) -> float:
             return shortage(trials.demand(site, plan, year), own, self.params.nurses)
 
         return best_order(self.changes(option), shortage_in, self.params, self.year, first)

@@ -63,7 +63,9 @@ class Steps:
         )
         ends_a_phase = ~steps["phase"].duplicated(keep="last")
         for row in steps[ends_a_phase | (len(steps) <= trials.most_plans)].itertuples():
-            plans[trials.like(row.demand_year)][f" {row.step}"] = self._after(steps[: row.step])
+            # Steps from beds that are given in all can't reach the option's split by level.
+            after = self._after(steps[: row.step]) if row.step < len(steps) else self.sized.chosen
+            plans[trials.like(row.demand_year)][f" {row.step}"] = after
         added = steps[steps["action"] == ADD]
         if 0 < added["year"].count() < len(added):
             plans[trials.like(self.sized.year)][FUNDED] = self._after(added.dropna(subset="year"))

@@ -32,11 +32,12 @@ def _at_site(outlook: Outlook, site: str, today: Beds, plan: Plan, year: int) ->
         )
         return int((np.minimum(then, np.max(each, axis=0)) - now).clip(min=0).max())
 
-    demand, needed = outlook.demand(site, outlook.first), outlook.total(site, outlook.first)
+    demand = outlook.demand(site, outlook.first)
+    by_other_method = outlook.total(site, outlook.first) - demand.recommended(risk)
 
     def need_at(growth: float) -> Beds:
         grown = demand.scaled(growth)
-        return outlook.in_levels(grown, needed + grown.recommended(risk) - demand.recommended(risk))
+        return outlook.in_levels(grown, grown.recommended(risk) + by_other_method)
 
     low, present = outlook.need(site, year, low=True), outlook.need(site, outlook.first)
     now, then = limits(today, plan.beds[site])

@@ -156,6 +156,11 @@ def test_what_the_inputs_cannot_support_is_blank(keys, offered, blank):
     assert len(comparison.sites) == 2 * len(offered)
 
 
+def test_steps_from_beds_given_in_all_still_end_at_the_options_figures():
+    comparison = compare({"A": 1.0}, levels=True, beds={"A": 6})
+    assert comparison.phasing["away"].iloc[-1] == comparison.options["away"].iloc[-1]
+
+
 def test_a_chosen_closure_gives_up_its_beds_after_the_others_are_built():
     what = {"Close B": {"close": {"B": "A"}, "beds": {"A": 9}}}
     steps = compare(
@@ -183,7 +188,7 @@ def test_any_steps_lead_to_the_target_and_build_only_what_no_spare_bed_can_do(no
     today, target = (nc.flows.Plan({"A": cots(*a), "B": cots(*b)}) for a, b in (now, then))
     changes = changes_to(today, target, unsure)
     params = Parameters(costs=COSTS, decision={"budget": {2025: 2e6}})
-    order = best_order(changes, lambda site, limits, year: -limits.sum(), params, 2025)
+    order = best_order(changes, lambda site, limits, year: -sum(limits), params, 2025)
     steps = steps_to(order.assign(can_wait=False), changes, params.decision, 2025)
     assert changed(today, steps[["site", "level", "beds"]].values).beds == target.beds
     assert len(order) == (np.subtract(then, now).cumsum(axis=1).max(axis=1).clip(0)).sum()
