@@ -11,7 +11,7 @@ from nicucap.model.calibrated.occupancy import (
     survival_by_day,
     with_distribution,
 )
-from nicucap.model.calibrated.projection import bridge, days_in_year, demand_in_year, project_beds
+from nicucap.model.calibrated.projection import bridge, days_in_year, project_beds
 from nicucap.model.calibrated.rates import fit_rates
 
 __all__ = [
@@ -20,7 +20,6 @@ __all__ = [
     "calibrated_capacity",
     "days_in_year",
     "demand_in",
-    "demand_in_year",
     "event_doubts",
     "fit_rates",
     "list_events",

@@ -289,7 +289,7 @@ def project_growth(
     growth = _checked_against_past(growth, past, patterns, births["central"], projection)
     factors = growth.factors
     today = estimation_sd(history, patterns, "ahead", overnight_share(occupancy)) ** 2
-    today += np.mean(ahead.get("pressure_sd", 0.0) ** 2)
+    today += np.mean(ahead["pressure_sd"] ** 2)
     coming = (ahead["drift_sd"] ** 2).mean() * (elapsed > 0) + factors.pop("variance")
     factors["drift"], factors["stay"] = eq_3(1.0, 1.0, elapsed), projection.stay_drift**elapsed
     factors["sd"] = np.maximum(np.sqrt(today + coming), least_spread(elapsed))

@@ -54,10 +54,6 @@ class LevelForecast:
     trend: float
     """Growth a year. `trend_sd` is its standard error."""
     trend_sd: float
-    shift_probability: float
-    """The chance of a sudden shift in the past, most likely on `shift_day` by `shift_factor`."""
-    shift_day: int
-    shift_factor: float
 
 
 def inverse_and_log_determinant(covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -166,8 +162,6 @@ def forecast_level(
     mean = by_mix @ mean - shifted.sum(0)
     sd = np.sqrt(np.maximum(square - mean**2, 0))
     drift, _, _, waves = np.sqrt(by_mix @ variances)
-    by_shift = weight.sum(0)
-    shift = int(np.argmax(np.append(0, by_shift[1:])))
     later = np.arange(1, days + 1) / MEAN_YEAR_DAYS
     return LevelForecast(
         rate=np.exp(centre + np.interp(later, grid, mean[:-2])),
@@ -177,9 +171,4 @@ def forecast_level(
         wave_sd=float(waves),
         trend=float(mean[-1]),
         trend_sd=float(sd[-1]),
-        shift_probability=float(1 - by_shift[0]),
-        shift_day=len(counts)
-        - 1
-        + round(MEAN_YEAR_DAYS * time[max(shift - 1, 0) : shift + 1].mean()),
-        shift_factor=float(np.exp(-np.average(size[:, shift], weights=weight[:, shift] + 1e-300))),
     )

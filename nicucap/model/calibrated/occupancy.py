@@ -95,8 +95,6 @@ def seasonal_mean(daily: np.ndarray) -> np.ndarray:
 
 def outside_events(rates: pd.DataFrame, among: np.ndarray) -> np.ndarray:
     """Those of the days `among` that are in no passing event; all of them, if that leaves none."""
-    if "event" not in rates:
-        return among
     ordinary = among & (rates["event"].to_numpy()[: len(among)] == "")
     return ordinary if ordinary.any() else among
 
@@ -111,11 +109,6 @@ def is_corrected(rates: pd.DataFrame) -> bool:
     return bool((rates.filter(["admitting", "hastened"]) != 1).any(axis=None))
 
 
-def _or_ones(rates: pd.DataFrame, name: str) -> np.ndarray:
-    """A column of the rates; ones if they were made by a notebook that knows no pressure."""
-    return rates[name].to_numpy(float) if name in rates else np.ones(len(rates))
-
-
 def clustering(history: History, rates: pd.DataFrame) -> float:
     """Variance over mean of the census that comes of patients arriving together, as twins do.
 
@@ -127,7 +120,7 @@ def clustering(history: History, rates: pd.DataFrame) -> float:
     nights, day = np.rint(completed_nights(history)).astype(int)[counted[day]], day[counted[day]]
     if not nights.any():
         return 1.0
-    rate = (rates["admission_rate"].to_numpy() * _or_ones(rates, "admitting"))[: len(counted)]
+    rate = (rates["admission_rate"].to_numpy() * rates["admitting"].to_numpy())[: len(counted)]
     rate = rate * counted
     staying = (len(nights) - np.bincount(nights).cumsum()) / len(nights)
     # Σ_u (count_u − rate·staying_u)², expanded so that no days × lags table is needed.
@@ -207,7 +200,7 @@ def model_occupancy(
     curve, days = nights["staying"].to_numpy(), len(history.dates)
     rate, mean_nights = rates["admission_rate"].to_numpy(), rates["mean_nights"].to_numpy()
     recorded = np.append(history.observed, np.ones(len(rates) - days))
-    admitting, hastened = _or_ones(rates, "admitting"), _or_ones(rates, "hastened")
+    admitting, hastened = rates["admitting"].to_numpy(), rates["hastened"].to_numpy()
     past = (rates["period"] == "history").to_numpy()
     plain = convolve(rate, mean_nights, curve)
     rho = plain if demand is None else np.array(demand, dtype=float)
@@ -282,7 +275,7 @@ def with_distribution(
 
 def overnight_share(occupancy: pd.DataFrame) -> float:
     """The share of `demand` that is there at midnight, and so rests on the nights stayed."""
-    if "midnight" not in occupancy or not occupancy["demand"].any():
+    if not occupancy["demand"].any():
         return 1.0
     return min(occupancy["midnight"].sum() / occupancy["demand"].sum(), 1.0)
 
@@ -308,17 +301,13 @@ def calibrated_capacity(
     history: History, occupancy: pd.DataFrame, patterns: pd.DataFrame, risk: Risk
 ) -> pd.DataFrame:
     """Beds for `history` and `ahead`; `beds_low` to `beds_high` is the 80% estimation range."""
-    first = occupancy.iloc[0]
-    if risk.at == "peak" and first.get("counted_at") != "peak":
-        raise InputError(
-            "risk.at is peak, but this notebook counts at midnight. Run `nicucap upgrade`, or "
-            "pass the occupancy through nc.pressure.at_daily_peak."
-        )
+    if risk.at == "peak" and (occupancy["counted_at"] != "peak").any():
+        raise InputError("risk.at is peak, but this occupancy counts at midnight.")
     tables = []
     for period in ("history", "ahead"):
         demand = demand_in(occupancy, period)
         error = estimation_sd(history, patterns, period, overnight_share(occupancy))
-        reach = np.exp(RANGE_Z * np.hypot(error, first.get("pressure_sd", 0.0)))
+        reach = np.exp(RANGE_Z * np.hypot(error, occupancy["pressure_sd"].iloc[0]))
         table = capacity_table(demand, risk)
         table["beds_low"] = capacity_table(demand.scaled(1 / reach), risk)["beds"]
         table["beds_high"] = capacity_table(demand.scaled(reach), risk)["beds"]

@@ -7,7 +7,7 @@ from scipy import special
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.growth import least_spread
 from nicucap.model.calibrated.occupancy import RANGE_Z, demand_in
-from nicucap.model.demand import Demand, capacity_table
+from nicucap.model.demand import capacity_table
 from nicucap.parameters.demand import Risk
 
 QUARTILE_Z = float(special.ndtri(0.75))
@@ -25,7 +25,8 @@ def days_in_year(
 
     `factors` are the site's growth. With `low`, admissions are at the low end of that year's 80%
     range. The dates stay as they are. A year up to the first of the factors is the twelve months
-    ahead themselves, and a site that has no factors is held flat.
+    ahead themselves, and a site that has no factors is held flat. `Demand.of` these rows gives
+    the projection's `median`, or its `low`.
     """
     days = occupancy[occupancy["period"] == "ahead"]
     if factors.empty:
@@ -42,13 +43,6 @@ def days_in_year(
     by = {"admission_rate": admissions, "mean_nights": stay}
     by |= dict.fromkeys(["demand", "expected", "midnight"], admissions * stay)
     return days.assign(**{name: days[name] * by[name] for name in by if name in days})
-
-
-def demand_in_year(
-    occupancy: pd.DataFrame, factors: pd.DataFrame, year: int, *, low: bool = False
-) -> Demand:
-    """The demand on `days_in_year`. Its beds are the projection's `median`, or its `low`."""
-    return Demand.of(days_in_year(occupancy, factors, year, low=low))
 
 
 def project_beds(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> pd.DataFrame:
@@ -108,4 +102,4 @@ def bridge(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> pd.Dat
     beds = [demand.scaled(factor).recommended(risk) for factor in np.cumprod([1, *last[causes]])]
     steps = dict(zip(causes, np.diff(beds), strict=True))
     row = {"year": int(last["year"]), "ahead": beds[0], **steps, "horizon": beds[-1]}
-    return pd.DataFrame([row]).assign(start=start, withstood=bool(last.get("withstood", False)))
+    return pd.DataFrame([row]).assign(start=start, withstood=bool(last["withstood"]))

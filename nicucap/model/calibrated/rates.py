@@ -65,18 +65,14 @@ def _change_factors(events: Events, load: np.ndarray, days: int) -> np.ndarray:
     return factors
 
 
-def _pattern_row(
-    smooth: SmoothRate, level: LevelForecast, dates: pd.DatetimeIndex
-) -> dict[str, object]:
+def _pattern_row(smooth: SmoothRate, level: LevelForecast) -> dict[str, object]:
     """One series' row of the patterns: the shape of its fit, and the figures of its forecast."""
     found = {name: value for name, value in vars(level).items() if np.isscalar(value)}
-    del found["shift_day"]
     return {
         "pieces": smooth.shape.pieces,
         "harmonics": smooth.shape.harmonics,
         "jump": bool(smooth.shape.jump),
         "weekly": bool(np.ptp(smooth.weekday) > 0),
-        "shift_date": dates[level.shift_day],
         **found,
     }
 
@@ -101,7 +97,7 @@ def fit_rates(
     last one. A site that is known to have closed admits nobody after its data end.
 
     The patterns have a row for `admissions` and one for `stay`: the smoothness chosen on held-out
-    blocks, and the spreads, trend and shift behind the forecast.
+    blocks, and the spreads and trend behind the forecast.
     """
     days, ahead_from = len(history.dates), pd.Timestamp(history.plan_from)
     dates = pd.date_range(history.dates[0], ahead_from + pd.DateOffset(years=1), inclusive="left")
@@ -163,8 +159,8 @@ def fit_rates(
     )
     patterns = pd.DataFrame(
         [
-            {"series": "admissions", **_pattern_row(admission_smooth, admission_level, dates)},
-            {"series": "stay", **_pattern_row(stay_smooth, stay_level, dates)},
+            {"series": "admissions", **_pattern_row(admission_smooth, admission_level)},
+            {"series": "stay", **_pattern_row(stay_smooth, stay_level)},
         ]
     )
     patterns.loc[0, "harmonics"] = max(admission_smooth.shape.harmonics, knots // 2)

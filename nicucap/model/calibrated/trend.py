@@ -100,15 +100,14 @@ class UsualPast:
     history: History
     rates: pd.DataFrame
 
-    def _column(self, name: str, default: object) -> np.ndarray:
-        """A column of the rates over the past days; `default` if an older notebook made none."""
-        days = len(self.history.dates)
-        return self.rates[name].to_numpy()[:days] if name in self.rates else np.full(days, default)
+    def _column(self, name: str) -> np.ndarray:
+        """A column of the rates over the past days."""
+        return self.rates[name].to_numpy()[: len(self.history.dates)]
 
     @cached_property
     def usable(self) -> np.ndarray:
         """Whether each day of the history counts."""
-        usable: np.ndarray = self.history.observed & (self._column("event", "") == "")
+        usable: np.ndarray = self.history.observed & (self._column("event") == "")
         usable[:-MOST_DAYS_OF_HISTORY] = False
         return usable
 
@@ -120,13 +119,13 @@ class UsualPast:
 
     @cached_property
     def _steps(self) -> list[int]:
-        return [int(day) for day in np.flatnonzero(self._column("change", np.nan) > 0)]
+        return [int(day) for day in np.flatnonzero(self._column("change") > 0)]
 
     @cached_property
     def _load(self) -> Load:
         day = self.history.cohort["day"].to_numpy()
-        nights = completed_nights(self.history) / self._column("hastened", 1.0)[day]
-        kept, exposure = self.usable[day], self.usable * self._column("admitting", 1.0)
+        nights = completed_nights(self.history) / self._column("hastened")[day]
+        kept, exposure = self.usable[day], self.usable * self._column("admitting")
         return load_series(day[kept], nights[kept], exposure, self._steps)
 
     def trend(self, days: np.ndarray, explained: np.ndarray | float = 1.0) -> Trend:

@@ -4,7 +4,7 @@ from nicucap.model.planning.backtest import backtest, score_backtest, verdict
 from nicucap.model.planning.checks import check_site
 from nicucap.model.planning.placement import allocation
 from nicucap.model.planning.pooling import pooling
-from nicucap.model.planning.recommendation import method_difference, site_plan, total_need
+from nicucap.model.planning.recommendation import site_plan, total_need
 from nicucap.model.planning.scenarios import calibrated_sensitivity, run_scenarios
 from nicucap.model.planning.tradeoffs import bed_curve, monthly_risk, surge_options
 from nicucap.model.published.outlook import check_horizon, horizon_year
@@ -18,7 +18,6 @@ __all__ = [
     "check_horizon",
     "check_site",
     "horizon_year",
-    "method_difference",
     "monthly_risk",
     "pooling",
     "run_scenarios",

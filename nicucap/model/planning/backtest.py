@@ -201,7 +201,7 @@ def verdict(scores: pd.DataFrame, method: str, alpha: float) -> str:
     if rows.empty:
         return "unrepeatable" if scores["method"].isin(AS_SHIPPED.values()).any() else "untested"
     score = rows.iloc[0]
-    if score.get("capped", False):
+    if score["capped"]:
         return "capped"
     if score["realized"] > max(score["chance_high"], alpha):
         return "short"
@@ -210,7 +210,6 @@ def verdict(scores: pd.DataFrame, method: str, alpha: float) -> str:
     # Whole beds make a correct plan somewhat safer than its promise, hence the half.
     if (score["realized"] + 1 / score["days"]) < score["chance_low"] / 2:
         return "generous"
-    plausible = score.get("risk_high", score["realized"])
-    if score["realized"] == 0 or plausible > RULED_OUT_MULTIPLE * alpha:
+    if score["realized"] == 0 or score["risk_high"] > RULED_OUT_MULTIPLE * alpha:
         return "unclear"
     return "supported"

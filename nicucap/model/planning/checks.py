@@ -36,21 +36,6 @@ MISSING_TAIL = 0.02
 """A judgement: a census looks capped if it never passes a count that the model would have it pass
 on this share of days.
 """
-SHIFT_CHANCE = 0.8
-"""A judgement: the chance from which a sudden shift is reported."""
-LEAST_YEARLY_TREND = 0.01
-"""A judgement: a trend of under 1% a year is not worth a warning."""
-TREND_Z = 2
-"""The standard errors from which a trend is reported: about the customary 5% level."""
-
-
-@dataclass(frozen=True)
-class Shift:
-    """A sudden change in `series` ("admissions" or "stay") by `factor`, about `when`."""
-
-    series: str
-    when: date
-    factor: float
 
 
 @dataclass(frozen=True)
@@ -61,11 +46,6 @@ class Checks:
     """Days of data, if too few to learn a yearly cycle."""
     unseen_stay: float | None = None
     """Share of the mean stay that lies beyond the longest stay seen."""
-    shifts: tuple[Shift, ...] = ()
-    level_change: float | None = None
-    """Mean occupancy ahead over that of the past, where no sudden shift explains it."""
-    trend: float | None = None
-    """Steady growth of occupancy a year."""
     dispersion: float | None = None
     capped_at: int | None = None
     """The highest census, if it looks like a ceiling and yet the site was not found `full`."""
@@ -100,7 +80,7 @@ def _ceiling(occupancy: pd.DataFrame, patterns: pd.DataFrame, curve: np.ndarray)
 def _swing(past: pd.DataFrame) -> tuple[float, float] | None:
     """`Checks.swing`, from the past rows of the occupancy."""
     means = past.loc[past["settled"], "census"].rolling(SWING_DAYS).mean().dropna()
-    explained = "event" in past and ((past["event"] != "") | ~past["current"]).any()
+    explained = ((past["event"] != "") | ~past["current"]).any()
     if means.empty or explained or len(past) >= DAYS_FOR_YEARLY_CYCLE:
         return None
     last = means.iloc[-1]
@@ -119,25 +99,15 @@ def check_site(
 ) -> Checks:
     """Look for what the model can't be trusted on. `published` is that method's ρ_t."""
     window, past = history.window, occupancy[occupancy["period"] == "history"]
-    shifts = tuple(
-        Shift(row.series, row.shift_date.date(), row.shift_factor)
-        for row in patterns.itertuples()
-        if row.shift_probability > SHIFT_CHANCE and abs(row.shift_factor - 1) > MATERIAL_DIFFERENCE
-    )
-    then, ahead = demand_in(occupancy, "history"), demand_in(occupancy, "ahead")
-    change = ahead.mean / then.mean if then.mean else 1.0
-    trend = patterns.loc[patterns["trend"].abs() > TREND_Z * patterns["trend_sd"], "trend"].sum()
+    then = demand_in(occupancy, "history")
     settled = past["settled"].to_numpy()
     census = past["census"][settled].mean()
     means = {"calibrated": past["expected"][settled].mean(), "published": published[settled].mean()}
     unseen, day_stays = unseen_share(history), float(1 - nights["staying"].iloc[0])
-    full = is_corrected(occupancy) or bool(np.any(occupancy.get("full", False)))
+    full = is_corrected(occupancy) or bool(occupancy["full"].any())
     return Checks(
         short_history=window.days if window.days < DAYS_FOR_YEARLY_CYCLE else None,
         unseen_stay=unseen if unseen > MATERIAL_DIFFERENCE / 2 else None,
-        shifts=shifts,
-        level_change=change if abs(change - 1) > MATERIAL_DIFFERENCE and not shifts else None,
-        trend=float(np.expm1(trend)) if abs(trend) > LEAST_YEARLY_TREND else None,
         dispersion=then.dispersion if then.dispersion > HIGH_DISPERSION else None,
         capped_at=None if full else _ceiling(occupancy, patterns, nights["staying"].to_numpy()),
         full=full,

@@ -1,4 +1,4 @@
-"""A site's recommendation in one row, and why the two methods differ on it."""
+"""A site's recommendation in one row, and the sites' need in all."""
 
 from collections.abc import Mapping
 
@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.calibrated.occupancy import demand_in, is_corrected
-from nicucap.model.demand import Demand
 from nicucap.model.history import History
 from nicucap.model.loss import share_lost
 from nicucap.model.planning.checks import Checks
@@ -146,16 +145,3 @@ def total_need(
         | {"at_least": bounded.isin(sites.index).any()}
         for period, sites in periods.items()
     ).astype({"year": "Int64", "needed": int})
-
-
-def method_difference(published: Demand, history: Demand, ahead: Demand, risk: Risk) -> pd.Series:
-    """From the published figure to the calibrated one, a cause at a time.
-
-    `published` + `level` (the means differ) + `swings` (the spreads about them do) = `history`;
-    `history` + `future` + `levels` (a bed can't take every patient) = `ahead`.
-    """
-    rescaled = published.scaled(history.mean / published.mean if published.mean else 1.0)
-    demands = (published, rescaled, history, ahead.whole, ahead)
-    beds = [demand.recommended(risk) for demand in demands]
-    steps = dict(zip(("level", "swings", "future", "levels"), np.diff(beds), strict=True))
-    return pd.Series({"published": beds[0], "history": beds[2], "ahead": beds[-1], **steps})

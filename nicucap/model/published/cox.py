@@ -95,8 +95,11 @@ def patient_nights(history: History) -> pd.DataFrame:
     return rows.assign(stop=rows["start"] + 1, weekday=weekday, crowding=day.map(crowding)).dropna()
 
 
-def _at_one_site(history: History, fit: Callable[[pd.DataFrame], Any]) -> OccupancyEffect:
-    """The Cox test at one site, or the reason why it cannot be made."""
+def occupancy_effect(history: History, fit: Callable[[pd.DataFrame], Any]) -> OccupancyEffect:
+    """The Cox test at one site, or the reason why it cannot be made.
+
+    `fit` takes the site's `patient_nights` and returns a fitted lifelines model of `crowding`.
+    """
     from lifelines.exceptions import ConvergenceError, ConvergenceWarning
 
     nights = patient_nights(history)
@@ -109,11 +112,3 @@ def _at_one_site(history: History, fit: Callable[[pd.DataFrame], Any]) -> Occupa
     except (ConvergenceError, ConvergenceWarning):
         return OccupancyEffect(discharges, why_not="the census or the stays hardly vary")
     return _effect(discharges, cox.params_["crowding"], cox.standard_errors_["crowding"])
-
-
-def occupancy_effect(*histories: History, fit: Callable[[pd.DataFrame], Any]) -> OccupancyEffect:
-    """The Cox test at one site or, given several, pooled over them.
-
-    `fit` takes a site's `patient_nights` and returns a fitted lifelines model of `crowding`.
-    """
-    return OccupancyEffect.pooled([_at_one_site(history, fit) for history in histories])

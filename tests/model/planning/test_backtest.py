@@ -107,14 +107,11 @@ def test_each_warning_fires_on_its_own_cause():
     assert checks(replace(steady, beds=28)).capped_at == 28
     assert checks(replace(steady, twins=0.25)).dispersion > 1.25
     assert checks(replace(steady, days=200)).short_history == 200
-    assert checks(replace(steady, trend=0.1)).level_change > 1.1
-    assert checks(Unit(10, "light", 2922, 6, trend=0.04)).trend == pytest.approx(0.04, abs=0.01)
     assert checks(steady, completed_only=True).completed_only
     stepped = replace(steady, shift=(1000, 1.5))
     change = nc.calibrated.fit_rates(stepped.history())[0]["change"].dropna()
     assert change.tolist() == [pytest.approx(1.5, abs=0.12)]
     assert abs(change.index[0] - 1000) <= 35
-    assert not checks(stepped).shifts
 
 
 @pytest.mark.slow

@@ -104,7 +104,10 @@ def cox_by_patient(sites):
 @pytest.mark.slow
 def test_the_cox_fit_on_counts_is_the_fit_patient_by_patient():
     sites = [crowded_unit(0, 1.1, days=120), unit(1, rate=3, days=120, mean=4)]
-    one, both = occupancy_effect(sites[0]), occupancy_effect(*sites)
+    one, both = (
+        occupancy_effect(sites[0]),
+        published.OccupancyEffect.pooled(map(occupancy_effect, sites)),
+    )
     found = (one.discharges, one.hazard_ratio, one.low, one.p_value)
     assert found == pytest.approx(cox_by_patient(sites[:1]), rel=1e-3)
     # Weighting the sites by precision equals one stratified fit only to first order.
