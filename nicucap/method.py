@@ -25,10 +25,10 @@ from IPython.utils.capture import capture_output
 from matplotlib import pyplot
 
 from nicucap.model.calibrated.occupancy import demand_in, is_corrected
-from nicucap.model.demand import Demand
+from nicucap.model.demand import Demand, at_risk
 from nicucap.model.history import History
 from nicucap.model.planning.backtest import CannotRepeat, Fit, Fitted, backtest
-from nicucap.model.planning.recommendation import PLANNING_PERIOD, at_risk
+from nicucap.model.planning.recommendation import PLANNING_PERIOD
 from nicucap.model.published.occupancy import settled_demand
 from nicucap.model.scoring import AS_SHIPPED
 from nicucap.parameters.schema import Parameters

@@ -238,3 +238,8 @@ def capacity_table(demand: Demand, risk: Risk, mean_occupancy: float | None = No
         for alpha in dict.fromkeys(risk.alpha):
             rows.append(("overflow", alpha, gamma, demand.beds(alpha, gamma, risk.over), np.nan))
     return pd.DataFrame(rows, columns=["strategy", "alpha", "gamma", "beds", "unrounded"])
+
+
+def at_risk(table: pd.DataFrame, risk: Risk) -> pd.DataFrame:
+    """The rows of a capacity or projection table that are for the first α and γ."""
+    return table[(table["alpha"] == risk.alpha[0]) & (table["gamma"] == risk.gamma[0])]

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.core.doubts import Doubt
-from nicucap.model.demand import Demand
-from nicucap.model.planning.recommendation import at_risk
+from nicucap.model.demand import Demand, at_risk
 from nicucap.parameters.demand import Risk
 
 GRAVE_SHARE = 0.1

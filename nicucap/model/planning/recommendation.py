@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.calibrated.occupancy import demand_in, is_corrected
+from nicucap.model.demand import at_risk
 from nicucap.model.history import History
 from nicucap.model.loss import share_lost
 from nicucap.model.planning.checks import Checks
@@ -13,11 +14,6 @@ from nicucap.model.scoring import recorded_nights
 from nicucap.parameters.demand import Risk
 
 PLANNING_PERIOD = {"calibrated": "ahead", "published": "history"}
-
-
-def at_risk(table: pd.DataFrame, risk: Risk) -> pd.DataFrame:
-    """The rows of a capacity or projection table that are for the first α and γ."""
-    return table[(table["alpha"] == risk.alpha[0]) & (table["gamma"] == risk.gamma[0])]
 
 
 def _counted_otherwise(
