@@ -7,13 +7,11 @@ import numpy as np
 import pandas as pd
 
 from nicucap.core.doubts import Doubt
-from nicucap.model.demand import Demand
 from nicucap.model.flows.case_mix import CaseMix, gestation_band
 from nicucap.model.flows.changes import at_site, changed_stays, uptake
 from nicucap.model.flows.routing import Routing, lacking
 from nicucap.model.flows.selectors import check_selectors
 from nicucap.model.mix import Mix
-from nicucap.parameters.level_names import level_number
 from nicucap.parameters.network import Network
 from nicucap.parameters.schema import Parameters
 
@@ -90,23 +88,6 @@ def designated_loads(
     return loads_by_site(ahead, mix, Routing.of(ahead, mix, network))
 
 
-def _barred_beds(site: str, days: pd.DataFrame, params: Parameters) -> list[Doubt]:
-    """The need has beds of a level that the site's designation rules out."""
-    highest, demand = params.network.designations[site].highest_level, Demand.of(days)
-    if highest is None or demand.mix is None:
-        return []
-    beds = demand.cots(params.risk)
-    barred = sum(beds[: level_number(highest, demand.mix.levels)])
-    if not barred:
-        return []
-    text = (
-        f"Of the {sum(beds)} {params.words.beds} needed, {barred} would be at a level above its "
-        "designation, as its own stays have such care. If that care moved, so would they."
-    )
-    brief = f"The need at {{sites}} includes {params.words.beds} above the stated designation."
-    return [Doubt(text, site, brief, reach=barred / sum(beds), key="network.designations")]
-
-
 def network_doubts(
     ahead: Mapping[str, pd.DataFrame], mix: CaseMix, params: Parameters
 ) -> list[Doubt]:
@@ -122,8 +103,6 @@ def network_doubts(
         if absent := lacking(scenario, mix):
             text = f"The scenario “{name}” has no figures, as the extract has no {absent}."
             doubts.append(Doubt(text, key="scenarios"))
-    for site in params.network.designations:
-        doubts += _barred_beds(site, ahead[site], params) if site in ahead else []
     for site, parts in designated_loads(ahead, mix, params.network).items():
         load = max(ahead[site]["demand"].mean(), 1e-9)
         factor = sum(part["demand"].mean() for part in parts) / load

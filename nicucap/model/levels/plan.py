@@ -44,10 +44,9 @@ def plan_by_level(
 ) -> pd.DataFrame:
     """`by_level` for each `site` with levels, adding up to its `needed` in `plans`.
 
-    `today` is NaN unless today's beds were given by level, and `at_target` is from `activity`. The
-    rest are the site's days a year short at any level, repeated on its rows: `days_short` with
-    today's beds (split as recommended, if only their total is known), `days_short_planned` with
-    the recommended beds, and `days_short_at_target`.
+    `today` is NaN unless today's beds were given by level, and `at_target` is from `activity`.
+    `days_short` is the site's days a year short at any level with today's beds (split as
+    recommended, if only their total is known), repeated on its rows.
 
     `at_target` rests on the care that the site gave, which its beds may have capped. `on_demand` is
     the same rule on its own demand, as the need is, and leaves it short on `days_short_on_demand`.
@@ -64,14 +63,11 @@ def plan_by_level(
         total_only = site in params.beds and site not in params.beds_by_level
         today = pd.Series(demand.split(params.beds[site])) if total_only else rows["today"]
         rows["days_short"] = _days_short(demand, today)
-        rows["days_short_planned"] = _days_short(demand, rows["beds"])
-        rows["days_short_at_target"] = _days_short(demand, rows["at_target"])
         wanted = rows["mean_census"] / rows["level"].map(params.target_occupancy)
         rows["on_demand"] = wanted.map(round_up)
         rows["days_short_on_demand"] = _days_short(demand, rows["on_demand"])
         sites.append(rows)
-    figures = ["today", "days_short", "days_short_planned", "at_target", "days_short_at_target"]
-    figures += ["on_demand", "days_short_on_demand"]
+    figures = ["today", "days_short", "at_target", "on_demand", "days_short_on_demand"]
     return stacked(sites, "site", "level", "mean_census", "beds", *figures)
 
 

@@ -1,11 +1,10 @@
 """Demand by group. A rare group is never named, and every count is under the rule for sharing."""
 
-import numpy as np
 import pandas as pd
 from scipy import stats
 
-from nicucap.core.blocks import Table, capital
-from nicucap.core.disclosure import is_small, rounded_count, shared_counts, unless_few
+from nicucap.core.blocks import Table
+from nicucap.core.disclosure import rounded_count, shared_counts, unless_few
 from nicucap.views.common.look import Look, table
 
 MOST_GROUPS = 10
@@ -15,17 +14,12 @@ BY_CHANCE = 0.01
 """A judgement: stricter than is customary, since twins are not independent patients."""
 
 
-def shown_groups(look: Look, rows: pd.DataFrame) -> pd.DataFrame:
-    """One column's rows of `by_group`, with the rare and the least groups put together."""
-    groups = rows.groupby("group").agg({"patients_at_all_sites": "first", "mean_census": "sum"})
-    rare = [is_small(n, look.params.suppress_below) for n in groups["patients_at_all_sites"]]
-    named = rows["group"].isin(groups["mean_census"][~np.array(rare)].nlargest(MOST_GROUPS).index)
-    return pd.concat([rows[named], rows[~named].assign(group=OTHERS)])
-
-
 def _totals(look: Look, rows: pd.DataFrame) -> pd.DataFrame:
-    """A row for each shown group, over all sites."""
-    rows = shown_groups(look, rows)
+    """A row a group, over all sites, with the rare and the least groups put together."""
+    groups = rows.groupby("group").agg({"patients_at_all_sites": "first", "mean_census": "sum"})
+    common = groups[groups["patients_at_all_sites"] >= look.params.suppress_below]
+    named = rows["group"].isin(common["mean_census"].nlargest(MOST_GROUPS).index)
+    rows = pd.concat([rows[named], rows[~named].assign(group=OTHERS)])
     figures = ["admissions", "mean_census", "patients", "sent_away"]
     return rows.groupby("group", sort=False)[figures].sum(min_count=1)
 
@@ -64,17 +58,3 @@ def groups_table(look: Look, rows: pd.DataFrame, label: str) -> Table:
         )
     name = rows["column"].iloc[0].replace("_", " ")
     return table(f"Demand by {name}", label, columns, note)
-
-
-def groups_by_site(look: Look, rows: pd.DataFrame, label: str) -> Table:
-    """Each site's mean demand in each shown group of one column."""
-    below, rows = look.params.suppress_below, shown_groups(look, rows)
-    wide = rows.groupby(["site", "group"])[["mean_census", "patients"]].sum().unstack(fill_value=0)
-    wide = wide.loc[[site for site in look.sites if site in wide.index]]
-    columns: dict[str, object] = {"Site": wide.index}
-    for group in rows["group"].unique():
-        census = unless_few(wide["mean_census"][group], wide["patients"][group], below)
-        columns[f"{group} " if group == "Site" else group] = (census, "0.0")
-    name = rows["column"].iloc[0].replace("_", " ")
-    caption = f"{capital(look.words.patients)} on an average night, by site and {name}"
-    return table(caption, label, columns, "Own demand in the next 12 months.")

@@ -102,16 +102,6 @@ def test_pooling_saves_less_as_designations_tighten():
     assert pooled(27, "F") < pooled(27, "BCDEF") < pooled(45, "ABCDEF") == pools["alone"].item()
 
 
-def test_beds_above_a_designation_raise_a_doubt():
-    ahead, mix = region({"A": 2, "B": 1})
-    params = Parameters(network={"designations": {"B": {"highest_level": "high_dependency"}}})
-    beds, doubt = (
-        nc.Demand.of(ahead["B"]).cots(RISK),
-        nc.flows.network_doubts(ahead, mix, params)[0],
-    )
-    assert doubt.site == "B" and doubt.reach == beds[0] / sum(beds) > 0
-
-
 def test_the_best_split_gives_beds_where_patients_may_be_treated():
     ahead, mix = region({"A": 2, "B": 2}, levels=False)
     network = Network(designations={"B": {"from_weeks": 32}})

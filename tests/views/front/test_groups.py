@@ -21,8 +21,8 @@ def by_group(values, sent=(), patients=None):
     return nc.levels.by_group(AHEAD, mix, moves, ["kind"])
 
 
-def tables(rows):
-    return [view(LOOK, rows, "label") for view in (nc.views.groups_table, nc.views.groups_by_site)]
+def table(rows):
+    return nc.views.groups_table(LOOK, rows, "label")
 
 
 def test_each_sites_demand_is_divided_as_its_stays_are():
@@ -52,20 +52,19 @@ def test_a_rare_value_is_never_named_even_if_its_few_patients_have_many_stays():
         values[stay], patients[stay] = "Rare disease", 5000 + stay % 2
     rows = by_group(values, sent=[2], patients=patients)
     assert "Rare disease" in set(rows["group"])
-    for table in tables(rows):
-        assert "Rare" not in table.frame.to_csv() + table.caption
-    assert tables(rows)[0].frame.iloc[1, 2:].tolist() == ["hidden"] * 3
+    assert "Rare" not in table(rows).frame.to_csv()
+    assert table(rows).frame.iloc[1, 2:].tolist() == ["hidden"] * 3
     assert nc.views.most_sent_away(LOOK, rows) is None
 
 
 def test_a_column_of_names_shows_none_of_them():
     rows = by_group([f"Name {number}" for number in range(1000)])
-    assert all("Name" not in table.frame.to_csv() for table in tables(rows))
-    assert tables(rows)[0].frame.iloc[0].tolist() == ["All others", 1095, 14, 1]
+    assert "Name" not in table(rows).frame.to_csv()
+    assert table(rows).frame.iloc[0].tolist() == ["All others", 1095, 14, 1]
 
 
 def test_a_share_sent_away_does_not_give_its_count_back():
-    shown = [tables(by_group(["X", "Y"] * 500, range(0, 2 * n, 2)))[0].frame for n in range(13)]
+    shown = [table(by_group(["X", "Y"] * 500, range(0, 2 * n, 2))).frame for n in range(13)]
     assert [frame["Sent away"][0] for frame in shown[1:]] == ["hidden"] * 4 + [0.01] * 3 + [
         0.02
     ] * 5
