@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nicucap.model.demand import Demand, round_up
-from nicucap.model.planning.recommendation import at_risk
+from nicucap.model.demand import Demand, at_risk, round_up
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters
 

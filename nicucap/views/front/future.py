@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.core.blocks import Chart, Table
-from nicucap.model.planning.recommendation import at_risk
+from nicucap.model.demand import at_risk
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, named, table, twelve_months
 from nicucap.views.common.ranking import most_changed
