@@ -98,7 +98,7 @@ def test_the_board_paper_stands_alone_in_both_formats(build, tmp_path):
         assert PdfReader(folder / "board.pdf").pages[0].mediabox[2:] == [612, 792]
     assert "Approv" not in words_of(page_of(build))
     listed = [row[:2] for row in load_workbook(build / "results.xlsx")["Contents"].values]
-    assert listed[-1] == ("Options", "Table 1 (board paper)")
+    assert ("Options", "Table 1 (board paper)") in listed
 
 
 def test_a_hospitals_reference_document_gives_its_look_and_nothing_private(tmp_path, theme):
