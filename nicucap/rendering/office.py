@@ -41,9 +41,8 @@ def finish(path: Path, fields: dict[str, Any]) -> None:
     properties are replaced by the title alone, and links to files are cut.
     """
     with ZipFile(path) as file:
-        parts = {
-            name: file.read(name) for name in file.namelist() if "settings.xml.rels" not in name
-        }
+        parts = {name: file.read(name) for name in file.namelist()}
+    parts.pop("word/_rels/settings.xml.rels", None)
     words = [fields["title"], fields["organization"], "Synthetic data" * fields["synthetic"]]
     footer = escape(printable(" · ".join(filter(None, words))))
     font = escape("Arial" if fields["font"] == FAMILY else fields["font"])
@@ -52,17 +51,15 @@ def finish(path: Path, fields: dict[str, Any]) -> None:
         # office.lua's mark starts the next paragraph on a new page, so that no page is left blank.
         r"<!--page break-->(.*?<w:pStyle [^>]*>)": r"\1<w:pageBreakBefore/>",
         r'((?:w:ascii|w:hAnsi|w:cs|latin typeface)=")(?:Arial|Calibri)"': rf'\g<1>{font}"',
-        **{
-            f'"(?:{old})"': f'"{fields["colours"][key][1:]}"'
-            for key, old in _SHIPPED_COLOURS.items()
-        },
         **(_SLIDE_STYLES if b"4F81BD" in parts.get("ppt/theme/theme1.xml", b"") else {}),
         # Pandoc adds a picture's file to its description.
         r'\s*(?:&#10;)*(?:figures|\w+_files)/[\w/-]+\.(?:png|jpe?g)"': '"',
     }
+    for key, shipped in _SHIPPED_COLOURS.items():
+        changes[f'"(?:{shipped})"'] = f'"{fields["colours"][key][1:]}"'
     if fields["paper"] == "letter":
         changes[r'<w:pgSz [^>]*w:h="16838"[^>]*>'] = '<w:pgSz w:w="12240" w:h="15840"/>'
-    for name in [name for name in parts if name.endswith(".xml")]:
+    for name in [name for name in parts if re.fullmatch(r"(word|ppt)/.*\.xml", name)]:
         xml = parts[name].decode()
         for old, new in changes.items():
             xml = re.sub(old, new, xml, flags=re.S)
@@ -86,9 +83,8 @@ def finish(path: Path, fields: dict[str, Any]) -> None:
 
 def _mark_slides(parts: dict[str, bytes], footer: str, logo: Path) -> None:
     """Put the footer and any logo on each slide itself, so that a copied slide keeps them."""
-    wide, tall = map(
-        int, re.findall(rb'sldSz cx="(\d+)" cy="(\d+)"', parts["ppt/presentation.xml"])[0]
-    )
+    (size,) = re.findall(rb'sldSz cx="(\d+)" cy="(\d+)"', parts["ppt/presentation.xml"])
+    wide, tall = map(int, size)
     edge, high = wide // 20, tall // 18
     shapes = (
         '<p:sp><p:nvSpPr><p:cNvPr id="901" name="Footer"/><p:cNvSpPr/><p:nvPr/></p:nvSpPr>'

@@ -16,6 +16,14 @@ from nicucap.rendering import office
 from nicucap.rendering.markup import SMALL_BRACES
 from nicucap.rendering.quarto_install import Quarto
 
+_ONLY_FOR_QUARTO = re.compile(
+    r"(?m)^:::.*|\{\{<.*?>\}\}|(?<=[)\] ])\{[#.f][^}]*\}| \(See @[\w-]+\.\)"
+)
+_PLAIN_PAGE = """<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{title}</title>
+<meta name="viewport" content="width=device-width"><meta http-equiv="Content-Security-Policy"
+content="default-src 'none'; img-src data:; style-src 'unsafe-inline'"><style>{style}</style>
+<header><h1>{title}</h1>{mark}</header><main>{body}</main></html>"""
+
 
 def by_quarto(quarto: Quarto, source: Path, target: Path, fields: dict[str, Any]) -> str:
     """Render `source` as `target`, and return what Quarto printed.
@@ -54,28 +62,23 @@ def by_nbconvert(source: Path, target: Path, fields: dict[str, Any]) -> str:
     """Write a plain web page, which has the report's words, tables and charts but no numbering."""
     from nbconvert import HTMLExporter
 
-    notebook = nbformat.read(source, 4)
-    for cell in notebook.cells:
-        # What only Quarto can read is dropped.
-        marks = r"(?m)^:::.*|\{\{<.*?>\}\}|(?<=[)\] ])\{[#.f][^}]*\}| \(See @[\w-]+\.\)"
-        cell.source = re.sub(marks, "", cell.source)
-    exporter = HTMLExporter(
-        template_name="basic",
-        exclude_input=True,
-        exclude_raw=True,
-        embed_images=True,
-        exclude_output_prompt=True,
-        exclude_anchor_links=True,
+    notebook, cells = nbformat.read(source, 4), []
+    for cell in notebook.cells[1:]:
+        for caption in re.findall(r'(?m)^#\| (?:fig|tbl)-cap: "(.+)"$', cell.source):
+            cells.append(nbformat.v4.new_markdown_cell(f"**{caption}**"))
+        cell.source = _ONLY_FOR_QUARTO.sub("", cell.source)
+        cells += [] if "plotly-graph-div" in str(cell) else [cell]
+    notebook = nbformat.v4.upgrade(nbformat.from_dict(notebook | {"cells": cells}))
+    left_out = dict.fromkeys(
+        ["exclude_input", "exclude_output_prompt", "exclude_anchor_links"], True
     )
+    exporter = HTMLExporter(template_name="basic", embed_images=True, **left_out)
     body, _ = exporter.from_notebook_node(notebook, {"metadata": {"path": str(source.parent)}})
     body = body.translate({small: usual for usual, small in SMALL_BRACES.items()})
     title = html.escape(fields["title"])
     colours = "".join(f"--{name}:{colour};" for name, colour in fields["colours"].items())
     style = source.with_name("theme.css").read_text(encoding="utf-8") + f":root{{{colours}}}"
     mark = '<p class="synthetic">Synthetic data. These figures describe no real patient.</p>'
-    target.write_text(
-        f'<!DOCTYPE html><html lang="en"><meta charset="utf-8"><title>{title}</title><style>{style}'
-        f"</style><header><h1>{title}</h1>{mark * fields['synthetic']}</header><main>{body}</main>",
-        encoding="utf-8",
-    )
+    page = _PLAIN_PAGE.format(title=title, style=style, mark=mark * fields["synthetic"], body=body)
+    target.write_text(page, encoding="utf-8")
     return ""

@@ -47,7 +47,7 @@ local function measured(element)
       table.insert(column.cells, width(text))
       cells, word = math.max(cells, width(text)), math.max(word, widest_word(text))
     end
-    column.blank, column.widest = cells == 0 and i > 1, cells
+    column.blank, column.widest = cells == 0 and i > 1 and not element.classes:includes("numbered"), cells
     if column.blank then cells = 14 end -- Room for handwriting.
     local three = BOLD * wrapped(header, 3)
     local steps = {
@@ -147,4 +147,10 @@ local function split_and_fitted(element)
   end)
 end
 
-return { { Meta = font }, { Table = split_and_fitted } }
+-- An empty column is to be filled in by hand only in a table that has no number.
+local function numbered(div)
+  if not div.identifier:find("^tbl%-") then return nil end
+  return div:walk({ Table = function(element) element.classes:insert("numbered") return element end })
+end
+
+return { { Meta = font, Div = numbered }, { Table = split_and_fitted } }

@@ -119,6 +119,8 @@ def test_without_quarto_there_is_a_plain_page_and_one_line_on_the_rest(tmp_path,
     monkeypatch.setattr(rendering, "find_quarto", lambda: None)
     name = "<b>$A$</b> {{< env HOME >}} *x* | y"
     cells = [code(Text(name, see="beds"), beds_table([name], "beds"), chart("c"))]
+    drawn = {"image/svg+xml": chart("d")._content()[0]["svg"]}
+    cells.append(code(drawn, source="#| fig-cap: By hand"))
     notebooks = [("40", name, cells), ("98_board", None, [markdown("Approve.", "part:board")])]
     build, warnings = render(tmp_path, notebooks, ["html", "pdf"])
     page = page_of(build)
@@ -129,7 +131,8 @@ def test_without_quarto_there_is_a_plain_page_and_one_line_on_the_rest(tmp_path,
     assert len(warnings) == 1 and "nicucap install-quarto" in warnings[0]
     assert name in map(words_of, page("h1")) and name in map(words_of, page("td"))
     assert "Synthetic data" in words_of(page) and not re.search(":::|@tbl|fig-alt", words_of(page))
-    assert page.img["src"].startswith("data:image/svg") and not page(["script", "link"])
+    assert [image["src"][:14] for image in page("img")] == ["data:image/svg"] * 2
+    assert "By hand" in words_of(page) and not page(["script", "link"])
 
 
 def test_the_workbook_has_real_numbers_and_one_sheet_for_all_sites(tmp_path):

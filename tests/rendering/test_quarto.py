@@ -195,7 +195,9 @@ def test_the_page_has_what_was_asked_for_and_nothing_empty(rendered):
 def test_in_a_browser_the_tabs_switch_and_plotly_draws_offline(rendered):
     # great_tables and Plotly repeat ids of their own, and a value here looks like a label.
     faults = browser_faults(rendered[0] / "report.html")
-    assert [fault for fault in faults if not re.search("repeated id (?!fig|tbl|sec|fn)|@fig-x", fault)] == []
+    assert [
+        fault for fault in faults if not re.search("repeated id (?!fig|tbl|sec|fn)|@fig-x", fault)
+    ] == []
     with opened(rendered[0] / "report.html") as page:
         page.wait_for_selector(".plotly .bars .point")
         assert page.locator(".plotly .bars .point").count() == 4
