@@ -1,4 +1,4 @@
-// The census and the beds that cover it, as in model/demand.py, mix.py, distribution.py and loss.py.
+// The census and the beds that cover it, as in model/demand.py, mix.py and distribution.py.
 // A level's "count" is its patients and those above it; its "limit" is its beds and those above.
 "use strict";
 
@@ -95,14 +95,19 @@ class Census {
     return sum(this.chances[level].slice(limit + 1));
   }
 
-  // The chance that any count does.
-  risk(limits) {
+  // For each value of the whole census, the chance of that value with no count past its limit.
+  covered(limits) {
     let covered = this.whole.map(() => 1);
     this.parts.forEach((part, level) => {
       const kept = covered.slice(0, limits[level] + 1);
       covered = covered.map((_, n) => sum(kept.map((chance, k) => chance * part[k][n])));
     });
-    return Math.max(1 - dot(covered.slice(0, limits.at(-1) + 1), this.whole), 0);
+    return this.whole.map((chance, n) => (n > limits.at(-1) ? 0 : chance * covered[n]));
+  }
+
+  // The chance that any count passes its limit.
+  risk(limits) {
+    return Math.max(1 - sum(this.covered(limits)), 0);
   }
 
   // The total is a quantile of the whole census, at the part of `alpha` that the mix leaves for it.
@@ -139,27 +144,24 @@ class Census {
     let soFar = 0;
     return this.shares.map((share, i) => (soFar = share > TINY ? Math.min(...best.limits.slice(i)) : soFar));
   }
-
-  // The mean number in a bed, if those who find every bed taken go elsewhere.
-  occupied(beds) {
-    const counts = range(beds + 1);
-    return dot(this.means.map(mean => dot(this.upTo(mean, beds), counts)), this.weights);
-  }
 }
 
-// `stay` is a position in `site.stays`, `admissions` a multiplier, and `beds` a number for each level.
-function figures(site, { alpha, gamma, admissions, stay, beds }) {
-  const census = new Census(site, site.stays[stay], admissions);
-  const worst = site.stays[stay].worst.map(day => new Census(site, day, admissions));
+// `stay` is a position in `site.stays` and `year` one in `site.growth`. `admissions` is a multiplier,
+// and `beds` has a number for each level.
+function figures(site, { alpha, gamma, admissions, stay, year, beds }) {
+  const factor = admissions * site.growth[year];
+  const census = new Census(site, site.stays[stay], factor);
+  const worst = site.stays[stay].worst.map(day => new Census(site, day, factor));
   const worstRisk = limits => Math.max(...worst.map(day => day.risk(limits)));
   const plans = (worst.length ? worst : [census]).map(days => days.cheapest(alpha));
   const needed = plans.reduce((best, plan) => (worstRisk(plan) < worstRisk(best) ? plan : best));
-  const limits = running(beds), total = sum(beds);
+  const limits = running(beds);
   return {
     census,
+    beds,
+    demand: census.mean,
     needed: steps(needed.map(limit => Math.ceil(limit / gamma - TINY))),
     daysShort: 365 * census.risk(limits),
     daysShortByLevel: limits.map((limit, level) => 365 * census.passes(level, limit)),
-    occupancy: total ? census.occupied(total) / total : null,
   };
 }

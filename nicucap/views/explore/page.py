@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from nicucap.core.blocks import capital
+from nicucap.core.brand import workspace_brand
 from nicucap.core.doubts import Doubt
 from nicucap.views.common.look import Look, those_that_apply, twelve_months
 from nicucap.views.explore.summaries import SLIDER_RISKS, STAY_CHANGES, site_summary
@@ -31,11 +32,11 @@ def _row(site: Mapping[str, Any]) -> str:
     needed = f"{sum(site['needed']):,}"
     if site["levels"]:
         needed += f" ({' / '.join(map(str, site['needed']))})"
-    today = ["–"] * 3
-    if site["stated"]:
-        in_use = "–" if site["occupancy"] is None else f"{site['occupancy']:.0%}"
-        today = [f"{sum(site['beds']):,}", f"{site['daysShort']:.0f}", in_use]
-    cells = "".join(f"<td>{text}</td>" for text in [needed, *today])
+    today = [f"{sum(site['beds']):,}", f"{site['daysShort']:.0f}"] if site["stated"] else "––"
+    census = "–" if site["census"] is None else f"{site['census']:.1f}"
+    cells = "".join(
+        f"<td>{text}</td>" for text in [needed, *today, f"{site['demand']:.1f}", census]
+    )
     return f'<tr><th scope="row">{escape(site["name"])}</th>{cells}</tr>'
 
 
@@ -43,21 +44,32 @@ def explore_page(
     look: Look,
     ahead: Mapping[str, pd.DataFrame],
     nights: Mapping[str, pd.DataFrame],
+    growth: Mapping[str, pd.DataFrame],
+    census: Mapping[str, float],
     doubts: Sequence[Doubt] = (),
     synthetic: bool = False,
 ) -> str:
-    """The HTML of explore.html, for `stage.share`. A site with no demand ahead is left out."""
+    """The HTML of explore.html, for `stage.share`. A site with no demand ahead is left out.
+
+    By site, `ahead`, `nights` and `growth` are the saved frames of those names, and `census` is
+    the mean number in its beds in its last year of data.
+    """
     params, risk = look.params, look.risk
+    spans = [set(factors["year"].iloc[1:]) for factors in growth.values() if len(factors)]
+    years = sorted(set.intersection(*spans)) if spans else []
     sites = [
-        site_summary(site, days, nights[site], params)
+        site_summary(site, days, nights[site], growth[site], years, params)
         for site, days in ahead.items()
         if days["demand"].any()
     ]
     for site in sites:
         site["doubts"] = [d.text for d in doubts if d.site == site["name"] and d.year is None]
+        site["census"] = round(mean, 1) if pd.notna(mean := census.get(site["name"])) else None
+    first_year = twelve_months(max(days["date"].iloc[0] for days in ahead.values()))
     risks = sorted({*SLIDER_RISKS, *risk.alpha})
     data = {
         "sites": sites,
+        "years": [first_year, *map(str, years)],
         "risks": risks,
         "risk": risks.index(risk.alpha[0]),
         "gamma": risk.gamma[0],
@@ -80,14 +92,16 @@ def explore_page(
         "title": params.report.title or f"{capital(look.words.bed)} capacity",
         "byline": params.report.organization or "",
         "synthetic": "Synthetic data: no real patient or hospital." if synthetic else "",
-        "year": twelve_months(max(days["date"].iloc[0] for days in ahead.values())),
+        "year": first_year,
         "promise": look.promise,
         "note": those_that_apply(notes),
         "beds": look.beds,
         "Beds": look.Beds,
-        "Patients": capital(look.words.patients),
+        "patients": look.words.patients,
     }
-    style, script = _file("page.css"), _file("model.js") + _file("page.js")
+    colours = "".join(f"--{name}:{value};" for name, value in workspace_brand().colours.items())
+    style = f":root{{{colours}}}\n" + _file("page.css")
+    script = _file("model.js") + _file("address.js") + _file("page.js")
     return Template(_file("page.html")).substitute(
         {name: escape(text) for name, text in texts.items()},
         rows="\n".join(map(_row, sites)),

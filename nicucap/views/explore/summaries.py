@@ -1,12 +1,13 @@
 """What the page is told of each site: distributions of the fitted mean, and no stay or date."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from nicucap.model.calibrated.projection import demand_in_year
 from nicucap.model.demand import Demand, worst_days
-from nicucap.model.loss import elsewhere
 from nicucap.model.planning.scenarios import with_changes
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change
@@ -45,7 +46,7 @@ def _with_worst_days(demand: Demand, risk: Risk) -> dict[str, Any]:
     return _mixture(demand) | {"worst": [_mixture(day) for day in worst]}
 
 
-def _tabled(demands: list[Demand]) -> dict[str, Any] | None:
+def _tabled(demands: list[Demand], growth: Sequence[float]) -> dict[str, Any] | None:
     """An analyst's own distribution, as its chances at means that span the sliders' reach.
 
     The script mixes the two nearest rows. They are an eighth of a Poisson deviation apart, so that
@@ -54,8 +55,8 @@ def _tabled(demands: list[Demand]) -> dict[str, Any] | None:
     own = demands[0].distribution
     if own is None:
         return None
-    low = min(demand.means[0].min() for demand in demands) * ADMISSIONS_REACH[0]
-    high = max(demand.means[0].max() for demand in demands) * ADMISSIONS_REACH[1]
+    low = min(demand.means[0].min() for demand in demands) * ADMISSIONS_REACH[0] * min(growth)
+    high = max(demand.means[0].max() for demand in demands) * ADMISSIONS_REACH[1] * max(growth)
     means = np.arange(np.sqrt(low), np.sqrt(high) + 1 / 8, 1 / 16) ** 2
     most = len(Demand(means[-1:], distribution=own).chances)
     rows = []
@@ -66,10 +67,19 @@ def _tabled(demands: list[Demand]) -> dict[str, Any] | None:
 
 
 def site_summary(
-    site: str, days: pd.DataFrame, nights: pd.DataFrame, params: Parameters
+    site: str,
+    days: pd.DataFrame,
+    nights: pd.DataFrame,
+    factors: pd.DataFrame,
+    years: Sequence[int],
+    params: Parameters,
 ) -> dict[str, Any]:
-    """The site's model, the `beds` by level that its sliders start from, and its figures there."""
+    """The site's model, the `beds` by level that its sliders start from, and its figures there.
+
+    `growth` is its demand in the next 12 months and in each of the later `years`, over the first.
+    """
     demand = Demand.of(days)
+    growth = [1, *(demand_in_year(days, factors, year).mean / demand.mean for year in years)]
     needed, stated = demand.cots(params.risk), params.beds_by_level.get(site)
     beds = demand.split(params.beds[site]) if site in params.beds else needed
     if stated and demand.mix:
@@ -80,7 +90,6 @@ def site_summary(
         fields = ("share", "sd", "together", "cost")
         mix = {name: getattr(demand.mix, name).tolist() for name in fields}
         mix["riskForTotal"] = demand.mix.risk_for_total
-    total = sum(beds)
     return {
         "name": site,
         "levels": [level_name(level) for level in demand.mix.levels] if demand.mix else [],
@@ -88,10 +97,11 @@ def site_summary(
         "stated": site in params.beds,
         "assumedSplit": bool(mix and site in params.beds and not stated),
         "dispersion": demand.dispersion,
-        "distribution": _tabled(stays),
+        "distribution": _tabled(stays, growth),
+        "growth": growth,
         "mix": mix,
         "stays": [_with_worst_days(own, params.risk) for own in stays],
         "needed": needed,
         "daysShort": 365 * demand.shortage_risk(beds),
-        "occupancy": (demand.mean - elsewhere(demand, total)) / total if total else None,
+        "demand": demand.mean,
     }

@@ -10,7 +10,6 @@ import pytest
 from scipy import stats
 
 import nicucap as nc
-from nicucap.model.loss import elsewhere
 from nicucap.model.planning.scenarios import with_changes
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change
@@ -42,10 +41,17 @@ AHEAD = {
     "Closed": year(0),
 }
 BEDS = {ODD: 6, "By level": {"intensive": 9, "high_dependency": 8, "special": 25}}
+GROWTH = pd.DataFrame(
+    {"year": [2024, 2025, 2026], "births": [1, 1.04, 1.1], "drift": 1, "stay": [1, 1, 1.02]}
+).assign(sd=0.0, sd_below=0.0)
+OPEN = list(AHEAD)[:-1]
 SET_AND_READ = """values => {
-  for (const [id, value] of Object.entries(values)) document.getElementById(id).value = value;
-  document.getElementById("risk").dispatchEvent(new Event("input", {bubbles: true}));
-  const cells = document.querySelectorAll("#need, #short, #occupancy, #levels td:nth-child(3)");
+  for (const [id, value] of Object.entries(values)) {
+    const input = Object.assign(document.getElementById(id), {value});
+    const last = id === Object.keys(values).at(-1);
+    for (const kind of ["input", "change"]) input.dispatchEvent(new Event(kind, {bubbles: last}));
+  }
+  const cells = document.querySelectorAll("#need, #short, #demand, #parts td:nth-child(3)");
   return [...cells].map(cell => parseFloat(cell.textContent));
 }"""
 
@@ -53,7 +59,8 @@ SET_AND_READ = """values => {
 def written(folder, **risk):
     look = nc.Look(Parameters(beds=BEDS, risk=risk), list(AHEAD))
     doubts = [nc.Doubt("<b>Few</b> stays.", ODD)]
-    page = nc.views.explore_page(look, AHEAD, dict.fromkeys(AHEAD, NIGHTS), doubts, synthetic=True)
+    nights, growth = (dict.fromkeys(AHEAD, frame) for frame in (NIGHTS, GROWTH))
+    page = nc.views.explore_page(look, AHEAD, nights, growth, {ODD: 5.5}, doubts, synthetic=True)
     (folder / "explore.html").write_text(page, encoding="utf-8")
     return folder / "explore.html"
 
@@ -74,11 +81,11 @@ def opened():
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=program)
 
-        def open_page(path, **options):
+        def open_page(path, settings="", **options):
             page = browser.new_context(offline=True, **options).new_page()
             page.on("pageerror", errors.append)
             page.on("console", errors.append)
-            page.goto(path.as_uri())
+            page.goto(path.as_uri() + settings)
             return page
 
         yield open_page
@@ -87,22 +94,22 @@ def opened():
 
 
 def check_grid(page, risk, settings):
-    for place, site in enumerate(list(AHEAD)[:-1]):
-        page.select_option("#site", index=place)
+    for place, site in enumerate(OPEN):
+        page.select_option("#site", str(place))
         for alpha, admissions, stay, spare in settings:
             change = Change(admissions=1 + admissions / 100, mean_stay=1 + stay / 100)
             demand = nc.Demand.of(with_changes(AHEAD[site], NIGHTS["staying"].to_numpy(), [change]))
             needed = demand.cots(risk.model_copy(update={"alpha": (alpha,)}))
             beds = [max(count + spare, 0) for count in needed]
             values = {f"beds-{level}": count for level, count in enumerate(beds)}
-            values |= {"admissions": admissions, "stay": STAY_CHANGES.index(stay)}
-            need, short, in_use, *by_level = page.evaluate(
+            values |= {"admissions": admissions + 30, "stay": STAY_CHANGES.index(stay)}
+            need, short, mean, *by_level = page.evaluate(
                 SET_AND_READ, values | {"risk": SLIDER_RISKS.index(alpha)}
             )
             assert need == sum(needed) and by_level == (needed if demand.mix else [])
             assert short == pytest.approx(365 * demand.shortage_risk(beds), abs=0.52)
-            occupied = demand.mean - elsewhere(demand, sum(beds))
-            assert in_use == pytest.approx(100 * occupied / sum(beds), abs=0.51)
+            assert mean == pytest.approx(demand.mean, abs=0.051)
+            assert f"the {short:.0f} day" in page.inner_text("#chart-says")
 
 
 @pytest.mark.slow
@@ -119,17 +126,21 @@ def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, 
     blocked = opened(explore, java_script_enabled=False)
     assert blocked.is_visible("#no-script") and not blocked.is_visible("#controls")
     names = blocked.locator("#baseline tbody th").all_text_contents()
-    assert names == list(AHEAD)[:-1]
-    needed, _, short, in_use = blocked.locator("#baseline tbody td").all_text_contents()[:4]
+    assert names == OPEN
+    cells = blocked.locator("#baseline tbody td").all_text_contents()
+    needed, _, short, demand, census = cells[:5]
+    assert (demand, census) == ("5.0", "5.5")
     assert int(needed) == nc.Demand.of(AHEAD[ODD]).recommended(Risk())
 
     page = opened(explore, viewport={"width": 360, "height": 640}, is_mobile=True)
+    page.select_option("#site", "0")
+    page.focus("#site")
 
     def figures():
         return page.locator("#figures strong").all_text_contents()
 
-    assert figures() == [needed, short, in_use]
-    assert page.locator("#site option").all_text_contents() == names
+    assert figures() == [needed, short, demand]
+    assert page.locator("#site option").all_text_contents() == ["All sites", *names]
     assert page.inner_text("#doubts") == "<b>Few</b> stays."
     assert page.locator("img, b").count() == 0
     for key in ["Tab", "Tab", "Tab", "End", "Tab", "Tab", "ArrowRight"]:
@@ -138,7 +149,47 @@ def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, 
     assert page.locator("#need").bounding_box()["y"] >= 0
     for key in ["Tab", "Enter"]:
         page.keyboard.press(key)
-    assert figures() == [needed, short, in_use]
+    assert figures() == [needed, short, demand]
+
+
+@pytest.mark.slow
+def test_the_total_is_the_sum_of_the_sites_in_any_year(opened, explore):
+    need, short, _, *by_site = opened(explore).evaluate(SET_AND_READ, {"year": 2, "admissions": 40})
+    demands = [nc.calibrated.demand_in_year(AHEAD[s], GROWTH, 2026).scaled(1.1) for s in OPEN]
+    assert by_site == [demand.recommended(Risk()) for demand in demands] and need == sum(by_site)
+    assert short >= round(365 * demands[0].shortage_risk([BEDS[ODD]]))
+
+
+@pytest.mark.slow
+def test_the_address_keeps_the_settings_through_a_change_of_site_and_a_reload(opened, explore):
+    page = opened(explore)
+    page.select_option("#site", "0")
+    chosen = {"year": 1, "risk": 1, "admissions": 42, "stay": 2, "beds-0": 9}
+    first = page.evaluate(SET_AND_READ, chosen)
+    page.select_option("#site", "2")
+    second = page.evaluate(SET_AND_READ, {"beds-1": 3})
+    page.reload()
+    for each in (page, opened(explore, "#" + page.url.partition("#")[2])):
+        assert each.input_value("#site") == "2" and each.evaluate(SET_AND_READ, {}) == second
+        each.select_option("#site", "0")
+        assert each.evaluate(SET_AND_READ, {}) == first
+    spoilt = opened(explore, "#site=Nowhere&year=1850&risk=x&beds.Twins=-4&beds.By+level=1-2")
+    assert spoilt.evaluate(SET_AND_READ, {}) == opened(explore).evaluate(SET_AND_READ, {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("site", ["-1", "2"])
+def test_each_slider_moves_the_figures_one_way(opened, explore, site):
+    ways = {"year": (1, 1), "admissions": (1, 1), "stay": (1, 1), "risk": (-1, 0)}
+    page = opened(explore)
+    page.select_option("#site", site)
+    beds = page.locator("#bed-sliders input").evaluate_all("all => all.map(one => one.id)")
+    for slider, way in (ways | dict.fromkeys(beds, (0, -1))).items():
+        last = int(page.get_attribute(f"#{slider}", "max"))
+        stops = range(0, last + 1, 1 + last // (3 if site == "-1" else 12))
+        moves = np.diff([page.evaluate(SET_AND_READ, {slider: n})[:2] for n in stops], axis=0)
+        assert (moves * way >= 0).all() and (np.sign(moves.sum(axis=0)) == way).all()
+        page.click("#reset")
 
 
 @pytest.mark.slow
