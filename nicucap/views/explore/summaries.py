@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nicucap.model.calibrated.projection import demand_in_year
+from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.demand import Demand, worst_days
 from nicucap.model.planning.scenarios import with_changes
 from nicucap.parameters.demand import Risk
@@ -79,7 +79,10 @@ def site_summary(
     `growth` is its demand in the next 12 months and in each of the later `years`, over the first.
     """
     demand = Demand.of(days)
-    growth = [1, *(demand_in_year(days, factors, year).mean / demand.mean for year in years)]
+    growth = [
+        1,
+        *(Demand.of(days_in_year(days, factors, year)).mean / demand.mean for year in years),
+    ]
     needed, stated = demand.cots(params.risk), params.beds_by_level.get(site)
     beds = demand.split(params.beds[site]) if site in params.beds else needed
     if stated and demand.mix:

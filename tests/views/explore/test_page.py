@@ -10,6 +10,7 @@ import pytest
 from scipy import stats
 
 import nicucap as nc
+from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.planning.scenarios import with_changes
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change
@@ -155,7 +156,7 @@ def test_it_starts_from_the_table_works_by_keyboard_and_needs_no_script(opened, 
 @pytest.mark.slow
 def test_the_total_is_the_sum_of_the_sites_in_any_year(opened, explore):
     need, short, _, *by_site = opened(explore).evaluate(SET_AND_READ, {"year": 2, "admissions": 40})
-    demands = [nc.calibrated.demand_in_year(AHEAD[s], GROWTH, 2026).scaled(1.1) for s in OPEN]
+    demands = [nc.Demand.of(days_in_year(AHEAD[s], GROWTH, 2026)).scaled(1.1) for s in OPEN]
     assert by_site == [demand.recommended(Risk()) for demand in demands] and need == sum(by_site)
     assert short >= round(365 * demands[0].shortage_risk([BEDS[ODD]]))
 
