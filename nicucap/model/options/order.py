@@ -28,8 +28,7 @@ def shortage(demand: Demand, limits: Sequence[int] | np.ndarray, nurses: Nurses)
     level, are as many as the furthest that a count down to there passes its limit.
     """
     if demand.mix is None or len(limits) == 1:
-        beyond = demand.chances[limits[-1] :]
-        return float(YEAR * beyond @ np.arange(len(beyond)))
+        return YEAR * demand.shortfall(int(limits[-1]))
     census, nursing = demand.by_level, 1 / np.array(list(nurses.ratios.values()))
     weights = np.maximum.accumulate(nursing[::-1])[::-1] / nursing[-1]
     more_beds = np.arange(census.counts[-1][-1] + 1)[:, None]

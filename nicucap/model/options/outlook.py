@@ -9,11 +9,10 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.projection import days_in_year
-from nicucap.model.demand import Demand
+from nicucap.model.demand import Demand, at_risk
 from nicucap.model.flows.plans import Beds
 from nicucap.model.levels.plan import by_level
 from nicucap.model.options.beds import limits, with_limits
-from nicucap.model.planning.recommendation import at_risk
 from nicucap.parameters.schema import Parameters
 
 

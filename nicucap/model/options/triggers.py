@@ -13,11 +13,11 @@ from nicucap.model.options.beds import highest_level, limits, no_higher_than
 from nicucap.model.options.outlook import Outlook
 
 COLUMNS = [
-    *("site", "year", "today", "beds", "added", "at_low", "needed_now", "can_wait"),
-    *("mean_now", "trigger"),
+    *("site", "year", "added", "at_low", "needed_now", "can_wait"),
+    *("mean_now", "hold_below", "trigger"),
 ]
-GROWTHS_TRIED = 1.005 ** np.arange(1, 256)
-"""Multiples of today's demand, half a percent apart, up to three and a half."""
+GROWTHS_TRIED = 1.005 ** np.arange(-255, 256)
+"""Multiples of today's demand, half a percent apart, from under a third to over three."""
 LEAST_DAYS = 180
 """A judgement: a mean census over fewer days than this says too little to judge a trigger by."""
 
@@ -32,36 +32,29 @@ def _at_site(outlook: Outlook, site: str, today: Beds, plan: Plan, year: int) ->
         )
         return int((np.minimum(then, np.max(each, axis=0)) - now).clip(min=0).max())
 
-    demand = outlook.demand(site, outlook.first)
+    demand, days = outlook.demand(site, outlook.first), outlook.ahead[site]
+    mean = days.get("midnight", days["demand"]).mean()
     by_other_method = outlook.total(site, outlook.first) - demand.recommended(risk)
 
     def need_at(growth: float) -> Beds:
         grown = demand.scaled(growth)
         return outlook.in_levels(grown, grown.recommended(risk) + by_other_method)
 
-    low, present = outlook.need(site, year, low=True), outlook.need(site, outlook.first)
-    now, then = limits(today, plan.beds[site])
-    added, at_low, firm = (
-        int((then - now).clip(min=0).max()),
-        built_for(low),
-        built_for(low, present),
-    )
-    days = outlook.ahead[site]
-    mean, trigger = days.get("midnight", days["demand"]).mean(), np.nan
-    if added > firm:
-        passed = bisect_left(GROWTHS_TRIED[:-1], True, key=lambda g: built_for(need_at(g)) > firm)
-        trigger = mean * GROWTHS_TRIED[passed]
+    def census_that_outgrows(built: int) -> float:
+        """The mean midnight census at which so many new beds stop being enough."""
+        tried = GROWTHS_TRIED[:-1]
+        first = bisect_left(tried, True, key=lambda growth: built_for(need_at(growth)) > built)
+        return mean * GROWTHS_TRIED[first]
+
+    low = outlook.need(site, year, low=True)
+    added, at_low = built_for(plan.beds[site]), built_for(low)
+    firm = built_for(low, outlook.need(site, outlook.first))
+    ordered_later = firm > at_low and year > outlook.first
     return [
-        site,
-        year,
-        now[-1],
-        then[-1],
-        added,
-        at_low,
-        firm - at_low,
-        added - firm,
+        *(site, year, added, at_low, firm - at_low, added - firm),
         mean,
-        trigger,
+        census_that_outgrows(at_low) if ordered_later else np.nan,
+        census_that_outgrows(firm) if added > firm else np.nan,
     ]
 
 
@@ -69,9 +62,10 @@ def triggers(outlook: Outlook, today: Plan | None, plan: Plan, year: int) -> pd.
     """A row for each `site` at which the plan has beds `added`, parted by how sure they are.
 
     Those `at_low` are needed even at the low end of that year's range. Those `needed_now` are not,
-    but today's demand needs them. The rest `can_wait` until the mean midnight census of the site's
-    own patients, which is `mean_now`, reaches the `trigger`. A plan whose scenario changes the
-    demand has no rows, as the range is not for that demand.
+    but today's demand needs them. The rest `can_wait`. The mean midnight census of the site's own
+    patients is `mean_now`. The second kind can be held back if that falls under `hold_below`, and
+    the third are due if it reaches the `trigger`. A plan whose scenario changes the demand has no
+    rows, as the range is not for that demand.
     """
     rows = []
     if today and not (plan.scenario.changes or plan.scenario.moves_patients):
@@ -86,18 +80,17 @@ def triggers_passed(
     """The earlier run's triggers, each beside the site's mean `census` since, and whether `passed`.
 
     `matched` gives each site's name in that run. The census is of the site's own patients, over the
-    last year of `days` at most. With too few days, `passed` is blank.
+    last year of `days` at most. With too few days, `passed` is blank. `beds` are those that hang on
+    the trigger; a site's `hold_below` has a row of its own.
     """
     rows, stated = [], earlier.triggers
     starts = earlier.plan.set_index("site")["start"]
     present = {was: site for site, was in matched.items()}
-    for row in () if stated is None else stated.itertuples():
-        if row.can_wait and (site := present.get(row.site)):
-            daily = histories[site].daily
-            seen = daily.loc[daily["settled"] & (daily["date"] >= starts[row.site]), "census"][
-                -365:
-            ]
-            passed = seen.mean() >= row.trigger if len(seen) >= LEAST_DAYS else None
-            rows.append((site, row.can_wait, row.trigger, len(seen), seen.mean(), passed))
-    columns = ["site", "can_wait", "trigger", "days", "census", "passed"]
-    return pd.DataFrame(rows, columns=columns).astype({"passed": "boolean"})
+    for row in () if stated is None else stated[stated["site"].isin(present)].itertuples():
+        daily = histories[present[row.site]].daily
+        seen = daily.loc[daily["settled"] & (daily["date"] >= starts[row.site]), "census"][-365:]
+        for beds, trigger in (row.needed_now, row.hold_below), (row.can_wait, row.trigger):
+            passed = seen.mean() >= trigger if len(seen) >= LEAST_DAYS else None
+            rows.append((present[row.site], beds, trigger, len(seen), seen.mean(), passed))
+    table = pd.DataFrame(rows, columns=["site", "beds", "trigger", "days", "census", "passed"])
+    return table.astype({"passed": "boolean"}).dropna(subset="trigger", ignore_index=True)

@@ -143,20 +143,20 @@ def budget_table(look: Look, budget: pd.DataFrame) -> list[Block]:
 
 
 def triggers_table(look: Look, triggers: pd.DataFrame) -> list[Block]:
-    """Each site's new beds by how sure they are, from results/triggers.csv, if any can wait."""
-    if not triggers["can_wait"].any():
+    """Each site's new beds by how sure they are, from results/triggers.csv, if any hang on it."""
+    if triggers[["hold_below", "trigger"]].isna().all(axis=None):
         return []
-    shown = most_changed(triggers, triggers["can_wait"])
+    shown = most_changed(triggers, triggers["added"] - triggers["at_low"])
     columns = {
         "Site": shown["site"],
-        f"{look.Beds} added": (shown["added"], "0"),
-        "Needed at the low end": (shown["at_low"], "0"),
-        "Others needed now": (shown["needed_now"], "0"),
-        "Can wait": (shown["can_wait"], "0"),
         "Mean census now": (shown["mean_now"], "0.0"),
-        "Trigger": (shown["trigger"], "0.0"),
+        "Needed at the low end": (shown["at_low"], "0"),
+        "Needed unless demand falls": (shown["needed_now"], "0"),
+        "Hold those if census is under": (shown["hold_below"], "0.0"),
+        "Can wait": (shown["can_wait"], "0"),
+        "Order those at a census of": (shown["trigger"], "0.0"),
     }
-    caption = f"The new {look.beds} that can wait, and the mean census at which to order them"
-    note = f"The census is of a site's own {look.words.patients}, wherever they are cared for."
+    caption = f"The new {look.beds} by how sure the need is, and the census to watch"
+    note = f"The census is a year's mean of a site's own {look.words.patients}, wherever they are."
     note += " The other sites are in triggers.csv." * (len(shown) < len(triggers))
     return [table(caption, "triggers", columns, note)]

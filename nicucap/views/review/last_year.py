@@ -127,15 +127,16 @@ def why_it_differs(look: Look, steps: pd.DataFrame, changed: Sequence[str]) -> l
 def triggers_reviewed(look: Look, watched: pd.DataFrame) -> list[Block]:
     """Whether the beds that the last plan left waiting are now due, from `triggers_passed`."""
     due, known = watched[watched["passed"].fillna(False)], watched["passed"].notna()
-    say = look.saying(due=due["can_wait"].sum(), due_at=due["site"], unseen=watched["site"][~known])
+    say = look.saying(due=due["beds"].sum(), unseen=watched["site"][~known].unique())
     finding = say(
-        "**The census has passed the last plan's trigger at {due_at}.** "
-        "Order the {due:beds} that it left waiting.",
+        "**The census is above the last plan's trigger at {due_at}.** "
+        "Go ahead with the {due:beds} that hung on it.",
+        due_at=due["site"].unique(),
     ) or say(known.any() and "**No site's census has passed the last plan's trigger.**")
     shown = most_changed(watched, watched["passed"].fillna(False).astype(int))
     columns = {
         "Site": shown["site"],
-        f"{look.Beds} waiting": (shown["can_wait"], "0"),
+        f"{look.Beds} waiting": (shown["beds"], "0"),
         "Trigger": (shown["trigger"], "0.0"),
         "Mean census since": (shown["census"].where(known), "0.0"),
         "Passed": shown["passed"],

@@ -119,6 +119,9 @@ def test_the_beds_that_can_wait_have_the_census_at_which_the_others_run_short(ye
         > 0.05
         > stats.poisson.sf(firm, row["trigger"] / 1.005)
     )
+    if firm > low:
+        chances = stats.poisson.sf(low, row["hold_below"] / np.array([1, 1.005]))
+        assert chances[0] > 0.05 > chances[1]
     assert comparison.phasing["can_wait"].sum() == row["can_wait"] > 0
     assert comparison.phasing["can_wait"].iloc[0] == 0
 
@@ -130,7 +133,9 @@ def test_the_beds_that_can_wait_have_the_census_at_which_the_others_run_short(ye
 def test_next_years_review_says_whether_a_trigger_was_passed(trigger, start, passed):
     unit, none = Unit(2.0, "light", 731, 0), pd.DataFrame()
     plan = pd.DataFrame({"site": ["Old name", "Other"], "start": pd.Timestamp(start)})
-    stated = plan.assign(can_wait=[2, 0], trigger=[trigger, np.nan])
+    stated = plan.assign(
+        needed_now=0, hold_below=np.nan, can_wait=[2, 0], trigger=[trigger, np.nan]
+    )
     earlier = EarlierRun("0.4.0", {}, plan, *[none] * 5, triggers=stated)
     histories, matched = {"A": unit.history(), "B": unit.history()}, {"A": "Old name", "B": "Other"}
     (row,) = nc.options.triggers_passed(earlier, histories, matched).to_dict("records")

@@ -76,7 +76,7 @@ def test_with_every_feature_the_table_has_ten_rows_and_the_proposal_beside_doing
 
 def test_the_review_orders_only_the_beds_whose_trigger_was_passed():
     passed = pd.array([True, False, None], "boolean")
-    watched = pd.DataFrame({"site": list("ABC"), "can_wait": [2, 3, 4], "passed": passed})
+    watched = pd.DataFrame({"site": list("ABC"), "beds": [2, 3, 4], "passed": passed})
     look = nc.Look(Parameters(), list("ABC"))
     finding, table = nc.views.triggers_reviewed(look, watched.assign(trigger=15.0, census=16.0))
     assert "at A." in finding.lead and "2 beds" in finding.text and table._content()
