@@ -15,7 +15,7 @@ Shape = Literal[
     "stays", "returns", "events", "care_days", "midnights", "counts", "sites_across", "dates_across"
 ]
 """What one row of a table is. docs/reading.md describes each."""
-DateOrder = Literal["day_first", "month_first", "year_first"]
+DateOrder = Literal["day_first", "month_first", "year_first", "by_length"]
 StayUnit = Literal["days", "hours", "minutes"]
 Numbering = Literal["bapm", "nhs", "us"]
 EventCodes = dict[Literal["admitted", "discharged"], Many[str]]
@@ -85,7 +85,7 @@ class Layout(Group):
     """The roles whose value is written only on the first of its rows."""
     skip_undated: bool = False
     """Rows with neither date are of patients who never reached the unit."""
-    date_order: DateOrder | Literal["by_length"] | None = None
+    date_order: DateOrder | None = None
     """`by_length` is a file that mixes both orders, in which each row's stay column decides."""
     swapped_dates: Many[str] = ()
     """The roles whose day and month are exchanged back where the day is 12 or less."""

@@ -4,7 +4,6 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
 
 import chardet
 
@@ -31,11 +30,6 @@ def encoding_of(data: bytes) -> str:
     least = NEARLY_AS_LIKELY * found[0]["confidence"]
     likely = [one["encoding"] or "utf-8" for one in found if one["confidence"] >= least]
     return next((usual for usual in ("utf-8", "cp1252") if usual in likely), likely[0])
-
-
-def detect_encoding(path: Path) -> str:
-    """The likeliest encoding of a file."""
-    return encoding_of(path.read_bytes())
 
 
 def tidy(text: str) -> str:

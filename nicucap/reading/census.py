@@ -91,7 +91,6 @@ def _read(files: Sources, columns: CensusColumns, reading: Reading) -> Census:
     rows = verify_sites(rows, sites, reading, notes).copy()
     SetAside(rows, tables, sites, reading).usable(rows)
     verify.refuse_more_patients_than_beds(rows, tables, columns)
-    verify.refuse_steps_of_several(rows, tables[0], columns, reading)
     days = _believed_days(rows, sites, notes)
 
     lost = rows[rows["reason"] != ""].sort_values(["table", "row"], ignore_index=True)

@@ -135,6 +135,13 @@ def test_a_count_copied_forward(census, first, last):
     assert [doubt.site for doubt in found.doubts if doubt.site == "South"] == []
 
 
+@pytest.mark.parametrize("days", [30, 365])
+def test_a_count_that_is_seldom_or_never_renewed(census, days):
+    counts = counted(simulated({"North": 2.5, "South": 1}))
+    counts["North"] = counts["North"].to_numpy()[np.arange(365) // days * days]
+    assert [(doubt.site, doubt.reach) for doubt in census(counts).doubts] == [("North", 1)]
+
+
 @pytest.mark.parametrize("rate, stay", [(0.02, 40), (0.1, 40), (0.3, 20), (3, 10)])
 def test_a_slow_unit_truly_stands_still(rate, stay):
     counts = counted(simulated({"A": rate}, 4000, 1, stay), 3650)["A"]

@@ -7,7 +7,7 @@ import numpy as np
 from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Reading
 from nicucap.reading.decide.table import Table
-from nicucap.reading.notes import NOTABLE_SHARE, Notes, layout_changed
+from nicucap.reading.notes import Notes, layout_changed
 from nicucap.reading.questions import Answer, ask_which
 from nicucap.reading.values.dates import Kind, Written, split_days
 from nicucap.reading.values.days import Days, exchanged, is_placeholder, order_votes
@@ -16,10 +16,11 @@ MOST_SLIPS = 2
 """So many dates in the other order may be slips, if they are under 1%. A judgement."""
 CLEAR_DAYS = 20
 """Exchanging day and month moves a date by 27 days or more, so a gain of this many is no chance."""
-_KIND_WORDS = {
-    Kind.MACHINE: "Year-month-day or spreadsheet dates",
-    Kind.NAMED: "Months by name",
-    Kind.NAMED_SHORT: "Months by name",
+_ORDER_WORDS = {
+    "day_first": "Day first",
+    "month_first": "Month first",
+    "year_first": "Year first",
+    "by_length": "Day or month first, whichever gives each row's length of stay",
 }
 
 Dates = Mapping[str, Written]
@@ -34,7 +35,12 @@ def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> 
 
 def _either(*orders: str) -> list[Answer]:
     """The answers that state each of some orders."""
-    return [(o.replace("_", " ").capitalize(), {"reading.date_order": o}) for o in orders]
+    return [(_ORDER_WORDS[order], {"reading.date_order": order}) for order in orders]
+
+
+def _has_lengths(table: Table) -> bool:
+    """Whether a table has a length of stay beside its two dates, which can settle their order."""
+    return {"los", "discharged"} <= table.cells.keys()
 
 
 def _year_comes_first(table: Table, dates: Dates) -> bool:
@@ -69,16 +75,13 @@ def _shown_order(table: Table, dates: Dates) -> str | None:
         day_first, month_first = (
             _examples(table, {role: vote[side] for role, vote in votes.items()}) for side in (0, 1)
         )
-        finding = (
+        few = min(by_day, by_month) < 0.1 * max(by_day, by_month)
+        usual = "day_first" if by_day > by_month else "month_first"
+        raise ask_which(
             f"The date order changes from row to row in {table.label}: day first in {day_first}, "
-            f"but month first in {month_first}. Export it again with dates written as 2024-03-31"
-        )
-        if min(by_day, by_month) < 0.1 * max(by_day, by_month):
-            usual = _either("day_first" if by_day > by_month else "month_first")
-            raise ask_which(f"{finding}, or take the few others for slips.", *usual)
-        raise InputError(
-            f"{finding}, as no `reading.date_order` fits. A column with each length of stay, "
-            "named with `columns.los`, would also settle them."
+            f"but month first in {month_first}. No one `reading.date_order` fits them all. Export "
+            "it again with dates written as 2024-03-31, or with each length of stay.",
+            *_either(*["by_length"] * _has_lengths(table), *[usual] * few),
         )
     return None if by_day == by_month else "day_first" if by_day > by_month else "month_first"
 
@@ -91,7 +94,7 @@ def _orders(tables: Sequence[Table]) -> Mapping[Table, str | None]:
         saved = table.layout.date_order
         if shown and saved not in (None, shown):
             raise layout_changed(table.label, f"Its dates were {saved}, and are now {shown}")
-        orders[table] = shown or (None if saved == "by_length" else saved)
+        orders[table] = shown or saved
         either = {role: order_votes(written)[2] for role, written in table.written.items()}
         if orders[table] is None and any(marked.any() for marked in either.values()):
             if len(agreed) != 1:
@@ -152,6 +155,7 @@ def _with_swaps(table: Table, reading: Reading, notes: Notes) -> Table:
             "less, day and month seem to have been exchanged, as happens when a spreadsheet "
             f"converts only those dates. See {_examples(table, suspects, 3)}. Export it again, or "
             "check those rows at the source.",
+            *_either(*["by_length"] * _has_lengths(table)),
             ("Exchange them back", {"reading.swapped_dates": True}),
             ("They are right", {"reading.swapped_dates": False}),
         )
@@ -159,42 +163,23 @@ def _with_swaps(table: Table, reading: Reading, notes: Notes) -> Table:
     return table.described(swapped_dates=tuple(suspects))
 
 
-def _is_settled_by_length(table: Table, reading: Reading, notes: Notes) -> bool:
-    """Whether a table mixes both orders, and its stay column says which each row has."""
-    if not {"los", "discharged"} <= table.cells.keys() or reading.swapped_dates is False:
-        return False
-    if not (found := table.days_by_length(reading.stay_unit)):
-        return False
-    guessed = found[1]
-    notes.say("Dates", "Day and month change places from row to row; the stay column settles them")
-    notes.count("Dates that fit either way round, put nearest to the others", guessed.sum())
-    if guessed.mean() > NOTABLE_SHARE:
-        notes.warn(
-            "Day and month change places from row to row. The stay column settles them, but "
-            f"{guessed.mean():.0%} of the stays fit either way and may be in the wrong month.",
-            key="reading.swapped_dates",
-        )
-    return True
-
-
-def _with_order(table: Table, order: str | None, reading: Reading, notes: Notes) -> Table:
-    """The table with one order for all its dates, and a note of how they are written."""
-    why = "as stated" if reading.date_order or table.layout.date_order else "as the dates show"
-    for kind in np.unique(table.written["admitted"].kind):
-        if kind in _KIND_WORDS:
-            notes.say("Dates", _KIND_WORDS[kind])
-        elif kind == Kind.NUMERIC and order:
-            notes.say("Dates", f"{order.replace('_', ' ').capitalize()}, {why}")
-    return _with_swaps(table.described(date_order=order, swapped_dates=()), reading, notes)
-
-
 def with_date_orders(tables: Sequence[Table], reading: Reading, notes: Notes) -> list[Table]:
-    """The tables, with `date_order` and `swapped_dates` decided in their layouts."""
-    rest = [table for table in tables if not _is_settled_by_length(table, reading, notes)]
-    orders = dict.fromkeys(rest, reading.date_order) if reading.date_order else _orders(rest)
-    return [
-        _with_order(t, orders[t], reading, notes)
-        if t in orders
-        else t.described(date_order="by_length", stay_unit=reading.stay_unit or t.layout.stay_unit)
-        for t in tables
-    ]
+    """The tables, with `date_order` and `swapped_dates` in their layouts."""
+    told = {table: reading.date_order or table.layout.date_order for table in tables}
+    shown = _orders([t for t in tables if not reading.date_order and told[t] != "by_length"])
+    described = []
+    for table in tables:
+        order = shown.get(table, told[table])
+        if order == "by_length" and not _has_lengths(table):
+            raise InputError(
+                f"`date_order` is by_length, but {table.label} lacks a discharge or a length of "
+                "stay. Name them under `columns`, or give another order."
+            )
+        why = "as stated" if told[table] else "as the dates show"
+        notes.say("Dates", f"{_ORDER_WORDS[order]}, {why}" if order else "Year first, or by name")
+        table = table.described(date_order=order, swapped_dates=())
+        if order == "by_length":
+            described.append(table.described(stay_unit=reading.stay_unit or table.layout.stay_unit))
+        else:
+            described.append(_with_swaps(table, reading, notes))
+    return described

@@ -61,17 +61,13 @@ class Table:
         """The same table, with more keys of its layout decided."""
         return replace(self, layout=self.layout.model_copy(update=more))
 
-    def days_by_length(self, unit: str | None) -> tuple[dict[str, Days], np.ndarray] | None:
-        """The dates as the stay column settles them, and the rows that fit either way round."""
-        unit = unit or stated_unit(self.headers["los"]) or "days"
-        return settled_by_length(self.written, in_days(read_lengths(self.cells["los"]), unit))
-
     @cached_property
     def days(self) -> dict[str, Days]:
         """The dates, in the layout's order of day and month."""
         layout = self.layout
-        if layout.date_order == "by_length" and (found := self.days_by_length(layout.stay_unit)):
-            return found[0]
+        if layout.date_order == "by_length":
+            unit = layout.stay_unit or stated_unit(self.headers["los"]) or "days"
+            return settled_by_length(self.written, in_days(read_lengths(self.cells["los"]), unit))
         days = {role: as_days(own, layout.date_order) for role, own in self.written.items()}
         return days | {
             r: replace(days[r], day=exchanged(days[r].day)) for r in layout.swapped_dates

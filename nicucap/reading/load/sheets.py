@@ -118,8 +118,3 @@ def from_rows(
     columns = [trimmed(pa.concat_arrays(pieces.pop(0))) for _ in range(len(pieces))]
     head = [list(map(tidy, row)) for row in first]
     return Sheet(path, form, head, partial(_body, columns, head, first_row), height=height, **more)
-
-
-def gather(rows: Iterable[Sequence[str]], header: int, wanted: Sequence[int]) -> Body:
-    """The `wanted` columns of the rows under the row at position `header`."""
-    return from_rows(Path(), "", rows).load(header, wanted)

@@ -60,11 +60,6 @@ class Flow:
         """Admissions a day just after a time."""
         return opening_rate(self.admitted[self.admitted >= start])
 
-    @cached_property
-    def first_discharge(self) -> float:
-        """Infinite if there is none."""
-        return float(np.nanmin(self.discharged, initial=np.inf))
-
     def days_beyond(self, days: np.ndarray | float) -> np.ndarray:
         """The mean number of days that a stay lasts beyond `days`."""
         shorter = np.searchsorted(self.lengths, days, side="right")

@@ -1,19 +1,11 @@
-"""Columns of text, and a fast way to read the digits in them.
+"""Columns of text, and the words that stand for no value."""
 
-A cell's shape is its text with every digit made 0. A million dates have a handful of shapes, so
-each shape is worked out once and the digits of all its cells are then read by position.
-"""
-
-import unicodedata
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-
-from nicucap.parameters.text import tidy
 
 SAMPLE_CELLS = 400
 """Enough cells to judge a column by: a share is then known to about 5 points."""
@@ -29,51 +21,6 @@ OPEN_WORDS = _BLANK_WORDS | {
     *("not discharged", "not yet discharged", "in unit", "in hospital", "in house", "in-house"),
     *("current inpatient", "infinity", "tbd"),
 }
-_ZERO = ord("0")
-
-
-@dataclass(frozen=True, eq=False)
-class Shape:
-    """The cells of a column that differ only in their digits."""
-
-    text: str
-    """In lower case, with single spaces."""
-    rows: np.ndarray
-    _data: np.ndarray
-    _starts: np.ndarray
-    _digits: list[int]
-
-    def number(self, span: tuple[int, int]) -> np.ndarray:
-        """The whole number that each cell has in this span of `text`; 0 for an empty span."""
-        before, count = self.text.count("0", 0, max(span[0], 0)), self.text.count("0", *span)
-        value = np.zeros(len(self.rows), dtype=np.int64)
-        for position in self._digits[before : before + count]:
-            value = value * 10 + (self._data[self._starts + position] - _ZERO)
-        return value
-
-    def fraction(self, span: tuple[int, int]) -> np.ndarray:
-        """The same digits, read as those after a decimal mark."""
-        digits = min(span[1] - span[0], 17)
-        return self.number((span[0], span[0] + digits)) / 10.0**digits
-
-
-def shapes(cells: pa.Array) -> Iterator[Shape]:
-    """A column's cells, grouped by shape."""
-    if not len(cells):
-        return
-    if not pc.all(pc.string_is_ascii(cells)).as_py():
-        cells = column([unicodedata.normalize("NFKC", text) for text in cells.to_pylist()])
-    _, offsets, content = cells.buffers()
-    starts = np.frombuffer(offsets, dtype=np.int32, count=cells.offset + len(cells) + 1)
-    data = np.frombuffer(content or b"", dtype=np.uint8)
-    zeroed = np.where(data - np.uint8(_ZERO) < 10, np.uint8(_ZERO), data)
-    buffers = [None, offsets, pa.py_buffer(zeroed)]
-    masked = pa.Array.from_buffers(pa.string(), len(cells), buffers, offset=cells.offset)
-    codes, texts = encode(masked)
-    order = np.argsort(codes, kind="stable")
-    for text, rows in zip(texts, np.split(order, np.bincount(codes).cumsum()[:-1]), strict=True):
-        digits = [index for index, byte in enumerate(text.encode()) if byte == _ZERO]
-        yield Shape(tidy(text).lower(), rows, data, starts[cells.offset + rows], digits)
 
 
 def encode(cells: pa.Array) -> tuple[np.ndarray, list[str]]:
@@ -97,6 +44,12 @@ def is_among(cells: pa.Array, words: frozenset[str]) -> np.ndarray:
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     """Whether each cell holds a regular expression."""
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
+
+
+def lowered(cells: pa.Array) -> pa.Array:
+    """Cells in lower case, with ordinary digits and spaces in place of wide or unbreaking ones."""
+    plain = pc.all(pc.string_is_ascii(cells)).as_py()
+    return pc.utf8_lower(cells if plain else pc.utf8_normalize(cells, "NFKC"))
 
 
 def sample(cells: pa.Array) -> pa.Array:

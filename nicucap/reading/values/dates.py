@@ -1,43 +1,44 @@
-"""Dates and times of day as they are written, before the order of day and month is known."""
+"""Dates and times of day as they are written, before the order of day and month is known.
+
+A library's parser takes each date as it comes, and so reads 13/02 and 02/13 alike. Here the numbers
+stay in their written order, so that the whole column can show which is the day. A million moments
+have few distinct days, so the times are cut off, and each distinct day is then read once.
+"""
 
 import re
+import string
 import unicodedata
 from dataclasses import dataclass
+from datetime import date, timedelta
 from enum import IntEnum
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from babel.dates import get_month_names
 
-from nicucap.reading.values.cells import OPEN_WORDS, Shape, shapes
+from nicucap.parameters.text import tidy
+from nicucap.reading.values.cells import OPEN_WORDS, each, is_among, lowered, matches
 
 DAY = 86_400
-EXCEL_EPOCH = np.datetime64("1899-12-30")
+EXCEL_EPOCH = date(1899, 12, 30)
 SERIALS = (29_221, 73_051)
 """1980 to 2100. Smaller numbers are more likely a statistics package's, which counts from 1960."""
 LAST_SERIAL = 2_958_465
 """A spreadsheet's number for 31 December 9999, a common placeholder."""
 
-_MONTH_NAMES = (
-    "january janvier januar janner enero janeiro gennaio januari",
-    "february fevrier februar febrero fevereiro febbraio februari",
-    "march mars marz maerz mrz marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei",
-    "june juin juni junio junho giugno",
-    "july juillet juli julio julho luglio",
-    "august aout agosto augustus",
-    "september septembre septiembre setembro settembre",
-    "october octobre oktober octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december decembre dezember diciembre dezembro dicembre",
-)
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
+
+def _unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+
+
+MONTHS = {"maerz": 3, "mrz": 3, "mrt": 3} | {
+    _unaccented(name.lower())[:length]: month
+    for language in ("en", "fr", "de", "de_AT", "es", "pt", "it", "nl")
+    for month, name in get_month_names(locale=language).items()
+    for length in range(3 + name.startswith("jui"), len(name) + 1)
 }
+"""The months by their names, whole or cut short."""
 _FILLER = re.compile(r"st|nd|rd|th|er|of|de|at|a|um|t|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|[年月日]")
 _ZONE_HOURS = (
     {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2}
@@ -45,24 +46,24 @@ _ZONE_HOURS = (
     | {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11, "acst": 9.5}
     | {"acdt": 10.5, "awst": 8, "nzst": 12, "nzdt": 13}
 )
-_AFTER_CLOCK = (
-    r"(?: ?(?P<half>[ap])\.? ?m\b\.?| ?(?:h|hrs|uhr)\b)?"
+_RESPELT = {
+    r"\s+(at |- )?": " ",
+    r"^(\d{8})[t _]?(\d\d)(\d\d)(\d\d)?(?:\.\d+)?(\D|$)": r"\1 \2:\3:\4\5",  # 20240331T1430
+    r"^(\d+[-/.]\w+[-/.]\d+)[ t](\d\d)(\d\d)(\d\d)?([^\d:]|$)": r"\1 \2:\3:\4\5",  # 31/03/24 1430
+    r"([\d,][ t])(\d\d?)\.(\d\d)(?:\.(\d\d)(?:[.,]\d+)?)?([^\d.]|$)": r"\1\2:\3:\4\5",  # 14.30
+    r"(\d)h(\d\d)": r"\1:\2",  # 14h30
+    r"(\d{4}|[a-z]{3}\d\d):(\d\d?:)": r"\1 \2",  # 31MAR24:14:30:00
+    r"(^| )(\d\d?) ?([ap])\.?m\b": r"\1\2:00 \3m",  # 2 pm
+}
+"""Other ways to write a time of day, and how to make each like 14:30."""
+_MARK = "⏲"
+"""Stands in a cell where its clock was."""
+_AFTER_CLOCK = re.compile(
+    rf"{_MARK}(?: ?(?P<half>[ap])\.? ?m\b\.?| ?(?:h|hrs|uhr)\b)?"
     rf" ?(?P<zone>(?:{'|'.join(_ZONE_HOURS)})\b)?"
-    r"(?: ?(?P<sign>[-+−])(?P<zone_hour>00?):?(?P<zone_minute>00)?(?![0/.-])(?: [a-z]{3,5}$)?)?"
+    r"(?: ?(?P<sign>[-+−])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?![\d/.-])(?: [a-z]{3,5}$)?)?"
     r"(?: ?\[.*\])?"
 )
-_CLOCKS = [
-    re.compile(pattern + _AFTER_CLOCK)
-    for pattern in (
-        r"(?<=0[a-z]{3}00:)(?P<hour>00):(?P<minute>00)(?::(?P<second>00)(?:[.,]0+)?)?",
-        r"(?:(?<=0000:)|(?<![0:+]))(?P<hour>00?)[:h](?P<minute>00?)(?!0)"
-        r"(?::(?P<second>00?)(?:[.,:]0+)?)?",
-        r"(?<=[ t])(?P<hour>00?)\.(?P<minute>00)(?:\.(?P<second>00)(?:[.,]0+)?)?(?![0.])",
-        r"(?<=^0{8})[t _]?(?P<hour>00)(?P<minute>00)(?P<second>00)?(?:\.0+)?(?!0)",
-        r"(?<=^.{10}[ t])(?P<hour>00)(?P<minute>00)(?P<second>00)?(?![0:])",
-        r"(?<![^ ])(?P<hour>00?)(?P<minute>)(?P<second>)(?= ?[ap]\.?m\b)",
-    )
-]
 
 
 class Kind(IntEnum):
@@ -101,9 +102,10 @@ def split_days(days: np.ndarray) -> np.ndarray:
     return np.stack([count // 12 + 1970, count % 12 + 1, (days - months).astype(int) + 1])
 
 
-def _find_clock(text: str) -> re.Match[str] | None:
-    """The first time of day in a shape's text, with its parts as named groups."""
-    return next((found for pattern in _CLOCKS if (found := pattern.search(text))), None)
+def _numbers(texts: pa.Array, pattern: str) -> np.ndarray:
+    """The number that a pattern's group finds in each text: 0 if empty, and NaN if no match."""
+    search = re.compile(pattern).search
+    return each(texts, lambda text: int(own[1] or 0) if (own := search(text)) else np.nan, float)
 
 
 def _seconds(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -112,109 +114,89 @@ def _seconds(hour: np.ndarray, minute: np.ndarray, second: np.ndarray) -> np.nda
     return np.where((minute < 60) & (second <= 60) & (seconds <= DAY), seconds, np.nan)
 
 
-def _read_clock(shape: Shape, clock: re.Match[str]) -> tuple[np.ndarray, np.ndarray | float]:
-    """Each cell's seconds since midnight, and its offset from UTC in seconds."""
-    hour, minute, second = (shape.number(clock.span(part)) for part in ("hour", "minute", "second"))
-    if clock["half"]:
-        afternoon = clock["half"] == "p"
-        hour = np.where(hour <= 12, hour % 12 + 12 * afternoon, hour if afternoon else 99)
-    seconds = _seconds(hour, minute, second)
-    if not clock["sign"]:
-        return seconds, 3600 * _ZONE_HOURS.get(clock["zone"], np.nan)
-    ahead = 60 * shape.number(clock.span("zone_hour")) + shape.number(clock.span("zone_minute"))
-    return seconds, ahead * (60 if clock["sign"] == "+" else -60)
+def _after_clock(text: str) -> tuple[float, float]:
+    """The hours that AM or PM adds, and the seconds ahead of UTC; each NaN if not written."""
+    if not (found := _AFTER_CLOCK.search(tidy(text))):
+        return np.nan, np.nan
+    hours = _ZONE_HOURS.get(found["zone"], np.nan)
+    if found["sign"]:
+        hours = int(found["hours"]) + int(found["minutes"] or 0) / 60
+        hours *= 1 if found["sign"] == "+" else -1
+    return {"a": 0, "p": 12}.get(found["half"], np.nan), 3600 * hours
 
 
-def _fraction_as_seconds(shape: Shape, span: tuple[int, int]) -> np.ndarray:
-    """A fraction of a day in seconds, rounded to the minute if its digits allow that."""
-    seconds = shape.fraction(span) * DAY
+def _split_clocks(texts: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray, np.ndarray]:
+    """The texts without their clocks, and the `seconds`, `offset` and `timed` of a `Written`."""
+    is_usual = matches(texts, r"^\D*$|\d[ t]\d\d?:\d").all()
+    for pattern, standard in () if is_usual else _RESPELT.items():
+        texts = pc.replace_substring_regex(texts, pattern, standard)
+    halves = pc.split_pattern(pc.binary_join_element_wise(texts, "", ":"), ":", max_splits=1)
+    before, after = (pc.utf8_rtrim(pc.list_element(halves, side), ":") for side in (0, 1))
+    timed = pc.not_equal(after, "")
+    hour = _numbers(pc.utf8_slice_codeunits(before, -3), r"(?<![\d+])(\d\d?)$")
+    following = pc.utf8_slice_codeunits(after, 0, 5)
+    minute, second = _numbers(following, r"^(\d\d?)(?![\d.])"), _numbers(following, r"^\d+:?(\d*)")
+    around = pc.utf8_rtrim(before, string.digits), pc.utf8_ltrim(after, f"{string.digits}:.,")
+    rest = pc.if_else(timed, pc.binary_join_element_wise(*around, _MARK), texts)
+    half, offset = each(rest, _after_clock, np.float32).reshape(-1, 2).T
+    hour = np.select([np.isnan(half), hour <= 12, half == 12], [hour, hour % 12 + half, hour], 99)
+    return rest, np.where(timed, _seconds(hour, minute, second), 0), offset, np.asarray(timed)
+
+
+def _parts_of_days(texts: pa.Array) -> np.ndarray:
+    """The fraction of each number in seconds, rounded to the minute if its digits allow that."""
+    found = pc.extract_regex(texts, r"^\d{1,7}[.,](?P<part>\d{1,17})\d*$")
+    digits = pc.struct_field(found, "part").fill_null("0")
+    scale = 10.0 ** pc.utf8_length(digits).to_numpy()
+    seconds = digits.cast(pa.float64()).to_numpy() / scale * DAY
     minute = np.rint(seconds / 60) * 60
-    blurred = np.abs(seconds - minute) <= DAY / 2 / 10.0 ** min(span[1] - span[0], 9)
-    return np.where(blurred, minute, np.rint(seconds))
+    return np.where(np.abs(seconds - minute) <= DAY / 2 / scale, minute, np.rint(seconds))
 
 
-def _year_last(digits: np.ndarray) -> np.ndarray:
-    """The three fields of numbers such as 31032024."""
-    return np.stack([digits // 1_000_000, digits // 10_000 % 100, digits % 10_000])
+def _from_digits(digits: str) -> tuple[int, ...]:
+    """Read 20240331, 31032024, the same without its leading zero, or a spreadsheet's 45382."""
+    if SERIALS[0] <= int(digits) <= SERIALS[1] or int(digits) == LAST_SERIAL:
+        return Kind.MACHINE, *(EXCEL_EPOCH + timedelta(int(digits))).timetuple()[:3]
+    if len(digits) == 8 and int(digits[4:6]) <= 12:
+        return Kind.MACHINE, int(digits[:4]), int(digits[4:6]), int(digits[6:])
+    if len(digits) == 8 or re.fullmatch(r"\d(0[1-9]|[12]\d|3[01])(19|20|21)\d\d", digits):
+        return Kind.NUMERIC, int(digits[:-6]), int(digits[-6:-4]), int(digits[-4:])
+    return Kind.UNREADABLE, 0, 0, 0
 
 
-def _read_serial(shape: Shape, found: re.Match[str], into: Written) -> None:
-    """Read a spreadsheet's own dates: days since 1899, with the time as a fraction.
-
-    Seven digits may be `ddmmyyyy` or `mmddyyyy`, from which it has dropped the leading zero.
-    """
-    serial = shape.number(found.span(1))
-    usable = ((serial >= SERIALS[0]) & (serial <= SERIALS[1])) | (serial == LAST_SERIAL)
-    into.kind[shape.rows] = np.select(
-        [usable, serial == 0], [Kind.MACHINE, Kind.BLANK], Kind.UNREADABLE
-    )
-    into.fields[:, shape.rows] = split_days(EXCEL_EPOCH + np.where(usable, serial, 0))
-    into.seconds[shape.rows] = _fraction_as_seconds(shape, found.span(2))
-    _, middle, year = fields = _year_last(serial)
-    dated = (middle >= 1) & (middle <= 31) & (year >= 1900) & (year < 2200) & (len(found[1]) == 7)
-    into.kind[shape.rows[dated]], into.fields[:, shape.rows[dated]] = Kind.NUMERIC, fields[:, dated]
-
-
-def _read_day(shape: Shape, text: str) -> tuple[Kind | np.ndarray, list] | None:
-    """The kind and fields of a shape, from its text with the time of day blanked out."""
-    spans = [found.span() for found in re.finditer("0+", text)]
-    widths = [end - start for start, end in spans]
-    plain = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
-    words = [word for word in re.findall(r"[^\W\d_]+", plain) if not _FILLER.fullmatch(word)]
-    if len(words) > 1 or max(widths, default=9) > 8:
-        return None
-    numbers = [shape.number(span) for span in spans]
-    if words:
-        if words[0] not in MONTHS or len(spans) != 2 or min(widths) > 2 or max(widths) in (1, 3):
-            return None
-        month = np.full(len(shape.rows), MONTHS[words[0]])
-        if max(widths) == 2:
-            return Kind.NAMED_SHORT, [numbers[0], month, numbers[1]]
-        day, year = numbers if widths[1] == 4 else numbers[::-1]
-        return (Kind.NAMED, [year, month, day]) if max(widths) == 4 else None
-    if widths == [8]:
-        [whole] = numbers
-        year_first = whole // 100 % 100 <= 12
-        forward = np.stack([whole // 10_000, whole // 100 % 100, whole % 100])
-        fields = np.where(year_first, forward, _year_last(whole))
-        return np.where(year_first, Kind.MACHINE, Kind.NUMERIC), list(fields)
-    if len(widths) != 3 or widths[1] > 2:
-        return None
-    if widths[0] == 4 and widths[2] <= 2:
-        return Kind.MACHINE, numbers
-    return (Kind.NUMERIC, numbers) if widths[0] <= 2 and widths[2] in (2, 4) else None
+def _read_day(text: str) -> tuple[int, ...]:
+    """The kind and three fields of a cell whose clock has been taken off."""
+    text = _unaccented(_AFTER_CLOCK.sub(" ", tidy(text[:100]))).strip()
+    if text in OPEN_WORDS or re.fullmatch(r"[ /.:_-]*|0[0 /.-]*", text):
+        return Kind.BLANK, 0, 0, 0
+    if found := re.fullmatch(r"([0-9]{5,8})[ ,_at-]*", text):
+        return _from_digits(found[1])
+    digits = re.findall(r"[0-9]+", text)
+    numbers, widths = list(map(int, digits)), "".join(str(min(len(own), 9)) for own in digits)
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if not _FILLER.fullmatch(word)]
+    if len(words) == 1 and (month := MONTHS.get(words[0])):
+        if widths in ("12", "21", "22"):
+            return Kind.NAMED_SHORT, numbers[0], month, numbers[1]
+        if widths in ("14", "24", "41", "42"):
+            day, year = numbers if widths.endswith("4") else numbers[::-1]
+            return Kind.NAMED, year, month, day
+    if not words and re.fullmatch("4[12][12]|[12][12][24]", widths):
+        return Kind.MACHINE if widths[0] == "4" else Kind.NUMERIC, *numbers
+    return Kind.UNREADABLE, 0, 0, 0
 
 
 def read_dates(cells: pa.Array) -> Written:
     """Split a column of dates, each with or without a time and a zone."""
-    size = len(cells)
-    written = Written(
-        np.full(size, Kind.UNREADABLE, dtype=np.int8),
-        np.zeros((3, size), dtype=np.int16),
-        np.zeros(size, dtype=np.float32),
-        np.full(size, np.nan, dtype=np.float32),
-        np.zeros(size, dtype=bool),
-    )
-    for shape in shapes(cells):
-        text, rows = shape.text, shape.rows
-        if text in OPEN_WORDS or not text.strip(" /-.:_"):
-            written.kind[rows] = Kind.BLANK
-        elif len(text) > 80:
-            continue
-        elif serial := re.fullmatch(r"(0|0{5}|0{7})(?:[.,](0+))?", text):
-            _read_serial(shape, serial, written)
-        else:
-            if clock := _find_clock(text):
-                written.seconds[rows], written.offset[rows] = _read_clock(shape, clock)
-                written.timed[rows] = True
-                text = text[: clock.start()].ljust(clock.end()) + text[clock.end() :]
-            if day := _read_day(shape, re.sub(r"(?<=^0{8})\.0$", "", text)):
-                written.kind[rows], written.fields[:, rows] = day[0], np.stack(day[1])
-            elif clock and not text.strip():
-                # A spreadsheet shows its day zero, a common placeholder, as a time alone.
-                written.kind[rows[written.seconds[rows] == 0]] = Kind.BLANK
-    written.kind[(written.kind > Kind.UNREADABLE) & ~written.fields.any(axis=0)] = Kind.BLANK
-    return written
+    encoded = cells.dictionary_encode()
+    texts, codes = lowered(encoded.dictionary), encoded.indices.to_numpy()
+    days, seconds, offset, timed = _split_clocks(texts)
+    if matches(days, r"^\d+[.,]\d+$").any():
+        seconds += _parts_of_days(days)
+        days = pc.replace_substring_regex(days, r"^(\d+)[.,]\d+$", r"\1")
+    kind, *fields = each(days, _read_day, np.int16).reshape(-1, 4).T
+    # A spreadsheet shows its day zero, a common placeholder, as 00:00. Any other time lacks a date.
+    kind[(kind == Kind.BLANK) & timed & (seconds != 0)] = Kind.UNREADABLE
+    return Written(*(own[..., codes] for own in (kind, np.array(fields), seconds, offset, timed)))
 
 
 def share_of_dates(cells: pa.Array) -> float:
@@ -231,23 +213,13 @@ def read_times(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
 
     Plain numbers are parts of a day if all are under 1, hours if all are under 25, else as 1430.
     """
-    seconds, offset = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
-    numeric = []
-    for shape in shapes(cells):
-        if shape.text in OPEN_WORDS:
-            seconds[shape.rows] = 0
-        elif found := re.fullmatch(r"(0{1,6})(?:[.,](0+))?", shape.text):
-            numeric.append((shape, found, shape.number(found.span(1))))
-        elif clock := _find_clock(shape.text):
-            seconds[shape.rows], offset[shape.rows] = _read_clock(shape, clock)
-    wholes = np.concatenate([whole for _, _, whole in numeric] or [np.zeros(1)])
-    top = np.quantile(wholes, 0.9, method="higher")
-    for shape, found, whole in numeric:
-        if top == 0:
-            own = np.where(whole, np.nan, _fraction_as_seconds(shape, found.span(2)))
-        else:
-            digits = np.rint(whole * 10_000 + shape.fraction(found.span(2)) * 10_000)
-            digits = digits if top <= 24 else whole * (100 if top <= 2400 else 1)
-            own = _seconds(digits // 10_000, digits // 100 % 100, digits % 100)
-        seconds[shape.rows] = own
-    return seconds, offset
+    texts = lowered(cells)
+    _, seconds, offset, timed = _split_clocks(texts)
+    plain = pc.extract_regex(texts, r"^(?P<number>\d{1,6}(?:[.,]\d+)?)$")
+    numbers = pc.replace_substring(pc.struct_field(plain, "number"), ",", ".")
+    numbers = numbers.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    top = 0 if np.isnan(numbers).all() else np.nanquantile(numbers // 1, 0.9, method="higher")
+    digits = np.rint(numbers * 10_000) if top <= 24 else numbers // 1 * (100 if top <= 2400 else 1)
+    own = _seconds(digits // 10_000, digits // 100 % 100, digits % 100)
+    own = own if top else np.where(numbers < 1, _parts_of_days(texts), np.nan)
+    return np.where(timed | is_among(cells, OPEN_WORDS), seconds, own), offset

@@ -18,10 +18,6 @@ YEARS = (1901, 2199)
 REPEATED = 3
 """An odd date that comes this often is a system's filler; twins can share a slip, so two is not
 enough."""
-FITTING_SHARE = 0.9
-"""The stay column must fit this share of rows, one way round or another. A judgement."""
-FEWEST_MENDED = 5
-"""Fewer rows than this in the other order are slips, not a mixed file."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,27 +118,13 @@ def _distances(admitted: np.ndarray, sure: np.ndarray, open_: np.ndarray) -> np.
     return np.where(open_, np.abs(admitted - last) + 365 * outside, outside)
 
 
-def settled_by_length(
-    dates: Mapping[str, Written], lengths: np.ndarray
-) -> tuple[dict[str, Days], np.ndarray] | None:
-    """Each row's two dates, read the way round that gives its length of stay in days.
-
-    Also which rows fit either way. None if the lengths don't fit, or one order fits all the rows.
-    """
+def settled_by_length(dates: Mapping[str, Written], lengths: np.ndarray) -> dict[str, Days]:
+    """Each row's two dates, read the way round that gives its length of stay in days."""
     (start, starts), (end, ends) = (_both_ways(dates[r]) for r in ("admitted", "discharged"))
     ways = np.array([(0, 0), (1, 1), (0, 1), (1, 0)])
     nights = ((ends[ways[:, 1]] - starts[ways[:, 0]]) / np.timedelta64(1, "D")).astype(np.float32)
     fits = (np.abs(nights - lengths) <= 1) & (nights >= 0)
     known = np.isfinite(nights[0] + lengths) & ~end.placeholder
-    fitted = (fits.any(axis=0) & known).sum()
-    if fitted < max(FITTING_SHARE * known.sum(), FEWEST_MENDED):
-        return None
-    for order in ("day_first", "month_first"):
-        plain = as_days(dates["discharged"], order).day - as_days(dates["admitted"], order).day
-        missed = fitted - (np.abs(plain / np.timedelta64(1, "D") - lengths) <= 1)[known].sum()
-        if missed < max(FEWEST_MENDED, 0.005 * fitted):
-            return None
-
     # A row that no way fits keeps its shortest stay that is not negative; an open one, any way.
     shortest = np.where(nights >= 0, nights, np.inf)
     fits = np.where(fits.any(axis=0) & known, fits, shortest == shortest.min(axis=0))
@@ -153,8 +135,7 @@ def settled_by_length(
     is_open = end.blank | end.placeholder
     cost = np.where(fits, np.nan_to_num(_distances(admitted, sure, is_open)), np.inf)
     way, row = ways[cost.argmin(axis=0)], np.arange(len(sure))
-    guessed = np.isnan(sure) & ~np.isnat(starts[0])
     return {
         "admitted": replace(start, day=starts[way[:, 0], row]),
         "discharged": replace(end, day=ends[way[:, 1], row]),
-    }, guessed
+    }

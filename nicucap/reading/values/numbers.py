@@ -4,14 +4,16 @@ A length may be 3.5, "3,5", "84 h", "3 days 12:00:00" or "84:00". A small count 
 """
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from nicucap.parameters.text import parse_count
-from nicucap.reading.values.cells import OPEN_WORDS, Shape, each, encode, shapes
+from nicucap.reading.values.cells import OPEN_WORDS, each, encode, is_among, lowered
 
 PER_DAY = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86_400}
 UNIT_WORDS = {
@@ -25,17 +27,7 @@ UNIT_WORDS = {
     for word in words.split()
 }
 
-_NUMBER = re.compile(
-    r"(?P<whole>0{1,3}(?P<group>[,. '’])000(?:(?P=group)000)*(?=(?!(?P=group))[.,]0)"
-    r"|0{1,3}(?:[ '’]000)+|0{0,12})"
-    r"(?:[.,](?P<part>0*))?(?:e(?P<sign>[-+]?)(?P<power>00?))? ?"
-    rf"(?P<unit>{'|'.join(UNIT_WORDS)})?"
-)
-_DURATION = re.compile(
-    r"(?:(?P<days>0{1,5}) ?d(?:ays?)?,? ?)?"
-    r"(?:(?P<hours>0{1,6})(?::| ?h(?:ours?|rs?)? ?)"
-    r"(?:(?P<minutes>00?)(?: ?m(?:in)?|:(?P<seconds>00)(?:\.0+)?)?)?)?"
-)
+_NUMBER = re.compile(rf"([-+]?)([\d.,'’ ]*\d\.?(?:e[-+]?\d\d?)?) ?({'|'.join(UNIT_WORDS)})?")
 LARGEST_SUPPRESSED = 10
 """A mark such as * hides counts up to this, at most. Publishers hide those under 5 to 11."""
 
@@ -63,33 +55,25 @@ class Lengths:
     """The cell is like 1,234, and has been read as a decimal."""
 
 
-def _read_number(shape: Shape, found: re.Match[str], into: Lengths) -> None:
-    value = shape.number(found.span("whole")) + shape.fraction(found.span("part"))
-    value *= 10.0 ** (shape.number(found.span("power")) * (-1 if found["sign"] == "-" else 1))
-    into.value[shape.rows] = value / PER_DAY[UNIT_WORDS[found["unit"] or "days"]]
-    into.in_days[shape.rows] = bool(found["unit"])
-    if re.fullmatch(r"0{1,3}[.,]000", shape.text):
-        into.three_places[shape.rows] = value >= 1
+def _read_length(text: str) -> tuple[float, bool, bool]:
+    """One cell's `value`, `in_days` and `three_places`."""
+    with suppress(ValueError, OverflowError):
+        if found := _NUMBER.fullmatch(text.replace("−", "-")):
+            sign, digits, unit = found.groups()
+            grouped = sum(map(digits.count, ".,")) > 1 or re.search("['’ ]", digits)
+            value = float(f"{sign}{parse_count(digits) if grouped else digits.replace(',', '.')}")
+            three_places = value >= 1 and re.fullmatch(r"\d{1,3}[.,]\d{3}", text)
+            return value / PER_DAY[UNIT_WORDS[unit or "days"]], bool(unit), bool(three_places)
+        if re.fullmatch(r"-?\d+ ?[dh:][\w.,: ]*", text):
+            whole = re.sub(r"(?<![\d:])(\d+)[:h](\d\d?)$", r"\1:\2:00", text)
+            return pd.Timedelta(whole) / pd.Timedelta(days=1), True, False
+    return np.nan, False, False
 
 
 def read_lengths(cells: pa.Array) -> Lengths:
     """Read a column of numbers or durations, with either decimal mark."""
-    size = len(cells)
-    lengths = Lengths(np.full(size, np.nan), *(np.zeros(size, dtype=bool) for _ in range(3)))
-    for shape in shapes(cells):
-        start = int(shape.text.startswith(("-", "−", "+")))
-        if shape.text in OPEN_WORDS:
-            lengths.blank[shape.rows] = True
-        elif "0" not in shape.text:
-            continue
-        elif found := _NUMBER.fullmatch(shape.text, start):
-            _read_number(shape, found, lengths)
-        elif found := _DURATION.fullmatch(shape.text, start):
-            parts = [shape.number(found.span(unit)) / per_day for unit, per_day in PER_DAY.items()]
-            lengths.value[shape.rows], lengths.in_days[shape.rows] = sum(parts), True
-        if shape.text.startswith(("-", "−")):
-            lengths.value[shape.rows] *= -1
-    return lengths
+    value, in_days, three_places = each(lowered(cells), _read_length, float).reshape(-1, 3).T
+    return Lengths(value, in_days > 0, is_among(cells, OPEN_WORDS), three_places > 0)
 
 
 def in_days(lengths: Lengths, unit: str) -> np.ndarray:

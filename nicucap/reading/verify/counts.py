@@ -1,15 +1,11 @@
 """What is true of any hospital's daily counts, whatever the headers say."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
-from nicucap.parameters.extract import Reading
-from nicucap.reading.decide.grid import AS_A_RULE
 from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import Notes
 from nicucap.reading.questions import ask_which
@@ -17,8 +13,6 @@ from nicucap.reading.verify.slips import NO_RETURN
 
 FAR_ABOVE = 1.5
 """No unit usually holds this multiple of its beds, and two more. A judgement."""
-_MAYBE_A_SHARE = re.compile(r"(?i)occ(?![a-z])|occupa|ocupa[cç]|belegung|bezetting")
-"""Words that head a percentage as often as a count."""
 SILENT_DAYS = 28
 """A site has stopped if the census goes on for this many dates without it. A judgement."""
 MANY_SLIPS = 0.05
@@ -51,32 +45,6 @@ def refuse_more_patients_than_beds(
         )
 
 
-def refuse_steps_of_several(
-    rows: pd.DataFrame, table: Table, columns: CensusColumns, reading: Reading
-) -> None:
-    """Stop if an "occupancy" never moves by one patient, as a percentage of few beds does not.
-
-    With sites across, no header says what the numbers are.
-    """
-    values = rows.loc[rows["occupied"] > 0, ["site", "occupied"]].drop_duplicates()
-    steps = values.sort_values("occupied").groupby("site")["occupied"].diff().dropna()
-    if len(steps) < 5 or (steps > 1).mean() <= AS_A_RULE or values["occupied"].median() > 100:
-        return
-    header, shape = table.headers.get("occupied", ""), table.layout.shape
-    if shape != "counts" and not reading.shape and len(rows) > 2 * len(values):
-        raise ask_which(
-            f"In {table.label} the numbers never move by one patient, so they look like "
-            "percentages. If they are, export the counts instead.",
-            ("They are counts of patients", {"reading.shape": shape}),
-        )
-    if _MAYBE_A_SHARE.search(header) and not columns.occupied:
-        raise InputError(
-            f'In {table.label}, "{header}" never moves by one patient, so it looks like a '
-            "percentage. If it is, name it with `census_columns.percent`, which needs a column of "
-            "open beds too. If it is a count, name it with `census_columns.occupied`."
-        )
-
-
 def _doubt_blank_lows(site: str, counts: pd.Series, notes: Notes) -> None:
     """Doubt a site whose many blank days lie beside its lowest counts, as suppressed ones do."""
     blank, least = counts.isna(), counts.min()
@@ -93,7 +61,7 @@ def _doubt_blank_lows(site: str, counts: pd.Series, notes: Notes) -> None:
 
 
 def doubt_site(site: str, own: pd.DataFrame, dates: pd.Series, notes: Notes) -> None:
-    """Doubt a site whose counts stop early, are often not believed, are monthly or overflow.
+    """Doubt a site whose counts stop early, are often not believed, or can't be daily ones.
 
     `own` has its rows, each with the `reason` why it was set aside. `dates` are the whole census's.
     """
@@ -102,36 +70,23 @@ def doubt_site(site: str, own: pd.DataFrame, dates: pd.Series, notes: Notes) -> 
     used = own[own["reason"] == ""]
     last = used["date"].max()
     latest = own["date"].between(last - pd.Timedelta(days=365), last)
-    if (dates > last).sum() > SILENT_DAYS:
-        notes.warn(
-            f"{site} has no usable return after {last:%B %Y}, though the census goes on. If "
-            "it has closed or merged, the totals are too high.",
-            site=site,
-            brief="Returns stop early at {sites}: after a closure or a merger, the totals "
-            "would be too high.",
-            reach=1.0,
-        )
-    if (share := (own.loc[latest, "reason"] != "").mean()) > MANY_SLIPS:
-        notes.warn(
-            f"Of {site}'s returns in its last 12 months, {share:.0%} look like slips and were "
-            "set aside.",
-            site=site,
-            brief="Many returns from {sites} look like slips, and were set aside.",
-            reach=float(share),
-        )
-    if len(used) > 2 and used["date"].diff().dt.days.median() >= MONTHLY_DAYS:
-        notes.warn(
-            f"{site} has about one count a month, not one a day. Each was taken for the patients "
-            "on one day; a month's average or bed-days would mislead.",
-            site=site,
-            brief="The counts for {sites} are monthly, not daily.",
-            reach=1.0,
-        )
-    if (used["occupied"] > FAR_ABOVE * used["available"].replace(0, np.nan) + 2).mean() > 0.5:
-        notes.warn(
-            f"At {site} the census is usually far above the beds. Check both.",
-            site=site,
-            brief="At {sites} the census is usually far above the beds given.",
-            reach=1.0,
-            key="census_columns.available",
-        )
+    counts, beds = used["occupied"], used["available"].replace(0, np.nan)
+    slipped = float((own.loc[latest, "reason"] != "").mean())
+    stopped = (dates > last).sum() > SILENT_DAYS
+    monthly = len(used) > 2 and used["date"].diff().dt.days.median() >= MONTHLY_DAYS
+    frozen = len(used) > 60 and counts.median() >= 5 and (counts.diff() == 0).mean() > 0.9
+    reaches = {
+        "Returns stop early at {sites}: after a closure or a merger, the totals would be too "
+        "high.": stopped,
+        "Many of the last year's returns from {sites} look like slips or copies, and were set "
+        "aside.": slipped if slipped > MANY_SLIPS else 0,
+        "The counts for {sites} are monthly. Each was taken for the patients on one day; a month's "
+        "average or bed-days would mislead.": monthly,
+        "The census at {sites} hardly ever changes, as if it were copied forward.": frozen,
+        "At {sites} the census is usually far above the beds given. Check both.": (
+            (counts > FAR_ABOVE * beds + 2).mean() > 0.5
+        ),
+    }
+    for brief, reach in reaches.items():
+        if reach:
+            notes.warn(brief.format(sites=site), site=site, brief=brief, reach=float(reach))

@@ -79,8 +79,8 @@ class SetAside:
         names[lost.to_numpy() == self.by_site.to_numpy()] = ""
         for site, where, share in shares_by_site(names, lost, self.by_site):
             notes.warn(
-                f"{share:.0%} of the rows{where} were set aside. If they were real stays, the need "
-                "for beds is understated.",
+                f"About {share:.0%} of the rows{where} were set aside. If they were real stays, "
+                "the need for beds is understated.",
                 site=site,
                 brief="Some rows of the extract for {sites} could not be used.",
                 factor=1 / (1 - share),

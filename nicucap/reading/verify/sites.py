@@ -27,11 +27,12 @@ def _with_rare_sites(
     """The rows, with a fault and no site where the site's name is too rare to be published."""
     new = pd.Series(True, index=rows.index)
     if "link" in rows:
-        order = rows[["site", "link", "admitted", "discharged"]].sort_values(["site", "admitted"])
+        order = rows[["site", "link", "admitted", "discharged"]].groupby("site").head(1000)
+        order = order.sort_values(["site", "admitted"])
         follows = (order["admitted"] - order["discharged"].shift()).abs() <= DAY
         follows &= order["site"].diff() == 0
         new = ~order.duplicated(["site", "link"]).where(order["link"] != NOBODY, follows)
-    patients = new.groupby(rows["site"]).sum().drop(NOBODY, errors="ignore")
+    patients = new.groupby(rows["site"].loc[new.index]).sum().drop(NOBODY, errors="ignore")
     known = {find_site(name, sites) for name in named}
     rare = [code for code in patients.index[patients < FEWEST_PATIENTS] if sites[code] not in known]
     if not rare or patients.max() < 3 * FEWEST_PATIENTS:
@@ -49,6 +50,8 @@ def _without_zero_stays(
     patient = rows["link"].astype(np.int64) * len(sites) + rows["site"]
     longer = patient[(rows["los"] != 0) & (rows["link"] != NOBODY)]
     empty = (rows["los"] == 0) & ~patient.isin(longer)
+    if choice == "keep" or not empty.any():
+        return rows
     judged = (rows["site"] != NOBODY) & (empty | (rows["los"] > 0))
     closed = rows.loc[judged, ["site", "admitted", "los"]].sort_values(["site", "admitted"])
     zero = (closed["los"] == 0).groupby(closed["site"])
@@ -56,7 +59,7 @@ def _without_zero_stays(
     suspect = zero.rolling(JUDGED_STAYS).mean().groupby("site").max() > 0.9
     suspect |= (zero.mean() > np.where(dates_only, 0.7, 0.25)) & (zero.sum() >= JUDGED_STAYS / 2)
     lost = empty & rows["site"].isin(suspect.index[suspect])
-    if choice == "keep" or not lost.any():
+    if not lost.any():
         return rows
     if choice is None or lost.all():
         skip = ("Leave those stays out, as missing data", {"reading.zero_stays": "skip"})

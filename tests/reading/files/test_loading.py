@@ -89,7 +89,9 @@ ERROR_KINDS = [Kind.UNREADABLE, Kind.UNREADABLE, Kind.BLANK, Kind.MACHINE, Kind.
 def test_a_spreadsheets_errors_never_mean_still_in(tmp_path):
     left = cells(errors_workbook(tmp_path / "a.xlsx"))["left"]
     assert read_dates(column(left)).kind.tolist() == ERROR_KINDS
-    assert (read_dates(column(["#N/A", "#NULL!", "#WERT!", "####"])).kind == Kind.UNREADABLE).all()
+    assert (
+        read_dates(column(["#N/A", "#NULL!", "#WERT!", "####", "00:00.0"])).kind == Kind.UNREADABLE
+    ).all()
 
 
 def test_errors_and_hidden_rows_in_the_old_format(tmp_path):

@@ -28,6 +28,7 @@ TIMED = [
     *("%m/%d/%y %I:%M %p", "%y-%m-%d %H:%M", "%d %B %Y %H:%M", "%b %d, %Y %I:%M%p"),
     *("%d-%b-%y %I.%M.%S.%f %p", "%d%b%Y:%H:%M:%S", "%a %b %d %H:%M:%S %Y", "%H:%M %d/%m/%Y"),
     *("%A, %B %d, %Y at %I:%M %p", "%d/%m/%Y %H%M", "%d.%m.%Y, %H:%M"),
+    *("%B %d %Y  %I:%M %p", "%d-%b-%y %H%M"),
     lambda t: f"{t.day}/{t.month}/{t.year} {t.hour}:{t.minute:02}",
     lambda t: f"{t.day} {FRENCH.split()[t.month - 1]} {t:%Y %H:%M}",
     lambda t: f"{t:%Y-%m-%d %I:%M} {'ap'[t.hour > 11]}.m.",
@@ -35,7 +36,15 @@ TIMED = [
     lambda t: repr(serial(t)),
     lambda t: f"{serial(t):.5f}".replace(".", ","),
 ]
-BARE = ["%Y-%m-%d", "%Y%m%d", "%d%m%Y", "%m/%d/%Y", "%d-%b-%Y", lambda t: str(int(serial(t)))]
+BARE = [
+    "%Y-%m-%d",
+    "%Y%m%d",
+    "%d%m%Y",
+    "%m/%d/%Y",
+    "%d-%b-%Y",
+    "%d %B %Y",
+    lambda t: str(int(serial(t))),
+]
 
 
 @pytest.mark.parametrize("when", TIMED)
@@ -130,6 +139,17 @@ def test_dates_half_converted_by_a_spreadsheet(desk, converted, left, lengths):
     with pytest.raises(InputError, match=r"(?s)row\s+\d+\s+\(.*swapped_dates"):
         desk.read(rows)
     desk.same(rows, swapped_dates=True)
+
+
+def test_a_stay_column_settles_mixed_orders_once_told(desk):
+    stays = desk.with_lengths("los_days")
+    rows = desk.rows(
+        stays, lambda t: f"{t:%d/%m/%Y %H:%M}" if t.minute % 2 else f"{t:%m/%d/%Y %H:%M}"
+    )
+    with pytest.raises(InputError) as stop:
+        desk.read(rows)
+    [offer] = desk.offers(stop.value)
+    desk.same(rows, **offer["reading"])
 
 
 def test_a_file_sorted_on_its_dates_as_text_is_not_taken_for_half_converted(desk):
