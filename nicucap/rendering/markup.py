@@ -23,6 +23,11 @@ def as_yaml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, default=str)
 
 
+def raw_html(kind: str, html: str) -> str:
+    """HTML in a div of the class `kind`, by which structure.lua knows what to print instead."""
+    return div(f".{kind}", f"```{{=html}}\n{html}\n```")
+
+
 def verbatim(text: str) -> str:
     """Lines in a fixed-width font."""
     lines = printable(text).translate(SMALL_BRACES).expandtabs().splitlines()

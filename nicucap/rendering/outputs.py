@@ -101,8 +101,7 @@ def _displayed(data: Payload, reader: Reader) -> _Shown | None:
 
         name = sha256(json.dumps([str(reader.at), data[_PLOTLY]]).encode()).hexdigest()
         chart = to_html(data[_PLOTLY], include_plotlyjs=False, full_html=False, div_id=name)
-        raw = "```{=html}\n" + chart.replace("{{<", r"{{\u003c") + "\n```"
-        return _Shown(markup.div(".plotly", raw), ("fig",))
+        return _Shown(markup.raw_html("plotly", chart.replace("{{<", r"{{\u003c")), ("fig",))
     if "text/html" in data:
         return _html(reader.markdown(data["text/html"]), reader)
     if source := data.get("text/markdown") or data.get("text/latex"):
@@ -148,4 +147,7 @@ def _html(html: str, reader: Reader) -> _Shown:
     if any(map(reader.screen.holds_stays, grids)) or reader.screen.prints_stays(page.get_text()):
         return _Shown(reader.withheld())
     tables = tuple({"grid": asdict(g), "label": "", "caption": "", "note": None} for g in grids)
-    return _Shown(html.replace("{{<", "{\ufe5b&lt;"), ("fig", "tbl"), "text/html", tables)
+    html = html.replace("{{<", "{\ufe5b&lt;").replace("`", "&#96;")
+    if not tables:
+        return _Shown(markup.raw_html("html-output", html), ("fig",))
+    return _Shown(html, ("fig", "tbl"), "text/html", tables)

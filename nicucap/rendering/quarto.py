@@ -66,6 +66,7 @@ def by_nbconvert(source: Path, target: Path, fields: dict[str, Any]) -> str:
     for cell in notebook.cells[1:]:
         for caption in re.findall(r'(?m)^#\| (?:fig|tbl)-cap: "(.+)"$', cell.source):
             cells.append(nbformat.v4.new_markdown_cell(f"**{caption}**"))
+        cell.source = re.sub(r"(?s)```\{=html\}(.*?)```", r"\1", cell.source)
         cell.source = _ONLY_FOR_QUARTO.sub("", cell.source)
         cells += [] if "plotly-graph-div" in str(cell) else [cell]
     notebook = nbformat.v4.upgrade(nbformat.from_dict(notebook | {"cells": cells}))

@@ -56,9 +56,9 @@ local function tidy_div(div)
   if div.classes:includes("plotly") and FORMAT ~= "html" then
     return pandoc.Div(pandoc.Para("This chart is interactive. See the web page."), { class = "small-print" })
   end
-  -- Of an output in HTML, Quarto keeps only a table in the other formats.
-  local html = div.classes:includes("cell-output-display") and last and last.format == "html" and last.text
-  if html and FORMAT ~= "html" and not html:find("<table") then div.content = pandoc.read(html, "html").blocks end
+  if div.classes:includes("html-output") and FORMAT ~= "html" and last then
+    return pandoc.read(last.text, "html").blocks
+  end
   if div.identifier == "summary" then
     return div:walk({ Header = function(header) header.level = math.max(header.level, 2) return header end })
   end
