@@ -178,6 +178,15 @@ def test_an_edit_that_cannot_be_repeated_gets_no_verdict(plain, tmp_path, anchor
     assert "exceeded" not in run["shown"].text("site")
 
 
+def test_page_one_and_the_board_paper_give_no_verdict_on_such_an_edit(tmp_path):
+    code = "rates.loc[rates['date'] >= '2019-03-01', 'admission_rate'] *= 1.2"
+    run = by_hand(tmp_path, before(SAVE_RATES, code), params={"beds": {"North": 25}}, last="99")
+    assert verdict(run) == "unrepeatable"
+    for part in ("summary", "board"):
+        said = run["shown"].text(part)
+        assert "repeat" in said and not re.search("supports|ran out on", said)
+
+
 def test_a_curve_fitted_to_a_period_of_longer_stays_does_not_count_them_twice(tmp_path):
     stays = unit_stays()
     later = stays["admitted"] > "2018"
