@@ -1,9 +1,12 @@
 """Read the rendered files back as a reader would."""
 
+import shutil
+import subprocess
 import zipfile
 from xml.etree import ElementTree
 
 import nbformat
+import pytest
 from bs4 import BeautifulSoup
 from pypdf import PdfReader
 
@@ -21,6 +24,15 @@ def words_of(element):
 def pdf_pages(build, name="report.pdf"):
     """Each page's text, squeezed."""
     return [squeezed(page.extract_text()) for page in PdfReader(build / name).pages]
+
+
+def laid_out(file, folder):
+    """Have LibreOffice print a Word file or slides to a PDF of the same name in `folder`."""
+    if not shutil.which("soffice"):
+        pytest.skip("LibreOffice is not on PATH")
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    command = ["soffice", profile, "--headless", "--convert-to", "pdf", file]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True)
 
 
 def squeezed(text):

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import subprocess
 
 import pandas as pd
 import pytest
@@ -16,7 +15,7 @@ from nicucap.rendering.documents import file_names
 
 from .browser import opened
 from .mock import THEME, beds_table, chart, code, for_site, markdown, render
-from .reading import page_of, pdf_pages, squeezed, unzipped, words_of
+from .reading import laid_out, page_of, pdf_pages, squeezed, unzipped, words_of
 
 ODD = "St. Mary's $A$ {{< env HOME >}} <b> *x*"
 SITES = ["Site 1", "Київ", ODD]
@@ -137,11 +136,7 @@ def test_the_slides_are_editable_branded_and_marked(build):
 
 @pytest.mark.slow
 def test_libreoffice_opens_the_slides(build, tmp_path):
-    if not shutil.which("soffice"):
-        pytest.skip("LibreOffice is not on PATH")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "pdf", build / "slides.pptx"]
-    subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    laid_out(build / "slides.pptx", tmp_path)
     pages = pdf_pages(tmp_path, "slides.pdf")
     assert squeezed(f"Open {ODD}") in pages[1] and all("Syntheticdata" in page for page in pages)
 

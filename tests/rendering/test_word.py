@@ -2,7 +2,6 @@
 
 import getpass
 import re
-import shutil
 import subprocess
 import tempfile
 import zipfile
@@ -18,7 +17,7 @@ from nicucap.core.errors import InputError
 from tools.make_reference_docx import parts, reference_docx
 
 from .mock import THEME, beds_table, board_report, chart, code, markdown, render
-from .reading import W, page_of, pdf_pages, unzipped, word_body, word_paragraphs, words_of
+from .reading import W, laid_out, page_of, pdf_pages, unzipped, word_body, word_paragraphs, words_of
 
 pytestmark = pytest.mark.slow
 
@@ -84,11 +83,7 @@ def test_the_pdf_has_the_alt_text(build):
 
 
 def test_the_board_paper_stands_alone_in_both_formats(build, tmp_path):
-    if not shutil.which("soffice"):
-        pytest.skip("LibreOffice, which lays the Word file out, is not on PATH")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "pdf", build / "board.docx"]
-    subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    laid_out(build / "board.docx", tmp_path)
     for folder in (build, tmp_path):
         first, second = pdf_pages(folder, "board.pdf")
         assert "BoardpaperBedcapacityreportWards&Co·Prepared4Mar2025" in first
