@@ -14,7 +14,7 @@ from nicucap.upgrading.create import create_workspace
 from nicucap.workspace.folders import bundled, notebook_files
 from tools.simulation import Unit
 
-from .by_hand import run_all
+from .by_hand import run_all, words
 
 pytestmark = pytest.mark.slow
 
@@ -182,8 +182,7 @@ def test_page_one_and_the_board_paper_give_no_verdict_on_such_an_edit(tmp_path):
     code = "rates.loc[rates['date'] >= '2019-03-01', 'admission_rate'] *= 1.2"
     run = by_hand(tmp_path, before(SAVE_RATES, code), params={"beds": {"North": 25}}, last="99")
     assert verdict(run) == "unrepeatable"
-    for part in ("summary", "board"):
-        said = run["shown"].text(part)
+    for said in (run["shown"].page_one, " ".join(map(words, run["98"]["how_sure"]))):
         assert "repeat" in said and not re.search("supports|ran out on", said)
 
 
