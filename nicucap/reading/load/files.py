@@ -96,6 +96,8 @@ def _as_text(values: pd.Series) -> pd.Series:
 
 def _frame_sheet(path: Path, form: str, frame: pd.DataFrame) -> Sheet:
     """A frame as a sheet, whose first record is row 1. A named index counts among its columns."""
+    if len(frame) > MAX_ROWS:
+        raise too_large(path.name, "rows", MAX_ROWS)
     if named := [name for name in frame.index.names if name and name not in frame.columns]:
         frame = frame.reset_index(named)
     headers = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]

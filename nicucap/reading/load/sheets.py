@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain, islice, zip_longest
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,7 @@ HEAD_ROWS = 200
 """The first rows, among which the header must be. No title block is longer."""
 CHUNK_ROWS = 500
 """Rows held as Python objects at one time."""
+_ROW = pa.list_(pa.string())
 
 Head = list[list[str]]
 """A sheet's first rows."""
@@ -100,21 +101,20 @@ def from_rows(
     """A sheet from rows of any lengths. `more` has the other fields of a `Sheet`."""
     stream = iter(rows)
     first = list(islice(stream, HEAD_ROWS))
-    stream, height = chain(first, stream), 0
-    pieces: list[list[pa.Array]] = [[pa.nulls(0, pa.string())]]
+    blocks, size = [pa.array(first, _ROW)], 0
     while chunk := list(islice(stream, CHUNK_ROWS)):
-        width = max(len(pieces), *map(len, chunk))
-        for what, size, limit in (
-            ("rows", height + len(chunk) - HEAD_ROWS, MAX_ROWS),
-            ("columns", width, MAX_COLUMNS),
-            ("cells", width * (height + len(chunk)), MAX_CELLS),
-        ):
-            if size > limit:
-                raise too_large(path.name, what, limit)
-        pieces += [[pa.nulls(height, pa.string())] for _ in range(width - len(pieces))]
-        for own, cells in zip_longest(pieces, zip_longest(*chunk), fillvalue=[""] * len(chunk)):
-            own.append(pa.array(cells, pa.string()))
-        height += len(chunk)
-    columns = [trimmed(pa.concat_arrays(pieces.pop(0))) for _ in range(len(pieces))]
+        blocks.append(pa.array(chunk, _ROW))
+        if (size := size + blocks[-1].nbytes) > 2 * MAX_BYTES:
+            raise too_large(path.name, "bytes of text", MAX_BYTES)
+    table = pa.concat_arrays(blocks)
+    del blocks
+    starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
+    height, width = len(table), int(lengths.max(initial=1))
+    if width > MAX_COLUMNS:
+        raise too_large(path.name, "columns", MAX_COLUMNS)
+    if width * height > MAX_CELLS:
+        raise too_large(path.name, "cells", MAX_CELLS)
+    places = (pa.array(starts + position, mask=lengths <= position) for position in range(width))
+    columns = [trimmed(table.values.take(own)) for own in places]
     head = [list(map(tidy, row)) for row in first]
     return Sheet(path, form, head, partial(_body, columns, head, first_row), height=height, **more)
