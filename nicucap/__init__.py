@@ -1,6 +1,6 @@
 """Bed-capacity reports for intensive care.
 
-The names here, and those in the groups, are the public ones; docs/api.md lists them. Each is
+The names here, and those in the groups, are what notebooks call; docs/api.md lists the main ones. Each is
 imported when first used, so that the command line starts quickly.
 """
 
@@ -48,6 +48,9 @@ _NAMES = {
     "read_extract": "reading.extract",
     "Window": "core.records",
     "open_stage": "running.stage",
+    "backtest_site": "method",
+    "fit_at": "method",
+    "need_as_admitted": "method",
     "Look": "views.common.look",
 }
 __all__ = sorted([*_GROUPS, *_NAMES])

@@ -37,12 +37,16 @@ admissions: example_synthetic_stays.csv
 #   bed: {intensive: 120000, high_dependency: 60000, special: 30000}
 #   nurse: 55000
 #   cover: 70000             # a year of one whole-time nurse as temporary cover; by default, as `nurse`
-#   build: 400000            # the capital cost of one new bed: one figure, or by level as `bed`
+#   build: 400000            # the capital cost of one new bed. Each cost is one figure, or by level as `bed`
+#   discount_rate: 0.035     # gives each option's present cost
+#   life_years: 25           # the years of running that the present cost covers
 
 ## What the board is asked to approve, and the capital that it has.
 # decision:
 #   option: own_need         # or do_nothing, move, standard, or a scenario that sets beds
 #   budget: {2026: 2000000, 2027: 3000000}    # e.g.; needs `costs.build`. Nothing carries over
+#   lead_months: 0           # from paying for a bed to opening it
+#   year: 2029               # e.g.; the year to size for. By default, that in which the last funded step opens
 
 ## Births by year, here or in a table with year and births columns. Include the last three years
 ## of your data as well as the years ahead. Without births, demand is held flat.
@@ -144,6 +148,8 @@ admissions: example_synthetic_stays.csv
 #   outside: [Far City]      # e.g.; sites in the extract that are not planned for
 #   come_home: true          # a patient sent away tries their own site on stepping down
 #   standard: {at_home: 0.95, in_network: 0.99}    # e.g.; asks for the fewest beds that meet it
+#   minimums:                # e.g.; the least that a site should do in a year
+#     North: {under_1500g: 100, intensive_days: 2000}
 #   hard_limit: false        # true lets no site go above its beds, whatever the transfers show
 #   travel:                  # e.g.; minutes between each pair of sites, or a table: travel.csv
 #     North: {South: 45}
@@ -160,7 +166,7 @@ admissions: example_synthetic_stays.csv
 #   validation_years: 2      # the last years, held out to test the published projection
 #   resamples: 300
 
-## Only if `nicucap check` asks for them, or has read something wrongly.
+## What the extract's columns mean. `nicucap check` asks for any that it needs.
 # columns:                   # e.g.; docs/data.md and docs/reading.md have the others
 #   site: Unit
 #   admitted: Admitted on

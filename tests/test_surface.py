@@ -17,6 +17,7 @@ GROUPS = (
     *("calibrated", "census", "flows", "levels", "options", "planning"),
     *("pressure", "published", "review", "views"),
 )
+NAME = rf"\bnc\.((?:(?:{'|'.join(GROUPS)})\.)?\w+)"
 NOTEBOOKS = sorted((ROOT / "notebooks").rglob("[0-9][0-9]_*.ipynb"))
 
 
@@ -25,13 +26,12 @@ def public_names():
     return grouped | set(nc.__all__) - set(GROUPS)
 
 
-def test_the_docs_list_exactly_the_public_names():
-    listed = set()
-    for section in (ROOT / "docs" / "api.md").read_text("utf-8").split("\n## `nc")[1:]:
-        prefix = section.partition("`")[0].lstrip(".")
-        first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, re.M))
-        listed |= {f"{prefix}.{name}".lstrip(".") for name in re.findall(r"`(\w+)", first_cells)}
-    assert listed == public_names()
+def test_the_docs_list_public_names_and_every_other_serves_a_notebook():
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    listed = set(re.findall(r"`([\w.]+)`", " ".join(re.findall(r"^\| (`.*?) \|", page, re.M))))
+    assert 20 < len(listed) < 60 and listed <= public_names()
+    code = "\n".join(path.read_text("utf-8") for path in NOTEBOOKS)
+    assert public_names() - listed - set(re.findall(NAME, code)) == set()
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -41,7 +41,7 @@ def test_a_notebook_has_no_outputs_and_calls_only_public_names(path):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
     assert sum("parameters" in cell["metadata"].get("tags", []) for cell in cells) == 1
     assert "from nicucap" not in code
-    assert set(re.findall(rf"\bnc\.((?:(?:{'|'.join(GROUPS)})\.)?\w+)", code)) <= public_names()
+    assert set(re.findall(NAME, code)) <= public_names()
 
 
 def keys(kind):

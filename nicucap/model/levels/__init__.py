@@ -2,7 +2,13 @@
 
 from nicucap.model.levels.activity import activity, gestation_bands
 from nicucap.model.levels.backtest import backtest_doubts, backtest_mix
-from nicucap.model.levels.case_mix import fit_mix, mix_doubts, with_mix
+from nicucap.model.levels.case_mix import (
+    fit_mix,
+    mix_doubts,
+    relative_costs,
+    with_mix,
+    within_designation,
+)
 from nicucap.model.levels.costs import gap_costs, scenario_costs
 from nicucap.model.levels.days import census_by_level
 from nicucap.model.levels.groups import by_group
@@ -23,8 +29,10 @@ __all__ = [
     "mix_doubts",
     "nurses_needed",
     "plan_by_level",
+    "relative_costs",
     "scenario_costs",
     "scenario_levels",
     "with_mix",
+    "within_designation",
     "with_posts",
 ]
