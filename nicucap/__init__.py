@@ -1,6 +1,6 @@
 """Bed-capacity reports for intensive care.
 
-The names here, and those in the groups, are what notebooks call; docs/api.md lists the main ones. Each is
+Notebooks call the names here and those in the groups; docs/api.md lists the main ones. Each is
 imported when first used, so that the command line starts quickly.
 """
 

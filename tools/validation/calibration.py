@@ -12,6 +12,7 @@ import nicucap as nc
 from nicucap.method import shipped_method
 from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.history import History
+from nicucap.model.planning.backtest import backtest
 from nicucap.model.scoring import pinball_loss
 from tools import shipped
 from tools.simulation import Unit, census_by_ciw, true_beds
@@ -147,7 +148,7 @@ def icus() -> bool:
         rows = []
         for site in read_histories(SHARED / "data" / "orchestra_icu_2013.csv", warm_up).values():
             cut = site.window.start + timedelta(days=len(site.dates) // 2)
-            trials = nc.planning.backtest(site, [0.05], shipped_method().fit, [cut])
+            trials = backtest(site, [0.05], shipped_method().fit, [cut])
             rows += nc.planning.score_backtest(trials)[
                 ["method", "realized", "loss"]
             ].values.tolist()

@@ -1,6 +1,6 @@
 """The public names for checking a plan and answering a planner's questions with it."""
 
-from nicucap.model.planning.backtest import backtest, score_backtest, verdict
+from nicucap.model.planning.backtest import score_backtest, verdict
 from nicucap.model.planning.checks import check_site
 from nicucap.model.planning.placement import allocation
 from nicucap.model.planning.pooling import pooling
@@ -12,7 +12,6 @@ from nicucap.model.transfers import site_loads
 
 __all__ = [
     "allocation",
-    "backtest",
     "bed_curve",
     "calibrated_sensitivity",
     "check_horizon",

@@ -12,7 +12,6 @@ from nicucap.model.published.outlook import yearly_table
 from nicucap.model.published.projection import Projector
 from nicucap.model.published.smoothing import rank_stl
 from nicucap.model.published.stay_fit import (
-    StayModel,
     choose_stay,
     fit_stays,
     shape_stability,
@@ -23,7 +22,6 @@ from nicucap.model.published.usage import utilization, weighted_utilization
 __all__ = [
     "OccupancyEffect",
     "Projector",
-    "StayModel",
     "choose_stay",
     "fit_stays",
     "mean_occupancy",

@@ -1,5 +1,5 @@
 """What a full unit hides, and the census that it will see."""
 
-from nicucap.views.pressure.findings import census_forecast, full_unit, pressure_doubts
+from nicucap.views.pressure.findings import admissions_chart, pressure_doubts
 
-__all__ = ["census_forecast", "full_unit", "pressure_doubts"]
+__all__ = ["admissions_chart", "pressure_doubts"]

@@ -1,12 +1,12 @@
-"""A site's pressure in words and a picture, and the doubts that it leaves."""
+"""A picture of a site's pressure, and the doubts that it leaves."""
 
 import pandas as pd
 
-from nicucap.core.blocks import Block, Chart, Text, capital
+from nicucap.core.blocks import Chart, capital
 from nicucap.core.doubts import Doubt
 from nicucap.model.census.outlook import NEARLY_FULL
 from nicucap.views.common import drawing
-from nicucap.views.common.look import Look, listed, plural, signed
+from nicucap.views.common.look import Look, listed, signed
 
 UNSEEN_DEMAND = 0.1
 """A judgement: the share of demand that may go unseen at a unit that never has room."""
@@ -16,12 +16,7 @@ HIGH_PEAK_BEDS, HIGH_PEAK_SHARE = 3, 0.15
 """A judgement: a need by day that is higher than midnight's by both of these is a doubt."""
 
 
-def _share(fraction: float) -> str:
-    """As in "about 12%" or "under 1%"."""
-    return "under 1%" if fraction < 0.005 else f"about {fraction:.0%}"
-
-
-def _admissions_chart(look: Look, curve: pd.DataFrame) -> Chart:
+def admissions_chart(look: Look, curve: pd.DataFrame) -> Chart:
     """Admissions a day against the census, from the `curve` of `Pressure`."""
     (ax,) = drawing.panels(2.1, right=1.25, bottom=0.45)
     demand, fullest = curve["demand"].iloc[0], curve.iloc[-1]
@@ -48,76 +43,6 @@ def _admissions_chart(look: Look, curve: pd.DataFrame) -> Chart:
     )
     alt = f"Admissions a day against the census at {look.site}: they fall as the unit fills."
     return drawing.finish(ax, caption, "pressure", alt)
-
-
-def full_unit(
-    look: Look, findings: pd.DataFrame | None, curve: pd.DataFrame | None, plan: pd.DataFrame
-) -> list[Block]:
-    """What the site's want of beds, or a neighbour's, did to its census. Nothing, if none did."""
-    if findings is None or curve is None:
-        return []
-    found, row = findings.iloc[0], plan.iloc[0]
-    signs = []
-    if found["turned_away"]:
-        signs.append(
-            f"admissions fall as it fills, which suggests that {_share(found['turned_away'])} of "
-            f"its {look.words.patients} went elsewhere unrecorded"
-        )
-    if found["shortened"]:
-        signs.append(
-            f"discharges quicken as it fills, which cut stays by {_share(found['shortened'])}"
-        )
-    lead = "The census seems to understate this site's demand."
-    if found["overflow"]:
-        lead = "The census is not this site's own demand."
-        signs.append(
-            f"it admits more whenever {found['from']} is full, which suggests that "
-            f"{_share(found['overflow'])} of its admissions were overflow with no origin recorded"
-        )
-    if not signs:
-        return []
-    text = f"{capital('; '.join(signs))}. "
-    if not row["adjusted"]:
-        text += "The recommendation makes no allowance for that."
-    else:
-        text += (
-            "The recommendation allows for that, by an estimate. Those admitted would alone call "
-            f"for {look.count(row['needed_as_admitted'])}."
-        )
-    picture = [_admissions_chart(look, curve)] if found["turned_away"] else []
-    return [Text(text, lead), *picture]
-
-
-def _recorded_census(look: Look, plan: pd.DataFrame) -> list[str]:
-    """Sentences on what the site held in its last year, if its `plan` has that."""
-    row = plan.iloc[0]
-    if not row.get("nights_counted", 0) > 0:
-        return []
-    said = [
-        f"Its census, the {look.words.patients} in its {look.beds}, averaged "
-        f"{row['mean_census']:.1f} on the last {plural(row['nights_counted'], 'day')} counted."
-    ]
-    if row["nights_over_today"] > 0:
-        said.append(f"It was above today's {look.beds} on {row['nights_over_today']:.0f} of them.")
-    return [*said, f"It never passed {row['highest_census']:.0f}."]
-
-
-def census_forecast(
-    look: Look, forecast: pd.DataFrame | None, plan: pd.DataFrame | None = None
-) -> Text | None:
-    """What the site has held, given its `plan`, and will hold if nothing is done.
-
-    `forecast` is from `forecast_census`.
-    """
-    if forecast is None or not forecast["census"].any():
-        return None
-    census = forecast.set_index("quantile")["census"]
-    said = [
-        *([] if plan is None else _recorded_census(look, plan)),
-        f"If its {look.beds} stay as they are, expect {census[0.05]:,} to {census[0.95]:,} in the "
-        "unit on nine nights in ten.",
-    ]
-    return Text(" ".join(said[1:]), said[0])
 
 
 def _correction_doubts(look: Look, found: pd.Series, row: pd.Series) -> list[Doubt]:

@@ -4,14 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from nicucap.core.blocks import Block, Text
+from nicucap.core.blocks import Block
 from nicucap.views.common.look import (
     Look,
-    day,
     listed,
     more_or_fewer,
-    named,
-    percent,
     plural,
     table,
 )
@@ -26,52 +23,11 @@ CAUSES = {
 }
 
 
-def _comings_and_goings(review: pd.DataFrame) -> list[str]:
-    """Sentences on the sites that are renamed, new or gone since the earlier plan."""
-    renamed = review[review["was"].notna() & (review["was"] != review["site"])]
-    new, gone = review.loc[review["was"].isna(), "site"], review.loc[review["gone"], "site"]
-    said = []
-    if len(renamed):
-        said.append(f"Renamed: {named([f'{r.site} (was {r.was})' for r in renamed.itertuples()])}.")
-    if len(new):
-        said.append(f"Not in that plan: {named(new)}.")
-    if len(gone):
-        said.append(f"In that plan, but not in this report: {named(gone)}.")
-    return said
-
-
-def _what_happened(look: Look, review: pd.DataFrame, full: Sequence[str]) -> Text:
-    """The earlier plan, and how often the census passed it. `full` are the sites that
-    are capped.
-    """
-    planned, seen = review.dropna(subset="planned"), review[review["days"] > 0]
-    lead = (
-        f"The last plan was for {look.count(planned['planned'].sum())} in the 12 months from "
-        f"{day(planned['start'].max())}."
-    )
-    said = ["This extract shows none of those months, so the plan can't be judged."]
-    if len(seen):
-        days, over = seen["days"].sum(), seen["days_over"].sum()
-        noun = "site-day" if len(seen) > 1 else "day"
-        said = [
-            f"The midnight census was above it on {over:,} of {plural(days, noun)} "
-            f"({over / days:.1%}), where {percent(seen['alpha'].iloc[0])} was accepted. Full days "
-            "come in runs, so one year at a site can be far from that by chance."
-        ]
-    if held_down := [site for site in seen["site"] if site in full]:
-        said.append(
-            f"At {named(held_down)} the {look.beds} hold the census down, so staying under the "
-            "plan does not show that it was enough."
-        )
-    return Text(" ".join([*said, *_comings_and_goings(review)]), lead)
-
-
-def last_plan(look: Look, review: pd.DataFrame, plans: pd.DataFrame) -> list[Block]:
+def last_plan(look: Look, review: pd.DataFrame) -> list[Block]:
     """The earlier plan against the census that followed, from `score_plan`."""
-    blocks: list[Block] = [_what_happened(look, review, list(plans.loc[plans["capped"], "site"]))]
     seen = review[review["days"] > 0]
     if seen.empty:
-        return blocks
+        return []
     shown, banded = most_changed(seen, seen["days_over"]), seen["within"].notna().any()
     centre = "Median" if banded else "Mean"
     columns: dict[str, object] = {
@@ -91,7 +47,7 @@ def last_plan(look: Look, review: pd.DataFrame, plans: pd.DataFrame) -> list[Blo
         where = f", most often at {worst['site']}," if len(seen) > 1 else ""
         caption = f"The plan was exceeded{where} on {plural(worst['days_over'], 'day')}"
     note = f"The {len(shown)} sites most often over, of {len(seen)}."
-    return [*blocks, table(caption, "review", columns, note if len(shown) < len(seen) else None)]
+    return [table(caption, "review", columns, note if len(shown) < len(seen) else None)]
 
 
 def why_it_differs(look: Look, steps: pd.DataFrame, changed: Sequence[str]) -> list[Block]:

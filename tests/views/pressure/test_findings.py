@@ -36,8 +36,7 @@ def test_a_full_units_chapter(site):
     last_year = history.daily["census"].tail(365)
     assert (row["nights_counted"], row["nights_over_today"]) == (365, 0)
     assert row["nights_full"] == (last_year == 30).sum() > 0
-    text, chart = nc.views.full_unit(LOOK, pressure.findings, pressure.curve, plan)
-    assert f"alone call for {row['needed_as_admitted']} beds" in text.text
+    chart = nc.views.admissions_chart(LOOK, pressure.curve)
     assert chart.caption.endswith("with 30 patients in the unit")
     assert not nc.views.pressure_doubts(LOOK, pressure.findings, plan)
     (doubt,) = nc.views.pressure_doubts(LOOK, pressure.findings, plan.assign(needed_peak=85))
