@@ -1,5 +1,5 @@
 """Where patients go when beds run out."""
 
-from nicucap.views.flows.section import flows_by_site, where_patients_go
+from nicucap.views.flows.section import flows_beside_record, where_patients_go
 
-__all__ = ["flows_by_site", "where_patients_go"]
+__all__ = ["flows_beside_record", "where_patients_go"]

@@ -7,7 +7,7 @@ from nicucap.core.disclosure import is_small, rounded_count, shared_count, share
 from nicucap.model.flows.outcomes import Flows
 from nicucap.model.flows.plans import TODAY
 from nicucap.views.common import drawing
-from nicucap.views.common.look import Look, level_name, rough, table
+from nicucap.views.common.look import Look, rough, table
 
 AGREES_WITHIN = 0.2
 """A judgement: the share by which the model may differ from the record and still agree with it."""
@@ -98,35 +98,11 @@ def where_patients_go(look: Look, flows: Flows, rounded: pd.DataFrame) -> list[B
     return [Text(text, lead), *_routes_chart(look, flows.routes[flows.routes["plan"] == plan])]
 
 
-def _rules(look: Look, by_level: bool) -> Text:
-    """The rules by which the simulation moves patients, in words."""
-    network, say = look.params.network, look.saying()
-    parts = [
-        say.text(
-            "{name} takes {patients} from {rule.from_weeks} weeks.",
-            "{name} gives nothing above {level}.",
-            name=site,
-            rule=rule,
-            level=rule.highest_level and f"{level_name(rule.highest_level).lower()} care",
-        )
-        for site, rule in network.designations.items()
-    ]
-    for site, order in network.overflow.items():
-        tried = ", then ".join(other for other in order if other != site)
-        parts.append(f"When full, {site} tries {tried or 'no other site'}.")
-    unlisted, comes_home = len(network.overflow) < len(look.sites), by_level and network.come_home
-    others = say.text(
-        unlisted and network.travel and "{a_site} that is full tries the nearest first.",
-        unlisted and not network.travel and "{a_site} that is full tries the emptiest first.",
-        comes_home and "{Patients} come home on stepping down, unless the record shows otherwise.",
-        not comes_home and "{Patients} who are sent away stay away.",
-        a_site="Any other site" if network.overflow else "A site",
-    )
-    return Text(" ".join([*filter(None, parts), others]), "The rules.")
-
-
-def _recorded_table(look: Look, today: pd.DataFrame) -> Table:
+def flows_beside_record(look: Look, rounded: pd.DataFrame) -> Table | None:
     """Each site's transfers and nights above its beds: by the model, and in the extract."""
+    today = rounded[rounded["plan"] == TODAY].dropna(subset="site")
+    if not today["recorded"].any():
+        return None
     below, moves = look.params.suppress_below, (today["recorded"] * today["years"]).round()
     sent, nights = (
         unless_few([round(_a_year(look, row, column)) for _, row in today.iterrows()], moves, below)
@@ -154,12 +130,3 @@ def _recorded_table(look: Look, today: pd.DataFrame) -> Table:
         years="its last three years at most" if today["learnt"].all() else "all its years",
     )
     return table("The model beside the record", "flows-beside-record", columns, note)
-
-
-def flows_by_site(
-    look: Look, flows: Flows, rounded: pd.DataFrame, by_level: bool = False
-) -> list[Block]:
-    """The rules, and today's flows beside the record, from `beside_record`."""
-    today = rounded[rounded["plan"] == TODAY].dropna(subset="site")
-    recorded = [_recorded_table(look, today)] if today["recorded"].any() else []
-    return [_rules(look, by_level), *recorded]

@@ -10,11 +10,6 @@ from tests.model.flows.regions import region
 WINDOW = nc.Window(date(2020, 1, 1), date(2023, 12, 31), datetime(2024, 1, 1))
 
 
-def words(blocks):
-    payloads = [block._content()[0] for block in blocks if not isinstance(block, nc.Chart)]
-    return " ".join(map(str, payloads))
-
-
 def section(rates, stays=0, census=0, levels=False, **keys):
     params = Parameters(**keys)
     ahead, mix = region(rates, levels=levels)
@@ -27,8 +22,9 @@ def section(rates, stays=0, census=0, levels=False, **keys):
     always = {"admitted": pd.Timestamp("2020-01-01"), "discharged": pd.NaT, "los": 1461.0}
     in_beds = nc.History(pd.DataFrame(always, index=range(census)), WINDOW, warm_up_days=0)
     rounded = nc.flows.beside_record(flows, transfers, dict.fromkeys(rates, in_beds), params)
-    given = nc.Look(params, list(rates)), flows, rounded
-    return nc.views.where_patients_go(*given), nc.views.flows_by_site(*given), rounded
+    look = nc.Look(params, list(rates))
+    front = nc.views.where_patients_go(look, flows, rounded)
+    return front, nc.views.flows_beside_record(look, rounded), rounded
 
 
 @pytest.mark.parametrize(
@@ -57,15 +53,15 @@ def test_moves_by_design_are_not_said_to_be_for_want_of_a_bed():
 def test_a_small_recorded_count_is_hidden_and_others_are_rounded():
     front, appendix, _ = section({"A": 1, "B": 1}, 3, beds={"A": 5, "B": 9})
     assert "such transfers" not in front[0].text
-    assert appendix[-1].frame.iloc[0].tolist().count("hidden") == 2
-    tables = [section({"A": 1, "B": 1}, n, beds={"A": 5, "B": 9})[1][-1].frame for n in (8, 12)]
+    assert appendix.frame.iloc[0].tolist().count("hidden") == 2
+    tables = [section({"A": 1, "B": 1}, n, beds={"A": 5, "B": 9})[1].frame for n in (8, 12)]
     assert tables[0].equals(tables[1])
 
 
 def test_without_stated_beds_there_is_no_today():
     front, appendix, rounded = section({"A": 1, "B": 1})
     assert set(rounded["plan"]) == {"recommended"}
-    assert "Today's beds" not in words(appendix) and "almost no" in front[0].lead
+    assert appendix is None and "almost no" in front[0].lead
 
 
 def test_a_scenario_keeps_its_own_name():
