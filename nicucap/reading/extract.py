@@ -75,14 +75,10 @@ def _public(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "site": names_of(stays["site"], rows.sites, None),
-            "admitted": stays["admitted"]
-            .to_numpy()
-            .astype("datetime64[s]")
-            .astype("datetime64[ns]"),
-            "discharged": stays["discharged"]
-            .to_numpy()
-            .astype("datetime64[s]")
-            .astype("datetime64[ns]"),
+            **{
+                name: stays[name].to_numpy().astype("datetime64[s]").astype("datetime64[ns]")
+                for name in ("admitted", "discharged")
+            },
             "los": stays["los"].to_numpy(),
             "patient": pd.arrays.IntegerArray(serial.astype(np.int64) + 1, serial < 0),
             "origin": names_of(stays["origin"], rows.origins, None),

@@ -117,24 +117,18 @@ def shares_by_site(
     if not np.any(part):
         return []
     rows = pd.DataFrame({"part": np.asarray(part, dtype=float), "whole": np.asarray(whole)})
-    counted = rows["part"].mod(1).eq(0).all()
     totals = rows.groupby(np.broadcast_to(np.asarray(sites, dtype=object), len(rows))).sum()
-    overall = rows["part"].sum() / max(rows["whole"].sum(), 1e-9)
-    nameless = totals["part"].get("", 0) / max(rows["whole"].sum(), 1e-9)
+    everywhere = rows.sum()
     shares = (totals["part"] / totals["whole"]).drop("", errors="ignore").dropna()
-
-    def shown(part: float, whole: float) -> float:
-        """The share from a rounded count, so that it gives no small count back."""
-        return min(
-            (rounded_count(part) if counted else part) / max(whole, 1e-9), max(part / whole, 0.99)
-        )
-
+    overall = everywhere["part"] / max(everywhere["whole"], 1e-9)
+    totals.loc[totals.index == "", "whole"] = everywhere["whole"]
     if shares.between(overall / ALIKE_RATIO, overall * ALIKE_RATIO).all():
-        return [(None, "", shown(*rows.sum()))] if overall > least else []
-    own = [(str(s), f" at {s}", shown(*totals.loc[s])) for s in shares.index[shares > least]]
-    if nameless > least:
-        return [(None, "", shown(totals["part"][""], rows["whole"].sum())), *own]
-    return [*own]
+        totals = everywhere.to_frame("").T
+    exact = totals["part"] / totals["whole"]
+    # A share that is shown comes from a rounded count, so that it gives no small count back.
+    counts = totals["part"].map(rounded_count) if (rows["part"] % 1 == 0).all() else totals["part"]
+    shown = (counts / totals["whole"]).clip(upper=exact.clip(lower=0.99))[exact > least]
+    return [(str(s) or None, f" at {s}" if s else "", float(share)) for s, share in shown.items()]
 
 
 @dataclass

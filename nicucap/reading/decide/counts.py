@@ -19,7 +19,7 @@ from nicucap.reading.decide.headers import (
     usual_roles,
 )
 from nicucap.reading.decide.roles import MOST_ANSWERS, Roles, ask_for, naming, told_roles
-from nicucap.reading.decide.unused import keeping
+from nicucap.reading.decide.sample import keeping
 from nicucap.reading.questions import Answer, Question, QuestionsError
 from nicucap.reading.values.cells import encode
 from nicucap.reading.values.levels import standard_level

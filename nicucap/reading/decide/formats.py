@@ -18,7 +18,7 @@ from nicucap.reading.decide.headers import says, stated_unit
 from nicucap.reading.decide.saved import COUNT_SHAPES
 from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import NOTABLE_SHARE, Notes, layout_changed
-from nicucap.reading.questions import ask_which
+from nicucap.reading.questions import Answer, ask_which
 from nicucap.reading.values.cells import each, encode
 from nicucap.reading.values.dates import DAY
 from nicucap.reading.values.days import since_1970
@@ -74,22 +74,19 @@ def _prefers_lengths(table: Table, ratio: float, columns: Columns) -> bool:
 def _by_lengths_alone(table: Table, lengths: Lengths, reading: Reading, notes: Notes) -> Table:
     """The table with the unit of its stay column, and whether that counts both end days."""
     header, saved = table.headers["los"], table.layout
-    sources = {
-        "as stated": reading.stay_unit,
-        "as the header says": stated_unit(header),
-        "as saved": saved.stay_unit if saved.stay_unit != "days" else None,
-        "as the cells say": "days" if lengths.in_days.any() else None,
-        "assumed, as no unit is given": "days",
-    }
-    why, unit = next((why, unit) for why, unit in sources.items() if unit)
+    # A layout that was saved with days may only have assumed them.
+    told = (
+        reading.stay_unit or stated_unit(header) or (saved.stay_unit != "days" and saved.stay_unit)
+    )
+    unit = told or "days"
     plain = lengths.value[~lengths.in_days & ~np.isnan(lengths.value)]
-    if why.startswith("assumed") and len(plain) and np.median(plain) > LONGEST_TYPICAL_DAYS:
+    if not told and len(plain) and np.median(plain) > LONGEST_TYPICAL_DAYS:
         raise ask_which(
             f'The column "{header}" in {table.label} names no unit, and its typical value, '
             f"{np.median(plain):g}, is long for days.",
             *((f"It is in {u}", {"reading.stay_unit": u}) for u in ("hours", "minutes", "days")),
         )
-    notes.say("Length of stay", f"In {'its own units' if 'cells' in why else unit}, {why}")
+    notes.say("Length of stay", f"In {unit}" if told else "In days, unless a cell names its unit")
     choices = (reading.inclusive, saved.inclusive, says(header, r"\bincl"))
     if inclusive := next(choice for choice in choices if choice is not None):
         notes.say("Length of stay", "Counts both end days, so one day is taken off")
@@ -127,25 +124,18 @@ def _with_lengths(table: Table, columns: Columns, reading: Reading, notes: Notes
 
 
 def _ask_about_levels(table: Table, unknown: np.ndarray, scheme: LevelScheme) -> InputError:
-    """The error for levels of care that can't be read. It offers the numberings that would fit."""
-    codes = encode(table.cells["level"].filter(unknown))[1]
-    where = f'"{table.headers["level"]}" in {table.label}'
-    example = table.quote("level", int(unknown.argmax()))
-    numbers = each(table.cells["level"].filter(unknown), bare_number, str)
-    offers = [
+    """The stop for levels of care that can't be read. It offers the numberings that would fit."""
+    cells = table.cells["level"].filter(unknown)
+    numbers = each(cells, bare_number, str)
+    offers: list[Answer] = [
         (_NUMBERING_WORDS[name], {"reading.level_numbers": name})
         for name, known in NUMBERINGS.items()
         if np.isin(numbers, list(known)).mean() > 1 - NOTABLE_SHARE
     ]
-    if offers:
-        return ask_which(
-            f"The levels of care in {where} are bare numbers, as in {example}, and schemes count "
-            "both ways. For any other scheme, give each level's codes in `reading.level_codes`.",
-            *offers,
-        )
     return ask_which(
-        f"The levels of care in {where} are not recognized, as in {example}. Its codes are "
-        f"{listing(sorted(codes))}.",
+        f'The levels of care in "{table.headers["level"]}" in {table.label} are bare numbers, '
+        f"which schemes count both ways, or are not known: {listing(sorted(encode(cells)[1]))}.",
+        *offers,
         ("Fill in each level's codes", {"reading.level_codes": {n: [] for n in scheme.names}}),
     )
 

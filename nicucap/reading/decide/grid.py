@@ -27,8 +27,8 @@ few per cent of slips."""
 FILLED_SHARE = 0.3
 """A column holds dates, or numbers, if this share of its filled cells do. A judgement: low enough
 that a column with many bad cells is still chosen, and its faults reported."""
-MOST_CATEGORIES = 40
-"""A column with more values than this holds no categories. A judgement."""
+MOST_CATEGORIES = 150
+"""A column with more values than this holds no categories. A large hospital has as many wards."""
 
 _CLOCK = r"(?i)^(1899-12-3[01] )?([01]?\d|2[0-4])[:h][0-5]\d(:\d\d)? ?([ap]\.?m\.?)?$"
 _PERSONAL = (
@@ -140,8 +140,8 @@ class Grid:
         some = self.samples[header].unique().to_pylist()
         personal = says(header, _PERSONAL) and not re.match(HINTS["site"], header.lower())
         written = header in self.dated and not self.share(header, r"^\d+$")
-        small = self.share(header, r"^[<\d]\d?\d?([.,]\d+)?%?$") > AS_A_RULE
-        few = self.categories(header) and self.distinct[header] <= max(self.size / 50, 5)
+        small = self.share(header, r"^<?\d\d?([.,]\d+)?%?$") > 0.5
+        few = self.distinct[header] <= min(self.size / 10, 12)
         if personal or self.share(header, _TITLE) or not (written or small or few):
             some = some if self.is_clock(header) else []
         shown = ", ".join(f'"{text[:20]}"' for text in some[:3])

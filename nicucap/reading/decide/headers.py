@@ -54,7 +54,7 @@ _BETWEEN = "(?:of|for|at|in|de?)?"
 HINTS = {
     "admitted": r"adm|arriv|\bentr|\bin\b|start|begin|\bfrom\b|came|aufn|ingres",
     "discharged": r"disch|\bout\b|\bend|left|leav|exit|depart|\bto\b|until|entlass|sortie|alta",
-    "other_ends": r"death|died|deceas|\bdod\b|transfer",
+    "other_ends": r"death|died|deceas|expir|\bdod\b|transfer",
     "los": r"\blos\b|length|duration|\bdays\b|nights|hours|\bstay\b|dauer",
     "site": r"site|unit|hosp|ward|dep(t|artment)|locat|provider|facilit|cent(re|er)|access group",
     "patient": r"id\b|mrn|number|\bno\b|\bkey\b|\bref\b|patient|baby|nummer",

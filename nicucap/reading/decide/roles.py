@@ -95,7 +95,7 @@ def fits(role: str, grid: Grid, header: str) -> bool:
         row_number = says(header, "^id$") and distinct == grid.size
         return distinct > min(grid.size / 5, 10 + grid.size / 300) - 1 and not row_number
     if role == "event":
-        return len(grid.categories(header)) > 1 or 1 < distinct < 4
+        return 1 < distinct <= MOST_ANSWERS * 2
     return role not in COUNT_ROLES or grid.is_numeric(header)
 
 

@@ -8,7 +8,7 @@ import nicucap as nc
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.load import load_parameters
-from nicucap.reading.check import check_census
+from nicucap.reading.check import run_check
 from nicucap.reading.verify import slips
 
 DATES = pd.date_range("2023-01-01", periods=90)
@@ -159,7 +159,7 @@ def test_returns_that_stop_are_doubted(rows, read):
 @pytest.mark.slow
 def test_check_of_the_english_returns(shared):
     params = load_parameters(None, census=[shared / "data" / "nhs_neonatal_census.csv"])
-    summary = json.loads(check_census(params, as_json=True))
+    summary = json.loads(run_check(params, as_json=True))
     assert len(summary["sites"]) == 62
     assert sum(site["days"] + site["set_aside"] for site in summary["sites"]) == 17_604
-    assert "No return that day" in check_census(params, as_json=False)
+    assert "No return that day" in run_check(params, as_json=False)
