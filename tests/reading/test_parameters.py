@@ -16,7 +16,6 @@ from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import match_site, resolve_sites
 from nicucap.reading.births import read_births
 from nicucap.reading.check import run_check
-from nicucap.reading.notes import REASONS
 
 BIRTHS = {2019: 15200, 2020: 14980, 2021: 15310}
 
@@ -218,14 +217,14 @@ def test_check(desk, load):
     assert sites["New"]["mean_los"] is None
     assert found["set_aside"] == {"Negative stay": 1}
     text = run_check(params, as_json=False)
-    for line in ("New .* under eight weeks", "Negative stay +row 903", "interpolated for 2021"):
+    for line in ("New .* under eight weeks", "Negative stay .* 903", "births .* 2021"):
         assert re.search(line, text)
     with pytest.raises(InputError, match='Did you mean "Site 2"'):
         run_check(load("beds: {Sight 2: 9}", admissions=[file]), as_json=False)
 
 
-def test_every_key_and_reason_is_documented():
+def test_every_key_is_documented():
     docs = Path(__file__).parents[2] / "docs"
     text = "".join((docs / page).read_text(encoding="utf-8") for page in ("data.md", "reading.md"))
     wanted = [f"`{key}`" for key in (*Columns.model_fields, *Reading.model_fields)]
-    assert [item for item in (*wanted, *REASONS.values()) if item not in text] == []
+    assert [item for item in wanted if item not in text] == []

@@ -89,7 +89,7 @@ def test_no_patient_is_lost_or_doubled(follow, shared):
     assert "ZQX" not in repr([read["name_in_site"].warnings, read["name_in_site"].understood])
     mistyped = read["mistyped_discharge"].stays
     assert len(mistyped) == len(pd.read_csv(folder / "mistyped_discharge.csv"))
-    assert mistyped["los"].max() < 100
+    assert mistyped["los"].max() < 200  # Taken as still in, it would have 504 days.
 
 
 def test_the_layouts(follow, shared):

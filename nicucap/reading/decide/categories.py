@@ -101,7 +101,8 @@ def _may_be_sites(rows: Sample, header: str) -> bool:
         return False
     names = grid.share(header, r"^\d") == 0 and not _is_flag(grid, header)
     codes = grid.share(header, r"^\d{3,}$") > AS_A_RULE and grid.distinct[header] <= 20
-    likely = says(header, HINTS["site"]) or (not rows.sites and (names or codes))
+    a_kind = says(header, r"status|type|categor|class|group|method|\bmode\b|result|level|band")
+    likely = says(header, HINTS["site"]) or (not (rows.sites or a_kind) and (names or codes))
     return likely and grid.distinct[header] <= grid.size / 10 and len(grid.samples[header]) > 0
 
 

@@ -18,7 +18,14 @@ from nicucap.reading.decide.headers import (
     split_count_header,
     usual_roles,
 )
-from nicucap.reading.decide.roles import MOST_ANSWERS, Roles, ask_for, naming, told_roles
+from nicucap.reading.decide.roles import (
+    MOST_ANSWERS,
+    Roles,
+    ask_for,
+    naming,
+    told_roles,
+    usual_columns,
+)
 from nicucap.reading.decide.sample import keeping
 from nicucap.reading.questions import Answer, Question, QuestionsError
 from nicucap.reading.values.cells import encode
@@ -81,15 +88,19 @@ def _ask_about_repeats(grid: Grid, roles: Roles) -> None:
         raise QuestionsError(questions)
 
 
-def _ask_for_patients(grid: Grid, roles: Roles) -> Question:
-    """The question for a census in which no usual header gives the patients."""
-    every = _counted(grid, roles)
-    said = [header for header in every if counts_what(header) == "occupied"]
+def _refuse_averages(grid: Grid, roles: Roles) -> None:
+    """Stop if the only columns that speak of patients are averages. So is a percentage of them."""
+    said = [header for header in _counted(grid, roles) if counts_what(header) == "occupied"]
     if said and all(says(header, r"average|\bmean\b|\bavg") for header in said):
         raise OtherTableError(
             f'"{said[0]}" in {grid.label} holds averages, not daily counts. An average hides the '
             "busy days for which beds are planned. Ask for the count on each day."
         )
+
+
+def _ask_for_patients(grid: Grid, roles: Roles) -> Question:
+    """The question for a census in which no usual header gives the patients."""
+    every = _counted(grid, roles)
     if not every:
         stays = any("admitted" in usual_roles(header) for header in grid.cells)
         other = " If its rows are stays, give it with --admissions." if stays else ""
@@ -154,6 +165,21 @@ def _is_plainly_a_count(grid: Grid, roles: Roles) -> bool:
     return bool(within and np.mean(steps == 1) > AS_A_RULE and np.nanmax(beds) < 70)
 
 
+def _believed(grid: Grid, roles: Roles, columns: CensusColumns) -> Roles:
+    """The roles that are needed, without any that a usual header gave and the others contradict."""
+    roles = dict(roles)
+    vague = says(roles.get("occupied", ""), "occupancy") and not _is_plainly_a_count(grid, roles)
+    if not columns.occupied and (columns.percent or vague):
+        roles.pop("occupied", None)
+    if "available" in roles and "occupied" in roles and not columns.available:
+        usual = usual_columns("available", grid, {})
+        beds = [header for header in usual if not _is_empty_beds(grid, roles, header)]
+        roles.pop("available")
+        roles |= {"available": beds[0]} if beds and not columns.free else {}
+    needless = {"percent": "occupied", "free": "available"}
+    return {role: header for role, header in roles.items() if needless.get(role) not in roles}
+
+
 def describe_counts(grid: Grid, columns: CensusColumns) -> Layout:
     """The layout of a census's table."""
     roles, rivals = told_roles(grid, columns)
@@ -162,35 +188,21 @@ def describe_counts(grid: Grid, columns: CensusColumns) -> Layout:
     shape = "dates_across" if grid.turned else grid.reading.shape
     if shape == "sites_across" or shape == "dates_across":
         return _across(grid, shape, roles)
-    if columns.percent and not columns.occupied:
-        roles.pop("occupied", None)
-    if says(roles.get("occupied", ""), "occupancy") and not columns.occupied:
-        roles = roles if _is_plainly_a_count(grid, roles) else _without(roles, "occupied")
-    if "occupied" in roles:
-        roles.pop("percent", None)
+    roles = _believed(grid, roles, columns)
     if "available" in rivals and "occupied" in roles:
-        offered = [keys[f"{GROUP}.available"] for _, keys in rivals["available"].answers]
-        if len(beds := [h for h in offered if not _is_empty_beds(grid, roles, h)]) == 1:
-            roles["available"], rivals = beds[0], _without(rivals, "available")
-    if "available" in roles and not columns.available:
-        empty = "occupied" in roles and _is_empty_beds(grid, roles, roles["available"])
-        roles = _without(roles, "available") if empty or columns.free else roles
-    if "available" in roles:
-        roles.pop("free", None)
+        usual = usual_columns("available", grid, {})
+        if sum(not _is_empty_beds(grid, roles, header) for header in usual) < 2:
+            del rivals["available"]
     if questions := [question for role, question in rivals.items() if role in roles]:
         raise QuestionsError(questions)
     _ask_about_repeats(grid, roles)
+    if "occupied" not in roles:
+        _refuse_averages(grid, roles)
     if not roles.keys() & {"occupied", "percent"}:
         raise QuestionsError([_ask_for_patients(grid, roles)])
     if "percent" in roles and "available" not in roles:
-        if any(says(header, r"average|\bmean\b|\bavg") for header in grid.free(roles)):
-            _ask_for_patients(grid, roles)  # It refuses averages, which a percentage is of too.
         raise QuestionsError([ask_for(grid, roles, GROUP, "available")])
     return grid.layout("counts", roles)
-
-
-def _without(group: dict, key: str) -> dict:
-    return {name: value for name, value in group.items() if name != key}
 
 
 def _ask_about_beds(grid: Grid, roles: Roles, unused: Sequence[str]) -> list[Question]:

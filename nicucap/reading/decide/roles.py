@@ -139,8 +139,8 @@ def usual_columns(role: str, grid: Grid, taken: Mapping[str, str]) -> list[str]:
 
 def naming(group: str, role: str, headers: Iterable[str]) -> list[Answer]:
     """The answers that give a role to one of some columns."""
-    key, what = f"{group}.{role}", ROLE_WORDS[role]
-    return [(f'"{header}" is the {what}', {key: header}) for header in headers][:MOST_ANSWERS]
+    key, what, first = f"{group}.{role}", ROLE_WORDS[role], list(headers)[:MOST_ANSWERS]
+    return [(f'"{header}" is the {what}', {key: header}) for header in first]
 
 
 def told_roles(grid: Grid, columns: Columns | CensusColumns) -> tuple[Roles, dict[str, Question]]:

@@ -10,7 +10,7 @@ from nicucap.parameters.extract import EventCodes, Layout, Shape
 from nicucap.reading.decide.events import event_codes, plain_codes
 from nicucap.reading.decide.grid import Grid
 from nicucap.reading.decide.headers import hinted_roles, says, usual_roles
-from nicucap.reading.decide.roles import Roles, ask_for, fits, told_roles, usual_columns
+from nicucap.reading.decide.roles import ROLES, Roles, ask_for, fits, told_roles, usual_columns
 from nicucap.reading.decide.table import DATE_ROLES
 from nicucap.reading.questions import Answer, Question, QuestionsError
 from nicucap.reading.values.cells import OPEN_WORDS, encode, is_among
@@ -27,8 +27,7 @@ SHAPES = {
 _ANY_SHAPE = ("site", "patient", "stay_id", "origin", "transfer_reason", *MEASURES)
 _DAY = (*_ANY_SHAPE, "care_date", "level")
 _EVENT = (*_ANY_SHAPE, "event", "event_date", "event_time")
-_STAY = (*_ANY_SHAPE, "admitted", "discharged", "admitted_time", "discharged_time", "los")
-_STAY += ("level", "event", "return_period")  # type: ignore[assignment]
+_STAY = tuple(role for role in ROLES if role not in ("care_date", "event_date", "event_time"))
 
 
 def shape_answers(*shapes: str) -> list[Answer]:
@@ -173,7 +172,9 @@ def describe_stays(grid: Grid, only_days: bool) -> list[Layout]:
     roles = {role: header for role, header in roles.items() if role in wanted}
     counted = _day_counts(grid, roles) if not has_days and is_stays else {}
 
-    needed = [("admitted",), ("discharged", "los")] if is_stays else [(own_date,)]
+    needed: list[tuple[str, ...]] = (
+        [("admitted",), ("discharged", "los")] if is_stays else [(own_date,)]
+    )
     needed += [("event",)] * (shape == "events")
     needed += [("patient", "stay_id")] * (has_days or not is_stays)
     if not is_stays and own_date not in roles:

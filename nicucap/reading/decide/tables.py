@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,8 +32,8 @@ from nicucap.reading.values.levels import USUAL_LEVELS, LevelScheme
 MOST_DESCRIBED = 60
 """The most columns of one table that a stop lists."""
 
-Source = Path | str | pd.DataFrame
-Sources = Source | Sequence[Source]
+Source: TypeAlias = Path | str | pd.DataFrame
+Sources: TypeAlias = Source | Sequence[Source]
 """A file or a DataFrame, or several."""
 
 _SHAPE_WORDS = SHAPES | {

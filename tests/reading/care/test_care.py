@@ -153,9 +153,7 @@ def test_headers_of_common_exports(cohort):
 
 
 def test_bare_numbers_and_unknown_schemes_stop(cohort):
-    with pytest.raises(
-        InputError, match="(?s)level_numbers: bapm.*level_numbers: us"
-    ):
+    with pytest.raises(InputError, match="(?s)level_numbers: bapm.*level_numbers: us"):
         cohort.read(cohort.days.rename(columns={"bapm2011": "care_level"}))
     with pytest.raises(InputError, match=r"(?s)A,\s+B,\s+C.*level_codes"):
         cohort.read(cohort.days.replace({"bapm2011": {1: "A", 2: "B", 3: "C"}}))

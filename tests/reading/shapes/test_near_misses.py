@@ -102,3 +102,38 @@ def test_small_counts_left_blank_are_a_doubt_but_missed_returns_are_not(hospital
     [doubt] = own.read(own.census.assign(occupied=counts.mask(small)), True).doubts
     assert "left blank" in doubt.brief and doubt.reach > 0.1
     assert own.read(own.census.assign(occupied=counts.mask(missed)), True).doubts == ()
+
+
+def other_counts(own):
+    """Tables in which no header, or the wrong one, seems to give the patients or the beds."""
+    census, rng = own.census.assign(beds=own.census["beds"] + 20), own.rng
+    own.census, count, beds = census, census["occupied"], census["beds"]
+    some, base = rng.binomial(count, 0.4), census[["site", "day"]]
+    rows = {"Occupied": count, "Vacant": beds - count, "Closed": 0 * count}
+    return {
+        "machines": base.assign(
+            nicu_cots=beds, preterm=some, term=count - some, cpap_in_use=some // 2
+        ),
+        "empty": base.assign(census=count, available=beds - count, cot_base=beds),
+        "other wards": base.assign(ward_patients=3 * count + some, nicu_patients=count, beds=beds),
+        "run together": base.assign(LitsOuverts=beds, LitsOcc=count, LitsLibres=beds - count),
+        "a part": base.assign(babies=some, beds=beds, all_babies=count),
+        "measures": pd.concat(base.assign(Metric=name, Value=n) for name, n in rows.items()),
+        "shifts": pd.concat(
+            [census.assign(Shift="Night"), census.assign(Shift="Day", occupied=some)]
+        ),
+    }
+
+
+@pytest.mark.parametrize(
+    "kind", ["machines", "empty", "other wards", "run together", "a part", "measures", "shifts"]
+)
+def test_a_census_whose_meaning_is_not_plain_is_asked_about(hospital, kind):
+    own = hospital()
+    assert own.settle(other_counts(own)[kind], census=True)
+
+
+def test_averages_are_refused_as_averages(hospital):
+    own = hospital()
+    table = own.census.rename(columns={"occupied": "Mean daily census"})
+    assert "averages" in own.offers(table.assign(**{"% occupied": 70.5}), True)[1]

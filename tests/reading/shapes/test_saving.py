@@ -1,9 +1,12 @@
 """`nicucap check --save`, and next year's extract."""
 
+import json
+
 import pandas as pd
 import pytest
 import yaml
 
+from nicucap.cli.commands import main
 from nicucap.core.errors import InputError
 from nicucap.parameters.load import load_parameters
 from nicucap.reading.census import read_census
@@ -126,3 +129,53 @@ def test_a_layout_that_was_edited_badly_is_explained(hospital):
     file.write_text(file.read_text("utf-8").replace("admitted: admitted", "origin: id"), "utf-8")
     with pytest.raises(InputError, match="need admitted"):
         read(file)
+
+
+RELEASED = {
+    "admissions": """
+        shape: events
+        columns: {event: Zork, event_date: Blip, stay_id: Quux, site: Provider}
+        event_codes: {admitted: admitted, discharged: discharged}
+        unused: Status""",
+    "census": """
+        shape: counts
+        columns: {date: Blip, site: Provider, occupied: IC + Rest, available: Quux}
+        unused: Status""",
+}
+"""Layouts as 0.3.0 saved them, from guesses that are no longer made."""
+
+
+@pytest.mark.parametrize("key", RELEASED)
+def test_a_layout_that_was_guessed_by_an_earlier_release_asks_nothing(hospital, key):
+    own = hospital()
+    if key == "census":
+        table = own.census.assign(IC=own.census["occupied"] // 3).eval("Rest = occupied - IC")
+        table = table.drop(columns="occupied")
+    else:
+        table = own.stays.melt(["id", "site"], var_name="Zork", value_name="day").dropna()
+    table = table.rename(columns={"day": "Blip", "site": "Provider", "id": "Quux", "beds": "Quux"})
+    own.write(table.assign(Status="Done"))
+    file = own.folder / "params.yml"
+    file.write_text(f"{key}: export.csv\nreading:\n  layouts:\n      -{RELEASED[key]}", "utf-8")
+    own.check(read(file))
+
+
+@pytest.mark.slow
+def test_check_saves_the_likely_answers_and_then_the_layout_and_lists_the_reasons(hospital, capsys):
+    own = hospital()
+    table = own.stays.rename(columns={"admitted": "Came in at"}).assign(State="Done")
+    table["Transfer reason"] = ["No cot"] * 3 + ["Surgery"] * 2 + [""] * (len(table) - 5)
+    own.write(pd.concat([table, table[:20].assign(State="Cancelled")]))
+    file = own.folder / "params.yml"
+    file.write_text("admissions: export.csv  # ours\n", "utf-8")
+    for status in (2, 0):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main(["check", str(file), "--save", "--json"])
+        assert ended.value.code == status
+    assert json.loads(capsys.readouterr().out)["transfer_reasons"] == [
+        {"reason": "No cot", "stays": 3, "read_as": "capacity"},
+        {"reason": "Surgery", "stays": 2, "read_as": "clinical"},
+    ]
+    assert load_parameters(file).reading.layouts and "# ours" in file.read_text("utf-8")
+    own.check(read(file))
