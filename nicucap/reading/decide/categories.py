@@ -29,6 +29,10 @@ _A_STAY = (
 )
 _NO = r"(?i)^(0(\.0)?|n|no|f|false|)$"
 _YES = r"(?i)^(1(\.0)?|y|yes|t|true)$"
+_IN_THE_UNIT = (
+    r"^((is|in|on|admitted to) )?([np]?icu|itu|nnu|unit|neonatal|(critical|intensive) care)"
+    r"( (flag|yn|ind|unit|stay|patient|admission))?$"
+)
 _FLAGS = ("y|n|yes|no", "t|f|true|false", "m|f|u|male|female", "0|1")
 _ELSEWHERE = (
     r"(?i)\b(wards?|ed|er|or|a&e|pnw|pacu|floor)\b|emergenc|theat|post.?(natal|partum)|labou?r|"
@@ -100,10 +104,11 @@ def _may_be_sites(rows: Sample, header: str) -> bool:
     if is_spare(header) or levels or grid.share(header, r"(?i)^(dr|prof)\b\.? \S+$") > 0.5:
         return False
     names = grid.share(header, r"^\d") == 0 and not _is_flag(grid, header)
-    codes = grid.share(header, r"^\d{3,}$") > AS_A_RULE and grid.distinct[header] <= 20
+    codes = grid.share(header, r"^\d{3,}$") > AS_A_RULE and grid.distinct(header) <= 20
     a_kind = says(header, r"status|type|categor|class|group|method|\bmode\b|result|level|band")
-    likely = says(header, HINTS["site"]) or (not (rows.sites or a_kind) and (names or codes))
-    return likely and grid.distinct[header] <= grid.size / 10 and len(grid.samples[header]) > 0
+    place = says(header, rf"({HINTS['site']})\w*( (name|code|id|cd|no|number|desc\w*))?$")
+    likely = place or (not (rows.sites or a_kind) and (names or codes))
+    return likely and grid.distinct(header) <= grid.size / 10 and len(grid.samples[header]) > 0
 
 
 def _which_rows(rows: Sample, header: str) -> Question | None:
@@ -112,7 +117,7 @@ def _which_rows(rows: Sample, header: str) -> Question | None:
     where, has_ours = keeping(grid, header)
     site = naming("columns", "site", [header]) * _may_be_sites(rows, header)
     if _is_flag(grid, header) and not site:
-        if not says(header, f"{THE_UNIT}|unit") or says(header, "readm|prev|prior"):
+        if not says(header, _IN_THE_UNIT):
             return None
         ours = keeping(grid, header, _YES)[0]
         return rows.ask(header, "it may say which rows are the unit's", *ours, likely=False)

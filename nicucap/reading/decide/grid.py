@@ -1,9 +1,9 @@
 """A sheet's columns by header, with what can be said of each from its cells alone."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -97,9 +97,10 @@ class Grid:
         return {header: sample(cells) for header, cells in self.cells.items()}
 
     @cached_property
-    def distinct(self) -> dict[str, int]:
-        """How many different cells each column has."""
-        return {header: pc.count_distinct(cells).as_py() for header, cells in self.cells.items()}
+    def distinct(self) -> Callable[[str], int]:
+        """How many different cells a column has. Each is counted once, when first asked for."""
+        cells = self.cells
+        return cache(lambda header: pc.count_distinct(cells[header]).as_py())
 
     @cached_property
     def dated(self) -> list[str]:
@@ -116,7 +117,7 @@ class Grid:
     def is_clock(self, header: str) -> bool:
         """Whether a column holds times of day, such as 14:30 or 1430, and no dates."""
         digits = self.share(header, r"^([01]?\d|2[0-3])[0-5]\d$") > 0.98
-        return self.share(header, _CLOCK) > AS_A_RULE or (digits and self.distinct[header] > 60)
+        return self.share(header, _CLOCK) > AS_A_RULE or (digits and self.distinct(header) > 60)
 
     def is_numeric(self, header: str) -> bool:
         """Whether a column holds counts, if only suppressed ones, or percentages."""
@@ -130,7 +131,7 @@ class Grid:
 
     def categories(self, header: str) -> list[str]:
         """A column's values, the commonest first; none if it has too many to be categories."""
-        if self.distinct[header] > min(MOST_CATEGORIES, self.size / 5) or header in self.dated:
+        if self.distinct(header) > min(MOST_CATEGORIES, self.size / 5) or header in self.dated:
             return []
         counts = self.cells[header].value_counts().to_pylist()
         return [own["values"] for own in sorted(counts, key=lambda own: -own["counts"])]
@@ -141,11 +142,11 @@ class Grid:
         personal = says(header, _PERSONAL) and not re.match(HINTS["site"], header.lower())
         written = header in self.dated and not self.share(header, r"^\d+$")
         small = self.share(header, r"^<?\d\d?([.,]\d+)?%?$") > 0.5
-        few = self.distinct[header] <= min(self.size / 10, 12)
+        few = self.distinct(header) <= min(self.size / 10, 12)
         if personal or self.share(header, _TITLE) or not (written or small or few):
             some = some if self.is_clock(header) else []
         shown = ", ".join(f'"{text[:20]}"' for text in some[:3])
-        return shown or f"({self.distinct[header]:,} different)"
+        return shown or f"({self.distinct(header):,} different)"
 
     @cached_property
     def _order(self) -> str:

@@ -56,7 +56,7 @@ def _dates_in_parts(grid: Grid) -> list[tuple[str, str]]:
     return [
         ("date", PLUS.join(own[p] for p in DATE_PARTS[: 5 if "hour" in own else 3] if p in own))
         for own in stems.values()
-        if own.keys() >= {"year", "month", "day"} and grid.distinct[own["day"]] > 7
+        if own.keys() >= {"year", "month", "day"} and grid.distinct(own["day"]) > 7
     ]
 
 

@@ -78,7 +78,7 @@ def stated_headers(columns: Columns | CensusColumns) -> list[tuple[str, str]]:
 
 def fits(role: str, grid: Grid, header: str) -> bool:
     """Whether a column's values agree with a role."""
-    some, distinct = grid.samples[header], grid.distinct[header]
+    some = grid.samples[header]
     if role in _DATES or not len(some):
         return role in _DATES and header in grid.dated
     if role.endswith("time"):
@@ -88,6 +88,7 @@ def fits(role: str, grid: Grid, header: str) -> bool:
         return bool(np.isfinite(read_lengths(some).value).mean() > FILLED_SHARE)
     if role in MEASURES:
         return bool(np.isfinite(read_measure(role, some, header)).mean() > 0.5)
+    distinct = grid.distinct(header)
     if role == "site":
         flag = grid.share(header, "(?i)^(yes|no|true|false)$") > 0.98
         return distinct <= max(grid.size / 2, 50) and not flag
@@ -126,7 +127,7 @@ def usual_columns(role: str, grid: Grid, taken: Mapping[str, str]) -> list[str]:
     if len(found) < 2:
         return found
     if role == "site":
-        found = [header for header in found if grid.distinct[header] > 1] or found[:1]
+        found = [header for header in found if grid.distinct(header) > 1] or found[:1]
 
     def detail(header: str) -> tuple[float, ...]:
         filled = pc.sum(pc.not_equal(grid.cells[header], "")).as_py()

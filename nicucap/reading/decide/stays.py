@@ -77,7 +77,7 @@ def _ask_shape(grid: Grid, roles: Roles) -> None:
     ids += [
         h for h in grid.free(roles) if "patient" in hinted_roles(h) and fits("patient", grid, h)
     ]
-    rows_each = grid.size / grid.distinct[ids[0]] if ids else 1
+    rows_each = grid.size / grid.distinct(ids[0]) if ids else 1
     if grid.dated and (rows_each > 1.5 or (len(grid.dated) == 1 and grid.size > 50 and not ids)):
         order = ["care_days", "midnights"]
         order.insert(2 * (rows_each > 3.5), "events")
@@ -123,7 +123,7 @@ def _stays_layout(grid: Grid, shape: Shape, roles: Roles, counted: dict[str, int
     unsure = {
         "event": not (columns.event or (codes and _has_closing_rows(grid, roles, codes))),
         "return_period": shape != "returns",
-        "level": "level" in roles and not columns.level and grid.distinct[roles["level"]] < 2,
+        "level": "level" in roles and not columns.level and grid.distinct(roles["level"]) < 2,
     }
     roles = {role: header for role, header in roles.items() if not unsure.get(role)}
     ends = [header for name in columns.other_ends if (header := grid.find(name))]

@@ -117,7 +117,7 @@ def _described(grid: Grid, given: Given) -> str:
         known = COUNT_ROLES if given.counts else [*ROLES, "other_ends"]
         hinted = [counts_what(header)] if given.counts else hinted_roles(header)
         usual = [role for role in known if role in usual_roles(header) and fits(role, grid, header)]
-        roles = usual or [role for role in known if role in hinted and fits(role, grid, header)]
+        roles = usual[:1] or [role for role in known if role in hinted and fits(role, grid, header)]
         rows.append((header[:40], grid.examples(header), ", ".join(stated.get(header, roles)[:2])))
     return "\n  ".join([f"The columns of {grid.label}:", *map(str.rstrip, aligned(rows))])
 

@@ -41,7 +41,7 @@ def _date_in_stays(rows: Sample, header: str, dated: Collection[str]) -> Questio
     instead = np.isnan(end) & (own >= start)
     ends = says(header, HINTS["other_ends"]) and (inside | instead).any()
     alone = instead.sum() >= max(FEWEST_ROWS, known.sum() / 2)
-    if grid.distinct[header] < 3 or not (ends or alone or later.sum() >= max(3, known.sum() / 5)):
+    if grid.distinct(header) < 3 or not (ends or alone or later.sum() >= max(3, known.sum() / 5)):
         return None
     key = "other_ends" if "discharged" in rows.roles else "discharged"
     ending: Answer = (
@@ -105,14 +105,14 @@ def _unnamed_id(rows: Sample, unused: Collection[str]) -> Question | None:
     """The columns under which rows repeat or carry on from each other, in a table with no id."""
     grid, found = rows.grid, []
     for header in unused:
-        many = grid.size / 10 < grid.distinct[header] < grid.size and header not in grid.dated
+        many = grid.size / 10 < grid.distinct(header) < grid.size and header not in grid.dated
         if many and not says(header, r"mother|matern|family|weight|\blos\b|days|time"):
             pairs = rows.following(header)
             details = np.isnan(rows.start[pairs["other"]])
             new = (pairs["joined"] | details).sum() - len(rows.joined)
             if new >= max(FEWEST_ROWS, NOTABLE_SHARE * grid.size, len(pairs) / 3):
                 found.append(header)
-    found.sort(key=lambda header: ("patient" not in hinted_roles(header), -grid.distinct[header]))
+    found.sort(key=lambda header: ("patient" not in hinted_roles(header), -grid.distinct(header)))
     if not found:
         return None
     return Question(
@@ -131,7 +131,7 @@ def _repeated_stays(rows: Sample, unused: Collection[str]) -> Question | None:
     again = not has_id and open_stays_come_again(grid, roles)
     for header in (h for h in unused if says(h, "period|month|return|report|file") and not has_id):
         periods = pd.Series(encode(grid.cells[header])[0]).groupby(rows.start).transform("nunique")
-        if grid.distinct[header] < grid.size / 3 and (periods > 1).mean() > 0.1:
+        if grid.distinct(header) < grid.size / 3 and (periods > 1).mean() > 0.1:
             keys: dict[str, Any] = {"reading.shape": "returns", "columns.return_period": header}
             stacked: Answer = (shape_answers("returns")[0][0], keys)
             return rows.ask(header, "a stay may come again in each", stacked, likely=again)
@@ -181,7 +181,7 @@ def unused_questions(
         questions.append(_repeated_stays(rows, unused))
     if is_stays and "patient" not in roles:
         questions.append(_unnamed_id(rows, unused))
-    for header in (header for header in unused if whole.distinct[header] > 1):
+    for header in (header for header in unused if whole.distinct(header) > 1):
         question = cancelled(rows, whole, header)
         if header in grid.dated:
             ask = header in dated and is_stays
