@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 import shutil
 import time
 from datetime import UTC, datetime
@@ -34,6 +35,8 @@ from nicucap.workspace.git import set_up_filter
 from nicucap.workspace.releases import UNSETTLED, refuse_older
 
 _LIBRARIES = ("lifelines", "numpy", "pandas", "papermill", "scipy", "seaborn", "statsmodels")
+_LINK_BACK = re.compile(rb'(<a href=")report\.html(">[^<]*</a>)')
+"""The what-if page's link to the report, which must lead to one that was made."""
 
 
 def run_report(request: Request) -> None:
@@ -109,6 +112,10 @@ def _outputs(request: Request, pipeline: Pipeline) -> tuple[dict[str, bytes], st
     )
     for warning in rendered.warnings:
         warn(warning)
+    if "explore.html" in files and "report.html" not in rendered.files:
+        made = [name for name in ("report.pdf", "report.docx") if name in rendered.files]
+        link = rb"\1" + made[0].encode() + rb"\2" if made else b""
+        files["explore.html"] = _LINK_BACK.sub(link, files["explore.html"])
     files |= {name: path.read_bytes() for name, path in rendered.files.items()}
     files["run.json"] = (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode()
     return files, key

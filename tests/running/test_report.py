@@ -201,3 +201,14 @@ def test_the_parameters_may_name_a_site_that_is_later_dropped(desk):
     desk.add_notebook("01_z_fewer", "stage.set_sites(['007'])")
     desk.report()
     assert desk.read("results/total.csv").splitlines()[1] == "14,{'North': 4}"
+
+
+@pytest.mark.parametrize("format", ["html", "pdf", "none"])
+def test_the_what_if_page_links_only_to_a_report_that_was_made(desk, monkeypatch, format):
+    made = {} if format == "none" else {f"report.{format}": desk.out / "run.json"}
+    monkeypatch.setattr("nicucap.running.report.render_report", lambda *_, **__: Rendered(made, []))
+    desk.add_notebook(
+        "07_page", """stage.share("explore.html", '<a href="report.html">Back</a>')"""
+    )
+    desk.report()
+    assert desk.read("explore.html") == "".join(f'<a href="{name}">Back</a>' for name in made)

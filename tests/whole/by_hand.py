@@ -61,7 +61,7 @@ def words(block):
 def _run(path, values, shown, explore, edits):
     variables, part = {}, "front"
 
-    def show(*blocks):
+    def show(*blocks, site=None):
         for block in blocks:
             if isinstance(block, list | tuple):
                 show(*block)
