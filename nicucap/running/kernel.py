@@ -122,7 +122,7 @@ class Kernel(KernelManager):
         cell, error = errors[0] if errors else (cells[-1], {})
         number = cell.metadata.get("nicucap", {}).get("number", 1)
         where = f"{notebook.path.name}, cell {number}" + (f", for {job.site}" if job.site else "")
-        if error.get("ename") == "InputError":
+        if "".join(error.get("traceback", [])).startswith("InputError: "):
             return InputError(f"{error['evalue']}\n(In {where}.)")
         if f"[Errno {errno.ENOSPC}]" in error.get("evalue", ""):
             return OSError(errno.ENOSPC, error["evalue"], where)

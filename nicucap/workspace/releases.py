@@ -97,13 +97,11 @@ def known_releases() -> dict[str, Release]:
 def as_shipped(root: Path, path: Path) -> bool:
     """Whether a workspace's notebook is one of this release's, unedited."""
     name = path.relative_to(root).as_posix()
-    if root == bundled() and __version__ in known_releases():
-        return fingerprints_of(path) == [
-            *known_releases()[__version__].cells.get(name, {}).values()
-        ]
-    return (bundled() / name).exists() and fingerprints_of(path) == fingerprints_of(
-        bundled() / name
-    )
+    if root == bundled():
+        shipped = list(known_releases()[__version__].cells.get(name, {}).values())
+    else:
+        shipped = fingerprints_of(bundled() / name) if (bundled() / name).exists() else []
+    return fingerprints_of(path) == shipped
 
 
 def release_of(root: Path) -> Release:

@@ -52,6 +52,7 @@ def test_a_failed_cell_is_named_and_ends_the_other_sites(desk, kernels):
         ("import sys\nsys.exit()", 1, "SystemExit"),
         ("import os\nos._exit(1)", 1, "The kernel died"),
         ("stage.load('nede')", 2, 'No earlier notebook has saved "nede"'),
+        ("import nicucap\nclass Ask(nicucap.InputError): ...\nraise Ask('Which?')", 2, "Which?"),
         (f"raise OSError({errno.ENOSPC}, 'No room')", 1, "the disk is full"),
     ],
 )

@@ -39,7 +39,9 @@ def test_the_report_and_the_board_paper_keep_to_their_lengths(example):
 def test_the_options_the_steps_and_the_plan_agree(example):
     chosen = example.result("options").query("chosen").iloc[0]
     steps, plans = example.result("phasing"), example.result("plan")
-    assert chosen["beds"] == plans["needed"].sum() == plans["today"].sum() + steps["beds"].sum()
+    assert chosen["beds"] == plans["today"].sum() + steps["beds"].sum()
+    # The example's demand grows, and its options are sized for the year in which they open.
+    assert chosen["beds"] >= plans["needed"].sum()
     for column in ("away", "capital", "running_cost"):
         assert steps[column].iloc[-1] == pytest.approx(chosen[column])
 
@@ -76,8 +78,8 @@ def test_nothing_shared_holds_a_patient_or_a_path(example):
     assert f"{bundled()}" not in example.shared_text
 
 
-def test_the_workbook_has_the_yearly_table_as_numbers(example):
-    assert ("Site 2", 823, 1094, 1158, 1039, 989, 996, 954, 990) in example.rows_of(
+def test_the_workbook_has_the_yearly_table_as_numbers_rounded_to_five(example):
+    assert ("Site 2", 825, 1095, 1160, 1040, 990, 995, 955, 990) in example.rows_of(
         "Admissions by site and year"
     )
 
