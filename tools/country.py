@@ -38,7 +38,8 @@ def write_country(folder: Path, sites: int) -> None:
     given = yaml.safe_load((folder / "example.yml").read_bytes())
     census = stays.groupby("site")["days"].sum() / len(DAYS)
     networks = [names[at : at + SITES_A_NETWORK] for at in range(0, sites, SITES_A_NETWORK)]
-    params = {key: given[key] for key in ("births", "report", "words")} | {
+    params = {key: given[key] for key in ("births", "words")} | {
+        "report": given["report"] | {"by": [], "synthetic": True},
         "admissions": "country.csv",
         "beds": {name: int(census[name] * random.uniform(1, 1.5)) + 2 for name in names},
         "network": {"groups": {f"Network {n}": group for n, group in enumerate(networks, 1)}},
