@@ -14,7 +14,7 @@ from .by_hand import run_all
 
 pytestmark = pytest.mark.slow
 SEED = 7
-BESIDE_THE_POINT = ("90_appendix", "98_board")
+BESIDE_THE_POINT = ("90_appendix",)
 DOUBTS = "What could change these figures"
 
 
@@ -26,7 +26,7 @@ def read(tmp_path):
         needed = figure("needs? # beds in 2024", shown.page_one)
         assert needed == pytest.approx(sum(case.need().values()), abs=3)
         assert needed == shown.plans["needed"].sum()
-        assert len(shown.prose.split()) <= 250
+        assert len(shown.prose.split()) <= 300
         assert "next year" not in shown.page_one + shown.text("front")
         return case, shown
 

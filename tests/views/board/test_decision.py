@@ -24,7 +24,7 @@ from tests.views.closing import (
 )
 
 NOT_PROSE = ("board-figures", "board-strain-chart", "board-strain-one-site", "board-options")
-NOT_PROSE += ("board-phasing", "board-data")
+NOT_PROSE += ("board-phasing", "board-data", "slides")
 
 
 def paper(chosen=None, nothing=None, keys=None, doubts=(), edits=None, **saved):
@@ -54,8 +54,8 @@ def test_the_board_is_asked_for_five_things_at_most():
 def test_beds_are_given_up_only_with_their_condition_and_none_under_review_is():
     made = paper()
     assert figures(made.actions["give_up"]) == [3] and "South" in made.actions["give_up"].lead
-    assert made.actions["give_up"].text and "West" not in prose(*made.actions.values())
-    assert not paper(keys={"beds": {}}).actions["give_up"].text  # Unrelated sites need not wait.
+    assert "once" in made.actions["give_up"].lead and "West" not in prose(*made.actions.values())
+    assert "once" not in prose(paper(keys={"beds": {}}).actions["give_up"])  # Unrelated sites.
 
 
 @pytest.mark.parametrize(
