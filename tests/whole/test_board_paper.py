@@ -57,6 +57,7 @@ def test_every_number_on_the_board_papers_first_page_is_in_a_result_file(example
         *map(money, [steps["extra_cost"].max(), chosen["extra_cost"]]),
         *posts_asked_for(example, chosen),
         chosen["beds_given_up"] - chosen["beds_to_review"],
+        *filter(None, [chosen["beds_to_review"]]),
         *(roughly(nothing["away"]), year, roughly(chosen["away"])),
         *map(roughly, [first["away"].iloc[-1], chosen["cost_per_kept"]]),
         *(roughly(nothing["nights_over"]), year, roughly(chosen["nights_over"])),

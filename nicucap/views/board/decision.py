@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nicucap.model.flows.plans import is_network
-from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE
+from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
 from nicucap.parameters.network import DO_NOTHING, OWN_NEED
 from nicucap.views.common.look import Look, about, by_level, rough
 from nicucap.views.common.saying import in_words, where
@@ -50,6 +50,8 @@ def plan_figures(
         opened_at=where(look, added.index),
         given_up=word(given_up.sum() or None, "beds"),
         given_up_at=where(look, given_up.index),
+        to_review=word(beds_by_site(steps, REVIEW).sum() or None, "beds"),
+        to_review_at=where(look, beds_by_site(steps, REVIEW).index),
         regraded_at=where(look, beds_by_site(steps, REGRADE).index),
         must_open_first=len(added) > 0 and is_network(look.params),
         assumes_hard_limit=chosen["basis"] != "recorded",

@@ -53,8 +53,8 @@ def test_the_board_is_asked_for_five_things_at_most():
 
 def test_beds_are_given_up_only_with_their_condition_and_none_under_review_is():
     made = paper()
-    assert figures(made.actions["give_up"]) == [3] and "South" in made.actions["give_up"].lead
-    assert "once" in made.actions["give_up"].lead and "West" not in prose(*made.actions.values())
+    assert figures(made.actions["give_up"]) == [3, 1] and "South" in made.actions["give_up"].lead
+    assert "once" in made.actions["give_up"].lead and "West" not in made.actions["give_up"].lead
     assert "once" not in prose(paper(keys={"beds": {}}).actions["give_up"])  # Unrelated sites.
 
 
