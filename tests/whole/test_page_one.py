@@ -113,7 +113,7 @@ def test_a_full_unit_is_planned_for_its_demand_and_no_backtest_vouches_for_it(tm
     assert true_beds(unit.true_occupancy()[-365:], 0.05) == 39
     assert figure("A needs an estimated # beds", page) == pytest.approx(39, abs=1)
     assert figure("Those admitted at A would need #", page) <= 35
-    assert figure("it would be short on about # days", shown.text("site")) == pytest.approx(
+    assert figure("leave it short on about # days", shown.text("site")) == pytest.approx(
         165, abs=20
     )
     assert "can't confirm the forecast" in page
