@@ -30,9 +30,11 @@ def _against_record(look: Look, today: pd.DataFrame) -> str:
     known = round(total["recorded"] * total["years"]) >= max(look.params.suppress_below, 1)
     gap = total["modelled"] / total["recorded"] - 1 if known else 0
     differs = abs(gap) > AGREES_WITHIN
+    estimated = total["recorded_outside"] and not look.params.network.outside
     return look.saying(recorded=_a_year(look, total, "recorded")).text(
         known and "The extract shows {recorded:about} such transfers a year.",
-        known and not differs and "That agrees.",
+        known and estimated and "That includes an estimate of those who left the network.",
+        known and not differs and "The model agrees with it.",
         differs and total["learnt"] and "Demand or the {beds} may have differed in those years.",
         differs
         and not total["learnt"]
@@ -53,7 +55,7 @@ def _routes_chart(look: Look, routes: pd.DataFrame) -> list[Block]:
     )
     if len(busiest) < 2:
         return []
-    ends = busiest[["origin", "receiver"]].fillna("out of the network").map(drawing.shortened)
+    ends = busiest[["origin", "receiver"]].fillna("outside the network").map(drawing.shortened)
     names = (ends["origin"] + " to " + ends["receiver"]).tolist()
     _, axes = look.subplots(height=0.45 + 0.18 * len(names))
     colours = list(map(look.colour, busiest["origin"]))
