@@ -67,11 +67,17 @@ def test_an_old_doubling_does_not_count_against_todays_figure(read):
     assert "too few" not in shown.page_one.lower() and "too low" not in shown.text("site")
 
 
-def test_a_trend_is_noticed_and_priced(read):
+def horizon_of(shown):
+    """The need in the last projected year, and its range."""
+    later = shown.variables["99_summary"]["later"]
+    return int(later.beds.split()[0]), int(later.low), int(later.high)
+
+
+def test_a_trend_is_noticed_and_the_range_leans_its_way(read):
     case, shown = read(histories.rising)
-    other = figure("would need # beds in 2033 if that goes on", shown.page_one)
-    assert other == pytest.approx(case.need(2033)["A"], abs=6)
-    assert "stays at" not in shown.page_one
+    (trend,) = shown.variables["99_summary"]["doubts"].query("year == 2033").itertuples()
+    beds, low, high = horizon_of(shown)
+    assert beds < trend.other < case.need(2033)["A"] <= high and high - beds > 2 * (beds - low)
 
 
 def test_births_that_admissions_have_not_followed_are_not_followed_down(read):
@@ -83,8 +89,9 @@ def test_births_that_admissions_have_not_followed_are_not_followed_down(read):
 
 def test_a_trend_that_births_explain_does_not_widen_the_range(read):
     case, shown = read(histories.births_explain)
-    low, high = map(int, re.findall(r"(\d+)–(\d+)", shown.page_one)[-1])
-    assert low <= case.need(2033)["A"] <= high <= low + 18 and DOUBTS not in shown.page_one
+    beds, low, high = horizon_of(shown)
+    assert low <= case.need(2033)["A"] <= high and high - beds == pytest.approx(beds - low, abs=4)
+    assert shown.variables["99_summary"]["doubts"]["year"].isna().all()
 
 
 def test_births_for_a_year_to_date_are_queried(read):

@@ -225,6 +225,12 @@ def test_the_site_that_sends_most_away_is_named_if_it_sends_any(away, site):
     assert paper(strain=strain).strain.sends_most == site
 
 
+def test_transfers_that_only_a_hard_limit_would_cause_are_not_called_todays_strain():
+    strain = results()["strain"].assign(away=104)
+    assert 100 in figures(paper(strain=strain).strain_today)
+    assert 100 not in figures(paper({"basis": "hard_limit"}, strain=strain).strain_today)
+
+
 @pytest.mark.parametrize(("taken_in", "site"), [([5, 40, 0], "South"), (np.nan, None)])
 def test_a_busy_site_is_said_to_hold_others_patients_only_if_it_takes_them_in(taken_in, site):
     plans = results()["plan"].assign(nights_over_needed=100)
