@@ -44,7 +44,7 @@ def test_page_one_has_one_total_and_gives_its_mix(shown):
 def test_page_one_gives_the_gap_where_it_is_and_never_nets_off_spare_beds(shown):
     gaps = shown.plans["needed"] - shown.plans["today"]
     assert gaps["Site 1"] > 0 > gaps["Site 5"]
-    assert f"Site 1 needs {gaps['Site 1']:.0f} more beds." in shown.page_one
+    assert re.search(rf"\b{gaps['Site 1']:.0f} (more )?beds,? at Site 1\.", shown.page_one)
 
 
 def test_the_edits_in_the_guide_of_the_last_release_do_what_it_says(tmp_path, checkout_of):
