@@ -1,5 +1,6 @@
 """The same queue, estimated so that a stated risk is the risk delivered."""
 
+# ruff: noqa: F401
 from nicucap.model.calibrated.findings import event_doubts, list_events
 from nicucap.model.calibrated.growth import project_growth
 from nicucap.model.calibrated.named import apply_events
@@ -14,20 +15,4 @@ from nicucap.model.calibrated.occupancy import (
 from nicucap.model.calibrated.projection import bridge, days_in_year, project_beds
 from nicucap.model.calibrated.rates import fit_rates
 
-__all__ = [
-    "apply_events",
-    "bridge",
-    "calibrated_capacity",
-    "days_in_year",
-    "demand_in",
-    "event_doubts",
-    "fit_rates",
-    "list_events",
-    "model_occupancy",
-    "project_beds",
-    "project_growth",
-    "stay_factor",
-    "survival_by_day",
-    "with_distribution",
-    "with_tail",
-]
+__all__ = [name for name, value in globals().items() if callable(value)]

@@ -1,5 +1,6 @@
 """The method of the paper, as printed. The names here are the ones that notebooks call."""
 
+# ruff: noqa: F401
 from nicucap.model.published.cox import OccupancyEffect, occupancy_effect
 from nicucap.model.published.diagnostics import poisson_tests, trend_tests
 from nicucap.model.published.occupancy import (
@@ -19,22 +20,4 @@ from nicucap.model.published.stay_fit import (
 )
 from nicucap.model.published.usage import utilization, weighted_utilization
 
-__all__ = [
-    "OccupancyEffect",
-    "Projector",
-    "choose_stay",
-    "fit_stays",
-    "mean_occupancy",
-    "occupancy_effect",
-    "poisson_tests",
-    "rank_stl",
-    "sensitivity",
-    "settled_demand",
-    "shape_stability",
-    "survival_curves",
-    "trend_tests",
-    "utilization",
-    "variance_sensitivity",
-    "weighted_utilization",
-    "yearly_table",
-]
+__all__ = [name for name, value in globals().items() if callable(value)]
