@@ -42,12 +42,19 @@ class Takers(NamedTuple):
     match: bool
 
 
+def has_data(window: Window, times: pd.Series | pd.DatetimeIndex) -> np.ndarray:
+    """Whether each of these times is on a date of the window, and in none of its gaps."""
+    day = times.to_numpy().astype("datetime64[D]")
+    seen = (day >= np.datetime64(window.start)) & (day <= np.datetime64(window.end))
+    for first, last in window.gaps:
+        seen &= (day < np.datetime64(first)) | (day > np.datetime64(last))
+    return seen
+
+
 def _rate(admitted: pd.Series, window: Window, first: date, days: int) -> tuple[float, float]:
     """Admissions a day in the `days` from `first`, and its variance; NaN with too few seen."""
     dates = pd.date_range(first, periods=days)
-    seen = (dates.date >= window.start) & (dates.date <= window.end)
-    for start, end in window.gaps:
-        seen &= (dates.date < start) | (dates.date > end)
+    seen = has_data(window, dates)
     if seen.sum() < LEAST_DAYS_COMPARED:
         return np.nan, np.nan
     rate = admitted.dt.normalize().isin(dates[seen]).sum() / seen.sum()

@@ -1,6 +1,7 @@
 """From expected occupancy to the distribution of the census, and from that to beds."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -143,10 +144,7 @@ class Demand:
                 low = high - step
             else:
                 high, step = high - step, 2 * step
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (middle, high) if self.exceeds(middle) > alpha else (low, middle)
-        return high
+        return bisect_left(range(high), True, low + 1, key=lambda n: self.exceeds(n) <= alpha)
 
     def _limits(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> list[int]:
         """The beds of each level and those above it; without levels, one number."""

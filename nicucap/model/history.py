@@ -10,7 +10,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.core.records import Window
-from nicucap.model.closures import with_evident_closures
+from nicucap.model.closures import has_data, with_evident_closures
 from nicucap.model.survival import completed_lengths
 
 LEAST_DAYS_TO_MODEL, LEAST_STAYS_TO_MODEL = 56, 5
@@ -29,15 +29,23 @@ def day_numbers(times: pd.Series, start: date) -> np.ndarray:
     return (dates - np.datetime64(start, "D")) / np.timedelta64(1, "D")
 
 
+def present_before(stays: pd.DataFrame, moments: np.ndarray) -> np.ndarray:
+    """How many of these stays, or spans of care, were under way just before each moment."""
+    came, left = (
+        stays[end].dropna().sort_values().to_numpy().searchsorted(moments)
+        for end in ("admitted", "discharged")
+    )
+    return np.asarray(came - left)
+
+
 def midnight_census(stays: pd.DataFrame, start: date, end: date) -> np.ndarray:
     """Patients admitted before the midnight that ends each date and discharged at or after it."""
-    days = (end - start).days + 1
+    return present_before(stays, (pd.date_range(start, end) + timedelta(days=1)).to_numpy())
 
-    def by_each_day(times: pd.Series) -> np.ndarray:
-        day = np.nan_to_num(day_numbers(times, start), nan=days).clip(0, days).astype(int)
-        return np.bincount(day, minlength=days + 1)[:days].cumsum()
 
-    return by_each_day(stays["admitted"]) - by_each_day(stays["discharged"])
+def has_levels(stays: pd.DataFrame) -> bool:
+    """Whether any of the stays has levels of care."""
+    return "levels" in stays and bool(stays["levels"].notna().any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +68,7 @@ class History:
     @cached_property
     def observed(self) -> np.ndarray:
         """Whether each date's admissions are in the extract."""
-        observed = np.ones(len(self.dates), dtype=bool)
-        for first, last in self.window.gaps:
-            observed &= (self.dates < pd.Timestamp(first)) | (self.dates > pd.Timestamp(last))
-        return observed
+        return has_data(self.window, self.dates)
 
     @cached_property
     def cohort(self) -> pd.DataFrame:

@@ -55,11 +55,6 @@ class Growth:
     doubts: list[Doubt] = field(default_factory=list)
 
 
-def least_spread(years_on: np.ndarray | int) -> np.ndarray:
-    """The least standard deviation of the log level, so many years after the coming one."""
-    return SPREAD_IN_FIVE_YEARS * np.sqrt(np.divide(years_on, 5))
-
-
 def _births_in(years: np.ndarray, births: pd.DataFrame) -> np.ndarray:
     """The births in each of these `years`: interpolated, and level beyond the ends of the table."""
     return np.interp(years, births["year"].to_numpy(float), births["births"].to_numpy(float))
@@ -292,7 +287,7 @@ def project_growth(
     today += np.mean(ahead["pressure_sd"] ** 2)
     coming = (ahead["drift_sd"] ** 2).mean() * (elapsed > 0) + factors.pop("variance")
     factors["drift"], factors["stay"] = eq_3(1.0, 1.0, elapsed), projection.stay_drift**elapsed
-    factors["sd"] = np.maximum(np.sqrt(today + coming), least_spread(elapsed))
+    factors["sd"] = np.maximum(np.sqrt(today + coming), SPREAD_IN_FIVE_YEARS * np.sqrt(elapsed / 5))
     factors["admissions"] = 365 * rate * factors["births"] * factors["drift"]
     gap, error = factors.pop("goes_on"), factors.pop("goes_on_sd")
     reach = (gap.abs() + GOES_ON_Z * np.hypot(factors["sd"], error)) / RANGE_Z
@@ -301,12 +296,7 @@ def project_growth(
     factors["sd_above"], factors["sd_below"] = further.where(gap > 0, 0), further.where(gap < 0, 0)
 
     if window.closed_on:
-        return replace(
-            growth,
-            factors=factors.assign(withstood=False),
-            notes=["The site has closed."],
-            doubts=[],
-        )
+        return Growth(factors.assign(withstood=False), ["The site has closed."])
     if window.closed:
         return Growth(factors[:0], ["The site's data end early."])
     if window.days < WHOLE_YEAR_DAYS:

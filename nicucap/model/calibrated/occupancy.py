@@ -11,11 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from nicucap.core.errors import InputError
-from nicucap.model.calibrated.nights import (
-    completed_nights,
-    independent_days,
-    stretched,
-)
+from nicucap.model.calibrated.nights import completed_nights, independent_days, stretched
 from nicucap.model.demand import Demand, capacity_table
 from nicucap.model.distribution import OwnDistribution, UsualDistribution
 from nicucap.model.history import History
@@ -179,9 +175,8 @@ def model_occupancy(
     rates: pd.DataFrame,
     patterns: pd.DataFrame,
     nights: pd.DataFrame,
-    pressure: pd.DataFrame | None = None,
-    *,
-    demand: ArrayLike | None = None,
+    pressure: pd.DataFrame | None,
+    demand: ArrayLike,
 ) -> pd.DataFrame:
     """The rates, with the occupancy that follows from them.
 
@@ -190,7 +185,7 @@ def model_occupancy(
     (admitted before an empty start or in a gap), and puts the pressure back. `dispersion` is
     variance over mean, never below Poisson's 1.
 
-    A notebook that has worked out Eq. 1 itself passes it as `demand`, and `expected` follows it.
+    The notebook works `demand` out by Eq. 1, and `expected` follows it.
 
     `pressure` is the frame that the rates were fitted with. Its error, `pressure_sd`, joins
     `level_sd`, and `full` and `at_least` are repeated. Where the census is clearly steadier than
@@ -203,7 +198,7 @@ def model_occupancy(
     admitting, hastened = rates["admitting"].to_numpy(), rates["hastened"].to_numpy()
     past = (rates["period"] == "history").to_numpy()
     plain = convolve(rate, mean_nights, curve)
-    rho = plain if demand is None else np.array(demand, dtype=float)
+    rho = np.array(demand, dtype=float)
     changed_by = np.divide(rho, plain, out=np.ones(len(rho)), where=plain > 0)
     if history.window.closed_on:
         rho[~past] = 0

@@ -5,7 +5,6 @@ import pandas as pd
 from scipy import special
 
 from nicucap.core.errors import InputError
-from nicucap.model.calibrated.growth import least_spread
 from nicucap.model.calibrated.occupancy import RANGE_Z, demand_in
 from nicucap.model.demand import capacity_table
 from nicucap.parameters.demand import Risk
@@ -18,28 +17,20 @@ _FAR_Z = 2.6
 """The ends of the levels tried, which hold 99% of the chance: enough for a mean and an SD."""
 
 
-def days_in_year(
-    occupancy: pd.DataFrame, factors: pd.DataFrame, year: int, *, low: bool = False
-) -> pd.DataFrame:
+def days_in_year(occupancy: pd.DataFrame, factors: pd.DataFrame, year: int) -> pd.DataFrame:
     """The rows of the twelve months ahead, with the admissions, stays and demand of a later `year`.
 
-    `factors` are the site's growth. With `low`, admissions are at the low end of that year's 80%
-    range. The dates stay as they are. A year up to the first of the factors is the twelve months
-    ahead themselves, and a site that has no factors is held flat. `Demand.of` these rows gives
-    the projection's `median`, or its `low`.
+    `factors` are the site's growth. The dates stay as they are. A year up to the first of the
+    factors is the twelve months ahead themselves, and a site that has no factors is held flat.
+    `Demand.of` these rows gives the projection's `median`.
     """
     days = occupancy[occupancy["period"] == "ahead"]
     if factors.empty:
-        years_on = max(year - days["date"].iloc[len(days) // 2].year, 0)
-        admissions, stay, sd = 1.0, 1.0, float(least_spread(years_on))
-    elif year > (horizon := factors["year"].max()):
+        return days
+    if year > (horizon := factors["year"].max()):
         raise InputError(f"The projection ends in {horizon}. Set projection.horizon: {year}.")
-    else:
-        row = factors[factors["year"] >= year].iloc[0]
-        admissions, stay = row["births"] * row["drift"], row["stay"]
-        sd = row["sd"] + row["sd_below"]
-    if low:
-        admissions *= np.exp(-RANGE_Z * sd)
+    row = factors[factors["year"] >= year].iloc[0]
+    admissions, stay = row["births"] * row["drift"], row["stay"]
     by = {"admission_rate": admissions, "mean_nights": stay}
     by |= dict.fromkeys(["demand", "expected", "midnight"], admissions * stay)
     return days.assign(**{name: days[name] * by[name] for name in by if name in days})

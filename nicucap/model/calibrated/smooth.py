@@ -92,9 +92,8 @@ def poisson_fits(design: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -
     for _ in range(50):
         mean = exposure * np.exp(beta @ design.T)
         slope = (counts - mean) @ design - beta @ ridge
-        step = np.linalg.solve((design.T * mean[:, None]) @ design + ridge, slope[..., None])[
-            ..., 0
-        ]
+        curvature = (design.T * mean[:, None]) @ design + ridge
+        step = np.linalg.solve(curvature, slope[..., None])[..., 0]
         beta += step / np.maximum(np.abs(step).max(1, keepdims=True), 1)
         if np.abs(step).max() < 2e-3:
             break

@@ -130,9 +130,8 @@ class UsualPast:
 
     def trend(self, days: np.ndarray, explained: np.ndarray | float = 1.0) -> Trend:
         """The trend on these `days`, once admissions are divided by what is `explained`."""
-        if (
-            days & self.usable
-        ).sum() < LEAST_DAYS_FOR_TREND or not self._load.admissions.counts @ days:
+        too_short = (days & self.usable).sum() < LEAST_DAYS_FOR_TREND
+        if too_short or not self._load.admissions.counts @ days:
             return Trend()
         admissions, stay, nights = (
             _yearly_slope(Series(series.counts, series.exposure * by).on(days), self._steps)

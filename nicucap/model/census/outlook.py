@@ -141,9 +141,8 @@ class CensusFit:
         """
         chance = self.chance_of_holding_back(NOTICEABLE_HELD_BACK)
         if chance < CLEAR_PRESSURE or self._seldom_near_full():
-            return (
-                "possible" if chance > POSSIBLE_PRESSURE and not self._small_with_room else "none"
-            )
+            possible = chance > POSSIBLE_PRESSURE and not self._small_with_room
+            return "possible" if possible else "none"
         freed = self._uncapped
         vague = freed.high.mean - freed.low.mean > UNMEASURABLE_RANGE * np.sqrt(freed.demand.mean)
         heavy = self.chance_of_holding_back(UNMEASURABLE_HELD_BACK) > RANGE_QUANTILES[0]
@@ -232,11 +231,9 @@ class CensusFit:
         if self.adjusted:
             return self.unconstrained
         seen = self.admitted
-        reach = (
-            self._uncapped.high.mean / seen.high.mean
-            if self.adjust and not self._small_with_room
-            else 1
-        )
+        if not self.adjust or self._small_with_room:
+            return seen
+        reach = self._uncapped.high.mean / seen.high.mean
         return replace(seen, high=seen.high.scaled(max(reach, 1)))
 
     @cached_property

@@ -43,7 +43,6 @@ class Timeline:
     home: np.ndarray
     level: np.ndarray
     gestation: np.ndarray
-    birth_weight: np.ndarray
     stay: np.ndarray
     """The row of the home site's `CaseMix.stays` that the patient was drawn from."""
     lot: np.ndarray
@@ -200,7 +199,6 @@ def _spells(
         "number": number.astype(np.int16),
         "level": spells["level"].to_numpy()[spell],
         "gestation": own["gestation"].astype(np.float32)[stay][who],
-        "birth_weight": own["birth_weight"].astype(np.float32)[stay][who],
         "stay": own["stay"][stay][who],
         "lot": patients["lot"][who],
         "copy": patients["copy"].astype(np.int16)[who],
@@ -244,7 +242,7 @@ def _in_order(spells: Columns, copies: int) -> Timeline:
         ends_before=laid_out((ends_before - offset).astype(np.int32), steps),
         **{
             name: laid_out(spells[name])
-            for name in ("level", "gestation", "birth_weight", "stay", "lot", "counted")
+            for name in ("level", "gestation", "stay", "lot", "counted")
         },
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.core.records import kept_columns
+from nicucap.model.history import has_levels
 from nicucap.model.mix import Mix
 from nicucap.parameters.scenarios import Selector
 from nicucap.parameters.text import listing, name_key
@@ -105,14 +106,10 @@ def gestation_band(gestation: np.ndarray, weeks: Sequence[int]) -> np.ndarray:
     return np.searchsorted(weeks, np.nan_to_num(gestation, nan=np.inf), side="right")
 
 
-def _has_levels(stays: pd.DataFrame) -> bool:
-    return "levels" in stays and bool(stays["levels"].notna().any())
-
-
 def _recent(stays: pd.DataFrame, by_level: bool) -> pd.DataFrame:
     """The stays that ended lately. Chosen by discharge, the long ones are not under-counted."""
     ended = stays[stays["discharged"].notna()]
-    if by_level and _has_levels(ended):
+    if by_level and has_levels(ended):
         ended = ended[ended["levels"].notna()]
     since = ended["discharged"].max() - pd.Timedelta(days=RECENT_DAYS)
     count = max(int((ended["discharged"] > since).sum()), LEAST_STAYS)
@@ -161,14 +158,13 @@ def _summarized(
             "discharged": discharged,
             "clock_in": (admitted - admitted.dt.normalize()) / day,
             "clock_out": (discharged - discharged.dt.normalize()) / day,
-            "levels": stays["levels"] if levels > 1 and _has_levels(stays) else "",
+            "levels": stays["levels"] if levels > 1 and has_levels(stays) else "",
         }
     ).sort_values(["nights", "gestation"], kind="stable")
     kept = stays.loc[table.index, kept_columns(stays)].reset_index(drop=True)
     table = table.join(later).reset_index(drop=True)
-    table.loc[(table["clock_in"] == 0) | (table["clock_out"] == 0), ["clock_in", "clock_out"]] = (
-        np.nan
-    )
+    dates_alone = (table["clock_in"] == 0) | (table["clock_out"] == 0)
+    table.loc[dates_alone, ["clock_in", "clock_out"]] = np.nan
 
     # A digit for each night. A stay with no night has one for its day, and one with no levels
     # is at the lowest.
@@ -193,7 +189,7 @@ def _summarized(
 
 def case_mix(stays: Mapping[str, pd.DataFrame], levels: Sequence[str] = ()) -> CaseMix:
     """Each site's stays of the last three years, with their levels of care if any site has them."""
-    by_level = len(levels) > 1 and any(map(_has_levels, stays.values()))
+    by_level = len(levels) > 1 and any(map(has_levels, stays.values()))
     names = tuple(levels) if by_level else ONE_LEVEL
     later = _later_nights(stays, len(names))
     found = [

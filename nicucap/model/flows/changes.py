@@ -39,9 +39,8 @@ def uptake(
     parts = PHASES if any(change.full_by for change in changes) else 1
     codes = np.zeros((len(dates), parts), np.int64)
     for bit, change in enumerate(changes):
-        reached = (
-            _reach(change, pd.DatetimeIndex(dates))[:, None] > (np.arange(parts) + 0.5) / parts
-        )
+        share = _reach(change, pd.DatetimeIndex(dates))
+        reached = share[:, None] > (np.arange(parts) + 0.5) / parts
         codes |= reached.astype(np.int64) << bit
     distinct, which = np.unique(codes, return_inverse=True)
     sets = [[change for bit, change in enumerate(changes) if code >> bit & 1] for code in distinct]

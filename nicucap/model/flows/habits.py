@@ -85,9 +85,8 @@ def _allowances(
         # The lot's later digits make a draw for each limit that is independent of its first use.
         draw = np.modf(timeline.lot[spells] * np.float64(1024 * 7 ** (limits - 1 - limit)))[0]
         needed = special.logit(draw) - patient @ habit[BY_KIND].to_numpy(float)
-        odds = fullness(np.arange(-MOST_FREE, habit["most_over"])) @ habit[BY_FULLNESS].to_numpy(
-            float
-        )
+        over = np.arange(-MOST_FREE, habit["most_over"])
+        odds = fullness(over) @ habit[BY_FULLNESS].to_numpy(float)
         for column, shift in enumerate(shifts * (limit == limits - 1)):
             allowed[spells, column, limit] = np.searchsorted(odds + shift, needed) - MOST_FREE
     return allowed

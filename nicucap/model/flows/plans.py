@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
-from nicucap.model.flows.routing import lacking, level_number
+from nicucap.model.flows.routing import lacking
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.network import Network, Scenario
 from nicucap.parameters.schema import Parameters
 

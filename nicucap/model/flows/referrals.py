@@ -67,7 +67,7 @@ def loads_by_site(
 
     `binding` is as in `Routing.shares`.
     """
-    sent = np.concatenate([routing.shares(binding, own) for own in routing.groups[0]], axis=1)
+    sent = np.concatenate([routing.shares(own, binding) for own in routing.groups[0]], axis=1)
     loads: dict[str, list[pd.DataFrame]] = {site: [] for site in years}
     for origin, (site, days) in enumerate(years.items()):
         if (sent[origin, :, :, origin] == 1).all():

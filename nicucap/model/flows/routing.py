@@ -30,7 +30,7 @@ def travel_minutes(network: Network, sites: Sequence[str]) -> pd.DataFrame:
     return given.fillna(given.T).fillna(0)
 
 
-def limits_in_weeks(network: Network, scenarios: Iterable[Scenario] = ()) -> tuple[int, ...]:
+def limits_in_weeks(network: Network, scenarios: Iterable[Scenario]) -> tuple[int, ...]:
     """The gestations at which any rule changes, rising. They cut patients into bands."""
     weeks = [designation.from_weeks for designation in network.designations.values()]
     for scenario in scenarios:
@@ -139,15 +139,13 @@ class Routing:
         sets = [list(compress(cohorts, ~unmet)) for unmet in distinct]
         return sets, dict(zip(self.sites, by_site, strict=True))
 
-    def shares(
-        self, binding: Collection[str] | None = None, cohorts: Sequence[Cohort] | None = None
-    ) -> np.ndarray:
+    def shares(self, cohorts: Sequence[Cohort], binding: Collection[str] | None) -> np.ndarray:
         """The share of each site's patients, by band and level, who should be at each destination.
 
         Moves come first, then cohorts, then closures and designations. A site keeps its own
         patients at the lowest level whatever their gestation, as they come home for that. If
         `binding` is given, only those sites' designations move a site's own patients.
-        `cohorts` is one of the `groups`, and is by default those that have no selector.
+        `cohorts` is one of the `groups`.
         """
         count = len(self.sites)
         shares = np.zeros((*self.allowed.shape, count + 1))
@@ -158,8 +156,6 @@ class Routing:
                 shares[origin, :, :, self._number(move.to)] += move.share
         shares = shares.clip(min=0)
 
-        if cohorts is None:
-            cohorts = [cohort for cohort in self.scenario.cohorts if not cohort.selects]
         for cohort in cohorts:
             bands = slice(self._bands_under(cohort.under_weeks) or None)
             origins = [self._number(s) for s in cohort.origins or self.sites if s in self.sizes]
@@ -191,9 +187,8 @@ class Routing:
         order = np.full((count + 1, count + 1), LISTED)
         if self.network.travel:
             minutes = travel_minutes(self.network, self.sites)
-            order[:count, :count] += minutes.rank(axis=1, method="dense", ascending=False).to_numpy(
-                int
-            )
+            nearness = minutes.rank(axis=1, method="dense", ascending=False)
+            order[:count, :count] += nearness.to_numpy(int)
         for site, listed in self.network.overflow.items():
             if site in self.sizes:
                 order[self._number(site)] = ALLOWED

@@ -19,9 +19,8 @@ import pandas as pd
 from scipy import optimize, special
 
 from nicucap.model.flows.case_mix import RECENT_DAYS
-from nicucap.model.history import History
-from nicucap.model.levels.days import has_levels
-from nicucap.model.levels.spans import first_levels, present_before, spans_at_or_above
+from nicucap.model.history import History, has_levels, present_before
+from nicucap.model.levels.spans import first_levels, spans_at_or_above
 from nicucap.parameters.levels import ANY_LEVEL
 from nicucap.parameters.schema import Parameters
 
@@ -221,7 +220,7 @@ def _disregarded(records: Sequence[_Record], at_moves_in: Sequence[np.ndarray]) 
 
 def _limits(site: str, history: History, params: Parameters) -> np.ndarray:
     """The beds of each level or higher. Without levels, only the last is known: all the beds."""
-    if site in params.beds_by_level and has_levels(history):
+    if site in params.beds_by_level and has_levels(history.stays):
         return np.cumsum(list(params.beds_by_level[site].values()), dtype=float)
     return np.array([*[np.nan] * (len(params.levels) - 1), params.beds[site]])
 

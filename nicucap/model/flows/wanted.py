@@ -10,7 +10,7 @@ from nicucap.model.flows.routing import Routing
 def wanted_sites(timeline: Timeline, routing: Routing) -> tuple[np.ndarray, np.ndarray]:
     """Where each spell should be spent, and its kind of patient."""
     sets, groups = routing.groups
-    shares = np.array([routing.shares(cohorts=own) for own in sets])
+    shares = np.array([routing.shares(own, binding=None) for own in sets])
     _, sites, bands, levels, _ = shares.shape
     kind = gestation_band(timeline.gestation, routing.weeks) * levels + timeline.level
     origin = timeline.home.astype(int)

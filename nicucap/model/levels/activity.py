@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.demand import round_up
-from nicucap.model.history import History, day_numbers
-from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days, has_levels
+from nicucap.model.history import History, day_numbers, has_levels
+from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days
 from nicucap.model.levels.plan import stacked
 from nicucap.parameters.levels import LevelKeys
 
@@ -57,7 +57,7 @@ def activity(recorded: Mapping[str, History], params: LevelKeys) -> pd.DataFrame
     day, and so in the `occupancy` of the beds `today` and in `at_target`, the beds at the target
     occupancy. The weeks after an empty start are left out of that mean.
     """
-    sites = [_site_activity(s, h, params) for s, h in recorded.items() if has_levels(h)]
+    sites = [_site_activity(s, h, params) for s, h in recorded.items() if has_levels(h.stays)]
     figures = ["care_days", "unknown", "daily", "today", "occupancy", "at_target"]
     return stacked(sites, "site", "level", "end", "days", *figures)
 

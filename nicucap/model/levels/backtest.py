@@ -7,9 +7,9 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.demand import Demand
-from nicucap.model.history import History
+from nicucap.model.history import History, has_levels
 from nicucap.model.levels.case_mix import fit_mix, usable_days
-from nicucap.model.levels.days import census_by_level, has_levels
+from nicucap.model.levels.days import census_by_level
 from nicucap.model.levels.plan import stacked
 from nicucap.parameters.schema import Parameters
 
@@ -33,6 +33,8 @@ def _site_trials(
     """One site's `days`, `days_short` and `extra`, over its `cuts`; None if none has a
     mix to test.
     """
+    if not has_levels(history.stays):
+        return None
     census, dates = census_by_level(history, len(params.levels)), history.dates
     scored = usable_days(history, census) & (rates["event"][: len(dates)] == "").to_numpy()
     trials = []
@@ -77,11 +79,8 @@ def backtest_mix(
     )
     for score in scores.itertuples():
         site = score.site
-        if not has_levels(histories[site]):
-            continue
-        if found := _site_trials(
-            histories[site], trials[trials["site"] == site], rates[site], params
-        ):
+        cuts = trials[trials["site"] == site]
+        if found := _site_trials(histories[site], cuts, rates[site], params):
             # Chance counts for more where fewer days have levels.
             fewer = max(score.days / found["days"], 1)
             high = min(alpha + (score.chance_high - alpha) * np.sqrt(fewer), 1)

@@ -5,10 +5,10 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.calibrated.smooth import MEAN_YEAR_DAYS
-from nicucap.model.flows.routing import level_number
-from nicucap.model.history import LEAST_DAYS_TO_MODEL, History, day_numbers
-from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days, census_by_level, has_levels
+from nicucap.model.history import LEAST_DAYS_TO_MODEL, History, day_numbers, has_levels
+from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days, census_by_level
 from nicucap.model.mix import Mix
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.levels import LevelKeys
 from nicucap.parameters.schema import Parameters
 
@@ -62,9 +62,8 @@ def _forecast_share(
     shift = (MIX_SHIFT_SD * scale) ** 2 * (earlier[:, :, None] & earlier[:, None, :])
     walk = drift[:, None, None, None] * np.minimum.outer(years_ago, years_ago)
     covariance = walk + shift + np.diag(noise)
-    ones, weighted = np.linalg.solve(covariance, np.c_[np.ones(blocks), shares]).transpose(
-        3, 0, 1, 2
-    )
+    solved = np.linalg.solve(covariance, np.c_[np.ones(blocks), shares])
+    ones, weighted = solved[..., 0], solved[..., 1]
     precision = ones.sum(axis=-1)
     today = weighted.sum(axis=-1) / precision
     misfit = weighted @ shares - precision * today**2
@@ -133,7 +132,7 @@ def relative_costs(params: LevelKeys) -> np.ndarray:
 def _counted_days(history: History, levels: int, rates: pd.DataFrame | None) -> np.ndarray:
     """The usable dates, less passing events and any before a lasting change, if enough are left."""
     used = usable_days(history, census_by_level(history, levels))
-    if rates is not None and {"event", "current"} <= set(rates):
+    if rates is not None:
         past = rates.iloc[: len(used)]
         for typical in (past["event"] == "", past["current"]):
             if (used & typical).sum() >= LEAST_DAYS_FOR_MIX:
@@ -148,7 +147,7 @@ def fit_mix(history: History, params: Parameters, rates: pd.DataFrame | None = N
     mix as far as it differs from the past by more than chance. With the site's `rates`, passing
     events and the time before a lasting change are left out.
     """
-    if not has_levels(history):
+    if not has_levels(history.stays):
         return None
     levels = len(params.levels)
     used = _counted_days(history, levels, rates)
@@ -190,7 +189,7 @@ def with_mix(rates: pd.DataFrame, mix: Mix | None) -> pd.DataFrame:
 
 def mix_doubts(site: str, history: History, params: Parameters, mix: Mix | None) -> list[Doubt]:
     """Doubts where many of the last year's midnights have no level."""
-    if not has_levels(history):
+    if not has_levels(history.stays):
         return []
     census = census_by_level(history, len(params.levels))[history.observed][-365:]
     missing = census[:, -1].sum() / max(census.sum(), 1)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from nicucap.model.demand import Demand
 from nicucap.model.doubts import could_need_todays
-from nicucap.model.levels.nurses import cover_wte, mean_per_shift
+from nicucap.model.levels.nurses import cover_wte, posts
 from nicucap.model.mix import Mix
 from nicucap.parameters.levels import Costs
 from nicucap.parameters.schema import Parameters
@@ -104,8 +104,7 @@ def scenario_costs(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
     """
     keys, rows = ["scenario", "period", "site"], []
     for key, plan in scenarios.groupby(keys, sort=False, dropna=False):
-        a_shift = mean_per_shift(plan["mean_census"].to_numpy(), params.nurses)
-        wte = a_shift * params.nurses.wte_per_post if plan["beds"].any() else 0.0
+        wte = posts(plan["mean_census"].to_numpy(), params.nurses) if plan["beds"].any() else 0.0
         bed_cost = _bed_cost(plan, plan["beds"], params).sum(min_count=1)
         cover = _poisson_cover(plan["mean_census"].to_numpy(), params) if wte else 0.0
         rows.append((*key, plan["beds"].sum(), wte, cover, bed_cost))

@@ -5,15 +5,10 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from nicucap.model.history import History, day_numbers
+from nicucap.model.history import History, day_numbers, has_levels
 
 UNKNOWN_LEVEL = -1
 """Stands for the level of a day that has none recorded."""
-
-
-def has_levels(history: History) -> bool:
-    """Whether any of the site's stays has levels of care."""
-    return "levels" in history.stays and bool(history.stays["levels"].notna().any())
 
 
 @lru_cache(maxsize=1)
@@ -32,7 +27,7 @@ def care_days(history: History) -> pd.DataFrame:
     since_admission = np.arange(len(stay)) - (dates.cumsum() - dates)[stay]
     day = first[stay] + since_admission
 
-    given = stays["levels"].fillna("").tolist() if has_levels(history) else [""] * len(stays)
+    given = stays["levels"].fillna("").tolist() if has_levels(stays) else [""] * len(stays)
     digits = "".join(
         text[:count].ljust(count, text[-1:] or "/")
         for text, count in zip(given, dates.tolist(), strict=True)

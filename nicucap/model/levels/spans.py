@@ -34,12 +34,3 @@ def spans_at_or_above(stays: pd.DataFrame, level: int) -> pd.DataFrame:
     return pd.DataFrame(
         {"admitted": began, "discharged": np.where(is_last[last], discharged, ended)}
     )
-
-
-def present_before(spans: pd.DataFrame, moments: np.ndarray) -> np.ndarray:
-    """How many of these stays or spans were under way just before each moment."""
-    came, left = (
-        spans[end].dropna().sort_values().to_numpy().searchsorted(moments)
-        for end in ("admitted", "discharged")
-    )
-    return np.asarray(came - left)

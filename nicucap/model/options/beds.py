@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.flows.plans import Beds, Plan
-from nicucap.model.flows.routing import level_number
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.levels import ANY_LEVEL
 from nicucap.parameters.scenarios import Scenario
 from nicucap.parameters.schema import Parameters
@@ -103,10 +103,8 @@ def spare_beds(changes: pd.DataFrame, most: int) -> list[Change]:
     for site, rows in changes[~changes["unsure"]].groupby("site", sort=False):
         surplus = rows["today"] + rows["built"] - rows["beds"]
         levels = rows["level"].repeat(surplus.clip(lower=0))[::-1]
-        count = rows["today"].sum() - rows["beds"].sum()
-        found += [(place - count, str(site), level) for place, level in enumerate(levels)][
-            : max(count, 0)
-        ]
+        count = max(rows["today"].sum() - rows["beds"].sum(), 0)
+        found += [(place - count, str(site), level) for place, level in enumerate(levels[:count])]
     return [(site, level, -1) for _, site, level in sorted(found)[:most]]
 
 

@@ -122,6 +122,7 @@ class Comparison:
             OWN_NEED: "Meet the need" if alone else "Meet each site's need",
         }
         learnt = self.simulation is not None and self.simulation.learnt
+        strict = "alone" if alone or self._trials.apart else "hard_limit"
         kept = table["away"].get(DO_NOTHING, np.nan) - table["away"]
         below = newly_below(self.activity, DO_NOTHING).groupby("option")["site"].unique()
         table = table.rename(columns=counts).assign(
@@ -130,11 +131,7 @@ class Comparison:
             chosen=table.index == self.params.decision.option,
             kept_home=kept,
             cost_per_kept=table["extra_cost"] / kept.where(kept >= FEWEST_KEPT),
-            basis="recorded"
-            if learnt
-            else "alone"
-            if alone or self._trials.apart
-            else "hard_limit",
+            basis="recorded" if learnt else strict,
             year=self.sized.year,
             later=self.sized.year > self.outlook.first,
             present_cost=present_cost(table["capital"], table["running_cost"], self.params.costs),

@@ -68,9 +68,8 @@ def best_order(
 
     def worth(place: Place, year: int) -> tuple[bool, float]:
         site = place[0]
-        removed = shortage_in(site, limits[site], year) - shortage_in(
-            site, with_one_more(*place), year
-        )
+        after = shortage_in(site, with_one_more(*place), year)
+        removed = shortage_in(site, limits[site], year) - after
         return ahead_of_others[place] > 0, removed / (max(price[place], 1) if priced else 1)
 
     rows = []

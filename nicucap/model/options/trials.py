@@ -36,6 +36,11 @@ def in_all(tried: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(totals).T.assign(days_short=worst)
 
 
+def _alike(plan: Plan) -> tuple[object, ...]:
+    """What two plans share if they would have the same figures."""
+    return repr(plan.scenario), *(tuple(*limits(beds)) for beds in plan.beds.values())
+
+
 def _load(line: Timeline, site: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """The mean midnight census by site and level, if each spell were spent at this `site`."""
     cells = site.clip(min=0).astype(np.intp) * shape[1] + line.level
@@ -213,15 +218,7 @@ class Trials:
         """
         year = self.like(year)
         rough = rough and year != self.outlook.first
-        keys = {
-            name: (
-                year,
-                rough,
-                repr(plan.scenario),
-                *(tuple(*limits(b)) for b in plan.beds.values()),
-            )
-            for name, plan in plans.items()
-        }
+        keys = {name: (year, rough, *_alike(plan)) for name, plan in plans.items()}
         known = {key for key, trial in self._tried.items() if trial.routes is not None}
         known = known if detailed else set(self._tried)
         firsts = {key: name for name, key in reversed(keys.items()) if key not in known}

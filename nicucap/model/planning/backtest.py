@@ -123,13 +123,10 @@ def backtest(
         forecast = census_ahead(fitted.occupancy, fitted.patterns, nights) if capped else None
         spans = change is not None and cut - timedelta(DAYS_TO_SHOW) < change.date() < following
         for alpha in dict.fromkeys(alphas):
-            plans = (
-                calibrated.beds(alpha)
-                if forecast is None
-                else census_quantile(forecast, 1 - alpha),
-                fitted.published.beds(alpha),
-                *rival_plans(census, alpha),
-            )
+            own = calibrated.beds(alpha)
+            if forecast is not None:
+                own = census_quantile(forecast, 1 - alpha)
+            plans = own, fitted.published.beds(alpha), *rival_plans(census, alpha)
             chance = chance_variance(calibrated, nights["staying"].to_numpy(), alpha, len(later))
             for method, beds in zip(METHODS, plans, strict=True):
                 score = (len(later), (later > beds).sum(), pinball_loss(later, beds, alpha))

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from nicucap.model.calibrated.occupancy import demand_in
 from nicucap.model.demand import Demand
 from nicucap.model.mix import Mix, pooled_mix
 from nicucap.parameters.demand import Risk
@@ -39,7 +38,7 @@ def pooling(
     ahead: Mapping[str, pd.DataFrame], groups: Mapping[str, Sequence[str]], risk: Risk
 ) -> pd.DataFrame:
     """For all sites (`group` None), then each group wholly at hand: `sites`, `alone`, `pooled`."""
-    alone = {site: demand_in(days, "ahead").recommended(risk) for site, days in ahead.items()}
+    alone = {site: Demand.of(days).recommended(risk) for site, days in ahead.items()}
     rows = [
         {
             "group": group,

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from nicucap.model.calibrated.occupancy import demand_in, is_corrected
-from nicucap.model.demand import at_risk
+from nicucap.model.calibrated.occupancy import is_corrected
+from nicucap.model.demand import Demand, at_risk
 from nicucap.model.history import History
 from nicucap.model.loss import share_lost
 from nicucap.model.planning.checks import Checks
@@ -72,7 +72,9 @@ def site_plan(
     needed, first = at_risk(rows, risk).iloc[0], ahead.iloc[0]
     full = bool(first.get("full", False))
     capped = full or checks.capped_at is not None
-    demand = demand_in(ahead, "ahead")
+    if capped and verdict not in ("untested", "unrepeatable", "short", "closed"):
+        verdict = "capped"
+    demand = Demand.of(ahead)
     lost = np.nan if today is None else share_lost(demand, today)
     short = np.nan
     if today_by_level and demand.mix and lead == "calibrated":
@@ -85,9 +87,7 @@ def site_plan(
         "high": float(np.maximum(needed["beds_high"], needed["beds"])),
         "rule_85": int(rows.loc[rows["strategy"] == "rule_85", "beds"].iloc[0]),
         "start": ahead["date"].min(),
-        "verdict": "capped"
-        if capped and verdict not in ("untested", "unrepeatable", "short", "closed")
-        else verdict,
+        "verdict": verdict,
         "capped": capped,
         "misfit": lead in dict(checks.misfits),
         "ended": checks.ended is not None,

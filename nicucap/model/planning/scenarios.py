@@ -11,7 +11,8 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.nights import with_variance
-from nicucap.model.calibrated.occupancy import convolve, demand_in
+from nicucap.model.calibrated.occupancy import convolve
+from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.demand import Demand
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.changes import at_site, staying_by_level, uptake
@@ -116,33 +117,29 @@ def calibrated_sensitivity(
 ) -> pd.DataFrame:
     """Recommended `beds` ahead, and their `change`, for each `factor` and `multiplier` alone."""
     days, curve = occupancy[occupancy["period"] == "ahead"], nights["staying"].to_numpy()
-    base = demand_in(days, "ahead").recommended(risk)
+    base = Demand.of(days).recommended(risk)
     rows = []
     for factor, values in multipliers:
         for value in sorted({1.0, *values}):
-            after = with_changes(
-                days, curve, [Change.model_validate({factor: value})] if value != 1 else []
-            )
-            beds = demand_in(after, "ahead").recommended(risk)
+            after = with_changes(days, curve, [Change.model_validate({factor: value})])
+            beds = Demand.of(after).recommended(risk)
             rows.append((factor, value, beds, beds / base - 1 if base else np.nan))
     return pd.DataFrame(rows, columns=["factor", "multiplier", "beds", "change"])
 
 
-def _in_year(days: pd.DataFrame, factors: pd.Series, name: str, variant: str) -> pd.DataFrame:
-    """The rows ahead, moved to the projected year that these growth `factors` are for."""
+def _in_year(
+    days: pd.DataFrame, factors: pd.DataFrame, year: int, name: str, variant: str
+) -> pd.DataFrame:
+    """The rows ahead, moved to a projected `year` under the `variant` of births that `name` has."""
     births = factors["births" if variant == "central" else f"births_{variant}"]
-    if np.isnan(births):
+    if births.isna().any():
         raise InputError(
             f'The scenario "{name}" asks for the {variant} births, but none cover the projected '
             f"years. Give births and births_{variant}, or take `births` out of the scenario."
         )
-    year = days.iloc[np.argsort(days["date"].dt.strftime("%m%d").to_numpy())]
-    return year.assign(
-        date=pd.date_range(f"{int(factors['year'])}-01-01", periods=len(year)),
-        admission_rate=year["admission_rate"] * births * factors["drift"],
-        mean_nights=year["mean_nights"] * factors["stay"],
-        demand=year["demand"] * births * factors["drift"] * factors["stay"],
-    )
+    later = days_in_year(days, factors.assign(births=births), year)
+    from_january = later.iloc[np.argsort(later["date"].dt.strftime("%m%d").to_numpy())]
+    return from_january.assign(date=pd.date_range(f"{year}-01-01", periods=len(later)))
 
 
 def _loads(
@@ -253,7 +250,7 @@ def run_scenarios(
             return ahead
         asking = next((name for name, what in scenarios.items() if what.births == variant), "")
         return {
-            site: _in_year(ahead[site], own[own["year"] == year].iloc[0], asking, variant)
+            site: _in_year(ahead[site], own, year, asking, variant)
             for site, own in projected.items()
             if year in own["year"].to_numpy()
         }

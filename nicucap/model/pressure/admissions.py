@@ -138,9 +138,8 @@ def _weigh_curves(
     spread = max(np.sqrt(np.average(census, weights=demand)), 1)
     middles = np.arange(0, len(seen) + spread, max(0.5, spread / 16))
     widths = np.geomspace(0.15, spread, 2 + len(floors))
-    room = ((middles[:, None] - np.arange(len(seen))) / widths[:, None, None]).reshape(
-        -1, len(seen)
-    )
+    room = (middles[:, None] - np.arange(len(seen))) / widths[:, None, None]
+    room = room.reshape(-1, len(seen))
     shapes = np.concatenate([special.expit(room), np.clip(0.5 + room / 5, 0, 1)])
     curves = np.concatenate([floor + (1 - floor) * shapes for floor in floors])
     with_room = curves[:, 0]

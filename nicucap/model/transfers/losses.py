@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nicucap.model.history import History
-from nicucap.model.levels.spans import first_levels, present_before, spans_at_or_above
+from nicucap.model.history import History, present_before
+from nicucap.model.levels.spans import first_levels, spans_at_or_above
 from nicucap.parameters.schema import Parameters
 
 CLEAR_Z = 3.0

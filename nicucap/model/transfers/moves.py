@@ -10,6 +10,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.core.records import Window
+from nicucap.model.closures import has_data
 from nicucap.model.transfers.reasons import CAPACITY, UNKNOWN, plain_words, read_reason
 from nicucap.parameters.demand import Transfers
 
@@ -54,12 +55,9 @@ def without_data(
 ) -> np.ndarray:
     """Whether each admission falls on a date for which the `site` named beside it has no data."""
     outside = np.zeros(len(site), dtype=bool)
-    day = admitted.to_numpy().astype("datetime64[D]")
     for name, rows in pd.Series(site).groupby(site).indices.items():
         if window := windows.get(name):
-            outside[rows] = (day[rows] < window.start) | (day[rows] > window.end)
-            for first, last in window.gaps:
-                outside[rows] |= (day[rows] >= first) & (day[rows] <= last)
+            outside[rows] = ~has_data(window, admitted.iloc[rows])
     return outside
 
 

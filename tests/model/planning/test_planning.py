@@ -198,21 +198,19 @@ def test_the_bridge_adds_up_to_the_projection():
     assert steps["stay"] < 0 < min(steps["births"], steps["drift"])
 
 
-def test_a_later_years_demand_gives_the_projections_median_and_low():
+def test_a_later_years_demand_gives_the_projections_median():
     growth, occupancy = grow(STEADY, FLAT_PAST | {2026: 1210}, stay_drift=0.99), fitted(STEADY)[1]
     beds = nc.calibrated.project_beds(occupancy, growth.factors, RISK).query("alpha == 0.05")
 
-    def in_year(year, factors=growth.factors, low=False):
-        return nc.Demand.of(nc.calibrated.days_in_year(occupancy, factors, year, low=low))
+    def in_year(year, factors=growth.factors):
+        return nc.Demand.of(nc.calibrated.days_in_year(occupancy, factors, year))
 
     for row in beds.itertuples():
         assert in_year(row.year).beds(0.05) == row.median
-        assert in_year(row.year, low=True).beds(0.05) == row.low
     assert in_year(2000).beds(0.05) == beds["median"].iloc[0]
     # Real units are about 12% from a flat forecast five years on, however steady their past.
-    assert in_year(2025, low=True).mean < 0.88 * in_year(2025).mean
-    unprojected = in_year(2025, growth.factors[:0], low=True)
-    assert unprojected.mean / in_year(2020).mean == pytest.approx(0.86, abs=0.01)
+    assert growth.factors.set_index("year").loc[2025, "sd"] >= 0.12
+    assert in_year(2025, growth.factors[:0]).mean == in_year(2020).mean
     with pytest.raises(nc.InputError, match="projection.horizon"):
         in_year(2027)
 
