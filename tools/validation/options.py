@@ -152,8 +152,8 @@ def first_steps(seed: int, years: int = 40) -> Row:
     ).sized.order("own_need")
     places = zip(steps["site"], steps["level"], strict=True)
     so_far = np.zeros((extra.sum(), *today.shape), int)
-    for count, (site, level) in enumerate(places):
-        so_far[count:, sites.index(site), int(level == "low")] += 1
+    for step, (site, level) in enumerate(places):
+        so_far[step:, sites.index(site), int(level == "low")] += 1
 
     census = np.zeros((*today.shape, years * 365 + 500), int)
     for begins, ends, home, level in patients:

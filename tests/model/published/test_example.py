@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from nicucap.model.history import midnight_census
-from nicucap.model.published import Projector, StayModel, yearly_table
+from nicucap.model.published import Projector, yearly_table
+from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.outlook import SiteProjection
 from tools import make_example, shipped

@@ -6,13 +6,13 @@ from scipy import stats
 from nicucap.method import shipped_method
 from nicucap.model.demand import Demand, capacity_table
 from nicucap.model.published import (
-    StayModel,
     mean_occupancy,
     sensitivity,
     utilization,
     variance_sensitivity,
     weighted_utilization,
 )
+from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Multipliers
 from nicucap.parameters.published import StayFit

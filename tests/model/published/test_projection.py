@@ -8,7 +8,8 @@ from scipy import stats
 
 import nicucap as nc
 from nicucap.core.errors import InputError
-from nicucap.model.published import Projector, StayModel, yearly_table
+from nicucap.model.published import Projector, yearly_table
+from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.outlook import Projection
 from tools import shipped
