@@ -14,7 +14,7 @@ from nicucap.parameters.scenarios import Change, Cohort, Scenario, Selector, sel
 from nicucap.parameters.text import listing
 
 OFTEN_BLANK = 0.1
-"""A judgement: a scenario that misses a smaller share of its patients is still about right."""
+"""A judgement: a figure that misses a smaller share of its patients is still about right."""
 MEASURES = {"weeks": "gestation", "under_grams": "birth_weight"}
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.outcomes import Placing
+from nicucap.model.flows.selectors import OFTEN_BLANK
 from nicucap.parameters.network import Minimums
 
 SMALL_BABIES, INTENSIVE_DAYS = MEASURES = "under_1500g", "intensive_days"
@@ -21,7 +22,6 @@ def _small_babies(placing: Placing, mix: CaseMix, sites: Sequence[str]) -> np.nd
     """
     line = placing.timeline
     stays = pd.concat([mix.stays[site] for site in sites], ignore_index=True)
-    stays = stays.reindex(columns=["birth_weight", "patient"])
     firsts = np.cumsum([0, *(len(mix.stays[site]) for site in sites)])
     spells = np.flatnonzero(line.counted & (line.home >= 0))
     stay = firsts[line.home[spells]] + line.stay[spells]
@@ -38,8 +38,11 @@ def _small_babies(placing: Placing, mix: CaseMix, sites: Sequence[str]) -> np.nd
 
 
 def activity_in(placing: Placing, mix: CaseMix, sites: Sequence[str]) -> dict[str, np.ndarray]:
-    """By site, those of a year's `MEASURES` that the stays can give, as cared for there."""
-    weighed = [mix.stays[s].reindex(columns=["birth_weight"]).notna().any(axis=None) for s in sites]
+    """By site, those of a year's `MEASURES` that the stays can give, as cared for there.
+
+    A site whose stays often have no birth weight has no count of small babies, as it would be low.
+    """
+    weighed = [mix.stays[site]["birth_weight"].isna().mean() <= OFTEN_BLANK for site in sites]
     found = {}
     if any(weighed):
         found[SMALL_BABIES] = np.where(weighed, _small_babies(placing, mix, sites), np.nan)

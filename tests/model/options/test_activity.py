@@ -55,3 +55,13 @@ def test_a_minimum_that_the_extract_cannot_measure_has_a_blank_value():
     keys = {"beds": {"A": 5}, "network": {"minimums": {"A": {"under_1500g": 100}}}}
     activity = compare({"A": 0.3}, **keys).activity
     assert activity["minimum"].tolist() == [100, 100] and activity["value"].isna().all()
+
+
+@pytest.mark.parametrize(("blank", "count"), [(range(95, 100), 73), (range(0, 100, 2), np.nan)])
+def test_a_unit_is_not_called_too_quiet_for_want_of_birth_weights(blank, count):
+    recorded = stays(range(100), small=20)
+    recorded.loc[blank, "birth_weight"] = np.nan
+    keys = {"beds": {"A": 30}, "network": {"minimums": {"A": {"under_1500g": 60}}}}
+    outlook = outlook_of({"A": steady_year(1.0, 5)}, Parameters.model_validate(keys))
+    activity = compared(outlook, nc.flows.case_mix({"A": recorded})).activity
+    assert activity["value"][0] == pytest.approx(count, rel=0.05, nan_ok=True)
