@@ -5,8 +5,7 @@ The table may be by year or by month, and run down or across.
 
 import itertools
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,9 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.outlook import BirthsTable
 from nicucap.parameters.text import listing, name_key, parse_count, tidy
 from nicucap.reading.load.files import open_sheets
-from nicucap.reading.load.sheets import HEAD_ROWS, Head, Sheet
-from nicucap.reading.values.cells import MISSING_WORDS, each, encode, matches
+from nicucap.reading.load.sheets import Sheet
+from nicucap.reading.notes import not_found
+from nicucap.reading.values.cells import MISSING_WORDS, each, matches
 
 _CENTURY = r"((?:19|20|21)\d\d)"
 _NOTE = r"(?: ?\*+| ?\(\w+\.?\)| ?\[[^]]*\]| ?[pe])?"
@@ -28,17 +28,14 @@ _PERIOD = re.compile(
 )
 """A year, a financial year, a quarter, a month or a date, perhaps with a footnote's mark."""
 _WHOLE_YEAR = re.compile(rf"{_CENTURY}(?:\.0)?{_NOTE}")
-_YEAR_HEADER = re.compile(r"(?i)year|yr|ann[eé]e|jahr|a[nñ]n?o|jaar|period|date")
+_YEAR_HEADER = re.compile(r"(?i)\b(year|yr|ann[eé]e|jahr|a[nñ]n?o|jaar)\b|period|date")
+_BIRTHS_HEADER = re.compile(r"(?i)(live ?)?births|(obs_)?value")
 _PART_HEADER = re.compile(r"(?i)month|quarter|\b(?:mois|monat|m[eê]se?|maand|trimestre|quartal)\b")
 _TOTAL = re.compile(r"(?i)total|\b(?:all|year|annual|insgesamt|ensemble|totaal)\b|^$")
-_BIRTHS_HEADER = re.compile(r"(?i)birth|naissance|geb[ou]|naci|nasci|nascit")
-_VALUE_HEADER = re.compile(r"(?i)(?:obs_)?value|count|number")
 _NOT_A_COUNT = re.compile(r"(?i)rate|%|per |still|change|growth")
 _NO_FIGURE = MISSING_WORDS | {"..", "...", ":", "x", "[x]", "[z]", "[c]"}
-_PARTS_OF_A_YEAR = (1, 4, 12)
-
-Rows = list[tuple[int, list[str]]]
-"""Each row's number in the sheet, and its cells."""
+_TURNED = "year across"
+"""The header of the years, in a table that has been turned."""
 LARGEST_STEP = 3
 """Births that change by this multiple in a year have lost or gained a digit. A judgement."""
 LARGEST_FALL = 0.1
@@ -47,209 +44,136 @@ CHANCE_Z = 3
 """It must also be this many standard deviations, so that a small area's chance is allowed for."""
 
 
-def _year_column(head: Head) -> tuple[int, list[int]]:
-    """The column with most years, and the rows that have one there."""
-    found: dict[int, list[int]] = {}
-    for index, row in enumerate(head):
-        for position, cell in enumerate(row):
-            if sum(map(bool, row)) + len(row) > 2 and _PERIOD.fullmatch(cell):
-                found.setdefault(position, []).append(index)
-
-    def merit(position: int) -> tuple[bool, int]:
-        above = [row[position] for row in head[: found[position][0]] if len(row) > position]
-        return any(map(_YEAR_HEADER.search, above[-1:])), len(found[position])
-
-    best = max(found, key=merit, default=0)
-    return best, found.get(best, [])
+def _header_row(sheet: Sheet, year: str | None) -> int | None:
+    """The position of the first row that has the header of the years, or the years themselves."""
+    rows = [(at, row) for at, row in enumerate(sheet.head) if sum(map(bool, row)) > 1]
+    for (at, row), (_, below) in itertools.pairwise(rows):
+        over_years = [a for a, b in zip(row, below, strict=False) if _PERIOD.fullmatch(b)]
+        usual = any(map(_YEAR_HEADER.search, over_years))
+        named = year and name_key(year) in map(name_key, row)
+        across = sum(bool(_PERIOD.fullmatch(cell)) for cell in row) > 1
+        if usual or named or (across and not _PERIOD.fullmatch(row[0])):
+            return at
+    return None
 
 
-def _turned(head: Head) -> Head:
-    """Some rows as columns."""
-    return [list(column) for column in itertools.zip_longest(*head, fillvalue="")]
-
-
-def _runs_across(head: Head) -> bool:
-    """Whether more years lie along a row than down a column. Counts may look like years too."""
-
-    def merit(grid: Head) -> tuple[bool, int]:
-        at, rows = _year_column(grid)
-        years = np.array([_year(grid[row][at]) for row in rows])
-        return len(set(years)) > 1 and np.median(np.abs(np.diff(years))) <= 5, len(rows)
-
-    return merit(_turned(head)) > merit(head)
-
-
-def _year(cell: str) -> int:
-    return int(re.findall(_CENTURY, cell)[0])
-
-
-def _sheet(table: BirthsTable) -> Sheet:
-    """The one sheet that has the births."""
-    names = [table.sheet] if table.sheet else []
-    sheets = [
-        sheet for sheet in open_sheets(table.file, names=names) if _year_column(sheet.head)[1]
-    ]
-    named = [s for s in sheets if any(_BIRTHS_HEADER.search(c) for row in s.head for c in row)]
-    if len(sheets := named or sheets) > 1:
+def _frame(table: BirthsTable) -> pd.DataFrame:
+    """The cells of the one sheet that has years, under its headers."""
+    name, sheets = table.file.name, open_sheets(table.file, names=[*filter(None, [table.sheet])])
+    found = {own: top for own in sheets if (top := _header_row(own, table.year)) is not None}
+    if not found:
         raise InputError(
-            f"{table.file.name} has several sheets of years: {listing(str(s.name) for s in sheets)}"
-            f". Name one, as in `births: {{file: {table.file.name}, sheet: {sheets[0].name}}}`."
+            f"{name} has no column of years under a header. Give it the headers `year, births`, "
+            f"or name its own, as in `births: {{file: {name}, year: HEADER, column: HEADER}}`."
         )
-    if not sheets:
+    sheet, *others = found
+    if others:
         raise InputError(
-            f"{table.file.name} has no column of years. A births table has the columns "
-            "`year, births`."
+            f"{name} has several sheets of years: {listing(str(own.name) for own in found)}. "
+            f"Name one, as in `births: {{file: {name}, sheet: {sheet.name}}}`."
         )
-    return sheets[0]
-
-
-def _position(name: str, among: Sequence[str], what: str) -> int:
-    """Where `name` stands, or else the one entry that begins with it, as footnotes may follow."""
-    keys, key = [name_key(entry) for entry in among], name_key(name)
-    begun = [at for at, other in enumerate(keys) if re.match(rf"{re.escape(key)}[\[(*]", other)]
-    if len(found := [at for at, other in enumerate(keys) if other == key] or begun) == 1:
-        return found[0]
-    fault = "more than one" if found else "no"
-    raise InputError(f'{what} has {fault} "{name}". It has: {listing(filter(None, among))}.')
-
-
-def _rows(sheet: Sheet, wanted: dict[str, str]) -> tuple[list[str], Rows]:
-    """The headers, and all the rows that have the `wanted` values, with the years running down."""
-    head, across = sheet.head, _runs_across(sheet.head)
-    at, positions = _year_column(_turned(head) if across else head)
-    above = [i for i, row in enumerate(head[: positions[0]]) if sum(map(bool, row)) > 1]
-    top = at if across else max(above, default=-1)
-    headers = head[top] if top >= 0 else []
-    body = sheet.load(top, range(len(headers) or max(map(len, head))))
-    for header, value in wanted.items():
-        cells = body.columns[_position(header, headers, sheet.label)]
-        values = {name_key(text): tidy(text) for text in encode(cells)[1]}
-        where = f'The column "{header}" of {sheet.label}'
-        chosen = list(values)[_position(value, list(values.values()), where)]
-        body = body.only(each(cells, name_key) == chosen)
-    figures = body.columns[min(positions[0] if across else at, len(body.columns) - 1)]
-    for number in body.rows[body.misaligned & matches(figures, r"\d$")] if headers else ():
+    at, too_long = sheet.under(header := found[sheet])
+    for row in at[too_long & matches(sheet.columns[1].take(at), r"\d$")] + sheet.first_row:
         raise InputError(
-            f"{sheet.label}, row {number} has more cells than there are headers. Write the births "
-            "without a thousands separator, or in quotes."
+            f"{name}, row {row} has more cells than there are headers. Write the births without "
+            "a thousands separator, or in quotes."
         )
-    columns = [list(map(tidy, cells.to_pylist())) for cells in body.columns.values()]
-    rows = [(number, own) for number, *own in zip(body.rows.tolist(), *columns, strict=True)]
-    if not across:
-        return headers, rows
-    turned = _turned([headers, *(cells for _, cells in rows)])
-    labels = turned[: positions[0]] or [[""] * len(turned[0])]
-    return max(labels[::-1], key=lambda cells: len(set(cells))), [
-        (top + 1, cells) for cells in turned[positions[0] :]
-    ]
+    cells = [own.take(sheet.sources(i, header)[at]) for i, own in enumerate(sheet.columns)]
+    texts = np.transpose([each(own, tidy) for own in cells[: len(sheet.head[header])]])
+    return pd.DataFrame(texts, columns=sheet.head[header], dtype=object)
 
 
-def _births_column(sheet: Sheet, headers: list[str], rows: Rows, taken: set[int]) -> int:
-    """The position of the column of births, among those not `taken` for the period."""
-    numeric = [
-        position
-        for position in range(len(rows[0][1]))
-        if position not in taken and any(parse_count(cells[position]) for _, cells in rows)
-    ]
-    names = {i: headers[i] if headers else "" for i in numeric}
-    counts = [i for i in numeric if not _NOT_A_COUNT.search(names[i])]
-    named = [i for i in counts if _BIRTHS_HEADER.search(names[i])]
-    exact = [i for i in named if names[i].lower() == "births"]
-    values = [i for i in counts if _VALUE_HEADER.fullmatch(names[i]) and not named]
-    for choice in (exact, named, values, counts):
-        if len(choice) == 1:
-            return choice[0]
-    rivals = listing(filter(None, (names[i] for i in counts)))
-    choices = f" It could be any of: {rivals}." if rivals else ""
-    raise InputError(
-        f"The column of births in {sheet.label} can't be told.{choices} "
-        f"Name it, as in `births: {{file: {sheet.path.name}, column: HEADER}}`."
-    )
+def _find(name: str, among: Collection[str], where: str) -> str:
+    """The one entry that is `name`, or else that begins with it, as footnotes may follow."""
+    key = name_key(name)
+    begun = [own for own in among if re.match(rf"{re.escape(key)}[\[(*]", name_key(own))]
+    if len(found := [own for own in among if name_key(own) == key] or begun) != 1:
+        raise not_found(f"{where} has {'more than one' if found else 'no'}", name, among)
+    return found[0]
 
 
-def _repeated(sheet: Sheet, headers: list[str], pair: Iterable[list[str]], skip: int) -> str:
-    """Advice on two rows for one period, from the columns in which they differ."""
-    differ = [
-        f"{header}: {first}"
-        for at, (header, first, second) in enumerate(zip(headers, *pair, strict=False))
-        if first != second and at != skip and not parse_count(first)
-    ]
-    if not differ:
-        return "Keep one row a year, for the whole region."
-    return f"Pick the rows, as in `births: {{file: {sheet.path.name}, rows: {{{differ[-1]}}}}}`."
+def _years_down(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table, turned if its years run across. Each row is then named by its most telling label."""
+    is_year = np.array([bool(_PERIOD.fullmatch(header)) for header in frame])
+    if is_year.sum() < 2:
+        return frame
+    labels = frame.iloc[:, : is_year.argmax()]
+    names = labels.iloc[:, labels.nunique().argmax()]
+    return frame.loc[:, is_year].set_axis(list(names)).T.rename_axis(_TURNED).reset_index()
 
 
-def _whole_years(sheet: Sheet, counts: dict[tuple[str, str], float]) -> dict[int, float]:
-    """Each year's total, from the figures by period and part. One that lacks a part is dropped."""
-    totals: dict[int, float] = {}
-    parts: dict[int, list[float]] = {}
-    for (period, part), count in counts.items():
-        if _WHOLE_YEAR.fullmatch(period) and _TOTAL.search(part):
-            totals[_year(period)] = count
-        elif not re.match(r"(?i)unk|not ", part):
-            parts.setdefault(_year(period), []).append(count)
-    sizes = Counter(map(len, parts.values()))
-    if (size := max(sizes, default=1)) not in _PARTS_OF_A_YEAR:
+def _births(rows: pd.DataFrame, table: BirthsTable) -> pd.Series:
+    """The sum of the named columns; or else the one with a usual header, or the only count."""
+    name = table.file.name
+    if not (headers := [_find(header, list(rows), name) for header in table.column]):
+        counts = [h for h, own in rows.items() if any(map(parse_count, own))]
+        counts = [header for header in counts if not _NOT_A_COUNT.search(header)]
+        if len(headers := list(filter(_BIRTHS_HEADER.fullmatch, counts)) or counts) != 1:
+            raise InputError(
+                f"The column of births in {name} can't be told among: {listing(list(rows))}. "
+                f"Name it, as in `births: {{file: {name}, column: HEADER}}`."
+            )
+
+    def figure(text: str) -> float:
+        if not (count := np.nan if text.lower() in _NO_FIGURE else parse_count(text.rstrip("*"))):
+            raise InputError(f'{name} has "{text[:40]}" births. Give a number above zero.')
+        return count
+
+    return rows[headers].map(figure).sum(axis=1, skipna=False)
+
+
+def _whole_years(figures: pd.DataFrame, name: str) -> pd.Series:
+    """Each year's total, from `births` by `period` and `part`. One that lacks a part is dropped."""
+    year = figures["period"].str.extract(_CENTURY)[0].astype(int)
+    is_total = figures["period"].str.fullmatch(_WHOLE_YEAR) & figures["part"].str.contains(_TOTAL)
+    is_part = ~is_total & ~figures["part"].str.match(r"(?i)unk|not ")
+    parts = figures["births"][is_part].groupby(year).agg(["sum", "size"])
+    size = max(parts["size"], default=1)
+    if size not in (1, 4, 12) or (size == 1 and figures["part"][is_part].any()):
         raise InputError(
-            f"{sheet.label} has up to {size} figures for a year, which are neither its months nor "
-            "its quarters. Pick the rows with `rows`, or give one row a year."
+            f"The rows of {name} are not all of a year's months or quarters: it has {size} for a "
+            "year. Pick them with `rows`, or give one row a year."
         )
-    whole = {year: sum(found) for year, found in parts.items() if len(found) == size}
-    return whole | {year: n for year, n in totals.items() if year in whole or year not in parts}
+    totals = figures["births"][is_total].groupby(year).first().combine_first(parts["sum"])
+    return totals.drop(parts.index[parts["size"] < size])
 
 
-def _read_rows(sheet: Sheet, table: BirthsTable, wanted: dict[str, str]) -> dict[int, float]:
-    """Births by whole year, from the rows that have the `wanted` values."""
-    headers, rows = _rows(sheet, wanted)
-    year_at = _year_column([headers, *(cells for _, cells in rows[:HEAD_ROWS])])[0]
-    year_at = _position(table.year, headers, sheet.label) if table.year else year_at
-    rows = [row for row in rows if _PERIOD.fullmatch(row[1][year_at])]
-    if not rows:
-        raise InputError(f"{sheet.label} has no years in that column. Correct `year` or `rows`.")
-    part_at = [
-        at
-        for at, header in enumerate(headers)
-        if at != year_at and _PART_HEADER.search(header) and header not in table.column
-    ]
-    count_at = [_position(name, headers, sheet.label) for name in table.column]
-    count_at = count_at or [_births_column(sheet, headers, rows, {year_at, *part_at})]
-    counts: dict[tuple[str, str], float] = {}
-    seen: dict[tuple[str, str], list[str]] = {}
-    for number, cells in rows:
-        where = f"{sheet.label}, row {number}"
-        count = 0.0
-        for written in (cells[at] for at in count_at):
-            figure = np.nan if written.lower() in _NO_FIGURE else parse_count(written.rstrip("*"))
-            if not figure:
-                raise InputError(f'{where} has "{written[:40]}" births. Give a number above zero.')
-            count += figure
-        key = (cells[year_at], " ".join(cells[at] for at in part_at).strip())
-        if np.isnan(count):
-            continue
-        first = seen.setdefault(key, cells)
-        if counts.setdefault(key, count) != count:
-            advice = _repeated(sheet, headers, (first, cells), count_at[0])
-            raise InputError(f"{where} gives {_year(key[0])} a second number of births. {advice}")
-    parts = list({part for _, part in counts})
-    once_a_year = len({_year(period) for period, _ in counts}) == len(counts)
-    if once_a_year and len(parts) == 1 and not _TOTAL.search(parts[0]):
+def _read_rows(frame: pd.DataFrame, table: BirthsTable, wanted: Iterable[str]) -> pd.Series:
+    """Births by whole year, from the rows that have the `wanted` value under each key of `rows`."""
+    name = table.file.name
+    for header, value in zip(table.rows, wanted, strict=True):
+        cells = frame[_find(header, list(frame), name)]
+        values = cells.groupby(keys := cells.map(name_key)).first()
+        frame = frame[keys == name_key(_find(value, list(values), f'"{header}" in {name}'))]
+    frame = _years_down(frame)
+    dated = [h for h, own in frame.items() if any(map(_PERIOD.fullmatch, own))]
+    usual = next(filter(_YEAR_HEADER.search, dated), "year")
+    year = _find(usual if _TURNED in dated else table.year or usual, dated, name)
+    frame = frame[frame[year].str.fullmatch(_PERIOD)]
+    parts = [h for h in frame if h not in (year, *table.column) and _PART_HEADER.search(h)]
+    rest = frame.drop(columns=[year, *parts])
+    part = frame[parts].sum(axis=1) if parts else ""
+    figures = pd.DataFrame({"period": frame[year], "part": part, "births": _births(rest, table)})
+    figures = figures.dropna().drop_duplicates()
+    for period in figures["period"][figures.duplicated(["period", "part"])]:
+        rows = rest[frame[year] == period]
+        differing = rows.loc[:, rows.nunique() > 1].iloc[0]
+        picks = [f"{header}: {cell}" for header, cell in differing.items() if not parse_count(cell)]
+        pick = picks[-1] if picks else "HEADER: VALUE"
         raise InputError(
-            f"The rows of {sheet.label} hold one month or quarter of each year. Pick them all."
+            f"{name} gives {period} a second number of births. Keep one row a year, or pick them, "
+            f"as in `births: {{file: {name}, rows: {{{pick}}}}}`."
         )
-    return _whole_years(sheet, counts)
+    return _whole_years(figures, name)
 
 
 def _read_table(table: BirthsTable) -> dict[int, float]:
     """Births by whole year. Several columns, or several values for `rows`, are added up."""
-    sheet = _sheet(table)
-    parts = [
-        _read_rows(sheet, table, dict(zip(table.rows, values, strict=True)))
-        for values in itertools.product(*map(dict.fromkeys, table.rows.values()))
-    ]
-    years = set.intersection(*map(set, parts))
-    if not years:
-        raise InputError(f"{sheet.label} has no numbers of births. Add them beside the years.")
-    return {year: sum(part[year] for part in parts) for year in years}
+    frame, choices = _frame(table), itertools.product(*map(dict.fromkeys, table.rows.values()))
+    parts = pd.concat([_read_rows(frame, table, wanted) for wanted in choices], axis=1).dropna()
+    if parts.empty:
+        raise InputError(f"{table.file.name} has no numbers of births. Add them beside the years.")
+    return parts.sum(axis=1).to_dict()
 
 
 def _part_years(given: Mapping[int, float]) -> list[int]:

@@ -17,14 +17,20 @@ from nicucap.reading.apply.counts import (
     one_a_day,
     one_site_to_a_row,
 )
-from nicucap.reading.decide.tables import Given, Sources, describe_files
+from nicucap.reading.decide.saved import Given
+from nicucap.reading.decide.tables import Sources, describe_files
 from nicucap.reading.notes import REASONS, Notes
 from nicucap.reading.questions import asking_once
-from nicucap.reading.values.ids import NOBODY, names_of
-from nicucap.reading.verify import counts as verify
-from nicucap.reading.verify.set_aside import SetAside, listed_rows
+from nicucap.reading.values.cells import NOBODY, names_of
+from nicucap.reading.verify.set_aside import SetAside, in_stated_period, listed_rows
 from nicucap.reading.verify.sites import verify_sites
-from nicucap.reading.verify.slips import STRAY, believed_days, find_slips
+from nicucap.reading.verify.slips import (
+    STRAY,
+    believed_days,
+    doubt_site,
+    find_slips,
+    refuse_more_patients_than_beds,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,18 +49,6 @@ class Census:
     doubts: tuple[Doubt, ...]
 
 
-def _in_period(rows: pd.DataFrame, reading: Reading, notes: Notes) -> pd.DataFrame:
-    """The rows from `reading.start` to `reading.end`."""
-    start, end = pd.to_datetime([reading.start, reading.end])
-    outside = (rows["date"] < start) | (rows["date"] > end)
-    if outside.any() and outside.all():
-        raise InputError(
-            "No day falls in the period given by `reading.start` and `reading.end`. Correct them."
-        )
-    notes.count("Days outside the stated period left out", outside.sum())
-    return rows.loc[~outside]
-
-
 def _believed_days(rows: pd.DataFrame, sites: Sequence[str], notes: Notes) -> pd.DataFrame:
     """`Census.days`. Gives each row a `reason` why it was set aside, which is empty if it
     was not."""
@@ -67,7 +61,7 @@ def _believed_days(rows: pd.DataFrame, sites: Sequence[str], notes: Notes) -> pd
         days.append(believed_days(own, reason).assign(site=sites[code]))
     dates = rows.loc[rows["reason"] != STRAY, "date"].drop_duplicates()
     for code, own in rows[rows["site"] != NOBODY].groupby("site"):
-        verify.doubt_site(sites[code], own, dates, notes)
+        doubt_site(sites[code], own, dates, notes)
     return pd.concat(days, ignore_index=True)[["site", "date", "census", "beds", "reported"]]
 
 
@@ -86,11 +80,13 @@ def _read(files: Sources, columns: CensusColumns, reading: Reading) -> Census:
     rows, sites = count_rows(tables, notes)
     if rows.empty:
         raise InputError(f"{tables[0].label} has no row with a date and a count. Export it again.")
-    rows = one_a_day(_in_period(rows, reading, notes), notes)
+    start, end = pd.to_datetime([reading.start, reading.end])
+    outside = (rows["date"] < start) | (rows["date"] > end)
+    rows = one_a_day(in_stated_period(rows, outside, notes), notes)
 
     rows = verify_sites(rows, sites, reading, notes).copy()
     SetAside(rows, tables, sites, reading).usable(rows)
-    verify.refuse_more_patients_than_beds(rows, tables, columns)
+    refuse_more_patients_than_beds(rows, tables, columns)
     days = _believed_days(rows, sites, notes)
 
     lost = rows[rows["reason"] != ""].sort_values(["table", "row"], ignore_index=True)

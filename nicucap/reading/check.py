@@ -8,7 +8,6 @@ from typing import Any
 import pandas as pd
 
 from nicucap.core.errors import InputError
-from nicucap.core.records import Window
 from nicucap.parameters.load import BIRTHS_KEYS
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import resolve_sites
@@ -33,32 +32,38 @@ class AfterReadingError(InputError):
     account = ""
 
 
-def _site(site: str, stays: pd.DataFrame, window: Window) -> Account:
-    """One site's entry in the account of an extract."""
-    closed = stays.loc[stays["discharged"].notna(), "los"]
-    return {
-        "site": site,
-        "stays": len(stays),
-        "open_stays": len(stays) - len(closed),
-        "mean_los": closed.mean() if len(closed) else None,
-        "first_admission": stays["admitted"].min().date(),
-        "last_admission": stays["admitted"].max().date(),
-        "window": {name: getattr(window, name) for name in _WINDOW},
-    }
+def _sites_of_stays(extract: Extract) -> list[Account]:
+    """Each site's entry in the account of an extract."""
+    stays = extract.stays.assign(
+        los=extract.stays["los"].where(extract.stays["discharged"].notna())
+    )
+    sites = stays.groupby("site", sort=False, as_index=False).agg(
+        stays=("los", "size"),
+        open_stays=("los", lambda los: int(los.isna().sum())),
+        mean_los=("los", "mean"),
+        first_admission=("admitted", "min"),
+        last_admission=("admitted", "max"),
+    )
+    windows = {s: {key: getattr(w, key) for key in _WINDOW} for s, w in extract.windows.items()}
+    return _entries(sites.assign(window=sites["site"].map(windows)))
 
 
-def _census_site(site: str, census: Census) -> Account:
-    """One site's entry in the account of a census."""
-    days = census.days[census.days["site"] == site]
-    set_aside = int((census.set_aside["site"] == site).sum())
-    found: Account = {"site": site, "days": len(days), "set_aside": set_aside}
-    found |= dict.fromkeys(["mean_census", "beds", "first", "last"])
-    if len(days):
-        beds = days["beds"].iloc[-1]
-        found["first"], found["last"] = days["date"].iloc[[0, -1]].dt.date
-        found["mean_census"] = round(float(days["census"].mean()), 3)
-        found["beds"] = int(beds) if pd.notna(beds) else None
-    return found
+def _sites_of_census(census: Census) -> list[Account]:
+    """Each site's entry in the account of a census."""
+    days, lost = census.days.groupby("site"), census.set_aside["site"].value_counts()
+    counts = pd.DataFrame({"days": days.size(), "set_aside": lost}, index=census.sites)
+    sites = counts.fillna(0).astype(int).assign(mean_census=days["census"].mean().round(3))
+    sites["beds"] = days["beds"].last().astype("Int64")
+    sites["first"], sites["last"] = days["date"].min(), days["date"].max()
+    return _entries(sites.reset_index(names="site"))
+
+
+def _entries(table: pd.DataFrame) -> list[Account]:
+    """A table's rows, with dates in place of times, and None for what is not known."""
+    table = table.assign(
+        **{key: own.dt.date for key, own in table.select_dtypes("datetime").items()}
+    )
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def _births(table: pd.DataFrame) -> Account:
@@ -68,30 +73,7 @@ def _births(table: pd.DataFrame) -> Account:
         "last_year": int(table["year"].max()),
         "interpolated": table.loc[table["interpolated"], "year"].tolist(),
         "part_years": table["year"][table.filter(["part_year"]).any(axis=1)].tolist(),
-        "by_year": dict(zip(table["year"].tolist(), table["births"].tolist(), strict=True)),
-    }
-
-
-def _extract_account(extract: Extract, params: Parameters) -> Account:
-    """Each site's stays and its care days by level, the days of discharge included; and births."""
-    by_site = extract.stays.groupby("site")
-    days = (
-        by_site["levels"].agg(lambda own: "".join(own.dropna()))
-        if "levels" in extract.stays
-        else {}
-    )
-    births = {key: read_births(getattr(params, key)) for key in BIRTHS_KEYS}
-    without = [site for site in extract.windows if params.beds and site not in params.beds]
-    return {
-        "sites": [
-            _site(site, by_site.get_group(site), own) for site, own in extract.windows.items()
-        ],
-        "levels": {
-            site: {name: own.count(str(level)) for level, name in enumerate(params.levels)}
-            for site, own in days.items()
-        },
-        "births": {key: _births(table) for key, table in births.items() if len(table)},
-        "warnings": [f"`beds` has no figure for {listing(without)}."] if without else [],
+        "by_year": table.set_index("year")["births"].to_dict(),
     }
 
 
@@ -107,16 +89,29 @@ def _cell(value: Any) -> str:
     return f"{value:.1f}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
+def _extract_account(extract: Extract, params: Parameters) -> Account:
+    """Each site's stays and its care days by level, the days of discharge included; and births."""
+    levels = {}
+    for site, stays in extract.stays.groupby("site") if "levels" in extract.stays else ():
+        days = "".join(stays["levels"].dropna())
+        levels[site] = {name: days.count(str(level)) for level, name in enumerate(params.levels)}
+    births = {key: read_births(getattr(params, key)) for key in BIRTHS_KEYS}
+    without = [site for site in extract.windows if params.beds and site not in params.beds]
+    return {
+        "sites": _sites_of_stays(extract),
+        "levels": levels,
+        "births": {key: _births(table) for key, table in births.items() if len(table)},
+        "warnings": [f"`beds` has no figure for {listing(without)}."] if without else [],
+    }
+
+
 def _table(rows: Sequence[Mapping[str, Any]], *left_out: str) -> list[str]:
     """Some of an account's entries as lines, under their keys."""
     keys = [key for key in rows[0] if key not in left_out] if rows else []
     headers = [key.replace("_", " ").replace("los", "stay (days)").capitalize() for key in keys]
     numbers = [at for at, key in enumerate(keys) if isinstance(rows[0][key], int | float)]
-    return (
-        aligned([headers, *([_cell(row[key]) for key in keys] for row in rows)], numbers)
-        if rows
-        else []
-    )
+    cells = [[_cell(row[key]) for key in keys] for row in rows]
+    return aligned([headers, *cells], numbers) if rows else []
 
 
 def _printed(read: Extract | Census, found: Account, as_json: bool) -> str:
@@ -125,9 +120,7 @@ def _printed(read: Extract | Census, found: Account, as_json: bool) -> str:
     if as_json:
         found["set_aside"] = read.set_aside["reason"].value_counts().to_dict()
         found |= {"adjustments": read.adjustments, "understood": dict(read.understood)}
-        return json.dumps(
-            found | {"warnings": warnings}, indent=2, default=lambda day: day.isoformat()
-        )
+        return json.dumps(found | {"warnings": warnings}, indent=2, default=lambda d: d.isoformat())
     set_aside = [
         {"rows": len(own), "reason": reason, "file": f"{file} {sheet}", "at": own["row"].tolist()}
         for (reason, file, sheet), own in read.set_aside.groupby(["reason", "file", "sheet"])
@@ -137,23 +130,16 @@ def _printed(read: Extract | Census, found: Account, as_json: bool) -> str:
         "How it was read": aligned(read.understood),
         "Sites": _table(found["sites"], "first_admission", "last_admission"),
         "Care days by level": _table([{"site": site, **own} for site, own in levels.items()]),
-        "The commonest reasons for transfers": _table(
-            found.get("transfer_reasons", [])[:MOST_REASONS]
-        ),
+        "Reasons for transfers": _table(found.get("transfer_reasons", [])[:MOST_REASONS]),
         "Births": _table([{"key": key, **own} for key, own in births.items()], "by_year"),
         "Set aside": _table(set_aside) or ["Nothing"],
         "Adjusted": _table([{"rows": n, "how": how} for how, n in read.adjustments.items()]),
         "Warnings": [
-            line
-            for warning in warnings
-            for line in textwrap.wrap(f"- {warning}", WIDTH - 2, subsequent_indent="  ")
+            textwrap.fill(f"- {w}", WIDTH - 2, subsequent_indent="    ") for w in warnings
         ],
     }
-    return "\n\n".join(
-        "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
-        for title, lines in sections.items()
-        if lines
-    )
+    parts = ([title, *map(str.rstrip, lines)] for title, lines in sections.items() if lines)
+    return "\n\n".join(map("\n  ".join, parts))
 
 
 def run_check(
@@ -168,23 +154,17 @@ def run_check(
     if params.census and not params.admissions:
         census = read_census(params.census, params.census_columns, params.reading)
         resolve_sites(params, census.sites)
-        return _printed(census, {"sites": [_census_site(s, census) for s in census.sites]}, as_json)
+        return _printed(census, {"sites": _sites_of_census(census)}, as_json)
+    told = params.admissions, params.columns, params.reading
     extract = read_extract(
-        params.admissions,
-        params.columns,
-        params.reading,
-        levels=params.levels,
-        care_days=params.care_days,
-        sites=params.beds,
+        *told, levels=params.levels, care_days=params.care_days, sites=params.beds
     )
     params = resolve_sites(params, extract.windows)
     found = _extract_account(extract, params)
     try:
         if read_reasons:
-            reasons = read_reasons(extract, params).sort_values(
-                "stays", ascending=False, kind="stable"
-            )
-            found["transfer_reasons"] = reasons.to_dict("records")
+            reasons = read_reasons(extract, params).to_dict("records")
+            found["transfer_reasons"] = sorted(reasons, key=lambda own: -own["stays"])
     except InputError as error:
         stop = AfterReadingError(str(error))
         stop.account = _printed(extract, found, as_json)

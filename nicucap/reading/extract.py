@@ -10,23 +10,23 @@ from nicucap.core.doubts import Doubt
 from nicucap.core.errors import InputError
 from nicucap.core.records import Window
 from nicucap.parameters.extract import Columns, Reading
-from nicucap.reading.apply.levels import daily_levels
-from nicucap.reading.apply.off_unit import without_days_off_unit, without_rows_off_unit
+from nicucap.reading.apply.levels import daily_levels, without_days_off_unit, without_rows_off_unit
 from nicucap.reading.apply.patients import with_twins_apart, with_unreadable_ends
 from nicucap.reading.apply.repeats import merge_repeats
 from nicucap.reading.apply.rows import Rows, described_by, read_rows
 from nicucap.reading.apply.shapes import stays_from_days, to_segments
-from nicucap.reading.decide.tables import Given, Sources, describe_files
+from nicucap.reading.decide.saved import Given
+from nicucap.reading.decide.tables import Sources, describe_files
 from nicucap.reading.notes import REASONS, Fault, Notes
 from nicucap.reading.period.selection import Cuts
 from nicucap.reading.period.windows import day_number
 from nicucap.reading.questions import asking_once
+from nicucap.reading.values.cells import NOBODY, names_of
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.ids import NOBODY, names_of
 from nicucap.reading.values.levels import USUAL_LEVELS
 from nicucap.reading.values.numbers import MEASURES
 from nicucap.reading.verify import stays as verify
-from nicucap.reading.verify.set_aside import SetAside, listed_rows
+from nicucap.reading.verify.set_aside import SetAside, in_stated_period, listed_rows
 from nicucap.reading.verify.sites import verify_sites
 
 
@@ -52,17 +52,10 @@ def _in_period(stays: pd.DataFrame, reading: Reading, notes: Notes) -> pd.DataFr
         outside |= stays["discharged"] < day_number(reading.start) * DAY
     if reading.end:
         outside |= stays["admitted"] >= (day_number(reading.end) + 1) * DAY
-    if outside.all():
-        raise InputError(
-            "No stay falls in the period given by `reading.start` and `reading.end`. Correct them."
-        )
-    notes.count("Stays outside the stated period left out", outside.sum())
-    return stays.loc[~outside]
+    return in_stated_period(stays, outside, notes)
 
 
-def _last_dates(
-    stays: pd.DataFrame, sites: Sequence[str], windows: Mapping[str, Window]
-) -> pd.Series:
+def _last_dates(stays: pd.DataFrame, sites: list[str], windows: Mapping[str, Window]) -> pd.Series:
     """Each stay's last date, in days since 1970: for an open stay, that of the extract."""
     as_of = {sites.index(site): day_number(own.as_of.date()) for site, own in windows.items()}
     ended = (stays["discharged"] // DAY).fillna(stays["site"].map(as_of))
@@ -72,19 +65,15 @@ def _last_dates(
 def _public(stays: pd.DataFrame, rows: Rows) -> pd.DataFrame:
     """The frame of stays that core/records.py describes. Patients are numbered as they appear."""
     serial, _ = pd.factorize(stays["patient"].where(stays["patient"] != NOBODY))
-    return pd.DataFrame(
-        {
-            "site": names_of(stays["site"], rows.sites, None),
-            **{
-                name: stays[name].to_numpy().astype("datetime64[s]").astype("datetime64[ns]")
-                for name in ("admitted", "discharged")
-            },
-            "los": stays["los"].to_numpy(),
-            "patient": pd.arrays.IntegerArray(serial.astype(np.int64) + 1, serial < 0),
-            "origin": names_of(stays["origin"], rows.origins, None),
-            "reason": names_of(stays["reason"], rows.reasons, None),
-            **{name: stays[name].to_numpy(dtype=float) for name in MEASURES if name in stays},
-        }
+    public = pd.DataFrame({"site": names_of(stays["site"], rows.sites, None)})
+    for name in ("admitted", "discharged"):
+        public[name] = stays[name].to_numpy().astype("datetime64[s]").astype("datetime64[ns]")
+    public["los"] = stays["los"].to_numpy()
+    public["patient"] = pd.arrays.IntegerArray(serial.astype(np.int64) + 1, serial < 0)
+    public["origin"] = names_of(stays["origin"], rows.origins, None)
+    public["reason"] = names_of(stays["reason"], rows.reasons, None)
+    return public.assign(
+        **{name: stays[name].to_numpy(float) for name in MEASURES if name in stays}
     )
 
 
@@ -161,7 +150,7 @@ def _read(files: Sources, care_days: Sources, given: Given, sites: Collection[st
         stays = stays.assign(last=_last_dates(stays, rows.sites, windows))
         frames = segments[segments["fault"] == Fault.NONE], days, stays
         segments, days, stays = (
-            own.assign(site_name=names_of(own["site"], rows.sites)) for own in frames
+            f.assign(site_name=names_of(f["site"], rows.sites)) for f in frames
         )
         if (by_day := daily_levels(segments, days, stays, reading, notes)) is not None:
             public = without_days_off_unit(public.assign(levels=by_day), len(given.levels), notes)

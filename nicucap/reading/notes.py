@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -14,6 +14,7 @@ from nicucap.core.disclosure import rounded_count
 from nicucap.core.doubts import Doubt
 from nicucap.core.errors import InputError
 from nicucap.parameters.sites import find_site
+from nicucap.parameters.text import listing, nearest
 
 NOTABLE_SHARE = 0.02
 """A choice that touches more than this share of rows or days is a doubt. A judgement: less would
@@ -52,38 +53,21 @@ class Fault(IntEnum):
 
 
 REASONS = {fault: fault.reason for fault in Fault}
-
 REMEDIES = {
     Fault.MISALIGNED: "Export the file again with quotes round cells that hold the separator.",
-    Fault.NO_ADMISSION: "Check `columns.admitted`, or delete the rows that are not stays.",
     Fault.BAD_DATE: "Export the dates as 2024-03-31 14:30, or check `reading.date_order`.",
-    Fault.BAD_LENGTH: "Check `columns.los`.",
-    Fault.NO_SITE: "Give every row its site, or check `columns.site`.",
-    Fault.NEGATIVE: (
-        "Check `columns.admitted` and `columns.discharged`, `reading.date_order` and "
-        "`reading.inclusive`."
-    ),
-    Fault.TOO_LONG: (
-        "Check `reading.stay_unit` and `reading.longest_stay_days`, and that only patients "
-        "still in a bed have no discharge."
-    ),
-    Fault.NEVER_CLOSED: "Check `columns.patient` and `columns.discharged`.",
-    Fault.STRAY: "Check the years of those dates.",
-    Fault.NO_ID: "Name the column that tells patients apart with `columns.patient`.",
-    Fault.NO_EVENT_ID: "Give every event its patient, or check `columns.patient`.",
-    Fault.RARE_SITE: "Check `columns.site`. A real site is kept if it is listed under `beds`.",
-}
-CENSUS_REMEDIES = REMEDIES | {
-    Fault.BAD_DATE: "Check `census_columns.date` and `reading.date_order`.",
-    Fault.NO_SITE: "Give every row its site, or check `census_columns.site`.",
+    Fault.NEGATIVE: "Check which date is which, `reading.date_order` and `reading.inclusive`.",
+    Fault.TOO_LONG: "Check `reading.stay_unit` and `reading.longest_stay_days`, and that only "
+    "patients still in a bed have no discharge.",
+    Fault.RARE_SITE: "Check the column of sites. A real site is kept if it is listed under `beds`.",
     Fault.BAD_COUNT: "It must be a count on one day, not an average. Check "
     "`census_columns.occupied`, or name a percentage with `census_columns.percent`.",
     Fault.HUGE_COUNT: "Over 5,000 is a month's bed-days or a country's total. Give each site's "
     "count on one day, or list a total in `reading.total_sites`.",
-    Fault.CLASH: "Find the column in which they differ. If it is the time of day, name it with "
-    "`census_columns.time`; if it names separate units, with `census_columns.site`. If they are "
-    "parts of one unit at one time, such as levels of care, add them up first.",
+    Fault.CLASH: "Name the column in which they differ with `census_columns.time` or "
+    "`census_columns.site`. If they are parts of one unit, such as levels, add them up first.",
 }
+"""What to do about many rows with a fault, where that is more than to correct them."""
 
 
 def first_fault(*faults: tuple[Fault, Any]) -> np.ndarray:
@@ -106,16 +90,18 @@ def aligned(rows: Sequence[Sequence[str]], right: Iterable[int] = ()) -> list[st
     ]
 
 
-def shares_by_site(
-    sites: Any, part: Any, whole: Any = 1.0, least: float = NOTABLE_SHARE
-) -> list[tuple[str | None, str, float]]:
-    """Where a fault's share is over `least`: the site, " at <site>" for a sentence, and the share.
+Shares = dict[str | None, float]
+"""A share for each site, or for all of them under None."""
+
+
+def shares_by_site(sites: Any, part: Any, whole: Any = 1.0, least: float = NOTABLE_SHARE) -> Shares:
+    """The shares of a fault that are over `least`.
 
     For each row, `sites` is its site's name, `part` how much of it is at fault, and `whole` its
     size. A fault that all sites have alike, or that has no site, comes once with the site None.
     """
     if not np.any(part):
-        return []
+        return {}
     rows = pd.DataFrame({"part": np.asarray(part, dtype=float), "whole": np.asarray(whole)})
     totals = rows.groupby(np.broadcast_to(np.asarray(sites, dtype=object), len(rows))).sum()
     everywhere = rows.sum()
@@ -128,7 +114,7 @@ def shares_by_site(
     # A share that is shown comes from a rounded count, so that it gives no small count back.
     counts = totals["part"].map(rounded_count) if (rows["part"] % 1 == 0).all() else totals["part"]
     shown = (counts / totals["whole"]).clip(upper=exact.clip(lower=0.99))[exact > least]
-    return [(str(s) or None, f" at {s}" if s else "", float(share)) for s, share in shown.items()]
+    return {str(site) or None: float(share) for site, share in shown.items()}
 
 
 @dataclass
@@ -157,14 +143,25 @@ class Notes:
         if all(text != doubt.text for doubt in self.doubts):
             self.doubts.append(Doubt(text, **cost))
 
-    def add(self, other: "Notes") -> None:
-        """Take in the notes on a sheet, once it is known to be used."""
-        for topic, ways in other.topics.items():
-            for how in ways:
-                self.say(topic, how)
-        self.adjustments.update(other.adjustments)
-        for doubt in other.doubts:
-            self.warn(**vars(doubt))
+    def doubt(self, brief: str, advice: str = "", site: str | None = None, **cost: Any) -> None:
+        """Record a doubt that may reach page one. Its text is the `brief` and then the `advice`."""
+        text = f"{brief.format(sites=site or 'every site')} {advice}".strip()
+        self.warn(text, site=site, brief=brief, **cost)
+
+    def doubt_shares(
+        self, shares: Shares, brief: str, advice: str, effect: str = "off", key: str | None = None
+    ) -> None:
+        """Doubt each site that has a share of some fault. `advice` says that `{share}`.
+
+        The `effect` is that so much of the load is "missed", is "surplus", or may be "off".
+        """
+        for site, share in shares.items():
+            costs: dict[str, dict[str, Any]] = {
+                "missed": {"factor": 1 / max(1 - share, 0.01), "otherwise": "with them"},
+                "surplus": {"factor": 1 - share, "otherwise": "without them"},
+                "off": {"reach": share},
+            }
+            self.doubt(brief, advice.format(share=f"{share:.0%}"), site, key=key, **costs[effect])
 
     def understood(self) -> list[tuple[str, str]]:
         """Each topic, with all that was said of it: the file's form first, then its columns."""
@@ -180,6 +177,13 @@ class Notes:
 AGAIN = "Correct `reading.layouts`, or delete it and run `nicucap check --save` again."
 
 
-def layout_changed(label: str, how: str, kind: type[InputError] = InputError) -> InputError:
+def layout_changed(label: str, how: str) -> InputError:
     """The error for a table that its saved layout no longer fits. `how` says what is new."""
-    return kind(f"The layout of {label} has changed since it was saved. {how}. {AGAIN}")
+    return InputError(f"The layout of {label} has changed since it was saved. {how}. {AGAIN}")
+
+
+def not_found(lacks: str, name: str, among: Collection[str]) -> InputError:
+    """The error for a name in the parameters that is not `among` those in the file."""
+    close = nearest(name, among)
+    advice = f'Did you mean "{close}"?' if close else "Correct or remove it."
+    return InputError(f'{lacks} "{name}". It has: {listing(filter(None, among), 40)}. {advice}')

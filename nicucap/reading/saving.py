@@ -8,7 +8,8 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.document import with_keys
 from nicucap.parameters.extract import Layout
 from nicucap.parameters.schema import Parameters
-from nicucap.reading.decide.tables import Given, describe_files
+from nicucap.reading.decide.saved import Given
+from nicucap.reading.decide.tables import describe_files
 from nicucap.reading.notes import Notes
 from nicucap.reading.questions import QuestionsError
 
@@ -56,12 +57,10 @@ def save_layout(params_file: Path | None, params: Parameters) -> str:
     if params.reading.layouts:
         return "Nothing to save: the parameter file already has a layout, and it still fits."
     if params.census and not params.admissions:
-        tables = describe_files(
-            params.census, Given(params.census_columns, params.reading), Notes()
-        )
+        files, given = params.census, Given(params.census_columns, params.reading)
     else:
-        given = Given(params.columns, params.reading, params.levels)
-        tables = describe_files(params.admissions, given, Notes(), params.care_days)
+        files, given = params.admissions, Given(params.columns, params.reading, params.levels)
+    tables = describe_files(files, given, Notes(), () if given.counts else params.care_days)
     text = with_keys(params_file, {"reading": {"layouts": _distinct([t.layout for t in tables])}})
     if params_file is None:
         return f"There is no parameter file. Put this in one:\n\n{text}"

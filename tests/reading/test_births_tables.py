@@ -128,7 +128,7 @@ def test_a_sheet_and_columns_of_a_workbook(read, tmp_path):
         ("rows: {Area: Nowhere}", 'no "Nowhere". It has: Area 1'),
         ("rows: {Region: Area 1}", 'no "Region". It has: Area, Year'),
         ("rows: {Area: Area 1}, column: Deaths", 'no "Deaths"'),
-        ("rows: {Area: Area 1, Month: 3}", "one month"),
+        ("rows: {Area: Area 1, Month: 3}", "it has 1 for a year"),
         ("colum: Births", "`births.colum` is not a known key. Did you mean `column`"),
     ],
 )
@@ -152,3 +152,11 @@ def test_only_a_lone_sharp_fall_is_taken_for_a_year_to_date(given, queried):
     births = read_births(given).set_index("year")
     assert [year for year in given if births.loc[year, "births"] != given[year]] == queried
     assert all(births.loc[year, "part_year"] == given[year] for year in queried)
+
+
+def test_titles_and_a_column_of_row_numbers_are_not_taken_for_the_table(read):
+    text = "Births by year, Vale\nRelease date,1 March 2024\n\n"
+    text += "Number,Jahr,Geburten\n1,2021,900\n2,2022,910"
+    with pytest.raises(InputError, match="Number, Geburten. Name it"):
+        read(text)
+    assert read(text, "column: Geburten") == {2021: 900, 2022: 910}

@@ -154,7 +154,7 @@ def test_an_unknown_or_repeated_site_is_refused(load):
         ),
         ("Année;Naissances\r\n2019;15\xa0200\r\n2020;14.980\r\n2021;15'310", "cp1252"),
         ("year,births\n2019,1.52E+04\n2020,1.498e4\n2021,15310.0", "utf-8"),
-        ("2019/20\t15200\n2020/21\t14980\n2021/22\t15310", "utf-8-sig"),
+        ("Year\tBirths\n2019/20\t15200\n2020/21\t14980\n2021/22\t15310", "utf-8-sig"),
         ("Year,2019,2020,2021\nBirths,15200,14980,15310", "utf-8"),
     ],
 )
@@ -185,7 +185,8 @@ def test_a_missing_year_is_interpolated_and_flagged(load):
     [
         ("year,births\n2019,15,200\n2020,14,980", "row 2 has more cells"),
         ("year,births\n2019,15200\n2019,300", "second number"),
-        ("year,births\n2019,15200\n2020,lots", 'row 3 has "lots"'),
+        ("year,births\n2019,15200\n2020,lots", 'has "lots"'),
+        ("2019,15200\n2020,14980", "no column of years under a header"),
         ("year,births\n2019,15200\n2020,1498", "lost digit"),
         ("year,north,south\n2019,15200,100", "north, south"),
         ("a,b\nc,d", "no column of years"),

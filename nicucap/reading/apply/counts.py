@@ -11,15 +11,13 @@ from scipy.special import gammaln, softmax
 from nicucap.reading.apply.rows import site_codes
 from nicucap.reading.decide.headers import split_count_header
 from nicucap.reading.decide.table import Table
-from nicucap.reading.notes import Fault, Notes, first_fault, shares_by_site
-from nicucap.reading.values.cells import MISSING_WORDS, is_among, matches
+from nicucap.reading.notes import NOTABLE_SHARE, Fault, Notes, first_fault
+from nicucap.reading.values.cells import MISSING_WORDS, NOBODY, is_among, matches
 from nicucap.reading.values.dates import DAY, read_dates, read_times
-from nicucap.reading.values.ids import NOBODY
 from nicucap.reading.values.numbers import read_counts, read_percentages, read_ranges
 
 MOST_BEDS = 5000
 """No one site has more beds of any kind: the largest hospitals have a few thousand in all."""
-
 _ONLY_TOTAL = (
     r"(?i)^((grand |sub-?)?(totals?|totaal|totale|sum|summe|(ins)?gesamt|all):?|all sites)$"
 )
@@ -27,34 +25,28 @@ _ONLY_TOTAL = (
 
 def one_site_to_a_row(table: Table) -> Table:
     """A table with a column for each site, as one with a row for each site and date."""
-    columns, size = table.layout.columns, len(table.rows)
+    columns, size = table.layout.columns, table.grid.size
     split = [split_count_header(header) for header in columns["occupied"]]
     worded = all(role == "occupied" for _, role in split)
     names = [name if worded else h for h, (name, _) in zip(columns["occupied"], split, strict=True)]
     if len(names) > 1 and len({name.count(".") for name in names}) == 1:
         # Of `hospital.north.icu` and `hospital.south.icu`, the part that differs is the site.
-        differing = [
-            own for own in zip(*(n.split(".") for n in names), strict=True) if len({*own}) > 1
-        ]
+        pieces = zip(*(name.split(".") for name in names), strict=True)
+        differing = [own for own in pieces if len(set(own)) > 1]
         names = [".".join(own).strip() for own in zip(*differing, strict=True)] or names
     stacked = {"site": [pa.repeat(name, size) for name in names]}
-    stacked["occupied"] = [table.by_header[header] for header in columns["occupied"]]
+    stacked["occupied"] = [table.grid.column(header) for header in columns["occupied"]]
     for role in columns.keys() & {"available", "free"}:
-        own = {split_count_header(header)[0]: table.by_header[header] for header in columns[role]}
+        own = {split_count_header(header)[0]: table.grid.column(header) for header in columns[role]}
         stacked[role] = [own.get(name, pa.repeat("", size)) for name, _ in split]
     stacked |= {role: [own] * len(names) for role, own in table.cells.items()}
     order = np.arange(size * len(names)).reshape(-1, size).T.ravel()
     order = order[~is_among(pa.concat_arrays(stacked["occupied"]), MISSING_WORDS)[order]]
     cells = {role: pa.concat_arrays(own).take(order) for role, own in stacked.items()}
-    return replace(
-        table,
-        headers={role: table.headers.get(role, role) for role in cells},
-        cells=cells,
-        leading=cells["admitted"],
-        rows=table.rows[order % size],
-        misaligned=table.misaligned[order % size],
-        written={"admitted": read_dates(cells["admitted"])},
-    )
+    grid = replace(table.grid, cells={}).take(order % size)
+    grid = replace(grid, cells={"admitted": cells["admitted"]} | cells)
+    written = {"admitted": read_dates(cells["admitted"])}
+    return replace(table, grid=grid, headers={role: role for role in cells}, written=written)
 
 
 def _table_rows(table: Table) -> pd.DataFrame:
@@ -71,17 +63,17 @@ def _table_rows(table: Table) -> pd.DataFrame:
         times = cells["admitted_time"]
         times = pd.Series(read_times(times)[0]).fillna(pd.Series(3600 * read_counts(times)))
         seconds = np.where(seconds > 0, seconds, times.fillna(DAY / 2))
-    rows = pd.DataFrame({"row": table.rows, "low": low, "high": high, "available": beds})
-    rows["date"] = table.days["admitted"].day.astype("datetime64[ns]")
+    rows = pd.DataFrame({"row": table.grid.rows, "low": low, "high": high, "available": beds})
+    rows["date"] = table.days["admitted"].astype("datetime64[ns]")
     rows["from_midnight"] = np.nan_to_num(np.minimum(seconds, DAY - seconds))
     rows["occupied"] = np.where(low % 1 == 0, (low + high) / 2, np.nan)
     beds = rows["available"].fillna(rows["occupied"].where(low == high) + free)
     rows["available"] = beds.where((beds % 1 == 0) & (beds <= MOST_BEDS))
     undated, uncounted = rows["date"].isna(), rows["occupied"].isna()
-    total = matches(table.leading, _ONLY_TOTAL) | matches(table.sites, _ONLY_TOTAL)
+    total = matches(table.grid.leading, _ONLY_TOTAL) | matches(table.sites, _ONLY_TOTAL)
     rows["skip"] = (undated & uncounted) | (total & (undated | (not total.all())))
     rows["fault"] = first_fault(
-        (Fault.MISALIGNED, table.misaligned),
+        (Fault.MISALIGNED, table.grid.misaligned),
         (Fault.BAD_DATE, undated),
         (Fault.BAD_COUNT, uncounted & ~is_among(counted, MISSING_WORDS)),
         (Fault.HUGE_COUNT, low > MOST_BEDS),
@@ -141,13 +133,10 @@ def estimate_suppressed(days: pd.DataFrame, site: str, notes: Notes) -> pd.Serie
             places = (around[own.index].rank(method="first") - 0.5) / len(own)
             occupied[own.index] = values[np.searchsorted(chance.cumsum()[:-1], places)]
     notes.count("Suppressed counts put within their range", len(hidden))
-    for _, _, share in shares_by_site("", days["low"] < days["high"]):
+    if len(hidden) > NOTABLE_SHARE * len(days):
         lowest, highest = days[["low", "high"]].mean()
-        notes.warn(
-            f"At {site}, {share:.0%} of the counts are suppressed, and were estimated. Its mean "
-            f"census is between {lowest:.1f} and {highest:.1f}.",
-            site=site,
-            brief="Many counts for {sites} are suppressed, and were estimated.",
-            reach=float((highest - lowest) / 2 / max(occupied.mean(), 1)),
-        )
+        brief = "Many counts for {sites} are suppressed, and were estimated."
+        advice = f"The mean census is between {lowest:.1f} and {highest:.1f}."
+        reach = float((highest - lowest) / 2 / max(occupied.mean(), 1))
+        notes.doubt(brief, advice, site, reach=reach)
     return occupied

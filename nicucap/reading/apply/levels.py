@@ -2,9 +2,14 @@
 
 Whatever the shape of the extract, its rows become spells: runs of dates at one level. Later spells
 are written over earlier ones, so a date has the level of the midnight that ends it.
+
+Transitional care is given beside the mother, off the unit, so its days are taken out of stays. As a
+level, its code is the number of levels that are planned: one past the lowest.
 """
 
+from collections.abc import Sequence
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +20,53 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Reading
 from nicucap.reading.notes import NOTABLE_SHARE, Notes, shares_by_site
 from nicucap.reading.period.windows import day_number
+from nicucap.reading.values.cells import NOBODY, names_of
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.ids import NOBODY
 
 _NOT_GIVEN = 255
 _SPELL = ["stay", "first", "last", "level"]
 _SPELLS_AT_ONCE = 200_000
 """Spells written in one step, which bounds the memory."""
+
+
+def without_rows_off_unit(
+    rows: pd.DataFrame, sites: Sequence[str], code: int, notes: Notes
+) -> pd.DataFrame:
+    """Segments without those of transitional care; and stays cut short by a column of its days, if
+    their dates include those days."""
+    if "level" in rows and (away := rows["level"] == code).any():
+        days = rows["los"].fillna(0).clip(lower=0)
+        _note_off_unit(names_of(rows["site"], sites), days * away, days, notes)
+        rows = rows[~away]
+    if "off_unit" not in rows:
+        return rows
+    off, on = rows["off_unit"].fillna(0), rows.filter(regex=r"^days_\d").sum(axis=1)
+    misfit = on - (rows["discharged"] // DAY - rows["admitted"] // DAY) - 0.5
+    if not (misfit + off)[off > 0].abs().sum() < misfit[off > 0].abs().sum():
+        return rows
+    _note_off_unit(names_of(rows["site"], sites), off, on + off, notes)
+    los = (rows["los"] - off).clip(lower=0).fillna(on).where(off > 0, rows["los"])
+    discharged = (rows["admitted"] + np.rint(los * DAY)).where(off > 0, rows["discharged"])
+    return rows.assign(los=los, discharged=discharged)[(on > 0) | (off == 0)]
+
+
+def without_days_off_unit(stays: pd.DataFrame, code: int, notes: Notes) -> pd.DataFrame:
+    """The finished frame of stays, each cut short by its care days of transitional care.
+
+    A patient who is back in the unit as the extract ends keeps those days, at the lowest level.
+    """
+    levels, digit = stays["levels"].fillna(""), str(code)
+    if not any(digit in days for days in levels):
+        return stays
+    is_back = stays["discharged"].isna() & ~levels.str.endswith(digit)
+    on = levels.str.replace(digit, "").mask(is_back, levels.str.replace(digit, str(code - 1)))
+    off = levels.str.len() - on.str.len()
+    _note_off_unit(stays["site"], off, levels.str.len(), notes)
+    los = (stays["los"] - off).clip(lower=0)
+    ended = stays["admitted"] + pd.to_timedelta(np.rint(los * DAY), "s")
+    stays = stays.assign(los=los, discharged=ended.where(off > 0, stays["discharged"]))
+    stays["levels"] = on.where(on != "", None)
+    return stays[(on != "") | (off == 0)].reset_index(drop=True)
 
 
 def _owner(rows: pd.DataFrame) -> np.ndarray:
@@ -36,9 +81,8 @@ def _in_stays(rows: pd.DataFrame, stays: pd.DataFrame, by_site: bool = True) -> 
     """
     known = stays[["site", "admitted", "last"]].assign(owner=_owner(stays), stay=range(len(stays)))
     kept = ["site", "site_name", "admitted", "discharged", *rows.filter(regex=r"^level$|^days_\d")]
-    rows = rows[kept].assign(
-        owner=_owner(rows), admitted=rows["admitted"] + rows["daily"] * (DAY - 1)
-    )
+    night = rows["admitted"] + rows["daily"] * (DAY - 1)
+    rows = rows[kept].assign(owner=_owner(rows), admitted=night)
     rows = rows.sort_values(["admitted", "discharged"], na_position="first", kind="stable")
     keys = ["owner", "site"] if by_site else ["owner"]
     known = known.sort_values("admitted", kind="stable")[["admitted", "last", "stay", *keys]]
@@ -53,16 +97,10 @@ def _from_segments(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     notes.say("Levels of care", "From each row's level; a date has the level at its last midnight")
     changing = (rows.groupby(["site_name", "stay"])["level"].nunique() > 1).groupby(level=0).mean()
     fixed = (changing < NOTABLE_SHARE) & (rows.groupby("site_name")["level"].nunique() > 1)
-    for site, where, _ in shares_by_site(fixed.index, fixed):
-        notes.warn(
-            f"Each stay{where} has one level of care throughout. If that is the highest that it "
-            "reached, the higher levels are overstated: ask for days by level, or a patient id if "
-            "the rows are segments.",
-            site=site,
-            brief="No stay at {sites} changes its level, so the higher levels may be overstated.",
-            reach=0.5,
-            key="columns.level",
-        )
+    brief = "No stay at {sites} changes its level, so the higher levels may be overstated."
+    advice = "If that is the highest level reached, ask for days by level, or an id for segments."
+    shares = dict.fromkeys(shares_by_site(fixed.index, fixed), 0.5)
+    notes.doubt_shares(shares, brief, advice, key="columns.level")
     return rows[_SPELL]
 
 
@@ -90,15 +128,9 @@ def _from_days(
             f"Only {len(placed):,} of {len(days):,} care days fall in a stay of the same patient. "
             "Both files need the same ids and period: name the id with `columns.patient`."
         )
-    for site, where, share in shares_by_site(given.index, unplaced, given):
-        notes.warn(
-            f"{share:.0%} of the care days{where} fall in none of the stays, and were not used. If "
-            "they were spent in the unit, stays are missing from the extract.",
-            site=site,
-            brief="Some care days at {sites} belong to no stay in the extract.",
-            factor=1 / (1 - share) if share < 1 else None,
-            otherwise="with those days",
-        )
+    brief = "Some care days at {sites} belong to no stay in the extract."
+    advice = "They are {share} of all, and were not used. Stays may be missing."
+    notes.doubt_shares(shares_by_site(given.index, unplaced, given), brief, advice, "missed")
     return placed.sort_values("level", ascending=False, kind="stable")[_SPELL]
 
 
@@ -115,16 +147,10 @@ def _from_counts(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     misfit = np.abs(total - nights.clip(0) - 0.5) >= 1.5
     notes.say("Levels of care", "From days by level, taken to run from the highest level down")
     notes.count("Days by level that don't add up to the stay, scaled to fit", misfit.sum())
-    off = np.abs(total - nights - 1) * misfit
-    for site, where, share in shares_by_site(rows["site_name"], off, nights + 1):
-        notes.warn(
-            f"The days by level{where} differ from the stays' dates by {share:.0%} of all days. "
-            "The dates were trusted, and each stay's levels kept in proportion.",
-            site=site,
-            brief="The days by level at {sites} don't add up, so the mix of levels may be off.",
-            reach=share,
-            key="columns.level_days",
-        )
+    shares = shares_by_site(rows["site_name"], np.abs(total - nights - 1) * misfit, nights + 1)
+    brief = "The days by level at {sites} don't add up, so the mix of levels may be off."
+    advice = "They differ from the dates by {share} of all days, and were scaled to fit them."
+    notes.doubt_shares(shares, brief, advice, key="columns.level_days")
     days = np.where(misfit | (total == nights + 1), nights + 1, np.maximum(nights, 1))
     ends = np.floor(counts.cumsum(axis=1) * (days / total)[:, None] + 0.5)
     starts = np.column_stack([np.zeros(len(ends)), ends[:, :-1]])
@@ -166,15 +192,10 @@ def _note_holes(
     notes.count("Days without a level, given that of the day before", by_stay[given].sum())
     notes.count("Stays with no level of care", (~given).sum())
     own = sites.isin(sites[given].unique()).to_numpy()
-    for site, where, share in shares_by_site(sites[own], by_stay[own], (np.diff(offsets) - 1)[own]):
-        notes.warn(
-            f"{share:.0%} of nights{where} have no known level of care. Within a stay that has "
-            "some, each took the level of the day before.",
-            site=site,
-            brief="Many nights at {sites} have no level of care, so the mix of levels may be off.",
-            reach=share,
-            key="reading.level_codes",
-        )
+    shares = shares_by_site(sites[own], by_stay[own], (np.diff(offsets) - 1)[own])
+    brief = "Many nights at {sites} have no level of care, so the mix of levels may be off."
+    advice = "They are {share} of all. In a stay with some levels, each took the day before's."
+    notes.doubt_shares(shares, brief, advice, key="reading.level_codes")
 
 
 def daily_levels(
@@ -203,3 +224,15 @@ def daily_levels(
     digits = pa.py_buffer(levels + np.uint8(ord("0")))
     texts = pa.Array.from_buffers(pa.string(), len(stays), [None, pa.py_buffer(offsets), digits])
     return pc.if_else(given, texts, None).to_numpy(zero_copy_only=False)
+
+
+def _note_off_unit(sites: Any, off: pd.Series, whole: pd.Series, notes: Notes) -> None:
+    """Count the stays that lost days, and say so where that is a notable share of all days."""
+    notes.count("Stays cut short by their days of transitional care", (off > 0).sum())
+    for site, share in shares_by_site(sites, off, whole).items():
+        text = (
+            f"About {share:.0%} of the days at {site or 'every site'} are transitional care, which "
+            "is given off the unit, and were taken out of the stays. To plan cots for them, list "
+            "them with special care's in `columns.level_days` or `reading.level_codes`."
+        )
+        notes.warn(text, site=site, key="columns.level_days")

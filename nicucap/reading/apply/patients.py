@@ -11,10 +11,10 @@ import pandas as pd
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.text import listing
 from nicucap.reading.apply.repeats import NO_TWINS
-from nicucap.reading.notes import NOTABLE_SHARE, Fault, Notes, shares_by_site
+from nicucap.reading.notes import NOTABLE_SHARE, Fault, Notes, Shares, shares_by_site
 from nicucap.reading.questions import ask_which
+from nicucap.reading.values.cells import NOBODY, names_of
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.ids import NOBODY, names_of
 
 FEWEST_TWINS = 5
 """Fewer pairs than this at a site may be slips. A judgement."""
@@ -30,9 +30,7 @@ def _twin_rows(rows: pd.DataFrame) -> pd.DataFrame:
     link = rows["link"].to_numpy()
     shared = (link != NOBODY) & (np.bincount(link + 1)[link + 1] > 1) & (rows["fault"] == 0)
     keys = ["table", "link", "site"]
-    rows = rows.loc[
-        shared, rows.columns.intersection([*keys, "admitted", "discharged", "birth_weight"])
-    ]
+    rows = rows.filter([*keys, "admitted", "discharged", "birth_weight"])[shared]
     rows = rows.fillna({"discharged": np.inf}).sort_values([*keys, "admitted"], kind="stable")
     same = (rows[keys] == rows[keys].shift()).all(axis=1)
     rows["set"] = (~same | (rows["admitted"].diff() > DAY / 2)).cumsum()
@@ -75,14 +73,10 @@ def with_twins_apart(
         return rows
     unlike_repeats = found["equal"].sum() < found["beside"].sum() / 2
     if reading.layouts and not unlike_repeats:
-        notes.warn(
-            "Rows with the same id and dates were merged. If they are twins under their mother's "
-            "id, set `reading.twins_share_ids` to true; if not, to false.",
-            brief="Rows that were merged as repeats may be twins under one id.",
-            factor=1 / (1 - pairs.sum() / len(rows)),
-            otherwise="if they are twins",
-            key="reading.twins_share_ids",
-        )
+        brief = "Rows that were merged as repeats may be twins under one id."
+        advice = "Set `reading.twins_share_ids` to true if they are, and to false if not."
+        shares: Shares = {None: pairs.sum() / len(rows)}
+        notes.doubt_shares(shares, brief, advice, "missed", "reading.twins_share_ids")
         return rows
     first = rows.loc[found.index[found["beside"] & found["site"].map(maybe)], "row"].min()
     raise ask_which(
@@ -112,26 +106,20 @@ def with_unreadable_ends(
     for _, own in rows[rows["site"].isin(rows.loc[lost, "site"])].groupby("site"):
         known = own[own["fault"] == Fault.NONE].dropna(subset="los")
         at = own[lost[own.index]].sort_values("admitted").index
-        if known.empty or len(at) > max(MOST_UNREADABLE_AT_A_SITE, reading.max_set_aside) * len(
-            own
+        if known.empty or len(at) / len(own) > max(
+            MOST_UNREADABLE_AT_A_SITE, reading.max_set_aside
         ):
             continue
         places = (rng.permutation(len(at)) + 0.5) / len(at)
         los = np.quantile(known["los"], places, method="inverted_cdf")
         ends = rows.loc[at, "admitted"] + np.rint(los * DAY)
         over = ends <= known["discharged"].max()
-        rows.loc[at, "discharged"], rows.loc[at, "los"] = (
-            ends.where(over),
-            np.where(over, los, np.nan),
-        )
+        rows.loc[at, "discharged"] = ends.where(over)
+        rows.loc[at, "los"] = np.where(over, los, np.nan)
         rows.loc[at, "fault"], given[at] = np.int8(Fault.NONE), True
     notes.count("Stays with an unreadable end, given a length like the others'", given.sum())
-    for site, where, share in shares_by_site(names_of(rows["site"], sites), given):
-        notes.warn(
-            f"About {share:.0%} of the stays{where} have an end that can't be read. They count as "
-            "admissions, with lengths like those of the other stays.",
-            site=site,
-            brief="The ends of some stays at {sites} can't be read, and were estimated.",
-            reach=share / 2,
-        )
+    brief = "The ends of some stays at {sites} can't be read, and were estimated."
+    for site, share in shares_by_site(names_of(rows["site"], sites), given).items():
+        advice = f"They are {share:.0%} of the admissions, and were given lengths like the others'."
+        notes.doubt(brief, advice, site, reach=share / 2)
     return rows

@@ -9,8 +9,8 @@ from nicucap.parameters.extract import Reading
 from nicucap.reading.apply.rows import described_by
 from nicucap.reading.notes import Fault, Notes, shares_by_site
 from nicucap.reading.questions import ask_which
+from nicucap.reading.values.cells import NOBODY
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.ids import NOBODY
 from nicucap.reading.values.numbers import MEASURES
 
 LONGEST_UNCLOSED_SEGMENT = 30 * DAY
@@ -27,6 +27,19 @@ FEWEST_EQUAL = 20
 _STAY = ["site", "admitted", "discharged"]
 
 
+def _same_stays(old: pd.DataFrame, new: pd.DataFrame) -> pd.Index:
+    """The labels of the `old` rows that come again, matched one to one so that twins stay two."""
+
+    def numbered(rows: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
+        twin = rows.groupby(keys, dropna=False).cumcount()
+        return pd.MultiIndex.from_frame(rows[keys].fillna(np.inf).assign(twin=twin))
+
+    before, after = numbered(old, _STAY), numbered(new, _STAY)
+    was_open, rest = old[~before.isin(after) & old["discharged"].isna()], new[~after.isin(before)]
+    since_closed = numbered(was_open, ["admitted"]).isin(numbered(rest, ["admitted"]))
+    return old.index[before.isin(after)].append(was_open.index[since_closed])
+
+
 def _across_tables(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Without ids, drop what one table repeats of an earlier one, if it does so as a rule.
 
@@ -34,42 +47,20 @@ def _across_tables(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """
     event = rows[["admitted", "discharged"]].max(axis=1)
     made = event.groupby(rows["table"]).quantile(0.99, interpolation="higher")
-    rows = rows.assign(turn=rows["table"].map(made.rank(method="first")))
-    repeats = []
+    turn, parts = rows["table"].map(made.rank(method="first")), []
     for _, site in rows.groupby("site"):
         kept = site.iloc[:0]
-        for _, table in site.groupby("turn"):
-            early = table.loc[table["admitted"] <= kept["admitted"].max()]
-            old = _same_stays(kept, early) if len(early) else pd.DataFrame({"old": [], "new": []})
-            before = early["admitted"] < kept["admitted"].max() // DAY * DAY
-            inside = before & (early["admitted"] >= kept["admitted"].min())
-            expected = min(inside.sum(), (kept["admitted"] >= early["admitted"].min()).sum())
-            if expected and len(old) >= REPEATED_SHARE * expected:
-                repeats.append(old["old"].to_numpy())
-                kept = kept.drop(old["old"])
+        for _, table in site.groupby(turn[site.index]):
+            came = kept["admitted"]
+            inside = table["admitted"].between(came.min(), came.max() // DAY * DAY, "left")
+            late = kept[came >= table["admitted"].min()]
+            expected = min(inside.sum(), len(late))
+            if expected and len(old := _same_stays(late, table)) >= REPEATED_SHARE * expected:
+                notes.count("Rows repeated in another file or sheet, merged", len(old))
+                kept = kept.drop(old)
             kept = pd.concat([kept, table])
-    dropped = np.concatenate([np.zeros(0, dtype=int), *repeats])
-    notes.count("Rows repeated in another file or sheet, merged", len(dropped))
-    return rows.drop(index=dropped, columns="turn")
-
-
-def _match_on(old: pd.DataFrame, new: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The labels `old` and `new` of rows that are equal in `keys`, matched one to one."""
-
-    def numbered(rows: pd.DataFrame, name: str) -> pd.DataFrame:
-        twin = rows.groupby(keys, dropna=False).cumcount()
-        return rows[keys].assign(twin=twin, **{name: rows.index})
-
-    return numbered(old, "old").merge(numbered(new, "new"))[["old", "new"]]
-
-
-def _same_stays(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """The labels of rows that are the same stay, matched one to one so that twins stay two."""
-    old = old.loc[old["admitted"] >= new["admitted"].min()]
-    equal = _match_on(old, new, ["admitted", "discharged"])
-    old, new = old.drop(equal["old"]), new.drop(equal["new"])
-    since_closed = _match_on(old.loc[old["discharged"].isna()], new, ["admitted"])
-    return pd.concat([equal, since_closed])
+        parts.append(kept)
+    return pd.concat(parts).sort_index()
 
 
 def _beyond_chance(rows: pd.DataFrame) -> float:
@@ -113,17 +104,10 @@ def _twins(
     for code, own in equal.groupby(rows["site"]):
         if many or own.sum() >= max(FEWEST_EQUAL, MANY_TWINS * len(own)):
             surplus[code] = len(own) * _beyond_chance(rows.loc[own.index])
-    for site, where, share in shares_by_site(sizes.index, surplus, sizes, least=MANY_TWINS):
-        notes.warn(
-            f"Too many rows{where} are equal for all of them to be twins: {share:.0%} more than by "
-            "chance. Without an id all were kept. Add one, or set `reading.equal_rows`.",
-            site=site,
-            brief="The extract may repeat some stays at {sites}.",
-            factor=1 - share,
-            reach=share,
-            otherwise="without the equal rows",
-            key="reading.equal_rows",
-        )
+    shares = shares_by_site(sizes.index, surplus, sizes, least=MANY_TWINS)
+    brief = "The extract may repeat some stays at {sites}."
+    advice = "{share} more rows are equal than by chance. Add an id, or set `reading.equal_rows`."
+    notes.doubt_shares(shares, brief, advice, "surplus", "reading.equal_rows")
     return rows
 
 

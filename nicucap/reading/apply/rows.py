@@ -13,23 +13,18 @@ import pyarrow.compute as pc
 from nicucap.core.errors import InputError
 from nicucap.parameters.sites import find_site, natural_order
 from nicucap.parameters.text import name_key, tidy
+from nicucap.reading.apply.ids import link_rows
 from nicucap.reading.apply.spans import read_spans
-from nicucap.reading.decide.table import DATE_ROLES, Table
+from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import Fault, Notes
-from nicucap.reading.values.cells import MISSING_WORDS, each, encode, is_among, matches
-from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.ids import NOBODY, ROUNDED, id_codes, shared_by_many
+from nicucap.reading.values.cells import MISSING_WORDS, NOBODY, each, encode, is_among, matches
 from nicucap.reading.values.levels import BLANK, LevelScheme
 from nicucap.reading.values.numbers import MEASURES, read_lengths, read_measure
 
-_TOTAL = (
-    r"(?i)^(grand |sub-?)?(totals?|totaal|totale|sum|summe|gesamt|average|mean|count)\b|\btotal:?$"
-)
+_TOTAL = r"(?i)^(grand |sub-?)?(tota+l[es]?|sum|summe|gesamt|average|mean|count)\b|\btotal:?$"
 _ONLY_TOTAL = r"(?i)^(grand |sub-?)?totals?:?$"
 MAX_SITES = 500
 """The most sites in one extract: more than any country has units of one kind. A judgement."""
-MOST_SEGMENTS = 200
-"""An id with more rows on different dates is a filler, not a patient. A judgement."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +44,6 @@ class Rows:
     origins: list[str]
     reasons: list[str]
     tables: list[Table]
-    """With only the cells of dates and lengths of stay, for messages."""
 
     def of_shape(self, rows: pd.DataFrame, shape: str) -> np.ndarray:
         """Whether each of some rows is from a table of this shape."""
@@ -64,7 +58,7 @@ def _not_stays(table: Table, spans: pd.DataFrame) -> np.ndarray:
     at = np.flatnonzero(undated)
     if len(at) in (0, len(spans)):
         return skip
-    texts = [cells.take(at) for cells in (table.leading, *table.cells.values())]
+    texts = [cells.take(at) for cells in (table.grid.leading, *table.cells.values())]
     admitted = table.cells["admitted"].take(at)
     labelled = np.any([matches(cells, _TOTAL) for cells in texts], axis=0)
     empty = np.all([matches(cells, r"^[-=_\s]*$") for cells in texts], axis=0)
@@ -81,17 +75,12 @@ def _not_stays(table: Table, spans: pd.DataFrame) -> np.ndarray:
     return skip
 
 
-def _recode(
-    cells: pa.Array, spell: Callable[[str], str | None], order: Callable | None = None
-) -> tuple[np.ndarray, list[str]]:
-    """A code for each cell and the names behind the codes, once `spell` has respelt or
-    dropped it."""
+def _recode(cells: pa.Array, spell: Callable[[str], str | None]) -> tuple[np.ndarray, list[str]]:
+    """A code for each cell, and the names behind them, once `spell` has respelt or dropped it."""
     codes, texts = encode(cells)
     spelt = [spell(text) for text in texts]
-    names = sorted({name for name in spelt if name}, key=order)
-    position = {name: index for index, name in enumerate(names)}
-    lookup = np.array([position.get(name or "", NOBODY) for name in spelt], dtype=np.int32)
-    return lookup[codes], names
+    names = sorted({name for name in spelt if name}, key=natural_order)
+    return pd.Index(names, dtype=object).get_indexer(spelt).astype(np.int32)[codes], names
 
 
 def _site_key(name: str) -> str:
@@ -112,44 +101,23 @@ def site_codes(cells: pa.Array, usable: np.ndarray, notes: Notes) -> tuple[np.nd
             f"The site column has over {MAX_SITES} different names, which is the limit. Name the "
             "right column with `columns.site`, or list this one in `columns.ignore`."
         )
-    chosen = {
-        key: min(seen, key=lambda n: (-seen[n], n.islower(), n.isupper(), -len(n), n))
-        for key, seen in spellings.items()
-    }
-    respelt = sum(seen.total() - seen[chosen[key]] for key, seen in spellings.items())
-    notes.count("Site names respelt", respelt)
-    alike = defaultdict(list)
-    for key in spellings:
-        alike[re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", key)].append(key)
-    for keys in (keys for keys in alike.values() if len(keys) > 1):
-        rows = {chosen[key]: spellings[key].total() for key in keys}
-        largest = max(rows, key=rows.__getitem__)
-        notes.warn(
-            f"The site names {' and '.join(rows)} differ only in punctuation or leading zeros. "
-            "They were kept apart; if they are one site, spell them alike.",
-            site=largest,
-            brief="Another site's name is so like that of {sites} that they may be one site.",
-            reach=1 - rows[largest] / sum(rows.values()),
+    chosen, alike = {}, defaultdict[str, Counter[str]](Counter)
+    for key, seen in spellings.items():
+        name = chosen[key] = min(
+            seen, key=lambda n: (-seen[n], n.islower(), n.isupper(), -len(n), n)
         )
-    return _recode(cells, lambda text: chosen.get(_site_key(text)), natural_order)
+        notes.count("Site names respelt", seen.total() - seen[name])
+        alike[re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", key)][name] = seen.total()
+    for rows in (rows for rows in alike.values() if len(rows) > 1):
+        [(largest, most)] = rows.most_common(1)
+        brief = "Another site's name is so like that of {sites} that they may be one site."
+        advice = f"{' and '.join(rows)} were kept apart. If they are one, spell them alike."
+        notes.doubt(brief, advice, largest, reach=1 - most / rows.total())
+    return _recode(cells, lambda text: chosen.get(_site_key(text)))
 
 
 def _given(text: str) -> str | None:
     return None if text.lower() in MISSING_WORDS else tidy(text)
-
-
-def _origins(
-    cells: pa.Array, sites: list[str], scheme: LevelScheme, notes: Notes
-) -> tuple[np.ndarray, list[str]]:
-    """Codes and names of the origin sites; none if an unstated column names none of the sites."""
-    same = {name_key(other): site for other, site in (scheme.reading.same_sites or {}).items()}
-    codes, names = _recode(
-        cells, lambda text: find_site(same.get(name_key(text), text), sites) or _given(text)
-    )
-    if names and not scheme.columns.origin and not set(names) & set(sites):
-        notes.say("Column for origin site", "Not used, as it names none of the sites")
-        return np.full(len(codes), NOBODY, dtype=np.int32), []
-    return codes, names
 
 
 def _care(table: Table, scheme: LevelScheme, notes: Notes) -> dict[str, np.ndarray]:
@@ -157,8 +125,8 @@ def _care(table: Table, scheme: LevelScheme, notes: Notes) -> dict[str, np.ndarr
     care, layout = {}, table.layout
 
     def days(headers: Sequence[str]) -> np.ndarray:
-        counts = [read_lengths(table.by_header[header]).value for header in headers]
-        total = np.nansum(counts, axis=0) if counts else np.full(len(table.rows), np.nan)
+        counts = [read_lengths(table.grid.column(header)) for header in headers]
+        total = np.nansum(counts, axis=0) if counts else np.full(table.grid.size, np.nan)
         return total.astype(np.float32)
 
     for role in (role for role in MEASURES if role in table.cells):
@@ -177,13 +145,13 @@ def _care(table: Table, scheme: LevelScheme, notes: Notes) -> dict[str, np.ndarr
     # A patient's rows by level are joined in their own way, even if the levels are not known.
     ids = [cells for role, cells in table.cells.items() if role in ("patient", "stay_id")]
     if any(len(cells.unique()) < 0.9 * len(cells) for cells in ids):
-        care["level"] = np.full(len(table.rows), BLANK, dtype=np.int8)
+        care["level"] = np.full(table.grid.size, BLANK, dtype=np.int8)
     return care
 
 
 def _table_rows(table: Table, scheme: LevelScheme, notes: Notes) -> pd.DataFrame:
     """One table's part of `Rows.frame`, but for the codes that all tables share."""
-    rows = read_spans(table, scheme.reading, notes).assign(row=table.rows, daily=table.daily)
+    rows = read_spans(table, scheme.reading, notes).assign(row=table.grid.rows, daily=table.daily)
     if "event" in table.cells:
         sides = scheme.reading.event_codes or table.layout.event_codes
         ways = {name_key(c): 1 if s == "admitted" else -1 for s in sides for c in sides[s]}
@@ -206,7 +174,7 @@ def read_rows(tables: Sequence[Table], scheme: LevelScheme, notes: Notes) -> Row
     frame = pd.concat(spans, ignore_index=True).loc[is_stay].reset_index(drop=True)
 
     def cells(role: str) -> pa.Array:
-        parts = [t.cells[role] if role in t.cells else pa.repeat("", len(t.rows)) for t in tables]
+        parts = [table.cells.get(role, pa.repeat("", table.grid.size)) for table in tables]
         return pa.concat_arrays(parts).filter(is_stay)
 
     site_cells = pa.concat_arrays([table.sites for table in tables]).filter(is_stay)
@@ -215,61 +183,17 @@ def read_rows(tables: Sequence[Table], scheme: LevelScheme, notes: Notes) -> Row
     frame["site"], sites = site_codes(site_cells, aligned, notes)
     no_site = (frame["site"] == NOBODY) & (frame["fault"] == 0) & needs_site
     frame.loc[no_site, "fault"] = np.int8(Fault.NO_SITE)
-    _link_rows(frame, cells("patient"), cells("stay_id"), notes)
-    frame["origin"], origins = _origins(cells("origin"), sites, scheme, notes)
+    link_rows(frame, cells("patient"), cells("stay_id"), notes)
+    same = {name_key(other): site for other, site in (scheme.reading.same_sites or {}).items()}
+    frame["origin"], origins = _recode(
+        cells("origin"),
+        lambda text: find_site(same.get(name_key(text), text), sites) or _given(text),
+    )
+    if origins and not scheme.columns.origin and not set(origins) & set(sites):
+        notes.say("Column for origin site", "Not used, as it names none of the sites")
+        frame["origin"] = np.int32(NOBODY)
     frame["reason"], reasons = _recode(cells("transfer_reason"), _given)
     for index, header in enumerate(scheme.columns.keep):
-        parts = [table.by_header.get(header, pa.repeat("", len(table.rows))) for table in tables]
-        frame[f"kept_{index}"] = each(pa.concat_arrays(parts).filter(is_stay), _given, object)
-    shown = [{r: t.cells[r] for r in (*DATE_ROLES, "los") if r in t.cells} for t in tables]
-    light = [
-        replace(table, cells=own, by_header={}, leading=None, written={})
-        for table, own in zip(tables, shown, strict=True)
-    ]
-    return Rows(frame, sites, origins, reasons, light)
-
-
-def _shared_in_days(codes: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-    """Whether each row's id has far more care days to a date than is usual in the file."""
-    days = frame.loc[frame["daily"], ["admitted"]].assign(id=codes[frame["daily"]])
-    again = days.duplicated().groupby(days["id"]).agg(["sum", "size"])
-    rate = again["size"] / (again["size"] - again["sum"])
-    return np.isin(codes, again.index[(rate > 1.5 * rate.median()) & (again["sum"] >= 20)])
-
-
-def _ids(cells: pa.Array, frame: pd.DataFrame, notes: Notes) -> np.ndarray:
-    """A code for each row's id; `NOBODY` for none, or for one that many patients share."""
-    codes = id_codes(cells)
-    if matches(cells.filter(codes == NOBODY).unique(), ROUNDED).any():
-        notes.warn(
-            "A spreadsheet has rounded some ids into scientific notation. Those rows were treated "
-            "as having no id; export the ids as text."
-        )
-    if (codes == NOBODY).all():
-        return codes
-    own = np.where(frame["daily"], NOBODY, codes)
-    start, end = (frame[name].to_numpy() / DAY for name in ("admitted", "discharged"))
-    shared = shared_by_many(own, frame["site"].to_numpy(), start, end)
-    busy = (own != NOBODY) & (np.bincount(own + 1)[own + 1] > MOST_SEGMENTS)
-    if busy.any():
-        shared[busy] |= (
-            pd.Series(start[busy]).groupby(own[busy]).transform("nunique") > MOST_SEGMENTS
-        )
-    shared = np.isin(codes, codes[shared]) | _shared_in_days(codes, frame)
-    notes.count("Ids shared by many patients, not used", (shared & (codes != NOBODY)).sum())
-    return np.where(shared, NOBODY, codes)
-
-
-def _link_rows(frame: pd.DataFrame, patients: pa.Array, stay_ids: pa.Array, notes: Notes) -> None:
-    """Add `patient` and `link`. A row with only its stay's id is linked to that stay's patient."""
-    patient = _ids(patients, frame, notes)
-    link = patient
-    if (patient == NOBODY).any() and (stay := _ids(stay_ids, frame, notes)).max() != NOBODY:
-        owners = np.full(stay.max() + 2, NOBODY)
-        both = (stay != NOBODY) & (patient != NOBODY)
-        owners[stay[both]] = patient[both]
-        link = np.where(patient != NOBODY, patient, owners[stay])
-        link = np.where((link == NOBODY) & (stay != NOBODY), stay + len(frame), link)
-    frame["patient"], frame["link"] = patient, link
-    nameless = frame["daily"] & (link == NOBODY) & (frame["fault"] == Fault.NONE)
-    frame.loc[nameless, "fault"] = np.int8(Fault.NO_ID)
+        kept = pa.concat_arrays([table.grid.column(header) for table in tables])
+        frame[f"kept_{index}"] = each(kept.filter(is_stay), _given, object)
+    return Rows(frame, sites, origins, reasons, [replace(table, written={}) for table in tables])

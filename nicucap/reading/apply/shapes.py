@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 
 from nicucap.reading.apply.rows import Rows, described_by
-from nicucap.reading.decide.events import MOSTLY
-from nicucap.reading.decide.grid import AS_A_RULE
+from nicucap.reading.decide.grid import AS_A_RULE, MOSTLY
 from nicucap.reading.notes import Fault, Notes, shares_by_site
 from nicucap.reading.period.selection import Cuts
+from nicucap.reading.values.cells import NOBODY, names_of
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.ids import NOBODY, names_of
 
 NEVER_EMPTY = 6
 """With this many patients a day, a date without any is missing from the extract."""
@@ -124,16 +123,13 @@ def _latest_of_returns(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
 
 def to_segments(every: Rows, notes: Notes) -> pd.DataFrame:
     """All the rows that are not care days, as stays or segments of stays."""
-    steps = {
-        "stays": _without_closing_rows,
-        "returns": _latest_of_returns,
-        "events": _stays_from_events,
-    }
+    steps = {"stays": _without_closing_rows, "returns": _latest_of_returns}
+    steps["events"] = _stays_from_events
     frame, parts = every.frame, []
     for shape, step in steps.items():
         if (own := every.of_shape(frame, shape)).any():
             parts.append(step(frame if own.all() else frame[own], notes))
-    return pd.concat(parts) if len(parts) > 1 else next(iter(parts), frame[:0])
+    return pd.concat(parts) if parts else frame[:0]
 
 
 def _runs(days: pd.DataFrame, rows: Rows, missing_days: int, notes: Notes) -> pd.Series:
@@ -151,18 +147,11 @@ def _runs(days: pd.DataFrame, rows: Rows, missing_days: int, notes: Notes) -> pd
     missing = (step - 1)[bridged].sum()
     notes.count("Care days missing within a stay, filled in", missing)
     longer = holes & ~bridged & ~elsewhere & (skipped <= 7)
-    for site, where, share in shares_by_site(
-        names_of(days["site"], rows.sites), step.where(longer, 0)
-    ):
-        notes.warn(
-            f"Many patients{where} are absent for {missing_days + 1} to 7 days, and were taken to "
-            "be readmitted. If those days are only missing, raise `reading.missing_days`.",
-            site=site,
-            brief="Breaks of a few days in the care days for {sites} were read as readmissions.",
-            factor=1 + share,
-            otherwise="if the days are only missing",
-            key="reading.missing_days",
-        )
+    brief = "Breaks of a few days in the care days for {sites} were read as readmissions."
+    advice = "If those days are only missing, raise `reading.missing_days`."
+    shares = shares_by_site(names_of(days["site"], rows.sites), step.where(longer, 0))
+    shares = {site: share / (1 + share) for site, share in shares.items()}
+    notes.doubt_shares(shares, brief, advice, "missed", "reading.missing_days")
     return (~same | (holes & ~bridged)).cumsum()
 
 

@@ -6,46 +6,35 @@ import pandas as pd
 from nicucap.parameters.extract import Reading
 from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import Fault, Notes, first_fault
+from nicucap.reading.values.cells import OPEN_WORDS, is_among
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.moments import (
-    COMMON_MIDNIGHTS,
-    Moments,
-    between,
-    in_zone,
-    stand_in_ends,
-)
-from nicucap.reading.values.numbers import in_days, read_lengths
+from nicucap.reading.values.days import COMMON_MIDNIGHTS, Moments, between, in_zone, stand_in_ends
+from nicucap.reading.values.numbers import read_lengths
 
 
 def _describe_times(start: Moments, zone: str | None, notes: Notes) -> None:
     """Note which clock the times are on."""
     offsets = (start.clock - start.utc)[~np.isnan(start.utc)]
     if not np.nansum(start.clock % DAY):
-        notes.say("Times", "Admissions have dates only")
-    elif zone:
-        notes.say("Times", f"Local time in {zone}; a stay is the time elapsed")
-    elif not len(offsets):
-        notes.say("Times", "Local time, as written")
-    else:
-        notes.say("Times", "Local time, as written; a stay is the time elapsed, by the offsets")
-        if not offsets.any():
-            notes.warn(
-                "The times are in UTC, so the census is counted at midnight UTC. "
-                "Set `reading.time_zone` to count it at local midnight.",
-                key="reading.time_zone",
-            )
+        return notes.say("Times", "Admissions have dates only")
+    elapsed = "; a stay is the time elapsed" if zone or len(offsets) else ""
+    notes.say("Times", f"Local time{f' in {zone}' if zone else ', as written'}{elapsed}")
+    if not zone and len(offsets) and not offsets.any():
+        text = (
+            "The times are in UTC. To count the census at local midnight, set `reading.time_zone`."
+        )
+        notes.warn(text, key="reading.time_zone")
 
 
 def _doubt_one_end_timed(start: Moments, end: Moments, los: np.ndarray, notes: Notes) -> None:
     """Doubt stays of which only one end has a time of day: they are half a day out."""
     timed = [bool(np.nansum(own.clock[np.isfinite(los)] % DAY)) for own in (start, end)]
     if timed[0] != timed[1]:
-        notes.warn(
-            f"Only the {'admissions' if timed[0] else 'discharges'} have times of day, so stays "
-            f"are about half a day too {'short' if timed[0] else 'long'}. Add the other times.",
-            brief="Only one end of each stay has a time of day.",
-            reach=float(0.5 / max(np.nanmean(los.clip(0, 365)), 1)),
+        brief = "Only one end of each stay has a time of day."
+        advice = (
+            f"Stays are about half a day too {'short' if timed[0] else 'long'}. Add the others."
         )
+        notes.doubt(brief, advice, reach=float(0.5 / max(np.nanmean(los.clip(0, 365)), 1)))
 
 
 def _from_lengths(
@@ -75,18 +64,18 @@ def read_spans(table: Table, reading: Reading, notes: Notes) -> pd.DataFrame:
     if not table.daily:
         _describe_times(start, zone, notes)
     if layout.lengths_from in ("dates", "both"):
+        notes.say("Length of stay", "From admission to discharge")
         end = table.moments("discharged", zone)
         discharged, los, is_open = between(start, end, notes)
         _doubt_one_end_timed(start, end, los, notes)
     if layout.lengths_from in ("los", "both"):
-        lengths = read_lengths(table.cells["los"])
-        days = in_days(lengths, layout.stay_unit or "days") - bool(layout.inclusive)
+        days = read_lengths(table.cells["los"], layout.stay_unit or "days") - bool(layout.inclusive)
     if layout.lengths_from == "los":
         admitted, discharged = _from_lengths(start, days, zone, notes)
         to_date = stand_in_ends(admitted, discharged)
         notes.count("Placeholder discharges read as open stays", to_date.sum())
         discharged, los = (np.where(to_date, np.nan, values) for values in (discharged, days))
-        is_open, unreadable = lengths.blank | to_date, Fault.BAD_LENGTH
+        is_open, unreadable = is_among(table.cells["los"], OPEN_WORDS) | to_date, Fault.BAD_LENGTH
     if layout.lengths_from == "both":
         ended = admitted + np.rint(days * DAY)
         long_ago = (days > 0) & (ended < np.nanquantile(admitted, 0.99) - 2 * DAY)
@@ -94,7 +83,7 @@ def read_spans(table: Table, reading: Reading, notes: Notes) -> pd.DataFrame:
         notes.count("Missing discharges taken from the length of stay", mended.sum())
         discharged, los = np.where(mended, ended, discharged), np.where(mended, days, los)
     fault = first_fault(
-        (Fault.MISALIGNED, table.misaligned),
+        (Fault.MISALIGNED, table.grid.misaligned),
         (Fault.NO_ADMISSION, start.blank),
         (Fault.BAD_DATE, np.isnan(start.clock)),
         (Fault.NEGATIVE, los < 0),

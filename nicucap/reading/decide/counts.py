@@ -5,10 +5,13 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Layout, Shape
-from nicucap.reading.decide.grid import AS_A_RULE, Grid, OtherTableError
+from nicucap.reading.decide.categories import keeping
+from nicucap.reading.decide.grid import AS_A_RULE, Grid
 from nicucap.reading.decide.headers import (
+    COUNT_HINTS,
     HINTS,
     PLUS,
     THE_UNIT,
@@ -18,15 +21,7 @@ from nicucap.reading.decide.headers import (
     split_count_header,
     usual_roles,
 )
-from nicucap.reading.decide.roles import (
-    MOST_ANSWERS,
-    Roles,
-    ask_for,
-    naming,
-    told_roles,
-    usual_columns,
-)
-from nicucap.reading.decide.sample import keeping
+from nicucap.reading.decide.roles import MOST_ANSWERS, Roles, ask_for, naming, told_roles
 from nicucap.reading.questions import Answer, Question, QuestionsError
 from nicucap.reading.values.cells import encode
 from nicucap.reading.values.levels import standard_level
@@ -59,9 +54,8 @@ def _counted(grid: Grid, roles: Roles) -> list[str]:
 
 def _ask_about_repeats(grid: Grid, roles: Roles) -> None:
     """Where a site's dates repeat, ask about each column that tells such rows apart."""
-    keys = pd.DataFrame(
-        {r: encode(grid.filled(roles[r]))[0] for r in roles.keys() & {"date", "time", "site"}}
-    )
+    own = [roles[role] for role in roles.keys() & {"date", "time", "site"}]
+    keys = pd.DataFrame({header: encode(grid.filled(header))[0] for header in own})
     share, questions = keys.duplicated().mean(), []
     for header in grid.free(roles) if share > 0.3 else ():
         codes = encode(grid.filled(header))[0]
@@ -71,9 +65,7 @@ def _ask_about_repeats(grid: Grid, roles: Roles) -> None:
         if not (even and apart and len(sizes) < grid.size / 5) or header in grid.dated:
             continue
         where, ours = keeping(grid, header, f"{THE_UNIT}|(?<!un)(?<!not )(occup|in use)")
-        clock = grid.is_clock(header) or (
-            grid.is_numeric(header) and grid.counts(header).max() < 25
-        )
+        clock = grid.is_clock(header) or grid.is_numeric(header) and grid.counts(header).max() < 25
         time = naming(GROUP, "time", [header]) * (bool(clock) and "time" not in roles)
         site = naming(GROUP, "site", [header])
         first = [*time, *where, *site] if "site" in roles or ours else [*site, *time, *where]
@@ -92,7 +84,7 @@ def _refuse_averages(grid: Grid, roles: Roles) -> None:
     """Stop if the only columns that speak of patients are averages. So is a percentage of them."""
     said = [header for header in _counted(grid, roles) if counts_what(header) == "occupied"]
     if said and all(says(header, r"average|\bmean\b|\bavg") for header in said):
-        raise OtherTableError(
+        raise InputError(
             f'"{said[0]}" in {grid.label} holds averages, not daily counts. An average hides the '
             "busy days for which beds are planned. Ask for the count on each day."
         )
@@ -104,7 +96,7 @@ def _ask_for_patients(grid: Grid, roles: Roles) -> Question:
     if not every:
         stays = any("admitted" in usual_roles(header) for header in grid.cells)
         other = " If its rows are stays, give it with --admissions." if stays else ""
-        raise OtherTableError(
+        raise InputError(
             f"{grid.label} has no count of the beds occupied. Export it again, or name the column "
             f"with `{GROUP}.occupied`.{other}"
         )
@@ -120,27 +112,20 @@ def _ask_for_patients(grid: Grid, roles: Roles) -> Question:
     sums = [PLUS.join(own) for own in (parts, moving) if 0 < len(own) <= MOST_ANSWERS]
     answers = naming(GROUP, "occupied", dict.fromkeys([*totals, *sums, *every]))
     shares = [
-        h
-        for h in every
-        if counts_what(h) == "percent" or says(h, r"occupanc|\bocc$|auslast|belegung")
+        h for h in every if says(h, rf"{COUNT_HINTS['percent']}|occupanc|\bocc$|auslast|belegung")
     ]
     percent = naming(GROUP, "percent", shares)
     answers = [*percent, *answers] if set(moving) <= set(shares) else [*answers, *percent]
     likely = bool(totals or levels or len(moving) == 1)
     with_beds = len({split_count_header(header)[0] for header in every}) < len(every)
-    if (
-        "site" not in roles
-        and len(every) > 1
-        and (len(parts) > 1 or (with_beds and len(every) > 3))
-    ):
+    if "site" not in roles and (len(parts) > 1 or (with_beds and len(every) > 3)):
         rest = [h for h in every if ours and not says(h, THE_UNIT)]
         keys = {"reading.shape": "sites_across"} | ({f"{GROUP}.ignore": rest} if rest else {})
         across: Answer = ("Each site has columns of its own", keys)
         answers.insert(len(answers) if levels else 0, across)
         likely = True
-    return Question(
-        f"No column of {grid.label} has a usual header for the beds occupied.", answers, likely
-    )
+    finding = f"No column of {grid.label} has a usual header for the beds occupied."
+    return Question(finding, answers, likely)
 
 
 def _across(grid: Grid, shape: Shape, roles: Roles) -> Layout:
@@ -153,7 +138,7 @@ def _across(grid: Grid, shape: Shape, roles: Roles) -> Layout:
         paired = names.count(name) > 1 or ("occupied" in worded and "." in header)
         found[role if role and paired else "occupied"].append(header)
     if not found["occupied"]:
-        raise OtherTableError(f"`reading.shape` is {shape}, but {grid.label} has no counts.")
+        raise InputError(f"`reading.shape` is {shape}, but {grid.label} has no counts.")
     return grid.layout(shape, {**roles, **found})
 
 
@@ -171,11 +156,9 @@ def _believed(grid: Grid, roles: Roles, columns: CensusColumns) -> Roles:
     vague = says(roles.get("occupied", ""), "occupancy") and not _is_plainly_a_count(grid, roles)
     if not columns.occupied and (columns.percent or vague):
         roles.pop("occupied", None)
-    if "available" in roles and "occupied" in roles and not columns.available:
-        usual = usual_columns("available", grid, {})
-        beds = [header for header in usual if not _is_empty_beds(grid, roles, header)]
-        roles.pop("available")
-        roles |= {"available": beds[0]} if beds and not columns.free else {}
+    usual_beds = roles.keys() >= {"available", "occupied"} and not columns.available
+    if usual_beds and (columns.free or _is_empty_beds(grid, roles, roles["available"])):
+        del roles["available"]
     needless = {"percent": "occupied", "free": "available"}
     return {role: header for role, header in roles.items() if needless.get(role) not in roles}
 
@@ -188,13 +171,9 @@ def describe_counts(grid: Grid, columns: CensusColumns) -> Layout:
     shape = "dates_across" if grid.turned else grid.reading.shape
     if shape == "sites_across" or shape == "dates_across":
         return _across(grid, shape, roles)
+    if rivals:
+        raise QuestionsError(list(rivals.values()))
     roles = _believed(grid, roles, columns)
-    if "available" in rivals and "occupied" in roles:
-        usual = usual_columns("available", grid, {})
-        if sum(not _is_empty_beds(grid, roles, header) for header in usual) < 2:
-            del rivals["available"]
-    if questions := [question for role, question in rivals.items() if role in roles]:
-        raise QuestionsError(questions)
     _ask_about_repeats(grid, roles)
     if "occupied" not in roles:
         _refuse_averages(grid, roles)
@@ -220,9 +199,7 @@ def _ask_about_beds(grid: Grid, roles: Roles, unused: Sequence[str]) -> list[Que
     answers += naming(GROUP, "available", rest + [PLUS.join(rest)] * (len(rest) > 1))
     answers += naming(GROUP, "free", rest)
     answers.append(("None has the unit's beds", {f"{GROUP}.ignore": said}))
-    finding = (
-        f"No column of {grid.label} has a usual header for the beds open, and values to match."
-    )
+    finding = f"No column of {grid.label} is plainly the beds open."
     return [Question(finding, answers, likely=len(steady or empty) == 1)]
 
 
@@ -241,8 +218,6 @@ def unused_count_questions(grid: Grid, roles: Roles, unused: Collection[str]) ->
         if patients and follows and larger and "occupied" in usual_roles(part):
             answers = [("Use that", {f"{GROUP}.occupied": header, f"{GROUP}.ignore": [part]})]
             answers += [(f'Use "{part}"', {f"{GROUP}.ignore": [header]})]
-            finding = (
-                f'In {grid.label}, "{header}" is not used, but has more patients than "{part}".'
-            )
+            finding = f'In {grid.label}, the unused "{header}" has more patients than "{part}".'
             questions.append(Question(finding, answers))
     return questions

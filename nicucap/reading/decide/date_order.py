@@ -1,6 +1,6 @@
 """Decide from a whole file which of a date's numbers is the day, or refuse to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import Notes, layout_changed
 from nicucap.reading.questions import Answer, ask_which
 from nicucap.reading.values.dates import Kind, Written, split_days
-from nicucap.reading.values.days import Days, exchanged, is_placeholder, order_votes
+from nicucap.reading.values.days import exchanged, is_placeholder, order_votes
 
 MOST_SLIPS = 2
 """So many dates in the other order may be slips, if they are under 1%. A judgement."""
@@ -30,7 +30,8 @@ Dates = Mapping[str, Written]
 def _examples(table: Table, marked: Mapping[str, np.ndarray], most: int = 2) -> str:
     """The first few `marked` cells of a table, with their rows, for a message."""
     roles = {i: role for role in list(marked)[::-1] for i in np.flatnonzero(marked[role])[:most]}
-    return ", ".join(table.quote(roles[index], index) for index in sorted(roles)[:most])
+    cells = {index: table.cells[role][index].as_py()[:40] for index, role in sorted(roles.items())}
+    return ", ".join(f'row {table.grid.rows[i]} ("{cells[i]}")' for i in list(cells)[:most])
 
 
 def _either(*orders: str) -> list[Answer]:
@@ -45,12 +46,8 @@ def _has_lengths(table: Table) -> bool:
 
 def _year_comes_first(table: Table, dates: Dates) -> bool:
     """Whether dates such as 21-03-15 begin with the year: the end that takes fewer values."""
-    short = {
-        role: (written.kind >= Kind.NAMED_SHORT)
-        & (written.fields[2] < 100)
-        & ~is_placeholder(written)
-        for role, written in dates.items()
-    }
+    short = {r: (d.kind >= Kind.NAMED_SHORT) & (d.fields[2] < 100) for r, d in dates.items()}
+    short = {role: short[role] & ~is_placeholder(own) for role, own in dates.items()}
     first, middle, last = np.hstack([dates[role].fields[:, short[role]] for role in dates])
     if not len(first) or np.mean((middle > 12) | (last > 31) | (last == 0)) > 0.02:
         return False
@@ -72,9 +69,8 @@ def _shown_order(table: Table, dates: Dates) -> str | None:
     votes = {role: order_votes(written) for role, written in dates.items()}
     by_day, by_month = (sum(int(vote[side].sum()) for vote in votes.values()) for side in (0, 1))
     if min(by_day, by_month) > min(MOST_SLIPS, 0.01 * max(by_day, by_month)):
-        day_first, month_first = (
-            _examples(table, {role: vote[side] for role, vote in votes.items()}) for side in (0, 1)
-        )
+        sides = [{role: vote[side] for role, vote in votes.items()} for side in (0, 1)]
+        day_first, month_first = (_examples(table, side) for side in sides)
         few = min(by_day, by_month) < 0.1 * max(by_day, by_month)
         usual = "day_first" if by_day > by_month else "month_first"
         raise ask_which(
@@ -86,25 +82,19 @@ def _shown_order(table: Table, dates: Dates) -> str | None:
     return None if by_day == by_month else "day_first" if by_day > by_month else "month_first"
 
 
-def _orders(tables: Sequence[Table]) -> Mapping[Table, str | None]:
-    """Each table's order. One that proves none keeps its saved order, or follows the others."""
-    orders = {table: _shown_order(table, table.written) for table in tables}
-    agreed = set(filter(None, orders.values()))
-    for table, shown in orders.items():
-        saved = table.layout.date_order
-        if shown and saved not in (None, shown):
-            raise layout_changed(table.label, f"Its dates were {saved}, and are now {shown}")
-        orders[table] = shown or saved
-        either = {role: order_votes(written)[2] for role, written in table.written.items()}
-        if orders[table] is None and any(marked.any() for marked in either.values()):
-            if len(agreed) != 1:
-                raise ask_which(
-                    f"The dates in {table.label} are ambiguous: none has a day above 12, so they "
-                    f"could be day first or month first, as in {_examples(table, either, 3)}.",
-                    *_either("day_first", "month_first"),
-                )
-            [orders[table]] = agreed
-    return orders
+def _order(table: Table) -> str | None:
+    """The order that a table's dates prove, or else its saved one. None if it needs no order."""
+    shown, saved = _shown_order(table, table.written), table.layout.date_order
+    if shown and saved not in (None, shown):
+        raise layout_changed(table.label, f"Its dates were {saved}, and are now {shown}")
+    either = {role: order_votes(written)[2] for role, written in table.written.items()}
+    if not (shown or saved) and any(marked.any() for marked in either.values()):
+        raise ask_which(
+            f"The dates in {table.label} are ambiguous: none has a day above 12, so they could be "
+            f"day first or month first, as in {_examples(table, either, 3)}.",
+            *_either("day_first", "month_first"),
+        )
+    return shown or saved
 
 
 def _half_converted(dates: Dates) -> dict[str, np.ndarray] | None:
@@ -120,14 +110,14 @@ def _half_converted(dates: Dates) -> dict[str, np.ndarray] | None:
     return converted if left_as_text and any(c.any() for c in converted.values()) else None
 
 
-def _better_swapped(days: Mapping[str, Days]) -> dict[str, np.ndarray] | None:
+def _better_swapped(table: Table) -> dict[str, np.ndarray] | None:
     """The rows that make sense only with day and month exchanged, if they are beyond chance.
 
     The evidence is the length of each stay or, in a file in date order, the step to the next row.
     """
-    admitted = days["admitted"].day
+    days, admitted = table.days, table.days["admitted"]
     if "discharged" in days:
-        later = np.where(days["discharged"].placeholder, admitted, days["discharged"].day)
+        later = np.where(is_placeholder(table.written["discharged"]), admitted, days["discharged"])
     else:
         later = np.roll(admitted, -1)
         safe = (split_days(admitted)[2] > 12) & (split_days(later)[2] > 12) & (later != admitted)
@@ -139,15 +129,13 @@ def _better_swapped(days: Mapping[str, Days]) -> dict[str, np.ndarray] | None:
     better, worse = (gain > CLEAR_DAYS).sum(), (gain < -CLEAR_DAYS).sum()
     if better < 3 * worse or better - worse <= 3 * np.sqrt(better + worse):
         return None
-    return {role: (gain > CLEAR_DAYS) & (exchanged(d.day) != d.day) for role, d in days.items()}
+    return {role: (gain > CLEAR_DAYS) & (exchanged(d) != d) for role, d in days.items()}
 
 
 def _with_swaps(table: Table, reading: Reading, notes: Notes) -> Table:
     """The table with the columns in which a spreadsheet exchanged day and month, if it did."""
-    if reading.swapped_dates is False:
-        return table
-    suspects = _half_converted(table.written) or _better_swapped(table.days)
-    if not suspects:
+    suspects = _half_converted(table.written) or _better_swapped(table)
+    if not suspects or reading.swapped_dates is False:
         return table
     if not reading.swapped_dates:
         raise ask_which(
@@ -163,23 +151,15 @@ def _with_swaps(table: Table, reading: Reading, notes: Notes) -> Table:
     return table.described(swapped_dates=tuple(suspects))
 
 
-def with_date_orders(tables: Sequence[Table], reading: Reading, notes: Notes) -> list[Table]:
-    """The tables, with `date_order` and `swapped_dates` in their layouts."""
-    told = {table: reading.date_order or table.layout.date_order for table in tables}
-    shown = _orders([t for t in tables if not reading.date_order and told[t] != "by_length"])
-    described = []
-    for table in tables:
-        order = shown.get(table, told[table])
-        if order == "by_length" and not _has_lengths(table):
-            raise InputError(
-                f"`date_order` is by_length, but {table.label} lacks a discharge or a length of "
-                "stay. Name them under `columns`, or give another order."
-            )
-        why = "as stated" if told[table] else "as the dates show"
-        notes.say("Dates", f"{_ORDER_WORDS[order]}, {why}" if order else "Year first, or by name")
-        table = table.described(date_order=order, swapped_dates=())
-        if order == "by_length":
-            described.append(table.described(stay_unit=reading.stay_unit or table.layout.stay_unit))
-        else:
-            described.append(_with_swaps(table, reading, notes))
-    return described
+def with_date_order(table: Table, reading: Reading, notes: Notes) -> Table:
+    """The table with `date_order` and `swapped_dates` in its layout."""
+    told = reading.date_order or table.layout.date_order
+    order = told if reading.date_order or told == "by_length" else _order(table)
+    why = "as stated" if told else "as the dates show"
+    notes.say("Dates", f"{_ORDER_WORDS[order]}, {why}" if order else "Year first, or by name")
+    table = table.described(date_order=order, swapped_dates=())
+    if order != "by_length":
+        return _with_swaps(table, reading, notes)
+    if not _has_lengths(table):
+        raise InputError(f"by_length needs a discharge and a length of stay in {table.label}.")
+    return table.described(stay_unit=reading.stay_unit or table.layout.stay_unit)

@@ -9,22 +9,22 @@ from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.text import listing, tidy
-from nicucap.reading.decide.date_order import with_date_orders
+from nicucap.reading.decide.date_order import with_date_order
+from nicucap.reading.decide.grid import DATE_ROLES
 from nicucap.reading.decide.headers import says, stated_unit
-from nicucap.reading.decide.saved import COUNT_SHAPES
 from nicucap.reading.decide.table import Table
 from nicucap.reading.notes import NOTABLE_SHARE, Notes, layout_changed
 from nicucap.reading.questions import Answer, ask_which
-from nicucap.reading.values.cells import each, encode
+from nicucap.reading.values.cells import each, encode, sample
 from nicucap.reading.values.dates import DAY
-from nicucap.reading.values.days import since_1970
+from nicucap.reading.values.days import between, since_1970
 from nicucap.reading.values.levels import NUMBERINGS, UNKNOWN_CODE, LevelScheme, bare_number
-from nicucap.reading.values.moments import between
-from nicucap.reading.values.numbers import PER_DAY, Lengths, in_days, read_lengths
+from nicucap.reading.values.numbers import PER_DAY, read_lengths
 
 ONE_UNIT = "Unit"
 LONGEST_TYPICAL_DAYS = 35
@@ -39,87 +39,64 @@ _NUMBERING_WORDS = {
 }
 
 
-def _agreement(
-    lengths: Lengths, elapsed: np.ndarray, nights: np.ndarray, units: list[str]
-) -> tuple[str, bool] | None:
-    """The unit in which a stay column matches the dates, and whether it counts both end days."""
-    both = ~np.isnan(lengths.value + elapsed)
-    for unit in units if both.any() else []:
-        days = in_days(lengths, unit)[both]
-        if np.mean(days == nights[both] + 1) >= AGREEING_SHARE:
-            return unit, True
-        if np.mean(np.abs(days - elapsed[both]) <= 1.001) >= AGREEING_SHARE:
-            return unit, False
-    return None
-
-
-def _prefers_lengths(table: Table, ratio: float, columns: Columns) -> bool:
-    """Whether to go by a stay column that disagrees with the dates, as named or as saved.
-
-    `ratio` is the column's bed-days over those of the dates. A longer stay is the hospital's.
-    """
-    if columns.discharged or columns.los:
-        return not columns.discharged
-    if table.layout.lengths_from:
-        return table.layout.lengths_from == "los"
-    los, discharged = table.headers["los"], table.headers["discharged"]
-    raise ask_which(
-        f'In {table.label}, "{los}" and "{discharged}" give different lengths of stay.',
-        ("Go by the dates", {"columns.discharged": discharged}),
-        (f"Go by the column, with {ratio:.0%} of the bed-days", {"columns.los": los}),
-        likely=ratio > 1,
-    )
-
-
-def _by_lengths_alone(table: Table, lengths: Lengths, reading: Reading, notes: Notes) -> Table:
+def _by_lengths_alone(table: Table, reading: Reading, notes: Notes) -> Table:
     """The table with the unit of its stay column, and whether that counts both end days."""
     header, saved = table.headers["los"], table.layout
     # A layout that was saved with days may only have assumed them.
-    told = (
-        reading.stay_unit or stated_unit(header) or (saved.stay_unit != "days" and saved.stay_unit)
-    )
-    unit = told or "days"
-    plain = lengths.value[~lengths.in_days & ~np.isnan(lengths.value)]
-    if not told and len(plain) and np.median(plain) > LONGEST_TYPICAL_DAYS:
+    other = saved.stay_unit != "days" and saved.stay_unit
+    told = reading.stay_unit or stated_unit(header) or other
+    typical = pd.Series(read_lengths(sample(table.cells["los"]))).median()
+    if not told and typical > LONGEST_TYPICAL_DAYS:
         raise ask_which(
-            f'The column "{header}" in {table.label} names no unit, and its typical value, '
-            f"{np.median(plain):g}, is long for days.",
+            f'In {table.label}, "{header}" names no unit, and {typical:g} is long for days.',
             *((f"It is in {u}", {"reading.stay_unit": u}) for u in ("hours", "minutes", "days")),
         )
-    notes.say("Length of stay", f"In {unit}" if told else "In days, unless a cell names its unit")
     choices = (reading.inclusive, saved.inclusive, says(header, r"\bincl"))
-    if inclusive := next(choice for choice in choices if choice is not None):
-        notes.say("Length of stay", "Counts both end days, so one day is taken off")
-    elif unit == "days" and not np.nansum(in_days(lengths, unit) % 1):
-        notes.say("Length of stay", "Whole days are taken to be nights (see `reading.inclusive`)")
-    return table.described(lengths_from="los", stay_unit=unit, inclusive=inclusive)
+    inclusive = next(choice for choice in choices if choice is not None)
+    ends = "counts both end days" if inclusive else "whole days are nights (`reading.inclusive`)"
+    notes.say("Length of stay", f"In {told or 'days'}; {ends}")
+    return table.described(lengths_from="los", stay_unit=told or "days", inclusive=inclusive)
+
+
+def _beside_dates(table: Table, columns: Columns, reading: Reading, notes: Notes) -> Table:
+    """A table that has both a discharge and a stay column. If they differ, it asks which counts."""
+    start, end = (table.moments(role, reading.time_zone) for role in DATE_ROLES)
+    discharged, elapsed, _ = between(start, end, Notes())
+    nights, saved = discharged // DAY - start.clock // DAY, table.layout.lengths_from
+    los, discharge = table.headers["los"], table.headers["discharged"]
+    named = reading.stay_unit or stated_unit(los)
+    totals = []
+    for unit in [named] if named else PER_DAY:
+        days = read_lengths(table.cells["los"], unit)
+        enough = max(AGREEING_SHARE * np.isfinite(days + elapsed).sum(), 1)
+        both_ends = bool((days == nights + 1).sum() >= enough)
+        if both_ends or (np.abs(days - elapsed) <= 1.001).sum() >= enough:
+            ends = ", which counts both end days" * both_ends
+            notes.say("Length of stay", f"Agrees with the stay column, in {unit}{ends}")
+            inclusive = both_ends if reading.inclusive is None else reading.inclusive
+            return table.described(lengths_from="both", stay_unit=unit, inclusive=inclusive)
+        totals.append(np.array([days, elapsed])[:, (days >= 0) & (elapsed >= 0)].sum(axis=1))
+    if saved == "both":
+        raise layout_changed(table.label, "Its lengths of stay no longer agree with its dates")
+    if not totals[0].any() or columns.discharged or (saved == "dates" and not columns.los):
+        return table.described(lengths_from="dates")
+    if columns.los or saved:
+        return _by_lengths_alone(table, reading, notes)
+    ratio = totals[0][0] / max(totals[0][1], 1)
+    raise ask_which(
+        f'In {table.label}, "{los}" and "{discharge}" give different lengths of stay.',
+        ("Go by the dates", {"columns.discharged": discharge}),
+        (f"Go by the column, with {ratio:.0%} of the bed-days", {"columns.los": los}),
+        likely=ratio > 1,  # A longer stay is the hospital's.
+    )
 
 
 def _with_lengths(table: Table, columns: Columns, reading: Reading, notes: Notes) -> Table:
     """The table with `lengths_from` decided, and the form of its stay column if that is used."""
-    lengths = read_lengths(table.cells["los"]) if "los" in table.cells else None
-    if lengths and "discharged" not in table.cells:
-        return _by_lengths_alone(table, lengths, reading, notes)
-    if lengths:
-        start, end = (table.moments(role, reading.time_zone) for role in table.written)
-        discharged, elapsed, _ = between(start, end, Notes())
-        named = reading.stay_unit or stated_unit(table.headers["los"])
-        nights = discharged // DAY - start.clock // DAY
-        if shown := _agreement(lengths, elapsed, nights, [named] if named else list(PER_DAY)):
-            both_ends = ", which counts both end days" if shown[1] else ""
-            notes.say("Length of stay", f"Agrees with the stay column, in {shown[0]}{both_ends}")
-            notes.say("Length of stay", "From admission to discharge")
-            inclusive = shown[1] if reading.inclusive is None else reading.inclusive
-            return table.described(lengths_from="both", stay_unit=shown[0], inclusive=inclusive)
-        if table.layout.lengths_from == "both":
-            raise layout_changed(table.label, "Its lengths of stay no longer agree with its dates")
-        days = np.array([in_days(lengths, named or "days"), elapsed])
-        totals = days[:, (days >= 0).all(axis=0)].sum(axis=1)
-        if totals.any() and _prefers_lengths(table, totals[0] / max(totals[1], 1), columns):
-            return _by_lengths_alone(table, lengths, reading, notes)
     if "discharged" not in table.cells:
-        return table
-    notes.say("Length of stay", "From admission to discharge")
+        return _by_lengths_alone(table, reading, notes) if "los" in table.cells else table
+    if "los" in table.cells:
+        return _beside_dates(table, columns, reading, notes)
     return table.described(lengths_from="dates")
 
 
@@ -170,11 +147,11 @@ def _with_numbering(table: Table, scheme: LevelScheme, notes: Notes) -> Table:
 
 def _own_names(tables: Sequence[Table]) -> list[str]:
     """A name for each table, from its sheet or file, without the years that split a site."""
-    workbooks = Counter(table.path for table in tables)
+    workbooks = Counter(table.grid.sheet.path for table in tables)
     words = []
-    for table in tables:
-        by_sheet = workbooks[table.path] > 1 and re.search(r"[^\W\d]|^\d{1,3}$", table.sheet or "")
-        name = table.sheet if by_sheet and table.sheet else table.path.stem
+    for sheet in (table.grid.sheet for table in tables):
+        by_sheet = workbooks[sheet.path] > 1 and re.search(r"[^\W\d]|^\d{1,3}$", sheet.name or "")
+        name = sheet.name if by_sheet and sheet.name else sheet.path.stem
         name = re.sub(r"(?<!\d)(19|20)\d\d(-\d\d(\d\d)?)?(?!\d)|_", " ", name)
         words.append(tidy(name).strip(" -").split())
     shared = os.path.commonprefix(words)
@@ -184,7 +161,7 @@ def _own_names(tables: Sequence[Table]) -> list[str]:
 
 def _run_together(tables: Sequence[Table]) -> bool:
     """Whether any two tables cover the same months, as one a site do and one a year do not."""
-    days = [since_1970(table.days["admitted"].day) for table in tables]
+    days = [since_1970(table.days["admitted"]) for table in tables]
     ranges = [np.nanquantile(own, [0.2, 0.8]) for own in days if np.isfinite(own).any()]
     return any(max(a[0], b[0]) < min(a[1], b[1]) for a, b in combinations(ranges, 2))
 
@@ -211,8 +188,7 @@ def _with_site_names(tables: Sequence[Table], reading: Reading, notes: Notes) ->
             "them apart. Name each after its site, or set `reading.site_per_file: false` if all "
             "are of one unit."
         )
-    rows = "rows" if bare[0].layout.shape in COUNT_SHAPES else "stays"
-    how = "each file or sheet is a site" if separate else f"all {rows} are of one unit"
+    how = "each file or sheet is a site" if separate else "all rows are of one unit"
     notes.say("Column for site", f"None, so {how}")
     return [replace(t, site_name=names[t]) if t in bare else t for t in tables]
 
@@ -220,7 +196,7 @@ def _with_site_names(tables: Sequence[Table], reading: Reading, notes: Notes) ->
 def decide_formats(tables: Sequence[Table], scheme: LevelScheme, notes: Notes) -> list[Table]:
     """The tables, with the rest of their layouts decided. One may settle what another
     leaves open."""
-    tables = with_date_orders(tables, scheme.reading, notes)
+    tables = [with_date_order(table, scheme.reading, notes) for table in tables]
     tables = [_with_lengths(table, scheme.columns, scheme.reading, notes) for table in tables]
     tables = [_with_numbering(table, scheme, notes) for table in tables]
     return _with_site_names(tables, scheme.reading, notes)

@@ -4,26 +4,28 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Layout, Reading, Shape
 from nicucap.reading.decide.headers import HINTS, PLUS, header_key, says
-from nicucap.reading.load.sheets import Body, Sheet
-from nicucap.reading.notes import Notes
+from nicucap.reading.load.sheets import Sheet
 from nicucap.reading.values.cells import filled_down, matches, sample
 from nicucap.reading.values.dates import DAY, read_dates, share_of_dates
-from nicucap.reading.values.days import as_days, order_votes, since_1970
+from nicucap.reading.values.days import as_days, is_placeholder, order_votes, since_1970
 from nicucap.reading.values.levels import LevelScheme
 from nicucap.reading.values.numbers import read_counts, read_ranges
 
 AS_A_RULE = 0.9
 """The share of rows for which something must hold to be the rule. A judgement: real extracts have a
 few per cent of slips."""
+DATE_ROLES: Final = ("admitted", "discharged")
+MOSTLY = 0.6
+"""The share of rows that is "most" in a log. A judgement: a move is a patient's last row only while
+they are still in, which is far less often."""
 FILLED_SHARE = 0.3
 """A column holds dates, or numbers, if this share of its filled cells do. A judgement: low enough
 that a column with many bad cells is still chosen, and its faults reported."""
@@ -39,23 +41,23 @@ _OF_A_DATE = "|".join(HINTS[role] for role in ("admitted", "discharged", "other_
 _TITLE = r"(?i)^(dr|prof|mrs?|ms|miss|baby)\b"
 
 
-class OtherTableError(InputError):
-    """A sheet holds something else than was sought, which is no fault if another sheet has that."""
-
-
 @dataclass(frozen=True, eq=False)
 class Grid:
     """The rows to be read from one sheet."""
 
     sheet: Sheet
-    body: Body
+    rows: np.ndarray
+    """Row numbers as a spreadsheet shows them."""
+    misaligned: np.ndarray
+    """The row has something beyond the header's last cell."""
     headers: Sequence[str]
     """The sheet's own, by position."""
     cells: Mapping[str, pa.Array]
     """Every column, with any that were joined from others."""
     ignored: frozenset[str]
     scheme: LevelScheme
-    notes: Notes
+    merged: Mapping[str, np.ndarray]
+    """For a column, the rows whose cell is merged with the one above and has taken its value."""
     turned: bool = False
     """The sheet's dates ran across, and it has been turned."""
 
@@ -72,14 +74,27 @@ class Grid:
     @property
     def size(self) -> int:
         """The number of rows."""
-        return len(self.body.rows)
+        return len(self.rows)
+
+    @property
+    def leading(self) -> pa.Array:
+        """The first column, where a totals row has its label."""
+        return next(iter(self.cells.values()))
+
+    def take(self, at: np.ndarray) -> "Grid":
+        """The same columns, with the rows at some positions."""
+        cells = {header: own.take(at) for header, own in self.cells.items()}
+        merged = {header: own[at] for header, own in self.merged.items()}
+        rows, misaligned = self.rows[at], self.misaligned[at]
+        return replace(self, rows=rows, misaligned=misaligned, cells=cells, merged=merged)
 
     def only(self, rows: np.ndarray) -> "Grid":
         """The same columns, with just the rows that are marked."""
-        if rows.all():
-            return self
-        cells = {header: own.filter(rows) for header, own in self.cells.items()}
-        return replace(self, body=replace(self.body, columns={}).only(rows), cells=cells)
+        return self if rows.all() else self.take(np.flatnonzero(rows))
+
+    def column(self, name: str) -> pa.Array:
+        """The cells that the parameters mean by a name; blank ones if there is no such column."""
+        return self.cells[header] if (header := self.find(name)) else pa.repeat("", self.size)
 
     def find(self, name: str) -> str | None:
         """The header that the parameters mean by a name, whatever its case and spaces."""
@@ -158,8 +173,8 @@ class Grid:
     def times(self, header: str) -> np.ndarray:
         """Days since 1970 in the likelier order of day and month; NaN for no real date."""
         written = read_dates(self.cells[header])
-        days = as_days(written, self._order)
-        return np.where(days.placeholder, np.nan, since_1970(days.day) + written.seconds / DAY)
+        days = since_1970(as_days(written, self._order)) + written.seconds / DAY
+        return np.where(is_placeholder(written), np.nan, days)
 
     def has_times(self, header: str) -> bool:
         """Whether a column of dates has times of day too."""

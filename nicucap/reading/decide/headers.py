@@ -49,6 +49,8 @@ USUAL = {
 }
 """Each role's usual headers, as docs/data.md lists them. A slash is "or", a word in brackets may be
 left out, and the words may come in any order."""
+TIMES = {"admitted": "admitted_time", "discharged": "discharged_time", "event_date": "event_time"}
+"""The role of each date's time of day, if that has a column of its own."""
 _BETWEEN = "(?:of|for|at|in|de?)?"
 
 HINTS = {
@@ -145,9 +147,7 @@ def usual_roles(header: str) -> frozenset[str]:
         header = f"{year[1]} date"
     key = words(header).replace(" ", "")
     roles = {role for role, pattern in _PATTERNS.items() if key and re.fullmatch(pattern, key)}
-    timed = {"admitted": "admitted_time", "discharged": "discharged_time"}
-    timed |= {"event_date": "event_time"}
-    return frozenset(roles | {timed[role] for role in roles & timed.keys() if "time" in key})
+    return frozenset(roles | {TIMES[role] for role in roles & TIMES.keys() if "time" in key})
 
 
 def is_spare(header: str) -> bool:

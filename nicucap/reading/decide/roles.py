@@ -11,7 +11,7 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Columns
 from nicucap.parameters.text import listing
-from nicucap.reading.decide.grid import FILLED_SHARE, Grid, OtherTableError
+from nicucap.reading.decide.grid import FILLED_SHARE, Grid
 from nicucap.reading.decide.headers import (
     THE_UNIT,
     hinted_roles,
@@ -20,60 +20,35 @@ from nicucap.reading.decide.headers import (
     stated_unit,
     usual_roles,
 )
+from nicucap.reading.decide.saved import stated_headers
 from nicucap.reading.questions import Answer, Question
-from nicucap.reading.values.cells import encode
+from nicucap.reading.values.cells import NOBODY, encode, id_codes
 from nicucap.reading.values.dates import read_times
-from nicucap.reading.values.ids import NOBODY, id_codes
 from nicucap.reading.values.numbers import MEASURES, PER_DAY, read_lengths, read_measure
 
-ROLES = {
-    "admitted": "admission",
-    "discharged": "discharge",
-    "admitted_time": "time of admission",
-    "discharged_time": "time of discharge",
-    "los": "length of stay",
-    "site": "site",
-    "patient": "patient id",
-    "stay_id": "stay id",
-    "origin": "origin site",
-    "transfer_reason": "transfer reason",
-    "gestation": "gestation",
-    "birth_weight": "birth weight",
-    "level": "level of care",
-    "care_date": "date of care",
-    "event": "kind of event",
-    "event_date": "date of the event",
-    "event_time": "time of the event",
-    "return_period": "period of the return",
-}
-"""The roles of single columns in a table about patients, each with its name in plain words."""
-COUNT_ROLES = {
-    "date": "date",
-    "time": "time of day",
-    "site": "site",
-    "occupied": "beds occupied",
-    "percent": "percentage occupied",
-    "available": "beds open",
-    "free": "beds free",
-}
-ROLE_WORDS = ROLES | COUNT_ROLES | {"other_ends": "other ends of a stay"}
-ROLE_WORDS |= {"off_unit_days": "days off the unit"}
+ROLES = [role for role, field in Columns.model_fields.items() if field.default is None]
+"""The roles of single columns in a table about patients."""
+_WORDS = {"admitted": "admission", "discharged": "discharge", "los": "length of stay"}
+_WORDS |= {"admitted_time": "time of admission", "discharged_time": "time of discharge"}
+_WORDS |= {"patient": "patient id", "origin": "origin site", "level": "level of care"}
+_WORDS |= {"occupied": "beds occupied", "available": "beds open", "free": "beds free"}
+_WORDS |= {"percent": "percentage occupied"}
+COUNT_ROLES = [role for role, field in CensusColumns.model_fields.items() if field.default is None]
+"""The same in a census."""
 MOST_ANSWERS = 12
 """The most columns or values that one question offers, so that it fits a screen."""
 
 _DATES = ("admitted", "discharged", "care_date", "event_date", "date", "other_ends")
+_IN_PARTS = " A date in several columns is named as `Year + Month + Day`."
 _IDS = ("patient", "stay_id")
 
 Roles = dict[str, str]
 """The header of each role."""
 
 
-def stated_headers(columns: Columns | CensusColumns) -> list[tuple[str, str]]:
-    """Each role that the parameters give a header, with that header."""
-    values = columns.model_dump(exclude={"ignore", "keep"}, exclude_defaults=True)
-    by_level = [h for own in values.pop("level_days", {}).values() for h in own]
-    lists = {role: [own] if isinstance(own, str) else own for role, own in values.items()}
-    return [(role, h) for role, own in (lists | {"level_days": by_level}).items() for h in own]
+def in_words(role: str) -> str:
+    """A role's name in plain words."""
+    return _WORDS.get(role, role.replace("_", " "))
 
 
 def fits(role: str, grid: Grid, header: str) -> bool:
@@ -85,7 +60,7 @@ def fits(role: str, grid: Grid, header: str) -> bool:
         hours = role == "time" and grid.share(header, r"^\d\d?$") > FILLED_SHARE
         return bool(hours or np.isfinite(read_times(some)[0]).mean() > FILLED_SHARE)
     if role == "los":
-        return bool(np.isfinite(read_lengths(some).value).mean() > FILLED_SHARE)
+        return bool(np.isfinite(read_lengths(some)).mean() > FILLED_SHARE)
     if role in MEASURES:
         return bool(np.isfinite(read_measure(role, some, header)).mean() > 0.5)
     distinct = grid.distinct(header)
@@ -108,14 +83,10 @@ def _say_the_same(role: str, grid: Grid, one: str, other: str) -> bool:
         first, second = grid.times(one), grid.times(other)
         timed = grid.has_times(one) and grid.has_times(other)
         return not (np.abs(first - second if timed else first // 1 - second // 1) > 0.001).any()
-    if role in MEASURES:
-        first, second = (read_measure(role, grid.cells[h], h) for h in (one, other))
-        return not (np.abs(first / second - 1) > 0.02).any()
     if role in COUNT_ROLES and role != "site":
         return bool(grid.cells[one].equals(grid.cells[other]))
-    codes = [
-        id_codes(grid.cells[h]) if role in _IDS else encode(grid.cells[h])[0] for h in (one, other)
-    ]
+    cells = grid.cells[one], grid.cells[other]
+    codes = [encode(own)[0] if role == "site" else id_codes(own) for own in cells]
     pairs = pd.DataFrame(np.transpose(codes)).drop_duplicates()
     pairs = pairs[(pairs != NOBODY).all(axis=1)]
     return bool(pairs[0].is_unique and pairs[1].is_unique)
@@ -140,7 +111,7 @@ def usual_columns(role: str, grid: Grid, taken: Mapping[str, str]) -> list[str]:
 
 def naming(group: str, role: str, headers: Iterable[str]) -> list[Answer]:
     """The answers that give a role to one of some columns."""
-    key, what, first = f"{group}.{role}", ROLE_WORDS[role], list(headers)[:MOST_ANSWERS]
+    key, what, first = f"{group}.{role}", in_words(role), list(headers)[:MOST_ANSWERS]
     return [(f'"{header}" is the {what}', {key: header}) for header in first]
 
 
@@ -161,26 +132,23 @@ def told_roles(grid: Grid, columns: Columns | CensusColumns) -> tuple[Roles, dic
             roles[role] = found[0]
         if len(found) > 1:
             names = " or ".join(f'"{header}"' for header in found)
-            finding = f"In {grid.label}, the {wanted[role]} could be in {names}."
+            finding = f"In {grid.label}, the {in_words(role)} could be in {names}."
             ours = role in _DATES and sum(says(h, f"{THE_UNIT}|unit") for h in found) == 1
             questions[role] = Question(finding, naming(group, role, found), likely=ours)
     return roles, questions
 
 
-def _unreadable(role: str, grid: Grid, header: str) -> OtherTableError:
+def _unreadable(grid: Grid, header: str) -> InputError:
     """The error for a column whose header is usual for a role, and whose cells don't suit it."""
     if not len(grid.samples[header]):
-        return OtherTableError(
-            f'"{header}" in {grid.label} is empty, so no row has its {ROLE_WORDS[role]}. Export it '
-            "again, with that column filled in."
-        )
+        return InputError(f'"{header}" in {grid.label} is empty. Export it again, filled in.')
     cell = grid.samples[header][0].as_py()
     lost = re.fullmatch(r"\d\d:\d\d[.,]\d|#{3,}", cell)
     cause = "A spreadsheet has saved only what the cell showed. " if lost else ""
-    row = grid.body.rows[pc.index(grid.cells[header], cell).as_py()]
-    return OtherTableError(
+    row = grid.rows[pc.index(grid.cells[header], cell).as_py()]
+    return InputError(
         f'"{header}" in {grid.label} can\'t be read: row {row} has "{cell[:40]}". {cause}'
-        "Export it again with dates written as 2024-03-31 14:30."
+        f"Export it again with dates written as 2024-03-31 14:30.{_IN_PARTS}"
     )
 
 
@@ -191,7 +159,7 @@ def ask_for(
 
     With no column to offer, it stops and says what is missing.
     """
-    what = " or ".join(ROLE_WORDS[role] for role in wanted)
+    what = " or ".join(map(in_words, wanted))
     offers = [(r, h) for r in wanted for h in grid.free(roles) if fits(r, grid, h)]
     offers = [(r, h) for r, h in offers if r in (*_DATES, *_IDS) or h not in grid.dated]
 
@@ -207,13 +175,12 @@ def ask_for(
     for header in grid.free(roles):
         usual = wanted[0] in _DATES and wanted[0] in usual_roles(header)
         if usual and not hinted and not grid.is_clock(header):
-            raise _unreadable(wanted[0], grid, header)
+            raise _unreadable(grid, header)
     if not offers:
         keys = " or ".join(f"`{group}.{role}`" for role in wanted)
-        whole = " It needs whole dates; one in parts is named as `Year + Month + Day`."
-        raise OtherTableError(
+        raise InputError(
             f"{grid.label} has no {what}{' date' * (what == 'admission')}, so far as can be seen."
-            f"{whole * (wanted[0] in _DATES)} Export it again, or name the column with {keys}. "
+            f"{_IN_PARTS * (wanted[0] in _DATES)} Export it again, or name the column with {keys}. "
             f"The columns are: {listing(grid.cells, 40)}."
         )
     answers = [naming(group, role, [header])[0] for role, header in offers[:MOST_ANSWERS]]

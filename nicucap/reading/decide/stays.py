@@ -8,14 +8,13 @@ import pandas as pd
 
 from nicucap.parameters.extract import EventCodes, Layout, Shape
 from nicucap.reading.decide.events import event_codes, plain_codes
-from nicucap.reading.decide.grid import Grid
+from nicucap.reading.decide.grid import DATE_ROLES, Grid
 from nicucap.reading.decide.headers import hinted_roles, says, usual_roles
 from nicucap.reading.decide.roles import ROLES, Roles, ask_for, fits, told_roles, usual_columns
-from nicucap.reading.decide.table import DATE_ROLES
-from nicucap.reading.questions import Answer, Question, QuestionsError
+from nicucap.reading.questions import Answer, QuestionsError, ask_which
 from nicucap.reading.values.cells import OPEN_WORDS, encode, is_among
 from nicucap.reading.values.levels import plain
-from nicucap.reading.values.numbers import MEASURES, read_lengths
+from nicucap.reading.values.numbers import MEASURES
 
 SHAPES = {
     "stays": "A row is a stay, or a part of one",
@@ -74,16 +73,14 @@ def _shape(grid: Grid, roles: Roles, only_days: bool) -> Shape | None:
 def _ask_shape(grid: Grid, roles: Roles) -> None:
     """Ask what a row is, if patients have several rows and no header says that a row is a stay."""
     ids = [roles[role] for role in ("patient", "stay_id") if role in roles]
-    ids += [
-        h for h in grid.free(roles) if "patient" in hinted_roles(h) and fits("patient", grid, h)
-    ]
+    hinted = [header for header in grid.free(roles) if "patient" in hinted_roles(header)]
+    ids += [header for header in hinted if fits("patient", grid, header)]
     rows_each = grid.size / grid.distinct(ids[0]) if ids else 1
     if grid.dated and (rows_each > 1.5 or (len(grid.dated) == 1 and grid.size > 50 and not ids)):
         order = ["care_days", "midnights"]
         order.insert(2 * (rows_each > 3.5), "events")
         answers = shape_answers(*(order + ["stays"] if ids else ["stays", *order]))
-        finding = f"No header of {grid.label} says what a row is."
-        raise QuestionsError([Question(finding, answers)])
+        raise ask_which(f"No header of {grid.label} says what a row is.", *answers)
 
 
 def _day_counts(grid: Grid, roles: Roles) -> dict[str, int]:
@@ -99,11 +96,7 @@ def _day_counts(grid: Grid, roles: Roles) -> dict[str, int]:
     for mark in ("2011", "hrg|xa0"):
         marked = {h: level for h, level in levels.items() if re.search(mark, plain(h))}
         levels = marked if len(set(marked.values())) > 1 else levels
-    levels = {
-        header: level
-        for header, level in levels.items()
-        if not len(some := grid.samples[header]) or np.isfinite(read_lengths(some).value).any()
-    }
+    levels = {h: at for h, at in levels.items() if not len(grid.samples[h]) or fits("los", grid, h)}
     on_unit = {level for header, level in levels.items() if not scheme.is_off_unit(header)}
     return levels if len(on_unit) > 1 else {}
 
@@ -119,7 +112,7 @@ def _has_closing_rows(grid: Grid, roles: Roles, codes: EventCodes) -> bool:
 def _stays_layout(grid: Grid, shape: Shape, roles: Roles, counted: dict[str, int]) -> Layout:
     """The layout of a table with a row for each stay or segment."""
     scheme, columns = grid.scheme, grid.scheme.columns
-    codes = plain_codes(grid, roles["event"]) if "event" in roles else {}
+    codes = plain_codes(grid.cells[roles["event"]]) if "event" in roles else {}
     unsure = {
         "event": not (columns.event or (codes and _has_closing_rows(grid, roles, codes))),
         "return_period": shape != "returns",
@@ -133,13 +126,12 @@ def _stays_layout(grid: Grid, shape: Shape, roles: Roles, counted: dict[str, int
     for header in (header for header in counted if header not in off_unit):
         level_days.setdefault(scheme.names[counted[header]], []).append(header)
     outer = any("admitted" in hinted_roles(h) for h in grid.free(roles) if h in grid.dated)
-    return grid.layout(
-        shape,
-        {**roles, "other_ends": ends * ("discharged" in roles), "off_unit_days": off_unit},
-        level_days=level_days,
-        event_codes=codes if "event" in roles else {},
-        skip_undated=outer and bool(columns.admitted and columns.discharged),
+    every = {**roles, "other_ends": ends * ("discharged" in roles), "off_unit_days": off_unit}
+    skip, codes = (
+        outer and bool(columns.admitted and columns.discharged),
+        codes if "event" in roles else {},
     )
+    return grid.layout(shape, every, level_days=level_days, event_codes=codes, skip_undated=skip)
 
 
 def describe_stays(grid: Grid, only_days: bool) -> list[Layout]:
@@ -163,18 +155,15 @@ def describe_stays(grid: Grid, only_days: bool) -> list[Layout]:
     if not (shape := _shape(grid, roles, only_days)):
         _ask_shape(grid, roles)
         shape = "stays"
-    is_stays, own_date = (
-        shape in ("stays", "returns"),
-        "event_date" if shape == "events" else "care_date",
-    )
+    is_stays = shape in ("stays", "returns")
+    own_date = "event_date" if shape == "events" else "care_date"
     has_days = "care_date" in roles if is_stays else shape != "events"
     wanted = {*_STAY * is_stays, *_DAY * has_days, *_EVENT * (shape == "events")}
     roles = {role: header for role, header in roles.items() if role in wanted}
     counted = _day_counts(grid, roles) if not has_days and is_stays else {}
 
-    needed: list[tuple[str, ...]] = (
-        [("admitted",), ("discharged", "los")] if is_stays else [(own_date,)]
-    )
+    needed: list[tuple[str, ...]]
+    needed = [("admitted",), ("discharged", "los")] if is_stays else [(own_date,)]
     needed += [("event",)] * (shape == "events")
     needed += [("patient", "stay_id")] * (has_days or not is_stays)
     if not is_stays and own_date not in roles:
@@ -190,7 +179,8 @@ def describe_stays(grid: Grid, only_days: bool) -> list[Layout]:
         raise QuestionsError(questions)
 
     if shape == "events":
-        return [grid.layout(shape, roles, event_codes=event_codes(grid, roles))]
+        codes = grid.reading.event_codes or event_codes(grid, roles)
+        return [grid.layout(shape, roles, event_codes=codes)]
     days = {role: header for role, header in roles.items() if role in _DAY}
     if not is_stays:
         return [grid.layout(shape, days)]

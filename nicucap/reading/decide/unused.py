@@ -9,18 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nicucap.reading.decide.categories import cancelled, category_question, other_wards
+from nicucap.reading.decide.categories import (
+    FEWEST_ROWS,
+    HOUR,
+    Sample,
+    cancelled,
+    category_question,
+    keeping,
+    other_wards,
+    own_date,
+)
 from nicucap.reading.decide.grid import AS_A_RULE, Grid
 from nicucap.reading.decide.headers import (
     HINTS,
     THE_UNIT,
+    TIMES,
     hinted_roles,
     is_spare,
     says,
     usual_roles,
 )
 from nicucap.reading.decide.roles import ROLES, Roles, fits, naming
-from nicucap.reading.decide.sample import FEWEST_ROWS, HOUR, Sample, keeping, own_date
 from nicucap.reading.decide.stays import open_stays_come_again, shape_answers
 from nicucap.reading.notes import NOTABLE_SHARE
 from nicucap.reading.questions import Answer, Question
@@ -44,10 +53,8 @@ def _date_in_stays(rows: Sample, header: str, dated: Collection[str]) -> Questio
     if grid.distinct(header) < 3 or not (ends or alone or later.sum() >= max(3, known.sum() / 5)):
         return None
     key = "other_ends" if "discharged" in rows.roles else "discharged"
-    ending: Answer = (
-        "A stay ends then, if it has not before",
-        {f"columns.{key}": [header] if key == "other_ends" else header},
-    )
+    named = {f"columns.{key}": [header] if key == "other_ends" else header}
+    ending: Answer = ("A stay ends then, if it has not before", named)
     pairs: list[Answer] = []
     outer = [rows.roles[role] for role in ("admitted", "discharged") if role in rows.roles]
     for other in dated:
@@ -58,21 +65,15 @@ def _date_in_stays(rows: Sample, header: str, dated: Collection[str]) -> Questio
             pairs.append((f'The time in the unit is from "{first}" to "{last}"', keys))
     answers = [ending, *pairs] if ends or alone else [*pairs, ending]
     answers += naming("columns", "admitted", [header])
-    finding = (
-        "it has dates where the discharge has none" if alone else "its dates fall in the stays"
-    )
+    finding = "it has dates where the discharge has none" if alone else "it falls in the stays"
     return rows.ask(header, finding, *answers, likely=bool(ends or alone))
 
 
 def _time_of_day(rows: Sample, header: str) -> Question | None:
     """Times of day, beside a date that has none."""
     grid, roles = rows.grid, rows.roles
-    keys = {
-        "admitted": "admitted_time",
-        "discharged": "discharged_time",
-        "event_date": "event_time",
-    }
-    bare = [r for r in keys if r in roles and keys[r] not in roles and not grid.has_times(roles[r])]
+    keys = {date: time for date, time in TIMES.items() if date in roles and time not in roles}
+    bare = [role for role in keys if not grid.has_times(roles[role])]
     order = list(grid.cells)
     beside = {role: order.index(header) - order.index(roles[role]) == 1 for role in bare}
     bare.sort(key=lambda role: not (beside[role] or role in hinted_roles(header)))
@@ -90,9 +91,8 @@ def _days_in_stays(rows: Sample, header: str) -> Question | None:
     share = both["own"].sum() / both["stay"].sum()
     within = (both["own"] <= both["stay"] + 2).mean() > AS_A_RULE
     shorter = (both["stay"] - both["own"]).mean() > 0.75
-    tracks = both["own"].corr(both["stay"], "spearman") > (
-        0.15 if says(header, HINTS["los"]) else 0.4
-    )
+    least = 0.15 if says(header, HINTS["los"]) else 0.4
+    tracks = both["own"].corr(both["stay"], "spearman") > least
     if not (within and shorter and (tracks or says(header, THE_UNIT))):
         return None
     dates = [rows.roles[role] for role in ("discharged", "los") if role in rows.roles]
@@ -145,9 +145,7 @@ def _repeated_stays(rows: Sample, unused: Collection[str]) -> Question | None:
     end = roles.get("discharged") or roles["los"]
     if "discharged" in usual_roles(end) or long.sum() < 50 or (sizes > before)[long].mean() > 0.05:
         return None
-    finding = (
-        f'In {grid.label}, "{end}" moves on day by day beside one admission, as in a daily list.'
-    )
+    finding = f'In {grid.label}, "{end}" moves on day by day, as in a daily list.'
     finding += " If it is one, remove any `columns.discharged`."
     return Question(finding, shape_answers("midnights", "care_days", "stays"))
 

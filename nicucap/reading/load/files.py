@@ -22,16 +22,11 @@ from nicucap.reading.values.dates import Kind, read_dates
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STATA = re.compile(rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01\x00")
-_UNREADABLE = {
-    (b"$FL2", b"$FL3", b"HEADER RECORD*", bytes(12) + b"\xc2\xea\x81\x60"): (
-        "is a SAS or SPSS file. Export it from there as CSV"
-    ),
-    (b"\x1f\x8b", b"7z\xbc", b"Rar!", b"BZh9", b"\xfd7zXZ"): "is compressed. Unpack it first",
-    (b"%PDF", b"\x89PNG", b"\xff\xd8\xff"): "is not a table. Ask for the data as CSV or .xlsx",
-    (b"<?xml", b"<html", b"<HTML", b"<!DOCTYPE", b"<table"): (
-        "is a web page or XML. Open it in Excel and save it as .xlsx or CSV"
-    ),
-}
+_UNREADABLE = (
+    *(b"$FL2", b"$FL3", b"HEADER RECORD*", bytes(12) + b"\xc2\xea\x81\x60"),  # SPSS and SAS
+    *(b"\x1f\x8b", b"7z\xbc", b"Rar!", b"BZh9", b"\xfd7zXZ"),  # Compressed
+    *(b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"<?xml", b"<html", b"<HTML", b"<!DOCTYPE", b"<table"),
+)
 
 
 def _whole_values(start: str, separator: str) -> tuple[int, int, int]:
@@ -78,9 +73,8 @@ def _text_sheet(path: Path, stated: str | None) -> Sheet:
         try:
             start = file.read(100_000)
         except UnicodeError:
-            raise InputError(
-                f"{path.name} is not in {stated}. Correct `reading.encoding`."
-            ) from None
+            fault = f"{path.name} is not in {stated}. Correct `reading.encoding`."
+            raise InputError(fault) from None
         separator = max(SEPARATORS, key=lambda mark: _whole_values(start, mark))
         file.seek(0)
         spelt = encoding.upper().removesuffix("-SIG") if unicode else encoding
@@ -125,16 +119,17 @@ def _first_bytes(path: Path) -> bytes:
     except FileNotFoundError:
         raise InputError(f"There is no file {path}. Check its name and folder.") from None
     except OSError as error:
-        raise InputError(
-            f"{path} can't be opened ({error.strerror}). Close any program that is using it."
-        ) from None
+        fault = f"{path} can't be opened ({error.strerror}). Close any program that is using it."
+        raise InputError(fault) from None
     if not start.strip():
         raise InputError(f"{path.name} is empty. Export it again.")
     if path.stat().st_size > MAX_BYTES:
         raise too_large(path.name, "bytes", MAX_BYTES)
-    for signs, fault in _UNREADABLE.items():
-        if start.startswith(signs):
-            raise InputError(f"{path.name} {fault}.")
+    if start.startswith(_UNREADABLE):
+        raise InputError(
+            f"{path.name} is compressed, or is a SAS, SPSS, XML, web or picture file. Unpack it, "
+            "or save its table as CSV or .xlsx."
+        )
     return start
 
 

@@ -1,8 +1,7 @@
 """A grid of text cells, whatever kind of file it came from, and the limits on its size."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -31,45 +30,43 @@ Head = list[list[str]]
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
-    """Some columns of the rows under a header, without the blank rows."""
-
-    rows: np.ndarray
-    """Row numbers as a spreadsheet would show them."""
-    columns: Mapping[int, pa.Array]
-    misaligned: np.ndarray
-    """The row has something beyond the header's last cell."""
-    merged: Mapping[int, np.ndarray] = field(default_factory=dict)
-    """For a column, the rows whose cell is merged with the one above and has taken its value."""
-
-    def only(self, chosen: np.ndarray) -> "Body":
-        """Some of the rows."""
-        columns = {i: cells.filter(chosen) for i, cells in self.columns.items()}
-        merged = {i: marked[chosen] for i, marked in self.merged.items()}
-        return Body(self.rows[chosen], columns, self.misaligned[chosen], merged)
-
-
-@dataclass(frozen=True, eq=False)
 class Sheet:
     """A text file, a typed table or one sheet of a workbook."""
 
     path: Path
     form: str
     head: Head
-    load: Callable[[int, Sequence[int]], Body]
-    """Takes the header's position in `head`, and the positions of the columns wanted."""
+    columns: Sequence[pa.Array]
+    """All the cells, titles and blank rows included."""
+    first_row: int = 1
+    """The number that a user would give the first row."""
     name: str | None = None
     guessed_encoding: str | None = None
-    height: int = 0
-    """The number of rows, titles and blank ones included."""
     hidden: Sequence[int] = ()
     """The numbers of the rows that a workbook hides."""
     filtered: bool = False
+    merged: Sequence[tuple[int, int, int]] = ()
+    """The column, first row and last row, from 0, of each of a workbook's merged cells."""
 
     @property
     def label(self) -> str:
         """What to call it in a message."""
         return f"{self.path.name} (sheet {self.name})" if self.name else self.path.name
+
+    def under(self, header: int) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of the rows under a header that are not blank, and whether each of them
+        has something beyond the header's last cell."""
+        filled = np.array([pc.not_equal(cells, "") for cells in self.columns])
+        at = header + 1 + np.flatnonzero(filled[:, header + 1 :].any(axis=0))
+        return at, np.asarray(filled[len(self.head[header]) :, at].any(axis=0))
+
+    def sources(self, column: int, header: int) -> np.ndarray:
+        """The row that has each row's value in a column: its own, or the top of its merged cell."""
+        rows = np.arange(len(self.columns[column]))
+        for position, first, last in self.merged:
+            if position == column and first > header:
+                rows[first : last + 1] = first
+        return rows
 
 
 def too_large(name: str, what: str, limit: int) -> InputError:
@@ -80,24 +77,7 @@ def too_large(name: str, what: str, limit: int) -> InputError:
     )
 
 
-def _body(
-    columns: Sequence[pa.Array], head: Head, first_row: int, header: int, wanted: Sequence[int]
-) -> Body:
-    """The `wanted` columns of the rows under the row at position `header`."""
-    under = [cells[header + 1 :] for cells in columns]
-    filled, beyond = np.zeros((2, len(under[0])), dtype=bool)
-    for position, cells in enumerate(under):
-        has_text = pc.binary_length(cells).to_numpy() > 0
-        filled |= has_text
-        beyond |= has_text & (position >= len(head[header]))
-    rows = np.arange(len(filled), dtype=np.int32) + first_row + header + 1
-    body = Body(rows, {position: under[position] for position in wanted}, beyond)
-    return body if filled.all() else body.only(filled)
-
-
-def from_rows(
-    path: Path, form: str, rows: Iterable[Sequence[str]], first_row: int = 1, **more: Any
-) -> Sheet:
+def from_rows(path: Path, form: str, rows: Iterable[Sequence[str]], **more: Any) -> Sheet:
     """A sheet from rows of any lengths. `more` has the other fields of a `Sheet`."""
     stream = iter(rows)
     first = list(islice(stream, HEAD_ROWS))
@@ -109,12 +89,10 @@ def from_rows(
     table = pa.concat_arrays(blocks)
     del blocks
     starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
-    height, width = len(table), int(lengths.max(initial=1))
-    if width > MAX_COLUMNS:
+    if (width := int(lengths.max(initial=1))) > MAX_COLUMNS:
         raise too_large(path.name, "columns", MAX_COLUMNS)
-    if width * height > MAX_CELLS:
+    if width * len(table) > MAX_CELLS:
         raise too_large(path.name, "cells", MAX_CELLS)
     places = (pa.array(starts + position, mask=lengths <= position) for position in range(width))
     columns = [trimmed(table.values.take(own)) for own in places]
-    head = [list(map(tidy, row)) for row in first]
-    return Sheet(path, form, head, partial(_body, columns, head, first_row), height=height, **more)
+    return Sheet(path, form, [list(map(tidy, row)) for row in first], columns, **more)

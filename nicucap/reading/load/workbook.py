@@ -6,10 +6,9 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -20,8 +19,9 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from xlsxwriter.utility import xl_cell_to_rowcol
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.text import listing, name_key, nearest
-from nicucap.reading.load.sheets import MAX_BYTES, Body, Sheet, from_rows, too_large
+from nicucap.parameters.text import name_key
+from nicucap.reading.load.sheets import MAX_BYTES, Sheet, from_rows, too_large
+from nicucap.reading.notes import not_found
 
 MAX_SHEET_CELLS = 40_000_000
 MAX_EXPANSION = 100
@@ -44,14 +44,9 @@ _DAMAGE = (
 )
 
 
-@dataclass(frozen=True)
-class _Marks:
-    """What Calamine does not tell of a sheet."""
-
-    failed: Sequence[Sequence[int]]
-    """The row and column, from 0, of each error."""
-    hidden: Sequence[int]
-    filtered: bool
+_Marks = tuple[Sequence[Sequence[int]], Sequence[int], bool]
+"""What Calamine does not tell of a sheet: the row and column, from 0, of each error; the numbers of
+the hidden rows; and whether a filter hides them."""
 
 
 def _sheet_xml(archive: zipfile.ZipFile, sheet: str) -> bytes:
@@ -100,11 +95,9 @@ def _xlsx_marks(path: Path, sheet: str) -> _Marks:
             "corners. Clear any stray cell there, or export only the columns that are needed."
         )
     may_fail = any(sign in xml for sign in (b'"e"', b"'e'", b"<f"))
-    failed = [
-        xl_cell_to_rowcol(own.decode()) for own in may_fail and _FAILED_CELL.findall(xml) or ()
-    ]
+    failed = [xl_cell_to_rowcol(c.decode()) for c in _FAILED_CELL.findall(xml)] if may_fail else []
     hidden = list(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden=" in xml else []
-    return _Marks(failed, hidden, bool(hidden and _FILTER.search(xml)))
+    return failed, hidden, bool(hidden and _FILTER.search(xml))
 
 
 def _xls_marks(path: Path, name: str) -> _Marks:
@@ -114,7 +107,7 @@ def _xls_marks(path: Path, name: str) -> _Marks:
     kinds = np.array([sheet.row_types(row) for row in range(sheet.nrows)], ndmin=2)
     hidden = [row + 1 for row, own in sheet.rowinfo_map.items() if own.hidden]
     failed = np.argwhere(kinds == xlrd.XL_CELL_ERROR).tolist()
-    return _Marks(failed, hidden, "_filterdatabase" in book.name_map)
+    return failed, hidden, "_filterdatabase" in book.name_map
 
 
 def _as_text(value: Any) -> str:
@@ -137,12 +130,7 @@ def _chosen(workbook: CalamineWorkbook, wanted: Sequence[str], path: Path) -> li
     names = {name_key(sheet.name): sheet.name for sheet in sheets}
     for name in wanted:
         if name_key(name) not in names:
-            close = nearest(name, names.values())
-            advice = f'Did you mean "{close}"?' if close else "Correct `reading.sheet`."
-            raise InputError(
-                f'{path.name} has no sheet "{name}". {advice} '
-                f"Its sheets are: {listing(names.values())}."
-            )
+            raise not_found(f"{path.name} has no sheet", name, names.values())
     return list(dict.fromkeys(names[name_key(name)] for name in wanted))
 
 
@@ -158,26 +146,6 @@ def _rows(grid: Any, failed: Sequence[Sequence[int]]) -> Iterator[list[str]]:
         yield cells
 
 
-def _unmerged(
-    load: Callable[..., Body], merged: np.ndarray, header: int, wanted: Sequence[int]
-) -> Body:
-    """Load some columns, giving a merged cell's value to all its rows.
-
-    `merged` has the column, first row and last row of each such cell.
-    """
-    body = load(header, wanted)
-    columns, marked = dict(body.columns), {}
-    for position in set(wanted) & set(merged[:, 0].tolist()):
-        own = merged[(merged[:, 0] == position) & np.isin(merged[:, 1], body.rows)]
-        if len(own):
-            _, firsts, lasts = own[own[:, 1].argsort()].T
-            above = (np.searchsorted(firsts, body.rows, side="right") - 1).clip(0)
-            marked[position] = (body.rows > firsts[above]) & (body.rows <= lasts[above])
-            source = np.where(marked[position], firsts[above], body.rows)
-            columns[position] = columns[position].take(np.searchsorted(body.rows, source))
-    return replace(body, columns=columns, merged=marked)
-
-
 def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
     """The named sheets, or else the visible ones, one at a time."""
     try:
@@ -186,15 +154,12 @@ def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
                 _check_archive(path)
             workbook = CalamineWorkbook.from_filelike(file)
         for name in _chosen(workbook, wanted, path):
-            marks = (_xlsx_marks if zipped else _xls_marks)(path, name)
-            if not (grid := workbook.get_sheet_by_name(name)).start:
-                continue
-            sheet = from_rows(path, "Excel workbook", _rows(grid, marks.failed), name=name)
-            ranges = grid.merged_cell_ranges or ()
-            merged = [(a[1] - grid.start[1], a[0] + 1, b[0] + 1) for a, b in ranges]
-            del grid
-            load = partial(_unmerged, sheet.load, np.array(merged, dtype=int).reshape(-1, 3))
-            yield replace(sheet, load=load, hidden=marks.hidden, filtered=marks.filtered)
+            failed, hidden, filtered = (_xlsx_marks if zipped else _xls_marks)(path, name)
+            if (grid := workbook.get_sheet_by_name(name)).start:
+                sheet = from_rows(path, "Excel workbook", _rows(grid, failed), name=name)
+                ranges = grid.merged_cell_ranges or ()
+                merged = [(a[1] - grid.start[1], a[0], b[0]) for a, b in ranges]
+                yield replace(sheet, hidden=hidden, filtered=filtered, merged=merged)
     except _DAMAGE:
         raise InputError(
             f"{path.name} is damaged or protected by a password. "

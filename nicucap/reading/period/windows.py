@@ -14,21 +14,19 @@ from nicucap.core.records import Window
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.text import listing
 from nicucap.reading.notes import Notes
-from nicucap.reading.period.arrivals import (
+from nicucap.reading.period.selection import (
     FEWEST_FOR_A_RATE,
     SHORTEST_GAP,
-    Gap,
-    find_gaps,
-    merge_gaps,
-    regular_span,
-)
-from nicucap.reading.period.selection import (
     SUSPECT_STAY,
     Cuts,
     Flow,
+    Gap,
     extraction_time,
+    find_gaps,
     lacks_open_stays,
+    merge_gaps,
     period_start,
+    regular_span,
 )
 
 EPOCH = datetime(1970, 1, 1)
@@ -118,9 +116,7 @@ def _starts(
             start = _Start(_month_start_if_near(own, flow.rate_from(own)), True)
         else:
             start = _Start(edge if near and rate < QUIET_RATE else first, False)
-        if stated is not None and (
-            stated > start.day or rate * (start.day - stated) < WITHIN_CHANCE
-        ):
+        if stated is not None and rate * (start.day - stated) < WITHIN_CHANCE:
             start = _Start(stated, start.full or stated - start.day >= flow.reach)
         starts[site] = start
     return starts
@@ -145,9 +141,7 @@ def _ends(flows: Mapping[str, Flow], reading: Reading, carried: bool) -> dict[st
     for site, flow in flows.items():
         day, rate = math.floor(flow.admitted[-1]), flow.closing_rate
         own_as_of = as_of if site in current else extraction_time([flow])
-        lacks = (all_lack and site in current) or (
-            lacks_open_stays([flow], own_as_of) > SITE_EVIDENCE
-        )
+        lacks = all_lack and site in current or lacks_open_stays([flow], own_as_of) > SITE_EVIDENCE
         lacks &= bool(np.isnan(flow.discharged).sum() < max(3, rate * flow.lengths.mean() / 2))
         lacks = lacks if stated is None else stated
         if site not in current and not lacks and not np.isnan(flow.discharged).any():
@@ -218,25 +212,19 @@ def _describe(windows: Mapping[str, Window], stated: bool, notes: Notes) -> None
         sites = [s for s, w in windows.items() if (w.starts_full, w.completed_only) == kind]
         if sites:
             where = "" if len(sites) == len(windows) else f" at {listing(sites)}"
-            notes.say(
-                "Selection", f"{way}{where} ({'as stated' if stated else 'as the dates show'})"
-            )
+            why = "as stated" if stated else "as the dates show"
+            notes.say("Selection", f"{way}{where} ({why})")
     findings = {
-        "The extract holds only completed stays at {}, so any last weeks that lack the longer "
-        "stays were left out. An extract that includes patients still in a bed avoids this.": [
-            site for site, window in windows.items() if window.completed_only
-        ],
-        "At {} there is a stretch without admissions that is too long to be chance. It is treated "
-        "as missing data, not as zero demand.": [s for s, w in windows.items() if w.gaps],
-        "Admissions stop long before the extract ends at {}.": [
-            site for site, window in windows.items() if window.closed
-        ],
+        "completed_only": "The extract holds only completed stays at {}, so any last weeks that "
+        "lack the longer stays were left out. Including patients still in a bed avoids this.",
+        "gaps": "At {} there is a stretch without admissions that is too long to be chance. It is "
+        "treated as missing data, not as zero demand.",
+        "closed": "Admissions stop long before the extract ends at {}.",
     }
-    for text, sites in findings.items():
-        if sites:
-            notes.warn(
-                text.format("every site" if 1 < len(sites) == len(windows) else listing(sites))
-            )
+    for sign, text in findings.items():
+        if sites := [site for site, window in windows.items() if getattr(window, sign)]:
+            everywhere = 1 < len(sites) == len(windows)
+            notes.warn(text.format("every site" if everywhere else listing(sites)))
 
 
 def _doubt_short_data(site: str, flow: Flow, window: Window, notes: Notes) -> None:
@@ -246,22 +234,16 @@ def _doubt_short_data(site: str, flow: Flow, window: Window, notes: Notes) -> No
     """
     spare = (window.as_of.date() - window.end).days
     missing = (flow.lengths - spare).clip(0, window.days) / window.days
-    notes.warn(
-        f"At {site} the data are too short to leave out all the weeks that lack open stays, so "
-        "stays and census near the end are too low.",
-        site=site,
-        brief="The extract for {sites} lacks the patients who were still in a bed at its end.",
-        factor=1 + float(missing @ flow.lengths / max(flow.lengths.sum(), 1)),
-        otherwise="with them",
-        key="reading.completed_only",
+    brief = "The extract for {sites} lacks the patients who were still in a bed at its end."
+    advice = "It is too short to leave out all the weeks that lack them, which are too low."
+    factor = 1 + float(missing @ flow.lengths / max(flow.lengths.sum(), 1))
+    notes.doubt(
+        brief, advice, site, factor=factor, otherwise="with them", key="reading.completed_only"
     )
 
 
 def find_windows(
-    everything: Mapping[str, Flow],
-    reading: Reading,
-    notes: Notes,
-    cuts: Mapping[str, Cuts] | None = None,
+    everything: Mapping[str, Flow], reading: Reading, notes: Notes, cuts: Mapping[str, Cuts]
 ) -> tuple[dict[str, Window], dict[str, np.ndarray]]:
     """The windows, and which of each site's stays are strays that had no say in them."""
     spans = _regular_spans(everything)
@@ -274,16 +256,13 @@ def find_windows(
             flows[site] = flow.only(~strays[site])
     starts = _starts(flows, {site: spans[site][0] for site in flows}, reading)
     ends = _ends(flows, reading, carried=any(start.full for start in starts.values()))
-    for site, own in (cuts or {}).items():
+    for site, own in cuts.items():
         if site in flows and (cut := own.first) is not None:
             starts[site] = _Start(max(starts[site].day, int(cut) + 1), True)
         if site in flows and (cut := own.last) is not None:
-            ends[site] = replace(
-                ends[site], as_of=cut, day=min(ends[site].day, int(cut)), completed_only=False
-            )
-    pooled = np.concatenate(
-        [flow.admitted[flow.admitted >= spans[s][0]] for s, flow in flows.items()]
-    )
+            day = min(ends[site].day, int(cut))
+            ends[site] = replace(ends[site], as_of=cut, day=day, completed_only=False)
+    pooled = np.concatenate([f.admitted[f.admitted >= spans[s][0]] for s, f in flows.items()])
     shared = find_gaps(pooled) if len(flows) > 1 else []
     windows = {}
     for site, flow in flows.items():

@@ -1,11 +1,17 @@
-"""Columns of text, and the words that stand for no value."""
+"""Columns of text and of ids, and the words that stand for no value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+
+NOBODY = -1
+"""The code of a row that has no id, site, origin or reason."""
+ROUNDED = r"(?i)^\d[.,]\d+e\+\d+$"
+"""What a spreadsheet makes of a long number."""
 
 SAMPLE_CELLS = 400
 """Enough cells to judge a column by: a share is then known to about 5 points."""
@@ -21,6 +27,26 @@ OPEN_WORDS = _BLANK_WORDS | {
     *("not discharged", "not yet discharged", "in unit", "in hospital", "in house", "in-house"),
     *("current inpatient", "infinity", "tbd"),
 }
+
+
+def id_codes(cells: pa.Array) -> np.ndarray:
+    """A code for each id. Filler such as 0000, or words among numbers, is `NOBODY`."""
+    if not pc.max(pc.binary_length(cells)).as_py():
+        return np.full(len(cells), NOBODY, dtype=np.int32)
+    cells = pc.replace_substring_regex(pc.utf8_lower(cells), r"\s|\.0$", "")
+    encoded = cells.dictionary_encode()
+    codes, texts = encoded.indices.to_numpy(), encoded.dictionary
+    filler = matches(texts, rf"^(0+|9{{5,}}|x+|\*+|\?+|-1|unknown)$|{ROUNDED}")
+    filler |= is_among(texts, MISSING_WORDS)
+    numbered = matches(texts, r"\d|^[a-f]+$")
+    if numbered[~filler].sum() >= 0.98 * (~filler).sum() - 2 and numbered.mean() >= 0.5:
+        filler |= ~numbered
+    return np.where(filler[codes], NOBODY, codes)
+
+
+def names_of(codes: pd.Series, names: Sequence[str], nobody: Any = "") -> np.ndarray:
+    """The name behind each code, or `nobody` for `NOBODY`."""
+    return np.array([*names, nobody], dtype=object)[codes.to_numpy(dtype=int)]
 
 
 def encode(cells: pa.Array) -> tuple[np.ndarray, list[str]]:

@@ -5,7 +5,6 @@ A length may be 3.5, "3,5", "84 h", "3 days 12:00:00" or "84:00". A small count 
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,19 +12,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nicucap.parameters.text import parse_count
-from nicucap.reading.values.cells import OPEN_WORDS, each, encode, is_among, lowered
+from nicucap.reading.values.cells import each, encode, lowered
 
 PER_DAY = {"days": 1, "hours": 24, "minutes": 1440, "seconds": 86_400}
-UNIT_WORDS = {
-    word: unit
-    for unit, words in {
-        "days": "d day days night nights jour jours tag tage tagen dia dias dagen giorni",
-        "hours": "h hr hrs hour hours heures stunden horas uren ore",
-        "minutes": "min mins minute minutes minuten minutos",
-        "seconds": "sec secs second seconds",
-    }.items()
-    for word in words.split()
+_WORDS = {
+    "days": "d day days night nights jour jours tag tage tagen dia dias dagen giorni",
+    "hours": "h hr hrs hour hours heures stunden horas uren ore",
+    "minutes": "min mins minute minutes minuten minutos",
+    "seconds": "sec secs second seconds",
 }
+UNIT_WORDS = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 
 _NUMBER = re.compile(rf"([-+]?)([\d.,'’ ]*\d\.?(?:e[-+]?\d\d?)?) ?({'|'.join(UNIT_WORDS)})?")
 LARGEST_SUPPRESSED = 10
@@ -42,21 +38,8 @@ GRAMS = (200, 7500)
 GRAMS_A_POUND = 453.6
 
 
-@dataclass(frozen=True, eq=False)
-class Lengths:
-    """A column of lengths of stay."""
-
-    value: np.ndarray
-    """NaN if blank or unreadable."""
-    in_days: np.ndarray
-    """The cell names its own unit, and `value` has been turned into days."""
-    blank: np.ndarray
-    three_places: np.ndarray
-    """The cell is like 1,234, and has been read as a decimal."""
-
-
 def _read_length(text: str) -> tuple[float, bool, bool]:
-    """One cell's `value`, `in_days` and `three_places`."""
+    """A cell's value; whether it names its unit, and so is now in days; and if it is like 1,234."""
     with suppress(ValueError, OverflowError):
         if found := _NUMBER.fullmatch(text.replace("−", "-")):
             sign, digits, unit = found.groups()
@@ -70,22 +53,16 @@ def _read_length(text: str) -> tuple[float, bool, bool]:
     return np.nan, False, False
 
 
-def read_lengths(cells: pa.Array) -> Lengths:
-    """Read a column of numbers or durations, with either decimal mark."""
-    value, in_days, three_places = each(lowered(cells), _read_length, float).reshape(-1, 3).T
-    return Lengths(value, in_days > 0, is_among(cells, OPEN_WORDS), three_places > 0)
-
-
-def in_days(lengths: Lengths, unit: str) -> np.ndarray:
-    """Days, given the unit of the cells that name none.
+def read_lengths(cells: pa.Array, unit: str = "days") -> np.ndarray:
+    """Days, from numbers or durations. `unit` is that of the cells that name none.
 
     Among whole hours or minutes, none of which reaches 1000, the mark in 1,234 separates thousands.
     """
-    value = lengths.value
-    others = value[~lengths.three_places & ~np.isnan(value)]
+    value, in_days, three_places = each(lowered(cells), _read_length, float).reshape(-1, 3).T
+    others = value[(three_places == 0) & ~np.isnan(value)]
     if unit != "days" and (others > 0).any() and ((others % 1 == 0) & (others < 1000)).all():
-        value = np.where(lengths.three_places, np.rint(value * 1000), value)
-    return np.where(lengths.in_days, value, value / PER_DAY[unit])
+        value = np.where(three_places, np.rint(value * 1000), value)
+    return np.where(in_days, value, value / PER_DAY[unit])
 
 
 def read_counts(cells: pa.Array) -> np.ndarray:
@@ -95,7 +72,7 @@ def read_counts(cells: pa.Array) -> np.ndarray:
 
 def read_percentages(cells: pa.Array) -> np.ndarray:
     """A column's percentages, written as 27, 27.3% or 0.273; NaN for any other cell."""
-    values = read_lengths(pc.utf8_rtrim(cells, "% ")).value
+    values = read_lengths(pc.utf8_rtrim(cells, "% "))
     return values if (values >= 3).any() else (100 * values).round(6)
 
 

@@ -8,9 +8,10 @@ import pandas as pd
 from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.text import listing
+from nicucap.reading.decide.grid import DATE_ROLES
 from nicucap.reading.decide.table import Table
-from nicucap.reading.notes import CENSUS_REMEDIES, REMEDIES, Fault, Notes, shares_by_site
-from nicucap.reading.values.ids import NOBODY, names_of
+from nicucap.reading.notes import REMEDIES, Fault, Notes, shares_by_site
+from nicucap.reading.values.cells import NOBODY, names_of
 
 FEW_ROWS = 5
 """So many rows may be set aside however short the file, unless `max_set_aside` is stated."""
@@ -25,7 +26,6 @@ class SetAside:
         self, frame: pd.DataFrame, tables: Sequence[Table], sites: Sequence[str], reading: Reading
     ) -> None:
         self.tables, self.sites, self.reading = tables, sites, reading
-        self.remedies = CENSUS_REMEDIES if "occupied" in frame else REMEDIES
         self.total, self.by_site = len(frame), frame["site"].value_counts()
         self.lost = frame.iloc[:0][["table", "row", "site", "fault"]]
 
@@ -54,21 +54,20 @@ class SetAside:
         worst = lost.loc[lost["fault"] == fault].sort_values(["table", "row"])
         numbers = worst.loc[worst["table"] == worst["table"].iloc[0], "row"]
         table = self.tables[worst["table"].iloc[0]]
-        at = int(np.searchsorted(table.rows, numbers.iloc[0]))
-        cells = ", ".join(
-            f'{table.headers[role]} "{own[at].as_py()[:40]}"' for role, own in table.cells.items()
-        )
+        at = int(np.searchsorted(table.grid.rows, numbers.iloc[0]))
+        shown = [
+            role for role in table.cells if role in (*DATE_ROLES, "los", "occupied", "percent")
+        ]
+        cells = ", ".join(f'{table.headers[r]} "{table.cells[r][at].as_py()[:40]}"' for r in shown)
         opening = (
-            "The extract has no usable rows."
-            if nothing_left
-            else f"{len(lost):,} of {total:,} rows{where} ({len(lost) / total:.0%}) would be set "
-            "aside, which is more than `reading.max_set_aside` allows "
-            f"({self.reading.max_set_aside:.0%})."
+            f"{len(lost):,} of {total:,} rows{where} would be set aside, which is more than "
+            f"`reading.max_set_aside` allows ({self.reading.max_set_aside:.0%})."
         )
+        remedy = REMEDIES.get(fault, "Correct those rows, or name the right column for them.")
         raise InputError(
-            f'{opening} The commonest reason is "{fault.reason}" ({len(worst):,} rows), as in '
-            f"row {listing(numbers.astype(str)[:5])} of {table.label}. The first has {cells}. "
-            f"{self.remedies[fault]}"
+            f"{'The extract has no usable rows.' if nothing_left else opening} The commonest "
+            f'reason is "{fault.reason}" ({len(worst):,} rows), as in row '
+            f"{listing(numbers.astype(str)[:5])} of {table.label}. The first has {cells}. {remedy}"
         )
 
     def doubt(self, notes: Notes) -> None:
@@ -77,21 +76,23 @@ class SetAside:
         names = names_of(lost.index, self.sites)
         # A site that lost every row is in no table, so its rows count against the whole extract.
         names[lost.to_numpy() == self.by_site.to_numpy()] = ""
-        for site, where, share in shares_by_site(names, lost, self.by_site):
-            notes.warn(
-                f"About {share:.0%} of the rows{where} were set aside. If they were real stays, "
-                "the need for beds is understated.",
-                site=site,
-                brief="Some rows of the extract for {sites} could not be used.",
-                factor=1 / (1 - share),
-                otherwise="if they were real stays",
-            )
+        brief = "Some rows of the extract for {sites} could not be used."
+        advice = "About {share} were set aside. If they were real stays, the need is understated."
+        notes.doubt_shares(shares_by_site(names, lost, self.by_site), brief, advice, "missed")
 
 
 def listed_rows(lost: pd.DataFrame, tables: Sequence[Table], more: list[str]) -> pd.DataFrame:
     """Rows that were set aside, as `file`, `sheet`, `row` and the columns in `more`."""
     lost = lost.sort_values(["table", "row"], ignore_index=True).astype({"row": np.int64})
-    files = np.array([table.path.name for table in tables], dtype=object)
-    sheets = np.array([table.sheet or "" for table in tables], dtype=object)
+    files = np.array([table.grid.sheet.path.name for table in tables], dtype=object)
+    sheets = np.array([table.grid.sheet.name or "" for table in tables], dtype=object)
     named = lost.assign(file=files[lost["table"]], sheet=sheets[lost["table"]])
     return named[["file", "sheet", "row", *more]]
+
+
+def in_stated_period(rows: pd.DataFrame, outside: pd.Series, notes: Notes) -> pd.DataFrame:
+    """The stays or counts that are not `outside` the period that the parameters give."""
+    if outside.all():
+        raise InputError("Nothing falls between `reading.start` and `reading.end`. Correct them.")
+    notes.count("Rows outside the stated period left out", outside.sum())
+    return rows.loc[~outside]

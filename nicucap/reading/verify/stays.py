@@ -1,6 +1,6 @@
 """What is true of any hospital's stays, whatever the headers say."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
@@ -66,35 +66,22 @@ def _doubt_long_stays(
     old = (los[is_open] > flow.reach).sum()
     census = flow.closing_rate * flow.lengths.mean()
     longest = los > max(3 * flow.lengths[-1], 90)
+    key = "reading.longest_stay_days"
     if old > 5 + 0.1 * census:
-        notes.warn(
-            f"At {site} more old stays are still open than its lengths of stay explain. If their "
-            "discharges are only missing, the need for beds is overstated: fill them in, name the "
-            "columns that end them in `columns.other_ends`, or lower `reading.longest_stay_days`.",
-            site=site,
-            brief="Many old stays at {sites} have no discharge, and count as still in a bed.",
-            factor=census / (census + old),
-            otherwise="if they have left",
-            key="reading.longest_stay_days",
+        brief = "Many old stays at {sites} are still open, and count as still in a bed."
+        advice = (
+            f"If they have left, fill in the discharges, set `columns.other_ends` or lower `{key}`."
         )
+        notes.doubt_shares({site: old / (census + old)}, brief, advice, "surplus", key)
     elif longest.any():
-        notes.warn(
-            f"At {site} a stay is far longer than the rest, and was kept. If it has a mistyped "
-            "year or a forgotten discharge, lower `reading.longest_stay_days`.",
-            site=site,
-            brief="A stay at {sites} is far longer than the rest.",
-            factor=1 - los[longest].sum() / los.sum(),
-            otherwise="without it",
-            key="reading.longest_stay_days",
-        )
+        brief = "A stay at {sites} is far longer than the rest."
+        advice = f"If it has a mistyped year or a forgotten discharge, lower `{key}`."
+        factor = 1 - los[longest].sum() / los.sum()
+        notes.doubt(brief, advice, site, factor=factor, otherwise="without it", key=key)
 
 
 def place_in_windows(
-    stays: pd.DataFrame,
-    sites: Sequence[str],
-    cuts: Mapping[int, Cuts],
-    reading: Reading,
-    notes: Notes,
+    stays: pd.DataFrame, sites: list[str], cuts: Mapping[int, Cuts], reading: Reading, notes: Notes
 ) -> dict[str, Window]:
     """Each site's window, from stays that are sorted by site and admission.
 

@@ -166,7 +166,7 @@ def test_other_schemes(cohort):
     cohort.check(cohort.counted(["Red days", "amber_days", "Days at green"]), levels=own)
     mapped = {"level_days": dict(zip(own, "abc", strict=False))}
     cohort.check(cohort.counted("abc"), levels=own, columns=mapped)
-    with pytest.raises(InputError, match='`columns.level_days` is "c"'):
+    with pytest.raises(InputError, match='`columns.level_days`.* no column "c"'):
         cohort.read(cohort.counted("ab"), levels=own, columns=mapped)
     two = cohort.read(cohort.days, levels=["intensive", "special"]).stays["levels"]
     assert "".join(two).count("1") == (cohort.days["bapm2011"] == 3).sum()

@@ -94,7 +94,10 @@ def test_available_beds_that_fall_as_the_census_rises_are_a_question(rows, read,
     with pytest.raises(nc.InputError) as stop:
         read(rows)
     assert_whole(read(rows, advice.block(stop.value)["census_columns"]))
-    assert_whole(read(rows.assign(**{"Total beds": 16})))
+    rows["Total beds"] = 16
+    with pytest.raises(nc.InputError) as stop:
+        read(rows)
+    assert_whole(read(rows, advice.offers(stop.value)[1]["census_columns"]))
 
 
 def test_the_count_nearest_midnight_is_used(rows, read):

@@ -143,15 +143,15 @@ def test_a_refusal_shows_a_cell(export):
         own.read()
 
 
-@pytest.mark.parametrize("reading", [{}, {"date_order": "day_first"}])
-def test_the_stay_column_settles_day_and_month_row_by_row(export, reading):
+def test_the_stay_column_settles_day_and_month_row_by_row(export):
     own = export(timed=False)
     own.table["Duration of stay"] = (own.table[DATES[1]] - own.table[DATES[0]]).dt.days + 1
     for name in DATES:
         either = own.table[name].dt.strftime("%d/%m/%Y"), own.table[name].dt.strftime("%m/%d/%Y")
         own.table[name] = np.where(own.rng.random(len(own.table)) < 0.5, *either)
     own.rename(admission_date="D.O.A", discharge_date="D.O.D")
-    own.check(**reading)
+    own.check(**own.offers()[0])
+    own.offers(date_order="day_first")
     own.table = own.table.drop(columns="Duration of stay")
-    with pytest.raises(InputError, match="from row to row.*no `reading.date_order` fits"):
+    with pytest.raises(InputError, match="changes from row to row"):
         own.read()

@@ -143,7 +143,7 @@ def test_where_keeps_rows_by_value_and_names_a_slip(export):
     own.table["Area code"], own.truth = np.arange(len(own.table)) % 3 * 1.0, own.truth[1::3]
     read = own.check(where={"area_code": 1})
     assert sum(read.adjustments.values()) == len(own.table) - len(own.truth)
-    with pytest.raises(nc.InputError, match='"7".*Area code.*1.0'):
+    with pytest.raises(nc.InputError, match='Area code.*"7".*1.0'):
         own.read(where={"Area code": [1, 7]})
     with pytest.raises(nc.InputError, match='Did you mean "Area code"'):
         own.read(where={"Aera code": 1})
@@ -159,7 +159,7 @@ def test_kept_columns_stay_with_their_stays_through_joining(export):
     own.table = pd.concat([first, own.table.assign(**{CAME: middle.fillna(own.table[CAME])})])
     stays = own.check(columns={"keep": "diagnosis"}).stays
     assert stays["diagnosis"].tolist() == want[stays["admitted"]].tolist()
-    with pytest.raises(nc.InputError, match="columns.keep.*no such column"):
+    with pytest.raises(nc.InputError, match="columns.keep.*no column"):
         own.read(columns={"keep": "Zork"})
     with pytest.raises(ValueError, match="nicucap makes"):
         Columns(keep="reason")

@@ -213,8 +213,10 @@ def test_sheets_with_different_columns_need_choosing(desk):
     with pd.ExcelWriter(desk.folder / "two.xlsx") as book:
         desk.stays.to_excel(book, sheet_name="NICU")
         desk.stays.set_axis(["unit", "arrived", "departed"], axis=1).to_excel(book, sheet_name="ED")
-    with pytest.raises(InputError, match="NICU, ED.*reading.sheet"):
+    with pytest.raises(InputError) as stop:
         desk.read(desk.folder / "two.xlsx")
+    assert desk.offers(stop.value)[1] == {"reading": {"sheet": ["ED"]}}
+    desk.same(desk.folder / "two.xlsx", **desk.offers(stop.value)[0]["reading"])
 
 
 def test_parquet_types(desk):

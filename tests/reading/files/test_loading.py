@@ -15,8 +15,7 @@ from nicucap.reading.values.dates import Kind, read_dates
 
 def cells(source):
     [sheet] = open_sheets(source)
-    body = sheet.load(0, range(len(sheet.head[0])))
-    return dict(zip(sheet.head[0], (own.to_pylist() for own in body.columns.values()), strict=True))
+    return {own[0].as_py(): own.take(sheet.under(0)[0]).to_pylist() for own in sheet.columns}
 
 
 @pytest.mark.parametrize(

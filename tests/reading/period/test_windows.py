@@ -39,7 +39,7 @@ def simulate(rng, rate, selection="admission", heavy=False, timed=True, days=DAY
 
 
 def windows_of(flows, **reading):
-    return find_windows(flows, Reading(**reading), Notes())[0]
+    return find_windows(flows, Reading(**reading), Notes(), {})[0]
 
 
 def totals(flow, first, last):
@@ -91,7 +91,7 @@ def test_small_sites_share_the_selection_and_edges_of_the_file():
 def test_a_short_extract_of_completed_stays_is_not_eaten_up():
     flow, _ = simulate(np.random.default_rng(0), 5, "discharge", heavy=True, days=120)
     notes = Notes()
-    [window] = find_windows({"A": flow}, Reading(), notes)[0].values()
+    [window] = find_windows({"A": flow}, Reading(), notes, {})[0].values()
     assert window.completed_only and window.days == 90
     assert any("too short" in doubt.text for doubt in notes.doubts)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from nicucap.core.errors import InputError
 from nicucap.reading.values.cells import column
 from nicucap.reading.values.dates import read_dates
-from nicucap.reading.values.numbers import in_days, read_lengths
+from nicucap.reading.values.numbers import read_lengths
 
 EVENTS = ["admission_date", "discharge_date"]
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
@@ -239,7 +239,7 @@ def test_same_day_stays_are_kept(desk):
     ],
 )
 def test_numbers(cells, unit, days):
-    assert in_days(read_lengths(column(cells)), unit) == pytest.approx(days, nan_ok=True)
+    assert read_lengths(column(cells), unit) == pytest.approx(days, nan_ok=True)
 
 
 @given(
@@ -261,4 +261,4 @@ def test_no_text_breaks_the_cell_readers_or_depends_on_its_neighbours(texts):
     dates, lengths = read_dates(column(texts)), read_lengths(column(texts))
     for index, text in enumerate(texts):
         assert read_dates(column([text])).fields[:, 0].tolist() == dates.fields[:, index].tolist()
-        np.testing.assert_equal(read_lengths(column([text])).value[0], lengths.value[index])
+        np.testing.assert_equal(read_lengths(column([text]))[0], lengths[index])
