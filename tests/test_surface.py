@@ -9,6 +9,7 @@ import pytest
 from pydantic import BaseModel
 
 import nicucap as nc
+from nicucap.parameters.extract import Layout
 from nicucap.parameters.load import load_parameters
 from nicucap.parameters.schema import Parameters
 
@@ -57,7 +58,8 @@ def test_every_parameter_is_documented():
     pages = [ROOT / "params" / "template.yml", *(ROOT / "docs").glob("*.md")]
     template, *docs = (page.read_text("utf-8") for page in pages)
     known = re.findall(r"(\w+):", template) + re.findall(r"`(?:\w+\.)?(\w+)", "\n".join(docs))
-    assert set(keys(Parameters)) <= set(known)
+    # Only `check --save` writes the keys of a layout.
+    assert set(keys(Parameters)) - set(keys(Layout)) <= set(known)
 
 
 def test_the_template_holds_the_defaults_once_uncommented(tmp_path):

@@ -49,3 +49,14 @@ def test_no_cheaper_option_beats_what_the_examples_budget_pays_for(example):
     cheaper = example.result("options").query("capital <= @funded.capital")
     assert len(cheaper) > 1 and funded["capital"] < example.result("phasing")["capital"].max()
     assert (cheaper[EVERY_COUNT] > funded[EVERY_COUNT].astype(float)).any(axis=1).all()
+
+
+def test_the_board_paper_says_when_any_option_takes_a_unit_below_its_minimum(example):
+    below = example.result("options").dropna(subset="below_minimum").iloc[0]
+    assert not below["chosen"]
+    assert f"{below['title']}” takes {below['below_minimum']}" in " ".join(example.board_pages)
+
+
+def test_the_shared_networks_babies_who_leave_it_are_found_and_moves_by_design_stay(vale):
+    assert vale.result("strain")["out_of_network"].sum() == pytest.approx(36, rel=0.25)
+    assert vale.result("options")["planned"].round().nunique() == 1

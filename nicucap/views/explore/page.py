@@ -64,7 +64,8 @@ def explore_page(
     ]
     for site in sites:
         site["doubts"] = [d.text for d in doubts if d.site == site["name"] and d.year is None]
-        site["census"] = round(mean, 1) if pd.notna(mean := census.get(site["name"])) else None
+        mean = census.get(site["name"], float("nan"))
+        site["census"] = round(mean, 1) if pd.notna(mean) else None
     first_year = twelve_months(max(days["date"].iloc[0] for days in ahead.values()))
     risks = sorted({*SLIDER_RISKS, *risk.alpha})
     data = {

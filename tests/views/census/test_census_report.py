@@ -91,7 +91,8 @@ def test_a_report_from_a_synthetic_census(tmp_path):
         pd.DataFrame({"site": site, "date": WINTERS, "occupied": own, "available": beds})
         for (site, own), beds in zip(counts.items(), (8, 60), strict=True)
     ]
-    pd.concat([*parts, parts[1][:80].assign(site="Merged")]).to_csv(tmp_path / "c.csv", index=False)
+    merged = parts[1][:80].assign(site="Merged", occupied=rng.poisson(30, 80))
+    pd.concat([*parts, merged]).to_csv(tmp_path / "c.csv", index=False)
     (tmp_path / "p.yml").write_text(
         "census: c.csv\nbeds: {roomy: 58}\nlead: published\nwords: {bed: cot, beds: cots}\n"
     )
