@@ -152,10 +152,11 @@ def triggers_table(look: Look, triggers: pd.DataFrame) -> list[Block]:
         "Mean census now": (shown["mean_now"], "0.0"),
         "Needed at the low end": (shown["at_low"], "0"),
         "Needed unless demand falls": (shown["needed_now"], "0"),
-        "Hold those if census is under": (shown["hold_below"], "0.0"),
-        "Can wait": (shown["can_wait"], "0"),
-        "Order those at a census of": (shown["trigger"], "0.0"),
+        "Pause these if the census is under": (shown["hold_below"], "0.0"),
     }
+    if triggers["can_wait"].any():
+        columns["Can wait"] = (shown["can_wait"], "0")
+        columns["Order these at a census of"] = (shown["trigger"], "0.0")
     caption = f"The new {look.beds} by how sure the need is, and the census to watch"
     note = f"The census is a year's mean of a site's own {look.words.patients}, wherever they are."
     note += " The other sites are in triggers.csv." * (len(shown) < len(triggers))
