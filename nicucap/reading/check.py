@@ -96,7 +96,8 @@ def _extract_account(extract: Extract, params: Parameters) -> Account:
         days = "".join(stays["levels"].dropna())
         levels[site] = {name: days.count(str(level)) for level, name in enumerate(params.levels)}
     births = {key: read_births(getattr(params, key)) for key in BIRTHS_KEYS}
-    without = [site for site in extract.windows if params.beds and site not in params.beds]
+    given = [*params.beds, *params.network.outside]
+    without = [site for site in extract.windows if params.beds and site not in given]
     return {
         "sites": _sites_of_stays(extract),
         "levels": levels,

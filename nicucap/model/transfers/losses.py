@@ -116,14 +116,11 @@ def find_loss(
     profile = arrivals.groupby(arrivals.index.hour).mean()
     fullness = pd.DataFrame({site: each.astype(float) for site, each in full.items()})
     all_full = fullness.min(axis=1).astype(int)
-    hours = pd.concat(
-        {
-            site: _against_rate(seen[site], is_full * (1 + all_full[is_full.index]), profile)
-            for site, is_full in full.items()
-        },
-        names=["site", "hour"],
-    )
-    hours = hours[hours["state"] >= (SITE_FULL if shares else ALL_FULL)]
+    full_hours = {}
+    for site, is_full in full.items():
+        table = _against_rate(seen[site], is_full * (1 + all_full[is_full.index]), profile)
+        full_hours[site] = table[table["state"] >= (SITE_FULL if shares else ALL_FULL)]
+    hours = pd.concat(full_hours, names=["site", "hour"])
     by_state = hours.groupby("state").sum()
     tests = pd.concat([by_state, by_state.sum().to_frame().T])
     least = np.maximum(CLEAR_Z * np.sqrt(tests["variance"]), LEAST_SHARE_LOST * tests["expected"])

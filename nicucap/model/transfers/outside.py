@@ -111,9 +111,11 @@ def with_stays_outside(
 
     `adjusted` is from `give_back_transfers` on the same stays. The added stays are at the site
     "Outside the network", and that function gives them back too. None is added without clear
-    evidence, without levels of care, or if `pressure.adjust` or `transfers.adjust` is off.
+    evidence or levels of care, if `network.outside` supplies such stays, or if `pressure.adjust` or
+    `transfers.adjust` is off.
     """
-    if "levels" not in stays or not (params.pressure.adjust and params.transfers.adjust):
+    wanted = params.pressure.adjust and params.transfers.adjust and not params.network.outside
+    if "levels" not in stays or not wanted:
         return stays
     own = {
         site: History(rows, windows[site], params.warm_up_days)
@@ -136,8 +138,8 @@ def with_stays_outside(
             for back in waiting.values()
             if pd.notna(back["left"]) and int(back["levels"][0]) > level
         ]
-        loss = find_loss(own, stays, params, level, departures, shares=len(adjusted.moves) > 0)
-        if loss is None or donors.empty:
+        shares = len(adjusted.moves) > 0
+        if donors.empty or not (loss := find_loss(own, stays, params, level, departures, shares)):
             continue
         found = {
             row: _time_away(back, donors, loss, referrals, rng) for row, back in waiting.items()

@@ -22,8 +22,8 @@ NETWORK = TieredNetwork((1.6, 1.1, 0.9, 0.5), short=0, years=4, seed=1)
 SHORT = np.array([[3, 9, 18], [1, 4, 13], [1, 4, 12], [0, 0, 8]])
 
 
-def parameters(beds, **keys):
-    return Parameters(beds=by_site(beds), network={"designations": DESIGNATIONS}, **keys)
+def parameters(beds):
+    return Parameters(beds=by_site(beds), network={"designations": DESIGNATIONS})
 
 
 def intensive_days(stays):
@@ -48,11 +48,11 @@ def test_the_intensive_care_given_outside_is_estimated_and_is_not_where_there_wa
 
 
 @pytest.mark.slow
-def test_nothing_is_estimated_if_the_analyst_says_so(short):
+def test_nothing_is_estimated_if_the_analyst_says_so_or_supplies_the_stays(short):
     stays, windows, adjusted = short
     assert OUTSIDE in set(adjusted.routes["receiver"])
-    params = parameters(SHORT, pressure={"adjust": False})
-    assert nc.with_stays_outside(stays, adjusted, windows, params) is stays
+    for keys in ({"pressure": {"adjust": False}}, {"network": {"outside": ["Hill"]}}):
+        assert nc.with_stays_outside(stays, adjusted, windows, Parameters(**keys)) is stays
 
 
 @pytest.mark.slow
