@@ -140,7 +140,7 @@ def test_own_notebooks_run_after_what_they_ran_after(root, version):
     assert command("upgrade") == 0
     paths = folders.find_workspace().notebooks(census=False)
     order = [path.stem[3:] for path in paths]
-    assert order[0] == "first" and order[-4:] == ["last", "zz", "board", "summary"]
+    assert order[0] == "first" and order[-5:] == ["last", "zz", "briefs", "board", "summary"]
     assert order.index("projection_z") == order.index("projection") + 1
     assert all(f'open_stage(\\"{path.stem}\\"' in path.read_text("utf-8") for path in paths)
 
