@@ -119,9 +119,8 @@ def results(site: str, history: History, yearly: pd.DataFrame) -> Results:
     demand = published.settled_demand(history, expected)
     plans = capacity_table(demand, PARAMS.risk, published.mean_occupancy(history))
     plans = plans[plans["strategy"] != "rule_85"]
-    variance = published.variance_sensitivity(
-        history, daily, PARAMS.stay_fit, PARAMS.risk, PARAMS.multipliers, eq_1
-    ).query("multiplier != 1")
+    variance = published.sensitivity(history, daily, stay, PARAMS, eq_1)
+    variance = variance.query("factor == 'variance' and multiplier != 1")
     projector = published.Projector(
         site,
         history,

@@ -6,7 +6,6 @@ about what it lost, and no other site that stopped could explain that step.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -101,29 +100,3 @@ def takers(site: str, admitted: Mapping[str, pd.Series], windows: Mapping[str, W
     if took.match and any(rival.match and set(rival.sites) & set(took.sites) for rival in rivals):
         return took._replace(match=False)
     return took
-
-
-def network_plans_from(admitted: Mapping[str, pd.Series], windows: Mapping[str, Window]) -> date:
-    """The day after the latest data of any site."""
-    return max(window.day_after(admitted[site]) for site, window in windows.items())
-
-
-def with_closure(
-    windows: Mapping[str, Window], site: str, on: date, plan_from: date, took: list[str]
-) -> dict[str, Window]:
-    """The windows once `site` has closed, and those that `took` its patients have changed."""
-    after = windows[site].end + timedelta(days=1)
-    changed = {s: replace(windows[s], changes=(*windows[s].changes, after)) for s in took}
-    return {**windows, **changed, site: replace(windows[site], closed_on=on, plan_from=plan_from)}
-
-
-def with_evident_closures(
-    admitted: Mapping[str, pd.Series], windows: Mapping[str, Window]
-) -> dict[str, Window]:
-    """The windows, with each site closed whose admissions stopped as others' rose to match."""
-    windows = dict(windows)
-    for site in [site for site, w in windows.items() if w.closed and not w.closed_on]:
-        if (took := takers(site, admitted, windows)).match:
-            plan_from = network_plans_from(admitted, windows)
-            windows = with_closure(windows, site, windows[site].end, plan_from, took.sites)
-    return windows

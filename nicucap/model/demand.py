@@ -76,11 +76,6 @@ class Demand:
         return self.distribution or UsualDistribution(self.dispersion)
 
     @property
-    def whole(self) -> "Demand":
-        """The same demand if any bed could take any patient."""
-        return replace(self, mix=None) if self.mix else self
-
-    @property
     def mean(self) -> float:
         """Mean occupancy, ρ̄."""
         return float(np.mean(self.expected))
@@ -136,25 +131,13 @@ class Demand:
         mean = weights @ means
         sd = np.sqrt(mean * max(self.dispersion, 1) + weights @ (means - mean) ** 2)
         guess = max(round(mean - special.ndtri(np.clip(alpha, 1e-12, 0.5)) * sd), 0)
-        low, high, step = -1, guess, 1
-        while self.exceeds(high) > alpha:
-            low, high, step = high, high + step, 2 * step
-        while low < 0 <= high - step:
-            if self.exceeds(high - step) > alpha:
-                low = high - step
-            else:
-                high, step = high - step, 2 * step
-        return bisect_left(range(high), True, low + 1, key=lambda n: self.exceeds(n) <= alpha)
-
-    def _limits(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> list[int]:
-        """The beds of each level and those above it; without levels, one number."""
-        if over == "worst_day":
-            days = worst_days(self, alpha)
-            return np.max([day._limits(alpha, gamma) for day in days], axis=0).tolist()
-        limits = [self.quantile(alpha * (self.mix.risk_for_total if self.mix else 1))]
-        if self.mix:
-            limits = self.by_level.cheapest(alpha, self.mix, limits[0]).tolist()
-        return [round_up(limit / gamma) if self.mean else 0 for limit in limits]
+        step = 1
+        while self.exceeds(guess + step) > alpha or (
+            guess - step >= 0 and self.exceeds(guess - step) <= alpha
+        ):
+            step *= 2
+        low = max(guess - step + 1, 0)
+        return bisect_left(range(guess + step), True, low, key=lambda n: self.exceeds(n) <= alpha)
 
     def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
         """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day.
@@ -162,16 +145,30 @@ class Demand:
         With levels, the whole census may pass it with only a part of that risk, the mix's
         `risk_for_total`. Either way it is a quantile, so it never falls as demand rises or α falls.
         """
-        return self._limits(alpha, gamma, over)[-1]
+        if over == "worst_day":
+            return max(day.beds(alpha, gamma) for day in worst_days(self, alpha))
+        count = self.quantile(alpha * (self.mix.risk_for_total if self.mix else 1))
+        return round_up(count / gamma) if self.mean else 0
+
+    def _cheapest(self, alpha: float) -> np.ndarray:
+        """The beds of each level and those above it, in the cheapest mix; or else one number."""
+        total = self.beds(alpha)
+        return self.by_level.cheapest(alpha, self.mix, total) if self.mix else np.array([total])
 
     def cots(self, risk: Risk) -> list[int]:
         """The `recommended` beds by level, highest first."""
-        return np.diff(self._limits(risk.alpha[0], risk.gamma[0], risk.over), prepend=0).tolist()
+        days = worst_days(self, risk.alpha[0]) if risk.over == "worst_day" else [self]
+        limits = np.max([day._cheapest(risk.alpha[0]) for day in days], axis=0)
+        return np.diff([0, *(round_up(limit / risk.gamma[0]) for limit in limits)]).tolist()
+
+    def cots_for(self, total: int, risk: Risk) -> list[int]:
+        """So many beds by level: the `cots` if they are the need, and otherwise as `split`."""
+        return self.cots(risk) if total == self.recommended(risk) else self.split(total)
 
     @cached_property
     def _balance(self) -> np.ndarray:
         """The limits of the cheapest mix at its own risk, whose proportions `split` keeps."""
-        return np.array(self._limits(self.mix.alpha) if self.mix else [])
+        return self._cheapest(self.mix.alpha) if self.mix else np.empty(0)
 
     def split(self, beds: int) -> list[int]:
         """Any number of beds by level, in the balance of the cheapest mix.
@@ -190,7 +187,7 @@ class Demand:
 
     def shortage_risk(self, cots: Sequence[int]) -> float:
         """The chance of a shortage at any level with these beds by level, highest first."""
-        return self.by_level.risk(np.cumsum(cots)) if self.mix else self.exceeds(sum(cots))
+        return self.by_level.risks(np.cumsum(cots))[-1] if self.mix else self.exceeds(sum(cots))
 
     def overflow_risk(self, beds: int) -> float:
         """The chance of a shortage, averaged over the days. With levels, the beds are `split`."""
@@ -222,20 +219,29 @@ def worst_days(demand: Demand, alpha: float) -> list[Demand]:
     return [demand.on(np.array([day])) for day in worst]
 
 
+def strategies(risk: Risk) -> pd.DataFrame:
+    """The ways of setting beds, by `strategy`, `alpha` and `gamma`: two rules, then each risk."""
+    rows = [(rule, np.nan, np.nan) for rule in ("average", "rule_85")]
+    rows += [("overflow", alpha, gamma) for gamma in risk.gamma for alpha in risk.alpha]
+    return pd.DataFrame(list(dict.fromkeys(rows)), columns=["strategy", "alpha", "gamma"])
+
+
+def beds_by_strategy(demand: Demand, risk: Risk, mean: float | None = None) -> list[int]:
+    """The beds under each of `strategies`. `mean` is the rules' ρ̄, if not the demand's own."""
+    mean = demand.mean if mean is None else mean
+    risks = dict.fromkeys((alpha, gamma) for gamma in risk.gamma for alpha in risk.alpha)
+    at_risks = [demand.beds(alpha, gamma, risk.over) for alpha, gamma in risks]
+    return [round_up(average_beds(mean)), rule_85_beds(mean), *at_risks]
+
+
 def capacity_table(demand: Demand, risk: Risk, mean_occupancy: float | None = None) -> pd.DataFrame:
     """Beds under each strategy: `strategy`, `alpha`, `gamma`, `beds` and `unrounded`.
 
     `mean_occupancy` is the ρ̄ of the two average-based rules, if it is not the demand's own.
     """
     mean = demand.mean if mean_occupancy is None else mean_occupancy
-    rows = [
-        ("average", np.nan, np.nan, round_up(average_beds(mean)), average_beds(mean)),
-        ("rule_85", np.nan, np.nan, rule_85_beds(mean), mean / RULE_UTILIZATION),
-    ]
-    for gamma in dict.fromkeys(risk.gamma):
-        for alpha in dict.fromkeys(risk.alpha):
-            rows.append(("overflow", alpha, gamma, demand.beds(alpha, gamma, risk.over), np.nan))
-    return pd.DataFrame(rows, columns=["strategy", "alpha", "gamma", "beds", "unrounded"])
+    unrounded = pd.Series([average_beds(mean), mean / RULE_UTILIZATION])
+    return strategies(risk).assign(beds=beds_by_strategy(demand, risk, mean), unrounded=unrounded)
 
 
 def at_risk(table: pd.DataFrame, risk: Risk) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.core.records import Window
-from nicucap.model.closures import has_data, with_evident_closures
+from nicucap.model.closures import has_data
 from nicucap.model.survival import completed_lengths
 
 LEAST_DAYS_TO_MODEL, LEAST_STAYS_TO_MODEL = 56, 5
@@ -46,6 +46,23 @@ def midnight_census(stays: pd.DataFrame, start: date, end: date) -> np.ndarray:
 def has_levels(stays: pd.DataFrame) -> bool:
     """Whether any of the stays has levels of care."""
     return "levels" in stays and bool(stays["levels"].notna().any())
+
+
+def expanded(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For `counts` items of each owner, laid end to end: each one's owner, and its number there."""
+    owner = np.arange(len(counts)).repeat(counts)
+    return owner, np.arange(len(owner)) - (counts.cumsum() - counts)[owner]
+
+
+def daily_levels(stays: pd.DataFrame, days: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For so many `days` of each stay, laid end to end: the stay, the day of it, and the level.
+
+    Levels count from 0, the highest. A stay's last one runs on, and a stay with none has -1.
+    """
+    given = stays["levels"].fillna("") if has_levels(stays) else [""] * len(stays)
+    # "/" is the character before "0".
+    digits = "".join(t[:n].ljust(n, t[-1:] or "/") for t, n in zip(given, days, strict=True))
+    return *expanded(days), np.frombuffer(digits.encode(), np.int8).astype(int) - ord("0")
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,11 +218,7 @@ class History:
 def site_histories(
     stays: pd.DataFrame, windows: Mapping[str, Window], warm_up_days: int | None = None
 ) -> dict[str, History]:
-    """The history of each site that has a window, in the windows' order.
-
-    A site whose admissions stopped as others' rose to match is marked as having closed.
-    """
+    """The history of each site that has a window, in the windows' order."""
     rows = stays.groupby("site", observed=True).indices
     own = {site: stays.iloc[rows.get(site, [])].reset_index(drop=True) for site in windows}
-    windows = with_evident_closures({site: own[site]["admitted"] for site in own}, windows)
     return {site: History(own[site], window, warm_up_days) for site, window in windows.items()}

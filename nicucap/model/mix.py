@@ -9,14 +9,15 @@ search over totals too would now and then trade two cheap beds for a dear one as
 that the need fell.
 """
 
+import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 NEGLIGIBLE = 1e-9
 """A chance or a load that is taken for none: it is far below any risk that can be asked for."""
@@ -26,7 +27,6 @@ LIMITS_TRIED = {1: 256, 2: 48, 3: 24, 4: 16}
 """By the number of higher levels: the most values of each limit in one pass of the search."""
 WIDE_CENSUS, WIDE_LIMITS_TRIED = 250, 9
 """A census with more possible values than this is searched in coarser passes."""
-_FIELDS = ("share", "sd", "together", "cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,16 +47,12 @@ class Mix:
 
     @classmethod
     def of(cls, days: pd.DataFrame) -> "Mix | None":
-        """The mix in these rows' `columns`, if every row has one."""
-        if "mix_alpha" not in days or days["mix_alpha"].isna().any():
+        """The mix that `columns` put in these rows, if every row has one."""
+        if "mix" not in days or days["mix"].isna().any():
             return None
-        prefix = "mix_share_"
-        levels = tuple(name.removeprefix(prefix) for name in days if name.startswith(prefix))
-        first = days.iloc[0]
-        share, sd, together, cost = (
-            np.array([first[f"mix_{field}_{level}"] for level in levels]) for field in _FIELDS
-        )
-        return cls(levels, share / share.sum(), sd, together, cost, float(first["mix_alpha"]))
+        levels, *figures, alpha = json.loads(days["mix"].iloc[0])
+        share, sd, together, cost = np.array(figures)
+        return cls(tuple(levels), share / share.sum(), sd, together, cost, alpha)
 
     @property
     def in_use(self) -> np.ndarray:
@@ -81,13 +77,9 @@ class Mix:
         allowed = np.arange(len(self.levels)) >= highest
         return replace(self, share=np.diff(np.cumsum(self.share) * allowed, prepend=0))
 
-    def columns(self) -> dict[str, float]:
-        """The mix as columns, in which it travels with the rates and the occupancy."""
-        return {"mix_alpha": self.alpha} | {
-            f"mix_{field}_{level}": float(value)
-            for field in _FIELDS
-            for level, value in zip(self.levels, getattr(self, field), strict=True)
-        }
+    def columns(self) -> dict[str, str]:
+        """The mix as a column of text, in which it travels with the rates and the occupancy."""
+        return {"mix": json.dumps(astuple(self), default=np.ndarray.tolist)}
 
 
 def pooled_mix(mixes: Sequence[Mix | None], loads: Sequence[float]) -> Mix | None:
@@ -125,23 +117,19 @@ def _beta_binomial(
     top = int(wholes[-1])
     spread = 1 + top * correlation
     reach = 7 * math.sqrt(top * share * (1 - share) * spread) + 8 * spread
-    parts = np.arange(
-        max(int(wholes[0] * share - reach), 0), min(int(top * share + reach), top) + 1
-    )
+    least, most = max(int(wholes[0] * share - reach), 0), min(int(top * share + reach), top)
+    parts = np.arange(least, most + 1)
 
     def log_ways(share: float) -> np.ndarray:
         so_far = np.arange(top)
         steps = (max(share, NEGLIGIBLE**2) * (1 / correlation - 1) + so_far) / (so_far + 1)
         return np.append(0, np.log(steps * correlation).cumsum())
 
-    rest = np.arange(wholes[0] - parts[-1], top - parts[0] + 1)
-    rest_ways = np.append(log_ways(1 - share), -np.inf)[rest.clip(-1)]
-    chance = sliding_window_view(rest_ways, len(wholes))[::-1] + log_ways(share)[parts, None]
-    chance -= chance.max(axis=0)
+    rest_ways = np.append(log_ways(1 - share), -np.inf)[(wholes - parts[:, None]).clip(-1)]
+    ways = rest_ways + log_ways(share)[parts, None]
     # Far smaller numbers than e⁻⁶⁰ are slow to multiply.
-    np.exp(chance.clip(-60, out=chance), out=chance)
-    chance /= chance.sum(axis=0)
-    return parts, chance
+    chance = np.exp((ways - ways.max(axis=0)).clip(-60))
+    return parts, chance / chance.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,14 +174,17 @@ class LevelCensus:
         pairs = zip(self.counts, self.chances, strict=True)
         return np.sqrt([chance @ (values - chance @ values) ** 2 for values, chance in pairs])
 
-    def risk(self, limits: Sequence[int] | np.ndarray) -> float:
-        """The chance that any count passes its limit."""
-        covered = np.ones(len(self.counts[0]))
-        for values, limit, step in zip(
-            self.counts, limits, [*self.steps, self.chances[-1]], strict=True
-        ):
-            covered = (covered * (values <= limit)) @ step
-        return max(1 - float(covered), 0.0)
+    def risks(self, limits: ArrayLike) -> np.ndarray:
+        """For each level (rows), the chance that its count or one above passes its limit.
+
+        `limits` has a row a level, and may have a column for each of several plans.
+        """
+        covered, found = np.ones(1), []
+        for level, limit in enumerate(np.asarray(limits)):
+            covered = covered @ self.steps[level - 1] if level else covered
+            covered = covered * (self.counts[level] <= limit[..., None])
+            found.append(1 - covered @ self.chances[level])
+        return np.maximum(found, 0)
 
     def quantiles(self, alpha: float) -> np.ndarray:
         """The limit that each count, taken alone, passes with a chance of at most `alpha`."""

@@ -1,5 +1,7 @@
 """How a plan is scored against a census, and the simple rivals that it is set against."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -7,9 +9,9 @@ from scipy import special
 from nicucap.model.calibrated.nights import census_correlation
 from nicucap.model.demand import Demand, rule_85_beds
 
-RIVALS = ("rule_85", "past_percentile", "past_poisson")
 AS_SHIPPED = {"calibrated": "shipped_calibrated", "published": "shipped_published"}
 """What each method is called in the trials of its shipped form, beside an edited one."""
+TRIAL_COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
 
 
 def pinball_loss(census: np.ndarray, beds: float, alpha: float) -> float:
@@ -17,12 +19,25 @@ def pinball_loss(census: np.ndarray, beds: float, alpha: float) -> float:
     return float(np.maximum((1 - alpha) * (census - beds), alpha * (beds - census)).mean())
 
 
-def rival_plans(census: np.ndarray, alpha: float) -> tuple[int, int, int]:
-    """The beds that each of `RIVALS` would plan from a past census."""
-    return (
-        rule_85_beds(census.mean()),
-        int(np.quantile(census, 1 - alpha, method="inverted_cdf")),
-        Demand(np.array([census.mean()])).beds(alpha),
+def scored(
+    plans: dict[str, Any], past: np.ndarray, later: np.ndarray, alpha: float
+) -> pd.DataFrame:
+    """A row for each `method` in `plans`, and for the simple rivals that plan from the `past`.
+
+    Of the `later` census's `days`, `days_over` exceeded the `beds` planned for the risk `alpha`.
+    `loss` and `census` are their daily means. A plan may have a figure for each day.
+    """
+    plans = plans | {
+        "rule_85": rule_85_beds(past.mean()),
+        "past_percentile": np.quantile(past, 1 - alpha, method="inverted_cdf"),
+        "past_poisson": Demand(np.array([past.mean()])).beds(alpha),
+    }
+    beds = [int(np.median(each)) for each in plans.values()]
+    return pd.DataFrame({"method": list(plans), "alpha": alpha, "beds": beds}).assign(
+        days=len(later),
+        days_over=[(later > each).sum() for each in plans.values()],
+        loss=[pinball_loss(later, each, alpha) for each in plans.values()],
+        census=later.mean(),
     )
 
 

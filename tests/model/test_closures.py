@@ -24,13 +24,7 @@ def stepping_up(rate, by):
 def closed(histories):
     params = Parameters()
     planned, _ = nc.calibrated.apply_events(histories, params.events, {}, params.risk)
-    again = nc.site_histories(
-        pd.concat(history.stays for history in histories.values()),
-        {site: replace(h.window, closed_on=None) for site, h in histories.items()},
-    )
-    found = {site for site, history in planned.items() if history.window.closed_on}
-    assert found == {site for site, history in again.items() if history.window.closed_on}
-    return found
+    return {site for site, history in planned.items() if history.window.closed_on}
 
 
 def closed_among(**sites):

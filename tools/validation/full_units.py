@@ -204,7 +204,10 @@ def _verdict_row(item: tuple[float, int, Ward]) -> Row:
     curve = shipped.calibrated(unit.history()).nights["staying"].to_numpy()
     trial = {"method": "", "alpha": 0.05, "days": len(truth), "days_over": over}
     trial |= {"loss": 0, "census": 1, "chance": years * chance_variance(demand, curve, 0.05, 365)}
-    found = nc.planning.verdict(nc.planning.score_backtest(pd.DataFrame([trial])), "", 0.05)
+    ordinary = {"cut": 0, "capped": False, "spans_change": False}
+    found = nc.planning.verdict(
+        nc.planning.score_backtest(pd.DataFrame([trial | ordinary])), "", 0.05
+    )
     words = ("supported", "unclear", "generous", "short")
     return {
         "plan": f"about {risk:.0%}, {years} later year{'s' if years > 1 else ''}",

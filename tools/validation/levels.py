@@ -28,7 +28,9 @@ def trial(case: tuple[str, Nursery]) -> Row:
     demand, truth = planned(unit), unit.long_run()
     cots = demand.cots(DEFAULTS.risk)
     plans = pd.DataFrame({"site": ["Unit"], "needed": [sum(cots)]})
-    nurses = nc.levels.nurses_needed({"Unit": demand}, plans, DEFAULTS).iloc[0]
+    nurses = nc.levels.nurses_needed(
+        {"Unit": demand}, plans, DEFAULTS, nc.levels.activity({}, DEFAULTS)
+    ).iloc[0]
     wanted = truth @ [1, 1 / 2, 1 / 4] + 1
     true_per_shift = np.ceil(np.quantile(wanted, 1 - ALPHA, method="inverted_cdf"))
     return {

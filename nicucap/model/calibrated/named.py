@@ -168,14 +168,10 @@ def apply_events(
     taking its patients has that past added to its own.
     """
     named = {closure.site: closure for closure in events.closures}
-    histories = {
-        site: replace(h, window=replace(h.window, changes=(), closed_on=None, plan_from=None))
-        for site, h in histories.items()
-    }
-    histories |= _taken_in(histories, events.closures)
+    histories = {**histories, **_taken_in(histories, events.closures)}
     windows = {site: history.window for site, history in histories.items()}
     admitted = {site: history.stays["admitted"] for site, history in histories.items()}
-    plan_from = closures.network_plans_from(admitted, windows)
+    plan_from = max(history.plan_from for history in histories.values())
     doubts = []
     for site, history in histories.items():
         closure, end = named.get(site), history.window.end
@@ -184,18 +180,22 @@ def apply_events(
         if closure:
             _check_closing_date(closure, history, plan_from)
         on = closure.date if closure and closure.date else end
+        closed = replace(windows[site], closed_on=on, plan_from=plan_from)
         if site in events.still_open:
             windows[site] = replace(windows[site], closed=False)
             if history.window.closed:
                 doubts.append(Doubt(f"{site} is open, but its data end in {end:%B %Y}.", site))
         elif closure and closure.to:
-            windows = closures.with_closure(windows, site, on, plan_from, [])
+            windows[site] = closed
             shares = listing(f"{share:.0%} at {other}" for other, share in closure.to.items())
             doubts.append(Doubt(f"The demand of {site} is now planned for: {shares}.", site))
         elif known or history.window.closed:
             took = closures.takers(site, admitted, windows)
             if known or took.match:
-                windows = closures.with_closure(windows, site, on, plan_from, took.sites)
+                windows[site] = closed
+                for other in took.sites:
+                    changes = (*windows[other].changes, end + timedelta(days=1))
+                    windows[other] = replace(windows[other], changes=changes)
             doubts.append(_closure_doubt(site, history, took, known, plan_from, risk))
         if history.window.took_in:
             others = listing(history.window.took_in)

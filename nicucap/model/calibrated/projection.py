@@ -6,7 +6,8 @@ from scipy import special
 
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.occupancy import RANGE_Z, demand_in
-from nicucap.model.demand import capacity_table
+from nicucap.model.demand import beds_by_strategy, strategies
+from nicucap.model.tables import stacked
 from nicucap.parameters.demand import Risk
 
 QUARTILE_Z = float(special.ndtri(0.75))
@@ -15,6 +16,7 @@ _Z_AT = {"low": -RANGE_Z, "q25": -QUARTILE_Z, "median": 0, "q75": QUARTILE_Z, "h
 """Where each column of the projection lies, in standard deviations of the year's level."""
 _FAR_Z = 2.6
 """The ends of the levels tried, which hold 99% of the chance: enough for a mean and an SD."""
+_VARIANTS = ("births_low", "births_high")
 
 
 def days_in_year(occupancy: pd.DataFrame, factors: pd.DataFrame, year: int) -> pd.DataFrame:
@@ -43,39 +45,27 @@ def project_beds(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> 
     `median`, `q25`, `q75`, `mean` and `sd` summarize it; `low` to `high` is its 80% range;
     `births_low` and `births_high` are the medians under those variants.
     """
-    demand = demand_in(occupancy, "ahead")
-    keys = capacity_table(demand, risk)[["strategy", "alpha", "gamma"]]
+    demand, keys = demand_in(occupancy, "ahead"), strategies(risk)
     levels = np.array([-_FAR_Z, *_Z_AT.values(), _FAR_Z])
-    above = levels > 0
     even = special.ndtri((np.arange(200) + 0.5) / 200)
 
     def beds(factor: float) -> np.ndarray:
-        if np.isnan(factor):
-            return np.full(len(keys), np.nan)
-        return capacity_table(demand.scaled(factor), risk)["beds"].to_numpy(float)
+        found = np.nan if np.isnan(factor) else beds_by_strategy(demand.scaled(factor), risk)
+        return np.full(len(keys), found, float)
 
     tables = []
     for row in factors.itertuples():
         other = row.drift * row.stay
-        sd = row.sd + np.where(above, row.sd_above, row.sd_below)
+        sd = row.sd + np.where(levels > 0, row.sd_above, row.sd_below)
         by_level = np.array([beds(row.births * other * level) for level in np.exp(levels * sd)])
         spread = np.array([np.interp(even, levels, strategy) for strategy in by_level.T])
-        tables.append(
-            keys.assign(
-                year=row.year,
-                admissions=row.admissions,
-                **dict(zip(_Z_AT, by_level[1:-1], strict=True)),
-                mean=spread.mean(axis=1),
-                sd=spread.std(axis=1),
-                births_low=beds(row.births_low * other),
-                births_high=beds(row.births_high * other),
-            )
-        )
+        table = keys.assign(year=row.year, admissions=row.admissions)
+        table[list(_Z_AT)] = by_level[1:-1].T
+        table["mean"], table["sd"] = spread.mean(axis=1), spread.std(axis=1)
+        variants = {name: beds(getattr(row, name) * other) for name in _VARIANTS}
+        tables.append(table.assign(**variants))
     figures = ["admissions", "median", "q25", "q75", "mean", "sd", "low", "high"]
-    columns = ["year", *keys, *figures, "births_low", "births_high"]
-    if not tables:
-        return pd.DataFrame(columns=columns, dtype=float).astype({"year": int, "strategy": str})
-    return pd.concat(tables, ignore_index=True)[columns]
+    return stacked(tables, "year", *keys, *figures, *_VARIANTS)
 
 
 def bridge(occupancy: pd.DataFrame, factors: pd.DataFrame, risk: Risk) -> pd.DataFrame:

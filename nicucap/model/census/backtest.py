@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -10,14 +11,11 @@ from nicucap.model.census.fit import BREAK_DAYS, changed_much
 from nicucap.model.census.outlook import CensusFit, fit_census
 from nicucap.model.census.sites import LEAST_RECENT_RETURNS, LEAST_RETURNS
 from nicucap.model.history import DAYS_A_YEAR
-from nicucap.model.scoring import AS_SHIPPED, RIVALS, chance_variance, pinball_loss, rival_plans
+from nicucap.model.scoring import AS_SHIPPED, TRIAL_COLUMNS, chance_variance, scored
+from nicucap.model.tables import stacked
 
 MOST_CENSUS_CUTS = 3
 """A judgement: each cut is a whole refit, and older years say less of today's method."""
-METHODS = ("calibrated", *RIVALS)
-_KINDS = {"cut": "datetime64[ns]", "method": str, "alpha": float, "beds": int, "days": int}
-_KINDS |= {"days_over": int, "loss": float, "census": float, "chance": float}
-_KINDS |= {"capped": bool, "spans_change": bool}
 
 CensusMethod = Callable[[pd.DataFrame], CensusFit]
 """A notebook's way of fitting a site's days."""
@@ -44,43 +42,28 @@ def default_cuts(dates: pd.Series) -> list[pd.Timestamp]:
     return cuts
 
 
-def _plans(
-    past: pd.DataFrame, fit: CensusFit, later: pd.DataFrame, alpha: float, capped: bool
-) -> list:
-    """The beds that each of `METHODS` plans from the `past`, of which `fit` is the fit.
-
-    At a `capped` site the first is a forecast of the census, which is told each `later` day's usual
-    beds.
-    """
-    own = fit.estimate.demand.beds(alpha)
-    if capped:
-        beds = later["beds"].fillna(fit.latest["beds"].iloc[-1])
-        own = beds.map({b: fit.census_quantile(1 - alpha, b) for b in beds.unique()}).to_numpy()
-    return [own, *rival_plans(past["census"].to_numpy(), alpha)]
-
-
 def _trials(
     days: pd.DataFrame, fit: CensusFit, alphas: Sequence[float], fit_to: CensusMethod
 ) -> pd.DataFrame:
-    """The rows of `backtest` for one way of fitting."""
-    capped, cuts = fit.pressure in ("clear", "bound"), default_cuts(days["date"])
+    """The rows of `backtest` for one way of fitting.
+
+    At a capped site the plan is a forecast of the census, which is told each day's usual beds.
+    """
     rows = []
-    for cut, following in zip(cuts, [*cuts[1:], pd.Timestamp.max], strict=False):
+    for cut, following in pairwise([*default_cuts(days["date"]), pd.Timestamp.max]):
         past, tested = days[days["date"] < cut], days[days["date"].between(cut, following, "left")]
-        if tested.empty:
-            continue
         earlier = fit_to(past)
         staying = np.exp(-2 * np.arange(DAYS_A_YEAR) / earlier.accounts.memory)
         for changed, later in tested.groupby(changed_much(tested["beds"], past["beds"].iloc[-1])):
-            census = later["census"].to_numpy()
+            beds = later["beds"].fillna(earlier.latest["beds"].iloc[-1])
             for alpha in dict.fromkeys(alphas):
-                chance = chance_variance(earlier.estimate.demand, staying, alpha, len(census))
-                plans = _plans(past, earlier, later, alpha, capped)
-                for method, beds in zip(METHODS, plans, strict=True):
-                    score = ((census > beds).sum(), pinball_loss(census, beds, alpha))
-                    trial = (cut, method, alpha, np.median(beds), len(census), *score)
-                    rows.append((*trial, census.mean(), chance, capped, changed))
-    return pd.DataFrame(rows, columns=list(_KINDS)).astype(_KINDS)
+                own = earlier.estimate.demand.beds(alpha)
+                if fit.capped:
+                    own = beds.map({b: earlier.census_quantile(1 - alpha, b) for b in set(beds)})
+                trial = scored({"calibrated": own}, past["census"], later["census"], alpha)
+                chance = chance_variance(earlier.estimate.demand, staying, alpha, len(later))
+                rows.append(trial.assign(cut=cut, chance=chance, spans_change=changed))
+    return stacked(rows, *TRIAL_COLUMNS, "spans_change").assign(capped=fit.capped)
 
 
 def backtest(

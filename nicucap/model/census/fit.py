@@ -63,20 +63,16 @@ CHANGING_BEDS_LOG_ODDS = 2
 class Candidates:
     """The candidate models that the census leaves plausible, and the weight of each.
 
-    `levels` is the grid of mean demands. `cap`, `spread`, `swing` and `path` give each candidate's
-    position in `caps`, `DISPERSION_PRIOR`, `SWING_PRIOR` and `PATH_PRIOR`. `log_weight` is the
-    logarithm of its prior times its likelihood.
+    `levels` is the grid of mean demands. `each` has a row a candidate: its `cap`, `spread`, `swing`
+    and `path`, as positions in `caps`, `DISPERSION_PRIOR`, `SWING_PRIOR` and `PATH_PRIOR`, and its
+    `log_weight`, the logarithm of its prior times its likelihood.
     """
 
     levels: np.ndarray
     caps: Caps
     free: np.ndarray
     """P(census = n) with no limit, by spread, level and n."""
-    cap: np.ndarray
-    spread: np.ndarray
-    swing: np.ndarray
-    path: np.ndarray
-    log_weight: np.ndarray
+    each: pd.DataFrame
     latest: np.ndarray
     """The chance of each level in the latest period, in a row for each candidate that adds up to 1.
     """
@@ -88,13 +84,16 @@ class Candidates:
     """Whether beds were given, and do not just follow the census."""
     memory: float
     """The days that tell as much as one independent count."""
-    years_on: float
-    """The years from the middle of that period to the middle of the next twelve months."""
+
+    @property
+    def years_on(self) -> float:
+        """The years from the middle of that period to the middle of the next twelve months."""
+        return 0.5 + (self.period["date"].max() - self.period["date"].mean()).days / DAYS_A_YEAR
 
     @property
     def evidence(self) -> float:
         """The log likelihood of the census under all of them."""
-        return float(special.logsumexp(self.log_weight))
+        return float(special.logsumexp(self.each["log_weight"]))
 
 
 def changed_much(beds: pd.Series | float, before: float) -> pd.Series | bool:
@@ -224,17 +223,13 @@ def _weigh_with_beds(days: pd.DataFrame, stated: bool) -> Candidates:
     log_free = unlimited_census(levels, most)
     swings = np.array([level_transitions(levels, sd, -(sd**2) / 2) for sd in SWING_PRIOR])
 
-    priors: list = [
-        list(SWING_PRIOR.values()),
-        caps.prior,
-        list(DISPERSION_PRIOR.values()),
-        list(PATH_PRIOR.values()),
-    ]
-    swing, cap, spread, path = np.indices([len(prior) for prior in priors]).reshape(4, -1)
-    log_weight = np.log(reduce(np.multiply.outer, map(np.array, priors))).ravel()
-    level = np.full((len(cap), GRID_POINTS), 1 / GRID_POINTS)
+    priors = [SWING_PRIOR.values(), caps.prior, DISPERSION_PRIOR.values(), PATH_PRIOR.values()]
+    prior = reduce(np.multiply.outer, (np.fromiter(weights, float) for weights in priors))
+    kinds, log_weight = np.indices(prior.shape).reshape(4, -1), np.log(prior).ravel()
+    level = np.full((prior.size, GRID_POINTS), 1 / GRID_POINTS)
     periods = [period for _, period in days.groupby("period")][::-1]
     for before, period in zip([None, *periods], periods, strict=False):
+        swing, cap, spread, path = kinds
         if before is not None:
             years = (period["date"].mean() - before["date"].mean()).days / DAYS_A_YEAR
             changed = bool(period["regime"].iloc[0] != before["regime"].iloc[0])
@@ -253,27 +248,13 @@ def _weigh_with_beds(days: pd.DataFrame, stated: bool) -> Candidates:
         found = level.sum(axis=1)
         log_weight = log_weight + top[swing, cap, spread] + np.log(found)
         kept = (log_weight > log_weight.max() - DROPPED_LOG_WEIGHT) | (cap == 0)
-        level = level[kept] / found[kept, None]
-        swing, cap, spread, path, log_weight = (
-            values[kept] for values in (swing, cap, spread, path, log_weight)
-        )
-    latest = periods[-1]
-    years_on = 0.5 + (latest["date"].max() - latest["date"].mean()).days / DAYS_A_YEAR
+        level, kinds, log_weight = level[kept] / found[kept, None], kinds[:, kept], log_weight[kept]
+    each = pd.DataFrame(kinds.T, columns=["swing", "cap", "spread", "path"]).assign(
+        log_weight=log_weight
+    )
+    beds_ahead = likely_beds(days if stated else periods[-1])
     return Candidates(
-        levels,
-        caps,
-        np.exp(log_free),
-        cap,
-        spread,
-        swing,
-        path,
-        log_weight,
-        level,
-        latest,
-        likely_beds(days if stated else latest),
-        stated,
-        memory,
-        years_on,
+        levels, caps, np.exp(log_free), each, level, periods[-1], beds_ahead, stated, memory
     )
 
 

@@ -87,14 +87,16 @@ class CensusFit:
         A wide cap on a huge demand can mimic almost any census, so less hidden demand is favoured.
         """
         accounts = self.accounts
-        doubted = np.exp(-self._held_back / USUALLY_HELD_BACK)[accounts.cap, accounts.spread]
-        chances = special.softmax(accounts.log_weight)[:, None] * accounts.latest * doubted
+        doubted = np.exp(-self._held_back / USUALLY_HELD_BACK)[
+            accounts.each["cap"], accounts.each["spread"]
+        ]
+        chances = special.softmax(accounts.each[["log_weight"]]) * accounts.latest * doubted
         return chances / chances.sum()
 
     def _by_shape(self, chances: np.ndarray) -> np.ndarray:
         """Chances by candidate and level, added up by cap, spread and level."""
         total = np.zeros((len(self.accounts.caps.prior), *self.accounts.free.shape[:2]))
-        np.add.at(total, (self.accounts.cap, self.accounts.spread), chances)
+        np.add.at(total, (self.accounts.each["cap"], self.accounts.each["spread"]), chances)
         return total
 
     def _cap_weights(self, beds: float) -> tuple[np.ndarray, np.ndarray]:
@@ -120,19 +122,17 @@ class CensusFit:
 
     def _seldom_near_full(self) -> bool:
         """Whether the site was too seldom full for a cap to be clear, however steady its census."""
-        if self._is_small:
+        if self.latest["census"].mean() < SMALL_CENSUS:
             return bool((self.latest["census"] >= self.latest["beds"]).mean() < OFTEN_FULL_SHARE)
         return self.accounts.stated and _seldom_near_beds(self.latest)
-
-    @property
-    def _is_small(self) -> bool:
-        return bool(self.latest["census"].mean() < SMALL_CENSUS)
 
     @property
     def _small_with_room(self) -> bool:
         """Whether the census is small, and never reached the beds given in the latest period."""
         never_full = (self.latest["census"] < self.latest["beds"]).all()
-        return bool(self._is_small and self.accounts.stated and never_full)
+        return bool(
+            self.latest["census"].mean() < SMALL_CENSUS and self.accounts.stated and never_full
+        )
 
     @cached_property
     def pressure(self) -> str:
@@ -154,9 +154,14 @@ class CensusFit:
         return float((self._by_shape(self._chances) * self._held_back).sum())
 
     @property
+    def capped(self) -> bool:
+        """Whether want of beds clearly holds the census down."""
+        return self.pressure in ("clear", "bound")
+
+    @property
     def adjusted(self) -> bool:
         """Whether `estimate` includes demand that the beds kept out."""
-        return self.adjust and self.pressure in ("clear", "bound")
+        return self.adjust and self.capped
 
     @property
     def latest(self) -> pd.DataFrame:
@@ -177,9 +182,9 @@ class CensusFit:
         )
         if error is None:
             error = (middle - low) / special.ndtri(RANGE_QUANTILES[1])
-        drift, growth = np.array(list(PATH_PRIOR))[accounts.path].T
-        swing = np.array(list(SWING_PRIOR))[accounts.swing]
-        spread = np.array(list(DISPERSION_PRIOR))[accounts.spread]
+        drift, growth = np.array(list(PATH_PRIOR))[accounts.each["path"]].T
+        swing = np.array(list(SWING_PRIOR))[accounts.each["swing"]]
+        spread = np.array(list(DISPERSION_PRIOR))[accounts.each["spread"]]
         mean = np.exp(middle + weight @ growth * accounts.years_on)
         # Variance over mean, from all causes. Demand is never narrower than Poisson.
         ratio = spread + mean * (swing**2 + drift**2 * accounts.years_on)
@@ -199,7 +204,9 @@ class CensusFit:
         top of the range stays.
         """
         accounts = self.accounts
-        weight = special.softmax(np.where(accounts.cap == 0, accounts.log_weight, -np.inf))
+        weight = special.softmax(
+            np.where(accounts.each["cap"] == 0, accounts.each["log_weight"], -np.inf)
+        )
         seen = self._estimate(weight[:, None] * accounts.latest)
         demand, beds = seen.demand, int(self.latest["beds"].iloc[-1])
         least = self.latest["census"].mean() if self._small_with_room else np.inf
@@ -243,7 +250,7 @@ class CensusFit:
         years = accounts.years_on
         for path, (drift, growth) in enumerate(PATH_PRIOR):
             for index, swing in enumerate(SWING_PRIOR):
-                own = (accounts.path == path) & (accounts.swing == index)
+                own = (accounts.each["path"] == path) & (accounts.each["swing"] == index)
                 sd = np.sqrt(drift**2 * years + swing**2)
                 step = level_transitions(accounts.levels, sd, growth * years - swing**2 / 2)
                 chances[own] = chances[own] @ step
@@ -304,6 +311,6 @@ def fit_census(days: pd.DataFrame, adjust: bool = True) -> CensusFit:
         # Returns may count beds that have no staff, and then the real limit is a lower one.
         lower = CensusFit(weigh_candidates(days.assign(beds=np.nan)), adjust, days["beds"].iloc[-1])
         likelier = lower.accounts.evidence > fit.accounts.evidence + LOWER_LIMIT_LOG_ODDS
-        if likelier and lower.pressure in ("clear", "bound"):
+        if likelier and lower.capped:
             return lower
     return fit

@@ -80,7 +80,7 @@ def site_plan(
         "rule_85": rule_85_beds(demand.mean),
         "start": days["date"].max() + pd.Timedelta(days=1),
         "verdict": verdict,
-        "capped": fit.pressure in ("clear", "bound"),
+        "capped": fit.capped,
         "misfit": _differs(latest["census"].mean(), fit.admitted.demand.mean),
         "ended": ended,
         "short_history": (days["date"].max() - days["date"].min()).days < DAYS_A_YEAR - 1,

@@ -15,10 +15,10 @@ from scipy import special
 
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.changes import at_site, changed_stays, uptake
-from nicucap.model.planning.pooling import on_calendar
+from nicucap.model.flows.loads import on_calendar
+from nicucap.model.history import DAYS_A_YEAR, expanded
 from nicucap.parameters.scenarios import Change
 
-YEAR = 365
 WARM_UP = 90
 """Days simulated before the year. The patients who were already there by then are kept too."""
 SPELLS_IN_ALL = 450_000
@@ -44,7 +44,7 @@ class Timeline:
     level: np.ndarray
     gestation: np.ndarray
     stay: np.ndarray
-    """The row of the home site's `CaseMix.stays` that the patient was drawn from."""
+    """The row of `CaseMix.stays` that the patient was drawn from, with the sites end to end."""
     lot: np.ndarray
     """A uniform draw for each patient, which decides whether a move of some share takes them."""
     previous: np.ndarray
@@ -76,11 +76,16 @@ class Timeline:
         """The position of the first spell of each patient who is admitted within the year."""
         return np.flatnonzero(self.counted & (self.patient == np.arange(len(self.patient))))
 
+    def level_before(self, site: np.ndarray) -> np.ndarray:
+        """If spells are spent at this `site`, the level before each; below all, for a newcomer."""
+        arrives = (self.previous == np.arange(len(site))) | (site != site.take(self.previous))
+        return np.where(arrives, np.iinfo(np.int8).max, self.level.take(self.previous))
+
 
 def copies_for(ahead: Mapping[str, pd.DataFrame], mix: CaseMix) -> int:
     """As many copies of the year as take a second or so, and never too few to average."""
     spells = sum(
-        days["admission_rate"].sum() * mix.stays[site]["spells"].mean()
+        days["admission_rate"].sum() * len(mix.spells[site]) / len(mix.stays[site])
         for site, days in ahead.items()
     )
     return int(np.clip(SPELLS_IN_ALL / max(spells, 1), FEWEST_COPIES, MOST_COPIES))
@@ -175,7 +180,7 @@ def _spells(
     own = {name: column.to_numpy() for name, column in stays.items()}
     stretch = stretches[patients["day"]]
     nights = np.floor(own["nights"][patients["stay"]] * stretch + patients["rounding"])
-    day = patients["day"] - YEAR
+    day = patients["day"] - DAYS_A_YEAR
     patients = _taken(
         patients | {"day": day, "nights": nights, "stretch": stretch},
         np.flatnonzero(day + nights >= -WARM_UP),
@@ -188,10 +193,9 @@ def _spells(
     admitted = day + clock_in
     discharged = np.maximum(day + patients["nights"] + clock_out, admitted)
 
-    counts = own["spells"][stay]
-    who = np.arange(len(stay)).repeat(counts)
-    number = np.arange(len(who)) - (counts.cumsum() - counts)[who]
-    spell = own["first"][stay][who] + number
+    counts = np.bincount(spells["stay"], minlength=len(stays))
+    who, number = expanded(counts[stay])
+    spell = (counts.cumsum() - counts)[stay][who] + number
     night = spells["night"].to_numpy()[spell] * patients["stretch"][who] + patients["rounding"][who]
     return {
         "start": np.minimum(admitted[who] + np.floor(night), discharged[who]),
@@ -199,7 +203,7 @@ def _spells(
         "number": number.astype(np.int16),
         "level": spells["level"].to_numpy()[spell],
         "gestation": own["gestation"].astype(np.float32)[stay][who],
-        "stay": own["stay"][stay][who],
+        "stay": stays.index.to_numpy(np.int32)[stay][who],
         "lot": patients["lot"][who],
         "copy": patients["copy"].astype(np.int16)[who],
         "counted": (day >= 0)[who],
@@ -211,7 +215,7 @@ def _in_order(spells: Columns, copies: int) -> Timeline:
     start, copy, number = spells["start"], spells["copy"], spells["number"]
     last = np.roll(number, -1) == 0
     end = np.where(last, spells["discharged"], np.roll(start, -1))
-    apart = end.max(initial=0) + YEAR + 1
+    apart = end.max(initial=0) + DAYS_A_YEAR + 1
     moment = copy * apart + start
     order = np.argsort(moment, kind="stable")
     counts = np.bincount(copy, minlength=copies)
@@ -229,8 +233,8 @@ def _in_order(spells: Columns, copies: int) -> Timeline:
         table[position] = values
         return table
 
-    first_night = np.floor(start.clip(0, YEAR))
-    nights = np.floor(end.clip(0, YEAR)) - first_night
+    first_night = np.floor(start.clip(0, DAYS_A_YEAR))
+    nights = np.floor(end.clip(0, DAYS_A_YEAR)) - first_night
     return Timeline(
         copies,
         home=laid_out(spells["home"], -1),
@@ -260,10 +264,10 @@ def draw(
     all share. The year before is taken to have been like this one.
     """
     first = max(days["date"].iloc[0] for days in ahead.values())
-    calendar = pd.Series(pd.date_range(first, periods=YEAR))
-    dates = pd.date_range(end=calendar.iloc[-1], periods=2 * YEAR)
+    calendar = pd.Series(pd.date_range(first, periods=DAYS_A_YEAR))
+    dates = pd.date_range(end=calendar.iloc[-1], periods=2 * DAYS_A_YEAR)
     drift, *errors = _normal_scores(seed, copies, 1 + len(ahead))
-    parts = []
+    parts, stays_before = [], 0
     for home, (site, days) in enumerate(ahead.items()):
         days = on_calendar(days, calendar)
         usual, extra = (np.random.default_rng([seed, home, stream]) for stream in (1, 2))
@@ -278,15 +282,18 @@ def draw(
         patients = _patients(usual, rate, *kind, chances)
         stays, spells = mix.stays[site], mix.spells[site]
         stretches = np.tile(days["mean_nights"].fillna(0), 2) / max(chances @ stays["nights"], 1e-9)
-        stays = stays.assign(stay=np.arange(len(stays), dtype=np.int32))
         if own_changes := at_site(changes, site):
             in_force, which = uptake(own_changes, dates)
             versions = [changed_stays(mix, site, days, some) for some in in_force]
             times = np.array([version["admissions"] for version, _ in versions])
             patients = _after_changes(extra, patients, rate, kind, chances, times, which)
-            stays = pd.concat([version.assign(stay=stays["stay"]) for version, _ in versions])
-            stays["first"] = stays["spells"].cumsum() - stays["spells"]
-            spells = pd.concat([version for _, version in versions])
+            stays = pd.concat([version for version, _ in versions])
+            spells = pd.concat(
+                own.assign(stay=own["stay"] + n * len(chances))
+                for n, (_, own) in enumerate(versions)
+            )
         drawn = _spells(patients, stretches, stays, spells)
+        drawn["stay"] += stays_before
+        stays_before += len(chances)
         parts.append(drawn | {"home": np.full(len(drawn["start"]), home, np.int16)})
     return _in_order(_joined(parts), copies)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.core.records import kept_columns
-from nicucap.model.history import has_levels
+from nicucap.model.history import daily_levels, has_levels
 from nicucap.model.mix import Mix
 from nicucap.parameters.scenarios import Selector
 from nicucap.parameters.text import listing, name_key
@@ -22,6 +22,7 @@ TILTS = 60
 ONE_LEVEL = ("all",)
 IN_TRANSIT = pd.Timedelta(days=1)
 """A patient who is admitted again within this time was moved, and had not gone home."""
+_COLUMNS = ["admitted", "discharged", "gestation", "birth_weight", "patient", "levels"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +31,11 @@ class CaseMix:
 
     `stays` has a row a stay, shortest first: `nights`, `gestation`, `birth_weight`, `patient`,
     `discharged`, the times of day `clock_in` and `clock_out` (as shares of a day; NaN with dates
-    alone), its `first` spell and number of `spells`, and `later_0`, `later_1`, …: the nights at
-    each level still to come after a move to another site. `kept` has those stays' kept columns.
+    alone), and `later_0`, `later_1`, …: the nights at each level still to come after a move to
+    another site. `kept` has those stays' kept columns.
 
-    `spells` has the `level`, the `night` of the stay when it starts, and its `nights`.
+    `spells` has the row of its `stay`, the `level`, the `night` of the stay when it starts,
+    and its `nights`.
     """
 
     levels: tuple[str, ...]
@@ -74,12 +76,11 @@ class CaseMix:
             chosen &= values.isin(spelt).to_numpy()
         return chosen
 
-    def nights(self, site: str, weeks: Sequence[int]) -> np.ndarray:
-        """A site's nights by band of gestation (rows) and level (columns)."""
-        stays, spells = self.stays[site], self.spells[site]
-        band = gestation_band(stays["gestation"].to_numpy(), weeks).repeat(stays["spells"])
-        nights = np.zeros((len(weeks) + 1, len(self.levels)))
-        np.add.at(nights, (band, spells["level"]), spells["nights"])
+    def nights(self, site: str, spells: pd.DataFrame | None = None) -> np.ndarray:
+        """The nights of each stay (rows) at each level, in the site's own spells or in these."""
+        spells = self.spells[site] if spells is None else spells
+        nights = np.zeros((len(self.stays[site]), len(self.levels)))
+        np.add.at(nights, (spells["stay"], spells["level"]), spells["nights"])
         return nights
 
     def chances(self, site: str, days: pd.DataFrame) -> np.ndarray:
@@ -87,23 +88,14 @@ class CaseMix:
 
         The fitted shares follow a recent change in the case mix, which three years of stays blur.
         """
-        stays, spells = self.stays[site], self.spells[site]
-        weights = np.ones(len(stays))
+        nights, weights = self.nights(site), np.ones(len(self.stays[site]))
         if (fitted := Mix.of(days)) and len(shares := fitted.share) == len(self.levels):
-            nights = np.zeros((len(stays), len(shares)))
-            stay = np.arange(len(stays)).repeat(stays["spells"])
-            np.add.at(nights, (stay, spells["level"]), spells["nights"])
             own = nights / np.maximum(nights.sum(axis=1, keepdims=True), 1)
             for _ in range(TILTS):
-                now = weights @ nights / max(weights @ nights.sum(axis=1), 1e-9)
+                now = weights @ nights / max((weights @ nights).sum(), 1e-9)
                 weights *= np.exp(own @ np.log((shares + 1e-4) / (now + 1e-4)))
                 weights = (weights / weights.mean()).clip(1e-3, 1e2)
         return weights / weights.sum()
-
-
-def gestation_band(gestation: np.ndarray, weeks: Sequence[int]) -> np.ndarray:
-    """How many of the rising limits `weeks` each gestation has reached; all, if it is unknown."""
-    return np.searchsorted(weeks, np.nan_to_num(gestation, nan=np.inf), side="right")
 
 
 def _recent(stays: pd.DataFrame, by_level: bool) -> pd.DataFrame:
@@ -121,81 +113,46 @@ def _nights(stays: pd.DataFrame) -> pd.Series:
     return (left - came).dt.days.clip(lower=0)
 
 
-def _later_nights(stays: Mapping[str, pd.DataFrame], levels: int) -> dict[str, pd.DataFrame]:
-    """For each stay, the nights at each level in the stays that the patient was then moved to."""
+def _later_nights(stays: Mapping[str, pd.DataFrame], levels: int) -> pd.DataFrame:
+    """By site and stay, the nights at each level in the stays that the patient was moved to."""
     columns = ["patient", "admitted", "discharged", "levels"]
-    rows = pd.concat([own.reindex(columns=columns) for own in stays.values()], ignore_index=True)
+    rows = pd.concat({site: own.reindex(columns=columns) for site, own in stays.items()})
     moved = rows[rows["patient"].duplicated(keep=False) & rows["patient"].notna()]
     moved = moved.sort_values(["patient", "admitted"])
     gap = moved["admitted"] - moved.groupby("patient")["discharged"].shift()
-    journey = (~(gap <= IN_TRANSIT)).cumsum()
-    # The last digit is the day of discharge. Nights with no level are at the lowest.
-    digits = moved["levels"].astype(object).fillna("").astype(str).str[:-1]
-    nights = pd.DataFrame({level: digits.str.count(str(level)) for level in range(levels - 1)})
-    nights = nights.reindex(moved.index)
-    nights[levels - 1] = (_nights(moved).fillna(0) - nights.sum(axis=1)).clip(lower=0)
-    later = nights.groupby(journey).transform("sum") - nights.groupby(journey).cumsum()
-    later = later.reindex(rows.index, fill_value=0).add_prefix("later_")
-    ends = np.cumsum([len(own) for own in stays.values()])
-    return {
-        site: later.iloc[end - len(own) : end].reset_index(drop=True)
-        for (site, own), end in zip(stays.items(), ends, strict=True)
-    }
+    journey = (~(gap <= IN_TRANSIT)).cumsum().to_numpy()
+    nights = _nights(moved).fillna(0).to_numpy(int)
+    stay, _, level = daily_levels(moved, nights)
+    by_level = np.zeros((len(moved), levels), int)
+    np.add.at(by_level, (stay, level.clip(max=levels - 1)), 1)  # -1, for none, is the lowest.
+    journeys = pd.DataFrame(by_level, moved.index).add_prefix("later_").groupby(journey)
+    return (journeys.transform("sum") - journeys.cumsum()).reindex(rows.index, fill_value=0)
 
 
-def _summarized(
-    stays: pd.DataFrame, later: pd.DataFrame, levels: int
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """A site's `stays`, `spells` and `kept`, as `CaseMix` holds them."""
-    admitted, discharged = stays["admitted"], stays["discharged"]
-    day = pd.Timedelta(days=1)
-    table = pd.DataFrame(
-        {
-            "nights": _nights(stays),
-            "gestation": stays.get("gestation", np.nan),
-            "birth_weight": stays.get("birth_weight", np.nan),
-            "patient": stays.get("patient", np.nan),
-            "discharged": discharged,
-            "clock_in": (admitted - admitted.dt.normalize()) / day,
-            "clock_out": (discharged - discharged.dt.normalize()) / day,
-            "levels": stays["levels"] if levels > 1 and has_levels(stays) else "",
-        }
-    ).sort_values(["nights", "gestation"], kind="stable")
-    kept = stays.loc[table.index, kept_columns(stays)].reset_index(drop=True)
-    table = table.join(later).reset_index(drop=True)
-    dates_alone = (table["clock_in"] == 0) | (table["clock_out"] == 0)
-    table.loc[dates_alone, ["clock_in", "clock_out"]] = np.nan
-
-    # A digit for each night. A stay with no night has one for its day, and one with no levels
-    # is at the lowest.
-    nights = table["nights"].to_numpy()
-    lengths = np.maximum(nights, 1)
-    texts = [text or str(levels - 1) for text in table.pop("levels").fillna("")]
-    digits = "".join(t[:n].ljust(n, t[-1]) for t, n in zip(texts, lengths.tolist(), strict=True))
-    level = np.minimum(np.frombuffer(digits.encode(), np.uint8) - ord("0"), levels - 1)
-    stay = np.arange(len(table)).repeat(lengths)
-    night = np.arange(len(stay)) - (lengths.cumsum() - lengths)[stay]
+def _spells(stays: pd.DataFrame, levels: int) -> pd.DataFrame:
+    """The runs of nights at one level. A stay with no night has one spell, for its day."""
+    nights = stays["nights"].to_numpy()
+    stay, night, level = daily_levels(stays, np.maximum(nights, 1))
+    level = (level.clip(max=levels - 1) % levels).astype(np.int8)
     starts = np.flatnonzero((night == 0) | (level != np.roll(level, 1)))
-    spells = pd.DataFrame(
-        {
-            "level": level[starts].astype(np.int8),
-            "night": night[starts],
-            "nights": np.minimum(np.diff(starts, append=len(stay)), nights[stay[starts]]),
-        }
-    )
-    counts = np.bincount(stay[starts], minlength=len(table))
-    return table.assign(first=counts.cumsum() - counts, spells=counts), spells, kept
+    spells = pd.DataFrame({"stay": stay, "level": level, "night": night}).iloc[starts]
+    return spells.assign(nights=np.minimum(np.diff(starts, append=len(stay)), nights[stay[starts]]))
 
 
 def case_mix(stays: Mapping[str, pd.DataFrame], levels: Sequence[str] = ()) -> CaseMix:
     """Each site's stays of the last three years, with their levels of care if any site has them."""
     by_level = len(levels) > 1 and any(map(has_levels, stays.values()))
     names = tuple(levels) if by_level else ONE_LEVEL
-    later = _later_nights(stays, len(names))
-    found = [
-        _summarized(_recent(own.reset_index(drop=True), by_level), later[site], len(names))
-        for site, own in stays.items()
-    ]
-    return CaseMix(
-        names, *(dict(zip(stays, part, strict=True)) for part in zip(*found, strict=True))
-    )
+    stays = {site: own.reset_index(drop=True) for site, own in stays.items()}
+    later, tables, spells, kept = _later_nights(stays, len(names)), {}, {}, {}
+    for site, own in stays.items():
+        recent = _recent(own, by_level)
+        table = recent.reindex(columns=_COLUMNS).assign(nights=_nights(recent))
+        table = table.join(later.loc[site]).sort_values(["nights", "gestation"], kind="stable")
+        kept[site] = own.loc[table.index, kept_columns(own)].reset_index(drop=True)
+        for clock, end in {"clock_in": "admitted", "clock_out": "discharged"}.items():
+            table[clock] = (table[end] - table[end].dt.normalize()) / pd.Timedelta(days=1)
+        table.loc[table["clock_in"] * table["clock_out"] == 0, ["clock_in", "clock_out"]] = np.nan
+        spells[site] = _spells(table, len(names))
+        tables[site] = table.drop(columns=["admitted", "levels"]).reset_index(drop=True)
+    return CaseMix(names, tables, spells, kept)

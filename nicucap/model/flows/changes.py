@@ -7,7 +7,7 @@ import pandas as pd
 
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.parameters.level_names import level_number
-from nicucap.parameters.scenarios import Change
+from nicucap.parameters.scenarios import Change, Cohort
 
 PHASES = 50
 """A change that phases in reaches a further 2% of patients at a time."""
@@ -39,22 +39,26 @@ def uptake(
     parts = PHASES if any(change.full_by for change in changes) else 1
     codes = np.zeros((len(dates), parts), np.int64)
     for bit, change in enumerate(changes):
-        share = _reach(change, pd.DatetimeIndex(dates))
-        reached = share[:, None] > (np.arange(parts) + 0.5) / parts
+        reached = (
+            _reach(change, pd.DatetimeIndex(dates))[:, None] > (np.arange(parts) + 0.5) / parts
+        )
         codes |= reached.astype(np.int64) << bit
     distinct, which = np.unique(codes, return_inverse=True)
     sets = [[change for bit, change in enumerate(changes) if code >> bit & 1] for code in distinct]
     return sets, which.reshape(codes.shape)
 
 
-def _levels(mix: CaseMix, change: Change) -> list[int]:
+def _levels(mix: CaseMix, change: Change | Cohort) -> list[int]:
+    """The numbers of the levels that a change or a cohort names, or else of all."""
     return sorted({level_number(name, mix.levels) for name in change.levels or mix.levels})
 
 
-def falls_on(mix: CaseMix, site: str, change: Change) -> np.ndarray:
-    """Whether the change falls on each of the site's spells."""
-    chosen = mix.chooses(site, change).repeat(mix.stays[site]["spells"])
-    return chosen & np.isin(mix.spells[site]["level"], _levels(mix, change))
+def falls_on(mix: CaseMix, site: str, change: Change | Cohort) -> np.ndarray:
+    """Whether the change or the cohort falls on each of the site's spells."""
+    spells = mix.spells[site]
+    return mix.chooses(site, change)[spells["stay"]] & np.isin(
+        spells["level"], _levels(mix, change)
+    )
 
 
 def _stretch(mix: CaseMix, site: str, days: pd.DataFrame) -> float:
@@ -78,7 +82,7 @@ def changed_stays(
     spell that loses all its nights is dropped.
     """
     stays, spells = mix.stays[site], mix.spells[site]
-    stay = np.arange(len(stays)).repeat(stays["spells"])
+    stay = spells["stay"].to_numpy()
     admissions, nights = np.ones(len(stays)), spells["nights"].to_numpy(float, copy=True)
     for change in sorted(changes, key=lambda change: not change.days):
         falls = falls_on(mix, site, change)
@@ -95,14 +99,9 @@ def changed_stays(
         nights[falls] *= change.mean_stay
     total = np.bincount(stay, nights, len(stays))
     left = (nights > 0) | (spells["nights"].to_numpy() == 0)
-    counts = np.bincount(stay[left], minlength=len(stays))
     starts = (total[stay] - _after(nights, stay) - nights).round(6).clip(0)
-    return (
-        stays.assign(
-            admissions=admissions, nights=total, spells=counts, first=counts.cumsum() - counts
-        ),
-        spells.assign(night=starts, nights=nights)[left],
-    )
+    changed = spells.assign(night=starts, nights=nights)[left]
+    return stays.assign(admissions=admissions, nights=total), changed
 
 
 def staying_by_level(
@@ -112,7 +111,7 @@ def staying_by_level(
     after admission (columns) under these changes.
     """
     stays, spells = changed_stays(mix, site, days, changes)
-    weight = (mix.chances(site, days) * stays["admissions"].to_numpy()).repeat(stays["spells"])
+    weight = (mix.chances(site, days) * stays["admissions"].to_numpy())[spells["stay"]]
     start, nights = spells[["night", "nights"]].to_numpy().T * _stretch(mix, site, days)
     steps = np.zeros((len(mix.levels), int((start + nights).max(initial=0)) + 2))
     # A spell that starts or ends between two midnights is shared between them.

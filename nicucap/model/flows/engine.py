@@ -2,6 +2,10 @@
 
 A higher bed can serve a lower level. So a site has a limit for each level, the beds of that level
 or higher, and a patient uses one place under their own level's limit and one under each below it.
+
+A *lane* is one copy under one plan, and a *cell* is one site in a lane. A cell's free places are
+packed into one integer, a field for each limit and the total highest. Each field has a guard bit on
+top, which is lost if more is taken than the field holds. So one subtraction tests every limit.
 """
 
 from dataclasses import dataclass
@@ -24,7 +28,8 @@ class Habits:
     how far short of it the site stops. For a spell that is meant for it, that is
     `allowance[spell, column[plan]]`, or `squeezes[site]` if no neighbour has a bed. For another
     site's patient at some level it is `takes[level, site]`, and for one of its own who is coming
-    home, `takes_back[site]`.
+    home, `takes_back[site]`. Only the patients of a site that `brings_home` try to.
+    `move_weights` are for `Placing`.
     """
 
     soft: np.ndarray
@@ -33,29 +38,8 @@ class Habits:
     squeezes: np.ndarray
     takes: np.ndarray
     takes_back: np.ndarray
-
-
-class _FreeBeds:
-    """The free places under every limit, for each lane (a copy under a plan) and site.
-
-    A site's are packed into one integer, a field for each limit and the total highest. Each field
-    has a guard bit on top, which is lost if more is taken than the field holds. So one subtraction
-    tests every limit.
-    """
-
-    def __init__(self, limits: np.ndarray, copies: int) -> None:
-        plans, sites, levels = limits.shape
-        self.bits = min(63 // levels, WIDEST_FIELD)
-        unit, plenty = 1 << (self.bits * np.arange(levels)), 1 << (self.bits - 2)
-        self.unit, self.guards = unit, unit.sum() << (self.bits - 1)
-        self.total_field = self.bits * (levels - 1)
-        self.used_by_level = unit[::-1].cumsum()[::-1]
-        self.guards_by_level = self.used_by_level << (self.bits - 1)
-        self.never_full = self.guards + plenty * unit.sum()
-        self.by_lane = np.full((copies * plans, sites + 1), self.never_full)
-        packed = self.guards + np.minimum(limits, plenty) @ unit
-        self.by_lane[:, :sites] = np.tile(packed, (copies, 1))
-        self.by_cell = self.by_lane.reshape(-1)
+    brings_home: np.ndarray
+    move_weights: np.ndarray
 
 
 def place(
@@ -64,7 +48,7 @@ def place(
     kind: np.ndarray,
     ranks: np.ndarray,
     limits: np.ndarray,
-    come_home: bool | np.ndarray = True,
+    come_home: bool = True,
     habits: Habits | None = None,
 ) -> np.ndarray:
     """Where each spell (row) is spent under each plan (column). After the sites comes "outside".
@@ -72,24 +56,29 @@ def place(
     `wanted[spell, plan]` is where it should be. If that site is full, the spell is spent where the
     patient already is, else at the highest of `ranks[plan, wanted, kind[spell]]` that has a bed,
     the one with most free beds winning a tie. A rank under 0 is barred.
-    `limits` is by plan, site and level. `come_home` is for all spells, or for each.
+    `limits` is by plan, site and level.
     """
     plans, sites, levels = limits.shape
     copies, steps, spells = timeline.copies, timeline.steps, len(timeline.home)
-    free, places, kinds = _FreeBeds(limits, copies), sites + 1, ranks.shape[2]
+    places, kinds, bits = sites + 1, ranks.shape[2], min(63 // levels, WIDEST_FIELD)
+    unit, plenty = 1 << (bits * np.arange(levels)), 1 << (bits - 2)
+    with_outside = np.pad(limits, [(0, 0), (0, 1), (0, 0)], constant_values=plenty)
+    free_by_lane = np.tile((np.minimum(with_outside, plenty) + 2 * plenty) @ unit, (copies, 1))
+    free, never_full = free_by_lane.reshape(-1), free_by_lane[0, sites]
+    used = unit[::-1].cumsum()[::-1][timeline.level]
     has_beds = np.tile(np.pad(limits[:, :, -1] > 0, [(0, 0), (0, 1)]), (copies, 1)).ravel()
-    tested = free.guards_by_level[timeline.level]
+    tested = used << (bits - 1)
     if habits:
         allowances, squeezes, takes, takes_back = (
-            above @ free.unit
+            above @ unit
             for above in (habits.allowance, habits.squeezes, habits.takes, habits.takes_back)
         )
-    uses = np.where(timeline.home < 0, 0, free.used_by_level[timeline.level])
+    uses = np.where(timeline.home < 0, 0, used)
     lane_copy, lane_plan = np.divmod(np.arange(copies * plans), plans)
     row_start = np.arange(copies * plans) * places
     lane_start = row_start.astype(np.int32).reshape(copies, plans)
-    scores = (ranks.astype(np.int64) << free.bits).reshape(-1, places)
-    staying_put = (int(ranks.max()) + 1) << free.bits
+    scores = (ranks.astype(np.int64) << bits).reshape(-1, places)
+    staying_put = (int(ranks.max()) + 1) << bits
 
     small = np.min_scalar_type(steps)  # numpy sorts 16-bit integers far faster
     leaving = np.argsort(timeline.ends_before.astype(small), kind="stable")
@@ -97,7 +86,8 @@ def place(
     given_back = uses[leaving]
     # A patient who was sent away tries their own site again only on stepping down.
     previous = timeline.previous
-    tries_again = (come_home & (timeline.level > timeline.level[previous])) | (timeline.home < 0)
+    may_return = habits.brings_home[timeline.home] & come_home if habits else come_home
+    tries_again = (may_return & (timeline.level > timeline.level[previous])) | (timeline.home < 0)
     settled = np.where(tries_again, spells, previous)
     has_a_bed = (previous != np.arange(spells)) & (timeline.level >= timeline.level[previous])
     sent_away = np.zeros((spells + 1, plans), bool)
@@ -109,11 +99,11 @@ def place(
     for step in range(steps):
         ended = slice(gone, gone := left_by[step])
         freed = cell.take(leaving[ended], axis=0).ravel()
-        np.add.at(free.by_cell, freed, given_back[ended].repeat(plans))
+        np.add.at(free, freed, given_back[ended].repeat(plans))
 
         now = slice(step * copies, (step + 1) * copies)
         cells, need = cell[now].ravel().astype(np.intp), uses[now].repeat(plans)
-        room = free.by_cell.take(cells) - need
+        room = free.take(cells) - need
         if habits:
             returning = sent_away.take(previous[now], axis=0)
             allowance = allowances[now].take(habits.column, axis=1)
@@ -126,9 +116,9 @@ def place(
             copy, plan, start = lane_copy.take(lanes), lane_plan.take(lanes), lanes * places
             own_cell, before = cells.take(lanes), previous[now].take(copy)
             should_be = own_cell - start
-            left = free.by_lane.take(lanes, axis=0) - need.take(lanes)[:, None]
+            left = free_by_lane.take(lanes, axis=0) - need.take(lanes)[:, None]
             score = scores.take((plan * places + should_be) * kinds + kind[now].take(copy), axis=0)
-            score += left >> free.total_field
+            score += left >> bits * (levels - 1)
             was_at = cell.take(before * plans + plan) - start
             here = (row := row_start[: len(lanes)]) + was_at
             rank_here = score.take(here)
@@ -152,7 +142,7 @@ def place(
             cells[lanes] = start + chosen
             cell[now] = cells.reshape(copies, plans)
             sent_away[now].put(lanes, chosen != should_be)
-            free.by_lane[:, sites] = free.never_full
-        free.by_cell[cells] -= need
+            free_by_lane[:, sites] = never_full
+        free[cells] -= need
     by_step -= lane_start
     return cell.astype(np.int16)

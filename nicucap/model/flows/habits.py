@@ -8,7 +8,8 @@ from scipy import special
 
 from nicucap.model.flows.arrivals import Timeline
 from nicucap.model.flows.engine import NO_LIMIT, Habits
-from nicucap.model.flows.outcomes import Placing, first_of_each_patient
+from nicucap.model.flows.outcomes import Placing
+from nicucap.model.flows.routing import Routing
 from nicucap.model.flows.sending import BY_FULLNESS, BY_KIND, FEWEST_MOVES, fullness, kind
 from nicucap.parameters.levels import ANY_LEVEL
 
@@ -38,10 +39,8 @@ def matched(sending: pd.DataFrame, today: Iterable[Placing], sites: Sequence[str
     """
     figures = []
     for each in today:
-        line, missed = each.timeline, np.flatnonzero(each.at != each.wanted)
-        away = np.bincount(line.home[missed], line.nights[missed], len(sites))
-        moves = np.bincount(line.home[first_of_each_patient(line, missed)], None, len(sites))
-        over = each.nights_over.sum(axis=0)
+        missed = each.at != each.wanted
+        away, moves, over = np.sum([each.nights(missed), each.moves(missed), each.nights_over], 1)
         figures.append([away / (away + over).clip(min=1), away / moves.clip(min=1)])
     shares_away, nights_a_move = np.array(figures).transpose(1, 2, 0)
     corrected = sending.assign(moves_each=1.0)
@@ -70,11 +69,9 @@ def _allowances(
     `habits` has each row's `place` and `limit` by number, and the `shifts` fall on the last limit.
     A site decides when a patient first counts against a limit there. One with no habit allows 0.
     """
-    limits, before = habits["limit"].max() + 1, timeline.previous
+    limits, level_before = habits["limit"].max() + 1, timeline.level_before(wanted)
     allowed = np.empty((len(wanted), len(shifts), limits), np.int16)
     allowed[:] = (soft * NO_LIMIT).take(wanted)[:, None, None]
-    arriving = (before == np.arange(len(wanted))) | (wanted != wanted.take(before))
-    level_before = np.where(arriving, limits, timeline.level[before])
     deciding = np.flatnonzero(timeline.level < level_before)
     meant_for = pd.Series(deciding).groupby(wanted[deciding]).indices
     for _, habit in habits[habits["place"].isin(meant_for)].iterrows():
@@ -98,15 +95,15 @@ def habits_for(
     shifts: np.ndarray,
     column: np.ndarray,
     sending: pd.DataFrame,
-    sites: Sequence[str],
-    levels: Sequence[str],
-) -> tuple[Habits, np.ndarray]:
-    """The result of `learn_sending` as the engine takes it, and which spells may come home.
+    routing: Routing,
+) -> Habits:
+    """The result of `learn_sending` as the engine takes it.
 
     Each of `wanted` says where the spells should be spent. The allowance has a column for each of
     the `shifts` in the log-odds of sending, under each of those in turn, and `column` has each
     plan's. A site with a habit disregards any limit that its record says nothing of.
     """
+    sites, levels = routing.sites, routing.levels
     habits = sending.assign(
         place=pd.Index(sites).get_indexer(sending["site"]),
         limit=pd.Index([*levels[:-1], ANY_LEVEL]).get_indexer(sending["level"]),
@@ -124,5 +121,6 @@ def habits_for(
     takes[:, :, -1] -= by_site["keeps_free"].fillna(0).to_numpy(int)
     allowance = np.hstack([_allowances(timeline, each, habits, shifts, soft) for each in wanted])
     squeezes, takes_back = above_limits("squeezes"), above_limits("takes_back_over")
-    comes_home = by_site["brings_home"].ne(False).to_numpy()[timeline.home]
-    return Habits(soft, allowance, column, squeezes, takes, takes_back), comes_home
+    brings_home = by_site["brings_home"].ne(False).to_numpy()
+    weights = by_site.reindex(columns=["moves_each"]).fillna(1).to_numpy()[:-1, 0]
+    return Habits(soft, allowance, column, squeezes, takes, takes_back, brings_home, weights)

@@ -1,34 +1,68 @@
 """From where each spell was spent to patients and nights a year, and how precise they are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from nicucap.model.flows.arrivals import YEAR, Timeline
+from nicucap.model.flows.arrivals import Timeline
+from nicucap.model.history import DAYS_A_YEAR
 
 ROUNDING_STEPS = np.outer(10 ** np.arange(8), [1, 5]).ravel()
 ERRORS_IN_A_STEP = 4
 """With steps of four standard errors, another seed seldom moves a figure by more than one step."""
-Outcome = tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]
 
 
 @dataclass(frozen=True, eq=False)
 class Placing:
-    """One plan on a timeline: the sites' `beds`, and where each spell is `wanted` and is `at`."""
+    """One plan on a timeline: the sites' `limits`, and where each spell is `wanted` and is `at`.
+
+    By site, `move_weights` are the real moves that one simulated move for want of a bed stands for.
+    Each count is by copy (rows) and site. Unless another `site` is given, it is the patient's own.
+    """
 
     timeline: Timeline
-    beds: np.ndarray
+    limits: np.ndarray
     wanted: np.ndarray
     at: np.ndarray
+    move_weights: np.ndarray
+
+    def tally(self, spells: np.ndarray, site: np.ndarray, weights: ArrayLike | None) -> np.ndarray:
+        """The sum of the `weights` of the spells at these positions, each of which has a `site`."""
+        copies, places = self.timeline.copies, len(self.limits) + 1
+        counts = np.bincount(spells % copies * places + site, weights, copies * places)
+        return counts.reshape(copies, places)[:, :-1]
+
+    def firsts(self, picked: np.ndarray) -> np.ndarray:
+        """The position of the first spell `picked`, for each patient admitted within the year."""
+        spells = np.flatnonzero(picked & self.timeline.counted)
+        return spells[np.unique(self.timeline.patient[spells], return_index=True)[1]]
+
+    def moves(self, picked: np.ndarray, site: np.ndarray | None = None) -> np.ndarray:
+        """The patients who have a spell `picked`, each counted as a move for want of a bed."""
+        spells, home = self.firsts(picked), self.timeline.home
+        return self.tally(
+            spells, (home if site is None else site)[spells], self.move_weights[home[spells]]
+        )
+
+    def nights(self, picked: np.ndarray, site: np.ndarray | None = None) -> np.ndarray:
+        """The midnights of the spells `picked`."""
+        spells, site = np.flatnonzero(picked), self.timeline.home if site is None else site
+        return self.tally(spells, site[spells], self.timeline.nights[spells])
+
+    @cached_property
+    def away(self) -> np.ndarray:
+        """Whether each spell is spent away from the patient's own site."""
+        return (self.at != self.timeline.home) & (self.timeline.home >= 0)
 
     @cached_property
     def census(self) -> np.ndarray:
         """The patients in a bed at midnight, by copy, site, level and day."""
-        line = self.timeline
-        shape = line.copies, len(self.beds) + 1, int(line.level.max(initial=0)) + 1, YEAR + 1
+        line, (sites, levels) = self.timeline, self.limits.shape
+        shape = line.copies, sites + 1, levels, DAYS_A_YEAR + 1
         series = (line.copy * shape[1] + self.at) * shape[2] + line.level
         begins, size = (series * shape[3] + line.first_night).astype(np.intp), np.prod(shape)
         change = np.bincount(begins, None, size) - np.bincount(begins + line.nights, None, size)
@@ -36,68 +70,73 @@ class Placing:
 
     @property
     def nights_over(self) -> np.ndarray:
-        """The patient-nights above the beds, by copy and site."""
-        return (self.census.sum(axis=2) - self.beds[:, None]).clip(min=0).sum(axis=2)
+        """The patient-nights above the beds."""
+        return (self.census.sum(axis=2) - self.limits[:, -1:]).clip(min=0).sum(axis=2)
+
+    @cached_property
+    def movers(self) -> pd.DataFrame:
+        """A row for each patient who is ever away, at the position of their first such spell.
+
+        The `receiver` is that spell's site, or "outside" if they ever leave the network. They are
+        `planned` if no bed was ever refused them, and count as so many `patients`.
+        """
+        line, spells, outside = self.timeline, self.firsts(self.away), len(self.limits)
+        refused, left = (
+            np.isin(line.patient[spells], line.patient[ever])
+            for ever in (self.at != self.wanted, self.at == outside)
+        )
+        movers = {"origin": line.home[spells], "receiver": np.where(left, outside, self.at[spells])}
+        patients = np.where(refused, self.move_weights[line.home[spells]], 1)
+        return pd.DataFrame(movers | {"patients": patients, "planned": 1.0 - refused}, spells)
+
+    def routes(self, sites: Sequence[str]) -> pd.DataFrame:
+        """One plan's rows of `Flows.routes`."""
+        spells = {"origin": self.timeline.home, "receiver": self.at, "nights": self.timeline.nights}
+        away = pd.DataFrame({name: values[self.away] for name, values in spells.items()})
+        routes = pd.concat([self.movers, away]).groupby(["origin", "receiver"]).sum()
+        routes = (routes[routes.any(axis=1)] / self.timeline.copies).reset_index()
+        names = np.array([*sites, None], object)
+        return routes.assign(origin=names[routes["origin"]], receiver=names[routes["receiver"]])
 
 
 @dataclass(frozen=True, eq=False)
 class Flows:
     """What happens in a year, by `plan`.
 
-    `sites` has a row for each `site`. Its own patients are `at_home` for their whole stay,
-    `out_of_network` for some of it, or else `at_neighbour` for some of it. Of those `away`,
-    `planned` went only by a rule, and the rest were `turned_away` for want of a bed.
-    `nights_away` are theirs too. The site's `beds` hold its own and others' patients, of whom it
-    has `taken_in` some, for `nights_here` in all; `occupancy` follows. Of those patient-nights,
-    `nights_over` were above the beds.
+    `with_totals` has a row for each `site`, and one with none for the total. A site's own patients
+    are `at_home` for their whole stay, `out_of_network` for some of it, or else `at_neighbour` for
+    some of it. Of those `away`, `planned` went only by a rule, and the rest were `turned_away` for
+    want of a bed. `nights_away` are theirs too. The site's `beds` hold its own and others'
+    patients, of whom it has `taken_in` some, for `nights_here` in all; `occupancy` follows. Of
+    those patient-nights, `nights_over` were above the beds.
 
-    `errors` has the simulation's standard errors of those counts, and of their totals in a row
-    with no `site`. `routes` has the `patients`, and how many of them are `planned`, from each
-    `origin` to the first `receiver` (None if they ever leave the network), and the `nights` that
-    the origin's patients spend at that receiver.
+    `errors` has the simulation's standard errors of those counts. `routes` has the `patients`, and
+    how many of them are `planned`, from each `origin` to the first `receiver` (None if they ever
+    leave the network), and the `nights` that the origin's patients spend at that receiver.
     """
 
-    sites: pd.DataFrame
+    with_totals: pd.DataFrame
     errors: pd.DataFrame
     routes: pd.DataFrame
 
-    @classmethod
-    def of(cls, plans: Mapping[str, Outcome]) -> "Flows":
-        frames = (
-            pd.concat(parts, keys=list(plans), names=["plan"]).reset_index("plan")
-            for parts in zip(*plans.values(), strict=True)
-        )
-        return cls(*(frame.reset_index(drop=True) for frame in frames))
-
-    @cached_property
-    def _with_totals(self) -> pd.DataFrame:
-        totals = self.sites.drop(columns="site").groupby("plan", sort=False, as_index=False).sum()
-        table = self.errors[["plan", "site"]].merge(pd.concat([self.sites, totals]), how="left")
-        return table.assign(occupancy=_occupancy(table))
+    @property
+    def sites(self) -> pd.DataFrame:
+        """The sites' own rows."""
+        return self.with_totals.dropna(subset="site", ignore_index=True)
 
     @cached_property
     def steps(self) -> pd.DataFrame:
         """What each count is rounded to: four standard errors or more, if that leaves a figure."""
         errors = self.errors.drop(columns=["plan", "site"])
-        first_figure = 10 ** np.floor(np.log10(self._with_totals[errors.columns].clip(lower=1)))
+        first_figure = 10 ** np.floor(np.log10(self.with_totals[errors.columns].clip(lower=1)))
         steps = ROUNDING_STEPS[np.searchsorted(ROUNDING_STEPS, ERRORS_IN_A_STEP * errors)]
         return np.minimum(first_figure.clip(lower=5), steps)
 
-    @cached_property
+    @property
     def rounded(self) -> pd.DataFrame:
-        """`sites`, and each plan's total in a row with no `site`, rounded for print."""
-        counts = self._with_totals[self.steps.columns]
-        return self._with_totals.assign(**(counts / self.steps).round() * self.steps)
-
-
-def _occupancy(table: pd.DataFrame) -> pd.Series:
-    return table["nights_here"] / (YEAR * table["beds"].where(table["beds"] > 0))
-
-
-def first_of_each_patient(timeline: Timeline, spells: np.ndarray) -> np.ndarray:
-    """Of these rising positions, the first for each patient who was admitted within the year."""
-    spells = spells[timeline.counted[spells]]
-    return spells[np.unique(timeline.patient[spells], return_index=True)[1]]
+        """`with_totals`, rounded for print."""
+        counts = self.with_totals[self.steps.columns]
+        return self.with_totals.assign(**(counts / self.steps).round() * self.steps)
 
 
 def _standard_errors(by_copy: np.ndarray, load: np.ndarray) -> np.ndarray:
@@ -111,70 +150,39 @@ def _standard_errors(by_copy: np.ndarray, load: np.ndarray) -> np.ndarray:
     return np.sqrt((residual**2).sum(axis=(1, 2)) / max(copies - 4, 1) / copies)
 
 
-def outcome(placing: Placing, sites: Sequence[str], move_weights: np.ndarray) -> Outcome:
-    """The three frames of `Flows` for one plan. A move for want of a bed counts as its weight."""
-    timeline, at = placing.timeline, placing.at
-    home, outside, copies = timeline.home, len(sites), timeline.copies
+def outcome(plan: str, placing: Placing, sites: Sequence[str]) -> tuple[pd.DataFrame, ...]:
+    """The three frames of `Flows` for one plan."""
+    line, movers = placing.timeline, placing.movers
 
-    def tally(
-        spells: np.ndarray, site: np.ndarray, weights: np.ndarray | None = None
-    ) -> np.ndarray:
-        """By copy (rows) and site, with the total last."""
-        cells = timeline.copy[spells] * (outside + 1) + site[spells]
-        weights = None if weights is None else weights[spells]
-        counts = np.bincount(cells, weights, copies * (outside + 1)).reshape(copies, -1)[:, :-1]
-        return with_total(counts)
+    def moved(share: ArrayLike = 1, end: str = "origin") -> np.ndarray:
+        weights = movers["patients"] * share
+        return placing.tally(movers.index.to_numpy(), movers[end].to_numpy(), weights)
 
-    def with_total(counts: np.ndarray) -> np.ndarray:
-        return np.column_stack([counts, counts.sum(axis=1)]).astype(float)
-
-    everyone = tally(timeline.admissions, home)
-    away = np.flatnonzero((at != home) & (home >= 0))
-    first_away = first_of_each_patient(timeline, away)
-    movers = timeline.patient[first_away]
-    fate, refused = home.copy(), np.zeros(len(home), bool)
-    fate[movers] = at[first_away]
-    fate[timeline.patient[away[at[away] == outside]]] = outside
-    refused[timeline.patient[at != placing.wanted]] = True
-    gone = fate[movers] == outside
-    moves = np.where(refused, move_weights[home], 1)
-
-    nights_away = tally(away, home, timeline.nights)
-    nights_here = with_total(placing.census.sum(axis=(2, 3)))
-    load = nights_here + nights_away - tally(away, at, timeline.nights)
     by_copy = {
-        "at_home": everyone - tally(movers, home, moves),
-        "at_neighbour": tally(movers[~gone], home, moves),
-        "out_of_network": tally(movers[gone], home, moves),
-        "away": tally(movers, home, moves),
-        "planned": tally(movers[~refused[movers]], home),
-        "turned_away": tally(movers[refused[movers]], home, moves),
-        "nights_away": nights_away,
-        "taken_in": tally(movers, fate, moves),
-        "nights_here": nights_here,
-        "nights_over": with_total(placing.nights_over),
+        "at_home": placing.tally(line.admissions, line.home[line.admissions], None) - moved(),
+        "at_neighbour": moved(movers["receiver"] < len(sites)),
+        "out_of_network": moved(movers["receiver"] == len(sites)),
+        "away": moved(),
+        "planned": moved(movers["planned"]),
+        "turned_away": moved(1 - movers["planned"]),
+        "nights_away": placing.nights(placing.away),
+        "taken_in": moved(end="receiver"),
+        "nights_here": placing.census.sum(axis=(2, 3)),
+        "nights_over": placing.nights_over,
+        "load": placing.nights(line.home >= 0),
+        "beds": placing.limits[None, :, -1],
     }
-    table = pd.DataFrame({"site": sites} | {k: v.mean(axis=0)[:-1] for k, v in by_copy.items()})
-    table["beds"] = placing.beds
-    table["occupancy"] = _occupancy(table)
+    by_copy = {name: np.column_stack([n, n.sum(axis=1)]) for name, n in by_copy.items()}
+    load, beds, keys = (
+        by_copy.pop("load"),
+        by_copy.pop("beds")[0],
+        {"plan": plan, "site": [*sites, None]},
+    )
+    table = pd.DataFrame(keys | {name: n.mean(axis=0) for name, n in by_copy.items()})
+    occupancy = table["nights_here"] / DAYS_A_YEAR / np.where(beds > 0, beds, np.nan)
     # The number of patients is all but exact, so those at home err as those away do.
     by_copy["at_home"] = by_copy["away"]
-    errors = {"site": [*sites, None]} | {
-        column: _standard_errors(values, load) for column, values in by_copy.items()
-    }
-
-    def by_route(origin: np.ndarray, to: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        route = origin * np.int64(outside + 1) + to
-        return np.bincount(route, weights, outside * (outside + 1)) / copies
-
-    names = np.array([*sites, None], object)
-    routes = pd.DataFrame(
-        {
-            "origin": names[:-1].repeat(outside + 1),
-            "receiver": np.tile(names, outside),
-            "patients": by_route(home[movers], fate[movers], moves[movers]),
-            "planned": by_route(home[movers], fate[movers], ~refused[movers]),
-            "nights": by_route(home[away], at[away], timeline.nights[away]),
-        }
-    )
-    return table, pd.DataFrame(errors), routes[routes["patients"] + routes["nights"] > 0]
+    errors = pd.DataFrame(keys | {name: _standard_errors(n, load) for name, n in by_copy.items()})
+    routes = placing.routes(sites)
+    routes.insert(0, "plan", plan)
+    return table.assign(beds=beds, occupancy=occupancy), errors, routes

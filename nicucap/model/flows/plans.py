@@ -6,14 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from nicucap.model.flows.case_mix import ONE_LEVEL, CaseMix
+from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.routing import lacking
 from nicucap.parameters.level_names import level_number
+from nicucap.parameters.levels import ANY_LEVEL
 from nicucap.parameters.network import Network, Scenario
 from nicucap.parameters.schema import Parameters
 
 Beds = int | Mapping[str, int]
 TODAY, RECOMMENDED = "today", "recommended"
+
+
+def by_level(beds: Beds) -> dict[str, int]:
+    """A site's beds by level. Beds that are given in all are under `ANY_LEVEL`."""
+    return dict(beds) if isinstance(beds, Mapping) else {ANY_LEVEL: int(beds)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,12 +33,10 @@ class Plan:
         """For each site and level, the beds of that level or a higher one."""
         beds = np.zeros((len(sites), len(levels)), int)
         for own, site in zip(beds, sites, strict=True):
-            given = 0 if site in self.scenario.close else self.beds[site]
-            if not isinstance(given, Mapping):
-                own[0] = given
-                continue
-            for name, count in given.items():
-                own[0 if levels == ONE_LEVEL else level_number(name, levels)] += count
+            for name, count in by_level(
+                0 if site in self.scenario.close else self.beds[site]
+            ).items():
+                own[0 if ANY_LEVEL in (name, *levels) else level_number(name, levels)] += count
         return beds.cumsum(axis=1)
 
 
@@ -56,15 +60,15 @@ def bed_plans(
     params: Parameters,
     mix: CaseMix | None,
     needs: pd.DataFrame,
-    by_level: pd.DataFrame | None = None,
+    levels: pd.DataFrame | None = None,
 ) -> dict[str, Plan]:
     """`today`, `recommended` and each scenario that the extract can answer.
 
-    `needs` has each `site` and its `needed` beds, and `by_level` its `beds` of each `level`. A site
+    `needs` has each `site` and its `needed` beds, and `levels` its `beds` of each `level`. A site
     whose beds are not stated has the recommended ones; if none are, there is no `today`.
     """
     recommended: dict[str, Beds] = dict(zip(needs["site"], needs["needed"], strict=True))
-    for site, rows in () if by_level is None or by_level.empty else by_level.groupby("site"):
+    for site, rows in () if levels is None or levels.empty else levels.groupby("site"):
         if rows["beds"].sum() == recommended.get(site):
             recommended[site] = dict(zip(rows["level"], rows["beds"], strict=True))
     # A census gives today's beds in its returns.

@@ -17,29 +17,12 @@ def _over(history: History, beds: float) -> tuple[float, float]:
     return np.sign(above).mean(), 365 * above.mean()
 
 
-def _recorded_moves(
-    transfers: pd.DataFrame, in_beds: Mapping[str, History], sending: pd.DataFrame | None
-) -> pd.DataFrame:
-    """By site: its `moves`, `moves_outside` and `nights_away` in so many `years`."""
-    by_origin = transfers.assign(
-        moves=transfers["stays"],
-        moves_outside=transfers["stays"].mask(transfers["receiver"].isin(in_beds), 0),
-        nights_away=transfers["bed_days"],
-    ).groupby("origin")
-    sent = by_origin[["moves", "moves_outside", "nights_away"]].sum()
-    sent = sent.reindex(list(in_beds), fill_value=0).astype(float)
-    sent["years"] = [history.window.days / 365.25 for history in in_beds.values()]
-    if sending is not None and len(sending):
-        sent.update(sending.groupby("site")[list(sent.columns)].first())
-    return sent
-
-
 def beside_record(
     flows: Flows,
     transfers: pd.DataFrame,
     in_beds: Mapping[str, History],
     params: Parameters,
-    sending: pd.DataFrame | None = None,
+    sending: pd.DataFrame,
 ) -> pd.DataFrame:
     """`Flows.rounded`, with more columns in today's rows.
 
@@ -47,23 +30,29 @@ def beside_record(
     the patients `recorded_outside` the network, whether supplied or estimated. `modelled` is the
     patients a year sent on for want of a bed, as far as the record could see them. `over` is the
     share of the last year's midnights at which the stays `in_beds` at the site outnumbered its
-    stated beds, and `recorded_over` the patient-nights above them. If the flows followed a
-    `sending`, pass it: the record is then of the same years, and the rows are marked as `learnt`.
+    stated beds, and `recorded_over` the patient-nights above them. If the flows followed any
+    `sending`, the record is then of the same years, and the rows are marked as `learnt`.
     """
-    sent = _recorded_moves(transfers, in_beds, sending)
+    outside = transfers["stays"].mask(transfers["receiver"].isin(in_beds), 0)
+    moves = {
+        "moves": transfers["stays"],
+        "moves_outside": outside,
+        "nights_away": transfers["bed_days"],
+    }
+    sent = pd.DataFrame(moves, dtype=float).groupby(transfers["origin"]).sum()
+    sent = sent.reindex(list(in_beds), fill_value=0)
+    sent["years"] = [history.window.days / 365.25 for history in in_beds.values()]
+    if learnt := len(sending) > 0:
+        sent.update(sending.groupby("site").first())
     years = sent.pop("years")
     names = ["recorded", "recorded_outside", "recorded_days"]
     record = sent.div(years, axis=0).set_axis(names, axis=1)
-    over, record["recorded_over"] = zip(
-        *(_over(history, params.beds.get(site, np.nan)) for site, history in in_beds.items()),
-        strict=True,
-    )
+    above = [_over(history, params.beds.get(site, np.nan)) for site, history in in_beds.items()]
+    over, record["recorded_over"] = zip(*above, strict=True)
     seen = flows.routes["receiver"].notna() | record["recorded_outside"].any()
     routes = flows.routes[(flows.routes["plan"] == TODAY) & seen]
     record["modelled"] = (routes["patients"] - routes["planned"]).groupby(routes["origin"]).sum()
     totals = record.sum().to_frame().T.assign(site=None, years=years.max())
     by_site = record.assign(site=list(in_beds), years=years, over=over)
-    learnt = sending is not None and len(sending) > 0
-    return flows.rounded.merge(
-        pd.concat([by_site, totals]).assign(plan=TODAY, learnt=learnt), how="left"
-    )
+    rows = pd.concat([by_site, totals]).assign(plan=TODAY, learnt=learnt)
+    return flows.rounded.merge(rows, how="left")

@@ -1,7 +1,6 @@
 """Where each kind of patient should be cared for, and where they may go if that site is full."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
 
@@ -23,20 +22,20 @@ A site that is only `ALLOWED` keeps a patient who is there, but is not asked to 
 
 
 def travel_minutes(network: Network, sites: Sequence[str]) -> pd.DataFrame:
-    """The minutes from each site (rows) to each other. A time given one way holds for both."""
-    if missing := missing_pair(network.travel, sites):
+    """The minutes from each site (rows) to each other, which are blank without `network.travel`.
+
+    A time given one way holds for both.
+    """
+    if network.travel and (missing := missing_pair(network.travel, sites)):
         raise InputError(f"`network.travel`: {missing}.")
     given = pd.DataFrame(network.travel, index=sites, columns=sites, dtype=float).T
-    return given.fillna(given.T).fillna(0)
+    return given.fillna(given.T).fillna(0 if network.travel else np.nan)
 
 
-def limits_in_weeks(network: Network, scenarios: Iterable[Scenario]) -> tuple[int, ...]:
-    """The gestations at which any rule changes, rising. They cut patients into bands."""
-    weeks = [designation.from_weeks for designation in network.designations.values()]
-    for scenario in scenarios:
-        weeks += [designation.from_weeks for designation in scenario.designations.values()]
-        weeks += [cohort.under_weeks for cohort in scenario.cohorts]
-    return tuple(sorted({limit for limit in weeks if limit is not None}))
+def highest_level(site: str, levels: Sequence[str], *rules: Network | Scenario) -> int:
+    """The place of the highest level of care that the last rule to designate the site allows."""
+    names = [None, *(r.designations[site].highest_level for r in rules if site in r.designations)]
+    return level_number(names[-1], levels) if names[-1] and levels != ONE_LEVEL else 0
 
 
 def lacking(rules: Network | Scenario, mix: CaseMix | None) -> str | None:
@@ -56,42 +55,28 @@ def lacking(rules: Network | Scenario, mix: CaseMix | None) -> str | None:
     return " or ".join(name for name, is_absent in absent.items() if is_absent) or None
 
 
-@dataclass(frozen=True, eq=False)
 class Routing:
     """The rules of one plan, as arrays over sites, bands of gestation and levels.
 
-    `sizes` is each site's mean demand. A destination that is not among them is outside the network,
-    which comes after the sites.
+    A destination that is not among the sites is outside the network, which comes after them.
     """
 
-    sizes: Mapping[str, float]
-    levels: Sequence[str]
-    weeks: Sequence[int]
-    network: Network
-    scenario: Scenario = Scenario()
-    mix: CaseMix | None = None
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         years: Mapping[str, pd.DataFrame],
         mix: CaseMix | None,
         network: Network,
         *scenarios: Scenario,
-    ) -> "Routing":
+    ) -> None:
         """The rules of the first scenario, if any, with bands of gestation that suit them all."""
-        sizes = {site: float(days["demand"].mean()) for site, days in years.items()}
-        weeks = limits_in_weeks(network, scenarios)
-        scenario = scenarios[0] if scenarios else Scenario()
-        return cls(sizes, mix.levels if mix else ONE_LEVEL, weeks, network, scenario, mix)
-
-    @cached_property
-    def sites(self) -> list[str]:
-        return list(self.sizes)
-
-    @cached_property
-    def designations(self) -> dict[str, Designation]:
-        return {**self.network.designations, **self.scenario.designations}
+        self.mix, self.network, self.scenario = mix, network, [*scenarios, Scenario()][0]
+        self.sites, self.levels = list(years), mix.levels if mix else ONE_LEVEL
+        self.sizes = {site: float(days["demand"].mean()) for site, days in years.items()}
+        self.designations = network.designations | self.scenario.designations
+        rules: list[Network | Scenario] = [network, *scenarios]
+        weeks = {rule.from_weeks for each in rules for rule in each.designations.values()}
+        weeks |= {cohort.under_weeks for each in scenarios for cohort in each.cohorts}
+        self.weeks = sorted(filter(None, weeks))
 
     def _number(self, site: str) -> int:
         return self.sites.index(site) if site in self.sizes else len(self.sites)
@@ -104,10 +89,8 @@ class Routing:
         """Whether each site may treat each band at each level."""
         allowed = np.ones((len(self.sites), len(self.weeks) + 1, len(self.levels)), bool)
         for own, site in zip(allowed, self.sites, strict=True):
-            designation = self.designations.get(site, Designation())
-            own[: self._bands_under(designation.from_weeks)] = False
-            if designation.highest_level and self.levels != ONE_LEVEL:
-                own[:, : level_number(designation.highest_level, self.levels)] = False
+            own[: self._bands_under(self.designations.get(site, Designation()).from_weeks)] = False
+            own[:, : highest_level(site, self.levels, self.network, self.scenario)] = False
             if site in self.scenario.close:
                 own[:] = False
         return allowed
@@ -139,13 +122,28 @@ class Routing:
         sets = [list(compress(cohorts, ~unmet)) for unmet in distinct]
         return sets, dict(zip(self.sites, by_site, strict=True))
 
-    def shares(self, cohorts: Sequence[Cohort], binding: Collection[str] | None) -> np.ndarray:
-        """The share of each site's patients, by band and level, who should be at each destination.
+    def shares(self, binding: Collection[str] | None = None) -> np.ndarray:
+        """The share of each site's patients, by kind and level, who should be at each destination.
+
+        The kinds run through the bands of gestation for each of the `groups` in turn. If `binding`
+        is given, only those sites' designations move a site's own patients.
+        """
+        return np.concatenate([self._shares(own, binding) for own in self.groups[0]], axis=1)
+
+    def kinds(self, site: str) -> np.ndarray:
+        """The kind, as in `shares`, of each of the site's stays in the case mix.
+
+        An unknown gestation passes every limit.
+        """
+        assert self.mix
+        band = np.searchsorted(self.weeks, self.mix.stays[site]["gestation"], side="right")
+        return band + (len(self.weeks) + 1) * self.groups[1].get(site, 0)
+
+    def _shares(self, cohorts: Sequence[Cohort], binding: Collection[str] | None) -> np.ndarray:
+        """The `shares` for one of the `groups`.
 
         Moves come first, then cohorts, then closures and designations. A site keeps its own
-        patients at the lowest level whatever their gestation, as they come home for that. If
-        `binding` is given, only those sites' designations move a site's own patients.
-        `cohorts` is one of the `groups`.
+        patients at the lowest level whatever their gestation, as they come home for that.
         """
         count = len(self.sites)
         shares = np.zeros((*self.allowed.shape, count + 1))
@@ -185,10 +183,8 @@ class Routing:
         """
         count = len(self.sites)
         order = np.full((count + 1, count + 1), LISTED)
-        if self.network.travel:
-            minutes = travel_minutes(self.network, self.sites)
-            nearness = minutes.rank(axis=1, method="dense", ascending=False)
-            order[:count, :count] += nearness.to_numpy(int)
+        minutes = travel_minutes(self.network, self.sites).fillna(0)
+        order[:count, :count] += minutes.rank(axis=1, method="dense", ascending=False).to_numpy(int)
         for site, listed in self.network.overflow.items():
             if site in self.sizes:
                 order[self._number(site)] = ALLOWED

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,11 +14,23 @@ from nicucap.model.flows.habits import SHIFTS, habits_for, matched, to_match
 from nicucap.model.flows.outcomes import Flows, Placing, outcome
 from nicucap.model.flows.plans import Plan
 from nicucap.model.flows.routing import Routing
-from nicucap.model.flows.wanted import wanted_sites
 from nicucap.parameters.network import Network
 
 MOST_PLACINGS = 40_000_000
 """Spells times plans in one pass, which bounds the memory used."""
+
+
+def wanted_sites(timeline: Timeline, routing: Routing) -> tuple[np.ndarray, np.ndarray]:
+    """Where each spell should be spent if there is a bed, and its kind as in `Routing.ranks`."""
+    shares, kinds = routing.shares(), [routing.kinds(site) for site in routing.sites]
+    kind = np.concatenate(kinds)[timeline.stay] * shares.shape[2] + timeline.level
+    row = np.where(timeline.home < 0, -1, timeline.home * np.prod(shares.shape[1:3]) + kind)
+    shares = shares.reshape(-1, len(kinds) + 1)
+    wanted = np.append(shares.argmax(axis=1), len(kinds)).astype(np.int16)[row]
+    for divided in np.flatnonzero(shares.max(axis=1) < 1 - 1e-9):
+        spells, so_far = np.flatnonzero(row == divided), shares[divided].cumsum()
+        wanted[spells] = np.searchsorted(so_far / so_far[-1], timeline.lot[spells], side="right")
+    return wanted, (kind % routing.allowed[0].size).astype(np.int16)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +62,10 @@ class Simulation:
         """
         if sending.empty or today is None:
             return self
-        if to_match(sending).empty:
-            return self._with(sending=sending)
-        trials = self._with(sending=sending)._pass(self.timeline, [today] * len(SHIFTS), SHIFTS)
-        return self._with(sending=matched(sending, trials, list(self.ahead)))
+        if len(to_match(sending)):
+            trials = self.under(sending)._pass(self.timeline, [today] * len(SHIFTS), SHIFTS)
+            sending = matched(sending, trials, list(self.ahead))
+        return self.under(sending)
 
     @property
     def learnt(self) -> bool:
@@ -63,21 +74,13 @@ class Simulation:
 
     def apart(self) -> "Simulation":
         """The same patients, with each site standing alone under a hard limit."""
-        network = Network(overflow=dict.fromkeys(self.ahead, ()))
-        return self._with(network=network, sending=None)
+        return self.under(None, Network(overflow=dict.fromkeys(self.ahead, ())))
 
-    def _with(self, **fields: Any) -> "Simulation":
-        other = replace(self, **fields)
-        vars(other)["timeline"] = self.timeline  # The same patients need not be drawn again.
+    def under(self, sending: pd.DataFrame | None, network: Network | None = None) -> "Simulation":
+        """The same patients, who need not be drawn again, under other habits or other rules."""
+        other = replace(self, sending=sending, network=network or self.network)
+        vars(other)["timeline"] = self.timeline
         return other
-
-    @cached_property
-    def move_weights(self) -> np.ndarray:
-        """By site, the real moves that one simulated move for want of a bed stands for."""
-        if self.sending is None or "moves_each" not in self.sending:
-            return np.ones(len(self.ahead))
-        by_site = self.sending.groupby("site")["moves_each"].first()
-        return by_site.reindex(list(self.ahead), fill_value=1.0).to_numpy()
 
     def placings(self, plans: Mapping[str, Plan]) -> Iterator[tuple[str, Placing]]:
         """Each plan's name, and where every spell is spent. Plans with like demand share a pass."""
@@ -98,26 +101,24 @@ class Simulation:
         sites, scenarios = list(self.ahead), [plan.scenario for plan in plans]
         distinct = [own for place, own in enumerate(scenarios) if own not in scenarios[:place]]
         which = [distinct.index(own) for own in scenarios]
-        routings = [Routing.of(self.ahead, self.mix, self.network, s, *distinct) for s in distinct]
+        routings = [Routing(self.ahead, self.mix, self.network, s, *distinct) for s in distinct]
         wanted, kinds = zip(*(wanted_sites(timeline, r) for r in routings), strict=True)
         limits = np.array([plan.limits(sites, self.mix.levels) for plan in plans])
-        habits, come_home = None, self.network.come_home
-        if self.learnt:
+        habits = None
+        if self.sending is not None and self.learnt:
             tried, shift = np.unique(shifts or [0], return_inverse=True)
             column = np.array(which) * len(tried) + shift
-            habits, brought_home = habits_for(
-                timeline, wanted, tried, column, self.sending, sites, self.mix.levels
-            )
-            come_home = come_home & brought_home
+            habits = habits_for(timeline, wanted, tried, column, self.sending, routings[0])
         ranks = np.array([routing.ranks for routing in routings])[which]
         # Unlike indexing, `take` keeps a spell's row together, which the engine reads faster.
         should_be = np.stack(wanted, 1).take(which, axis=1)
-        placed = place(timeline, should_be, kinds[0], ranks, limits, come_home, habits)
-        for beds, scenario, at in zip(limits[:, :, -1], which, placed.T, strict=True):
-            yield Placing(timeline, beds, wanted[scenario], at.copy())
+        placed = place(timeline, should_be, kinds[0], ranks, limits, self.network.come_home, habits)
+        weights = habits.move_weights if habits else np.ones(len(sites))
+        for own, scenario, at in zip(limits, which, placed.T, strict=True):
+            yield Placing(timeline, own, wanted[scenario], at.copy(), weights)
 
     def run(self, plans: Mapping[str, Plan]) -> Flows:
         """Where each site's patients go under each plan."""
-        sites, weights = list(self.ahead), self.move_weights
-        found = {name: outcome(each, sites, weights) for name, each in self.placings(plans)}
-        return Flows.of({name: found[name] for name in plans})
+        found = {name: outcome(name, each, list(self.ahead)) for name, each in self.placings(plans)}
+        frames = zip(*(found[name] for name in plans), strict=True)
+        return Flows(*(pd.concat(parts, ignore_index=True) for parts in frames))

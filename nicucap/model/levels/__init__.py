@@ -14,6 +14,6 @@ from nicucap.model.levels.costs import gap_costs, scenario_costs
 from nicucap.model.levels.days import census_by_level
 from nicucap.model.levels.groups import by_group
 from nicucap.model.levels.nurses import nurses_needed, with_posts
-from nicucap.model.levels.plan import by_level, later_years, plan_by_level, scenario_levels
+from nicucap.model.levels.plan import by_level, later_years, plan_by_level
 
 __all__ = [name for name, value in globals().items() if callable(value)]

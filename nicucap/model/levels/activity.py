@@ -9,7 +9,7 @@ import pandas as pd
 from nicucap.model.demand import round_up
 from nicucap.model.history import History, day_numbers, has_levels
 from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days
-from nicucap.model.levels.plan import stacked
+from nicucap.model.tables import stacked
 from nicucap.parameters.levels import LevelKeys
 
 BAND_STARTS = (27, 30, 33, 36)

@@ -1,5 +1,6 @@
 """Plan a mix from the past alone, then count the later days that were short at any level."""
 
+from bisect import bisect_left
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,10 +8,10 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.demand import Demand
-from nicucap.model.history import History, has_levels
+from nicucap.model.history import History
 from nicucap.model.levels.case_mix import fit_mix, usable_days
 from nicucap.model.levels.days import census_by_level
-from nicucap.model.levels.plan import stacked
+from nicucap.model.tables import stacked
 from nicucap.parameters.schema import Parameters
 
 MOST_EXTRA_BEDS = 100
@@ -33,8 +34,6 @@ def _site_trials(
     """One site's `days`, `days_short` and `extra`, over its `cuts`; None if none has a
     mix to test.
     """
-    if not has_levels(history.stays):
-        return None
     census, dates = census_by_level(history, len(params.levels)), history.dates
     scored = usable_days(history, census) & (rates["event"][: len(dates)] == "").to_numpy()
     trials = []
@@ -52,12 +51,9 @@ def _site_trials(
         return sum(days_short(later, demand.split(beds + extra)) for later, demand, beds in trials)
 
     days = sum(len(later) for later, *_ in trials)
-    enough = (
-        extra
-        for extra in range(MOST_EXTRA_BEDS)
-        if short_with(extra) <= params.risk.alpha[0] * days
-    )
-    return {"days": days, "days_short": short_with(0), "extra": next(enough, MOST_EXTRA_BEDS)}
+    allowed = params.risk.alpha[0] * days
+    extra = bisect_left(range(MOST_EXTRA_BEDS), True, key=lambda n: short_with(n) <= allowed)
+    return {"days": days, "days_short": short_with(0), "extra": extra}
 
 
 def backtest_mix(
@@ -73,13 +69,9 @@ def backtest_mix(
     passes `chance_high` one time in twenty. `extra` more beds would have kept the promise.
     """
     alpha, rows = params.risk.alpha[0], []
-    trials, scores = (
-        table[(table["method"] == "calibrated") & (table["alpha"] == alpha)]
-        for table in (trials, scores)
-    )
-    for score in scores.itertuples():
-        site = score.site
-        cuts = trials[trials["site"] == site]
+    own = f"method == 'calibrated' and alpha == {alpha}"
+    for score in scores.query(own).itertuples():
+        site, cuts = score.site, trials[trials["site"] == score.site].query(own)
         if found := _site_trials(histories[site], cuts, rates[site], params):
             # Chance counts for more where fewer days have levels.
             fewer = max(score.days / found["days"], 1)
@@ -91,10 +83,8 @@ def backtest_mix(
 
 def backtest_doubts(tested: pd.DataFrame, plans: pd.DataFrame) -> list[Doubt]:
     """A doubt where past mixes were short too often, unless the total's verdict already says so."""
-    rows = tested.merge(plans[["site", "needed", "verdict"]], on="site")
-    failed = rows.query(
-        "realized > chance_high and extra > 0 and needed > 0 and verdict != 'short'"
-    )
+    rows = tested.merge(plans.loc[plans["verdict"] != "short", ["site", "needed"]], on="site")
+    failed = rows.query("realized > chance_high and extra > 0 and needed > 0")
     return [
         Doubt(
             f"Mixes planned from its earlier years were short at some level on {row.realized:.0%} "

@@ -5,10 +5,10 @@ import pandas as pd
 
 from nicucap.core.doubts import Doubt
 from nicucap.model.calibrated.smooth import MEAN_YEAR_DAYS
+from nicucap.model.flows.routing import highest_level
 from nicucap.model.history import LEAST_DAYS_TO_MODEL, History, day_numbers, has_levels
 from nicucap.model.levels.days import UNKNOWN_LEVEL, care_days, census_by_level
 from nicucap.model.mix import Mix
-from nicucap.parameters.level_names import level_number
 from nicucap.parameters.levels import LevelKeys
 from nicucap.parameters.schema import Parameters
 
@@ -174,17 +174,14 @@ def fit_mix(history: History, params: Parameters, rates: pd.DataFrame | None = N
 
 def within_designation(mix: Mix | None, site: str, params: Parameters) -> Mix | None:
     """The mix, with nothing above the highest level that `network.designations` gives the site."""
-    designation = params.network.designations.get(site)
-    highest = designation.highest_level if designation else None
-    return mix.up_to(level_number(highest, mix.levels)) if mix and highest else mix
+    highest = highest_level(site, params.levels, params.network)
+    return mix.up_to(highest) if mix and highest else mix
 
 
 def with_mix(rates: pd.DataFrame, mix: Mix | None) -> pd.DataFrame:
     """The rates with the mix on their days to come, from which `Demand.of` takes it."""
-    if mix is None:
-        return rates
-    later = rates["period"] != "history"
-    return rates.assign(**{name: np.where(later, v, np.nan) for name, v in mix.columns().items()})
+    later = rates.index[rates["period"] != "history"]
+    return rates.assign(**pd.DataFrame(mix.columns(), later, dtype="category")) if mix else rates
 
 
 def mix_doubts(site: str, history: History, params: Parameters, mix: Mix | None) -> list[Doubt]:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from nicucap.model.demand import Demand
 from nicucap.model.doubts import could_need_todays
-from nicucap.model.levels.nurses import cover_wte, posts
+from nicucap.model.levels.nurses import cover_wte
+from nicucap.model.levels.plan import scenario_levels
 from nicucap.model.mix import Mix
 from nicucap.parameters.levels import Costs
 from nicucap.parameters.schema import Parameters
@@ -53,15 +54,6 @@ def present_cost(capital: pd.Series, yearly: pd.Series, costs: Costs) -> pd.Seri
     return capital + yearly * (1 / (1 + costs.discount_rate) ** years).sum()
 
 
-def _bed_cost(rows: pd.DataFrame, beds: pd.Series, params: Parameters) -> pd.Series:
-    return beds * [price_of(params.costs.bed, level) for level in rows["level"]]
-
-
-def _census(rows: pd.DataFrame, params: Parameters) -> np.ndarray:
-    """The `mean_census` of rows that run through the levels, with a column a level."""
-    return rows["mean_census"].to_numpy().reshape(-1, len(params.levels))
-
-
 def gap_costs(
     levels: pd.DataFrame,
     nurses: pd.DataFrame,
@@ -78,13 +70,14 @@ def gap_costs(
     A saving is `unsure` if the site could need today's beds after all, by `plans` or by `doubts`,
     which is from `weigh_doubts`.
     """
-    gap = levels["beds"] - levels["today"]
-    sites = pd.DataFrame({"beds": gap, "bed_cost": _bed_cost(levels, gap, params)})
+    gap, census = levels["beds"] - levels["today"], levels["mean_census"].to_numpy()
+    prices = [price_of(params.costs.bed, level) for level in levels["level"]]
+    sites = pd.DataFrame({"beds": gap, "bed_cost": gap * prices})
     sites = sites.groupby(levels["site"], sort=False).sum(min_count=1)
     staff = nurses.set_index("site")
     sites["wte"] = (staff["wte"] - staff["in_post"]).reindex(sites.index)
     sites["cover_wte"] = staff["cover_wte"].where(staff["in_post"].notna())
-    gaps = priced(sites.reset_index(), _census(levels, params), params)[COLUMNS]
+    gaps = priced(sites.reset_index(), census.reshape(-1, len(params.levels)), params)[COLUMNS]
     doubted = gaps["site"].isin(plans["site"][could_need_todays(plans, doubts)])
     gaps = gaps.assign(unsure=doubted & (gaps["cost"] < 0))
     return gaps if params.costs.bed or params.costs.nurse else gaps[:0]
@@ -93,21 +86,21 @@ def gap_costs(
 def _poisson_cover(mean_census: np.ndarray, params: Parameters) -> float:
     """The temporary cover in WTE, if the census is a Poisson count with these means by level."""
     total, none = mean_census.sum(), np.zeros(len(mean_census))
-    mix = Mix(params.levels, mean_census / total, none, none, none + 1, params.risk.alpha[0])
-    return cover_wte(Demand(np.array([total]), mix=mix), params.nurses)
+    mix = Mix(params.levels, mean_census / (total or 1), none, none, none + 1, params.risk.alpha[0])
+    return cover_wte(Demand(np.array([total]), mix=mix), params.nurses) if total else 0.0
 
 
 def scenario_costs(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
     """By `scenario`, `period` and `site`: the `beds` and `wte` needed, and their yearly costs.
 
-    `scenarios` is from `scenario_levels`. The scenario of no change is None.
+    `scenarios` is from `with_posts`, and the rows are those of `scenario_levels`.
     """
-    keys, rows = ["scenario", "period", "site"], []
-    for key, plan in scenarios.groupby(keys, sort=False, dropna=False):
-        wte = posts(plan["mean_census"].to_numpy(), params.nurses) if plan["beds"].any() else 0.0
-        bed_cost = _bed_cost(plan, plan["beds"], params).sum(min_count=1)
-        cover = _poisson_cover(plan["mean_census"].to_numpy(), params) if wte else 0.0
-        rows.append((*key, plan["beds"].sum(), wte, cover, bed_cost))
-    figures = dict.fromkeys(["wte", "cover_wte", "bed_cost"], float)
-    plans = pd.DataFrame(rows, columns=[*keys, "beds", *figures]).astype(figures)
-    return priced(plans, _census(scenarios, params), params)[[*keys[:2], *COLUMNS]]
+    rows = scenario_levels(scenarios, params)
+    beds, census = (rows[[f"{name}_{n}" for n in params.levels]] for name in ("beds", "census"))
+    rows["bed_cost"] = beds @ np.array(
+        [price_of(params.costs.bed, level) for level in params.levels]
+    )
+    rows["cover_wte"] = [_poisson_cover(own, params) for own in census.to_numpy()]
+    return priced(rows, census.to_numpy(), params)[["scenario", "period", *COLUMNS]].astype(
+        {"beds": int}
+    )

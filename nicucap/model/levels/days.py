@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from nicucap.model.history import History, day_numbers, has_levels
+from nicucap.model.history import History, daily_levels, day_numbers
 
 UNKNOWN_LEVEL = -1
 """Stands for the level of a day that has none recorded."""
@@ -23,17 +23,8 @@ def care_days(history: History) -> pd.DataFrame:
     first = day_numbers(stays["admitted"], history.window.start).astype(int)
     last = np.nan_to_num(day_numbers(stays["discharged"], history.window.start), nan=days)
     dates = np.maximum(np.minimum(last, days).astype(int) - first + 1, 0)
-    stay = np.repeat(np.arange(len(stays)), dates)
-    since_admission = np.arange(len(stay)) - (dates.cumsum() - dates)[stay]
+    stay, since_admission, level = daily_levels(stays, dates)
     day = first[stay] + since_admission
-
-    given = stays["levels"].fillna("").tolist() if has_levels(stays) else [""] * len(stays)
-    digits = "".join(
-        text[:count].ljust(count, text[-1:] or "/")
-        for text, count in zip(given, dates.tolist(), strict=True)
-    )
-    # "/" is the character before "0", and so stands for UNKNOWN_LEVEL.
-    level = np.frombuffer(digits.encode(), dtype=np.int8).astype(int) - ord("0")
     table = pd.DataFrame({"stay": stay, "day": day, "level": level, "night": day < last[stay]})
     inside = (day >= 0) & (day < days)
     return table[inside & history.observed[day.clip(0, days - 1)]].reset_index(drop=True)

@@ -6,7 +6,7 @@ import pandas as pd
 
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.levels.activity import NOT_GIVEN
-from nicucap.model.levels.plan import stacked
+from nicucap.model.tables import stacked
 from nicucap.parameters.sites import natural_order
 from nicucap.parameters.text import name_key
 

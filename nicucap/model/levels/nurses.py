@@ -77,10 +77,7 @@ def _site_nurses(site: str, demand: Demand, needed: int, params: Parameters) -> 
 
 
 def nurses_needed(
-    demands: dict[str, Demand],
-    plans: pd.DataFrame,
-    params: Parameters,
-    activity: pd.DataFrame | None = None,
+    demands: dict[str, Demand], plans: pd.DataFrame, params: Parameters, activity: pd.DataFrame
 ) -> pd.DataFrame:
     """A row for each `site` with levels, for its demand in the twelve months ahead.
 
@@ -98,12 +95,8 @@ def nurses_needed(
     rows = [_site_nurses(s, d, needed[s], params) for s, d in demands.items() if d.mix]
     kinds = dict.fromkeys(COLUMNS, float) | {"site": str, "per_shift": int}
     nurses = pd.DataFrame(rows, columns=COLUMNS).astype(kinds)
-    if activity is not None:
-        given = {
-            site: posts(own["daily"].to_numpy(), params.nurses)
-            for site, own in activity.dropna(subset="daily").groupby("site")
-        }
-        nurses["wte_care_days"] = nurses["site"].map(given).astype(float)
+    given = activity.dropna(subset="daily").groupby("site")["daily"]
+    nurses["wte_care_days"] = nurses["site"].map(given.agg(posts, params.nurses)).astype(float)
     larger = np.maximum(nurses["wte"], nurses["wte_care_days"])
     return nurses.assign(surplus=(nurses["in_post"] - larger).clip(lower=0))
 

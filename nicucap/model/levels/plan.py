@@ -6,18 +6,9 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.demand import Demand, at_risk, round_up
+from nicucap.model.tables import stacked
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters
-
-_KINDS = {"site": str, "level": str, "band": str, "year": int, "mean_census": float, "beds": int}
-
-
-def stacked(frames: list[pd.DataFrame], *columns: str) -> pd.DataFrame:
-    """The frames as one, with these columns even if there are no rows."""
-    filled = [frame for frame in frames if len(frame)]
-    if filled:
-        return pd.concat(filled, ignore_index=True)[list(columns)]
-    return pd.DataFrame({name: pd.Series(dtype=_KINDS.get(name, float)) for name in columns})
 
 
 def by_level(demand: Demand, risk: Risk, total: int | None = None) -> pd.DataFrame:
@@ -27,9 +18,7 @@ def by_level(demand: Demand, risk: Risk, total: int | None = None) -> pd.DataFra
     """
     if demand.mix is None:
         return stacked([], "level", "mean_census", "beds")
-    cots = demand.cots(risk)
-    if total is not None and total != sum(cots):
-        cots = demand.split(total)
+    cots = demand.cots_for(demand.recommended(risk) if total is None else total, risk)
     census = demand.mix.share * demand.mean if total != 0 else 0.0
     return pd.DataFrame({"level": demand.mix.levels, "mean_census": census, "beds": cots})
 
@@ -79,39 +68,31 @@ def later_years(
     """`by_level` for each `site` and projected `year`, adding up to the projection's median."""
     medians = at_risk(projection[projection["method"] == params.lead], params.risk)
     years = growth.merge(medians[["site", "year", "median"]].dropna(), on=["site", "year"])
-    frames = [
-        by_level(
-            demands[row.site].scaled(row.births * row.drift * row.stay),
-            params.risk,
-            round(row.median),
-        ).assign(site=row.site, year=row.year)
-        for row in years.itertuples()
-    ]
+    frames = []
+    for row in years.itertuples():
+        demand = demands[row.site].scaled(row.births * row.drift * row.stay)
+        frames.append(
+            by_level(demand, params.risk, round(row.median)).assign(site=row.site, year=row.year)
+        )
     return stacked(frames, "site", "year", "level", "mean_census", "beds")
 
 
 def scenario_levels(scenarios: pd.DataFrame, params: Parameters) -> pd.DataFrame:
-    """The table of scenarios with a row a `level`, for the periods `ahead` and `horizon`.
+    """The rows of `run_scenarios` for the sites that have levels, `ahead` and at the `horizon`.
 
-    It holds the sites that have levels. So that their totals compare, a scenario is left out of a
-    period if one of them has no mix in it, or if it moves patients to or from another site.
+    So that their totals compare, a scenario is left out of a period if one of those sites has no
+    mix in it, or if it moves patients to or from another site.
     """
-    keys = ["scenario", "period", "site"]
-    beds, census = ([f"{name}_{level}" for level in params.levels] for name in ("beds", "census"))
+    by_level = [f"{name}_{level}" for name in ("beds", "census") for level in params.levels]
     rows = scenarios[scenarios["period"] != "between"]
-    rows = rows.reindex(columns=[*keys, "beds", *beds, *census])
-    base = rows[rows["scenario"].isna()].set_index(["period", "site"])
-    base = base.reindex(pd.MultiIndex.from_frame(rows[["period", "site"]])).set_axis(rows.index)
-    has_levels = base[beds[0]].notna()
-    rows.loc[rows["beds"] == 0, [*beds, *census]] = 0
+    rows = rows.reindex(columns=rows.columns.union(by_level, sort=False))
+    base = (
+        rows[["period", "site"]].merge(rows[rows["scenario"].isna()], "left").set_axis(rows.index)
+    )
+    has_levels = base[by_level[0]].notna()
+    rows.loc[rows["beds"] == 0, [*by_level, "wte"]] = 0
 
     moving = rows["scenario"].isin([n for n, s in params.scenarios.items() if s.moves_patients])
-    spoils = np.where(has_levels, rows[beds[0]].isna(), moving & (rows["beds"] != base["beds"]))
-    spoilt = rows.assign(spoils=spoils).groupby(keys[:2], dropna=False)["spoils"].transform("any")
-    rows = rows[has_levels & ~spoilt].reset_index(drop=True)
-    long = rows.loc[rows.index.repeat(len(beds)), keys].reset_index(drop=True)
-    return long.assign(
-        level=params.levels * len(rows),
-        mean_census=rows[census].to_numpy().ravel(),
-        beds=rows[beds].to_numpy(dtype=int).ravel(),
-    )
+    spoils = rows[by_level[0]].isna().where(has_levels, moving & (rows["beds"] != base["beds"]))
+    spoilt = spoils.groupby([rows["scenario"], rows["period"]], dropna=False).transform("any")
+    return rows[has_levels & ~spoilt].reset_index(drop=True)

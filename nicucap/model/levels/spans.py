@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.model.history import daily_levels
+
 
 def first_levels(stays: pd.DataFrame, lowest: int) -> np.ndarray:
     """The level at which each stay began, from 0. A stay with no levels is at the `lowest`."""
@@ -17,11 +19,8 @@ def spans_at_or_above(stays: pd.DataFrame, level: int) -> pd.DataFrame:
     the time of day at which the patient was admitted.
     """
     known = stays[stays["levels"].str.len() > 0]
-    lengths = known["levels"].str.len().to_numpy(int)
-    stay = np.arange(len(known)).repeat(lengths)
-    night = np.arange(len(stay)) - (lengths.cumsum() - lengths)[stay]
-    above = np.frombuffer("".join(known["levels"]).encode(), np.uint8) <= ord(str(level))
-    is_last = night == lengths[stay] - 1
+    stay, night, levels = daily_levels(known, known["levels"].str.len().to_numpy(int))
+    above, is_last = levels <= level, np.roll(night, -1) == 0
     first = np.flatnonzero(above & ((night == 0) | ~np.roll(above, 1)))
     last = np.flatnonzero(above & (is_last | ~np.roll(above, -1)))
     admitted, discharged = (

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.flows.case_mix import CaseMix
+from nicucap.model.flows.checks import OFTEN_BLANK
 from nicucap.model.flows.outcomes import Placing
-from nicucap.model.flows.selectors import OFTEN_BLANK
 from nicucap.parameters.network import Minimums
 
 SMALL_BABIES, INTENSIVE_DAYS = MEASURES = "under_1500g", "intensive_days"
@@ -22,11 +22,9 @@ def _small_babies(placing: Placing, mix: CaseMix, sites: Sequence[str]) -> np.nd
     """
     line = placing.timeline
     stays = pd.concat([mix.stays[site] for site in sites], ignore_index=True)
-    firsts = np.cumsum([0, *(len(mix.stays[site]) for site in sites)])
-    spells = np.flatnonzero(line.counted & (line.home >= 0))
-    stay = firsts[line.home[spells]] + line.stay[spells]
-    visits = pd.DataFrame({"stay": stay, "drawn": line.patient[spells], "at": placing.at[spells]})
-    visits = visits[stays["birth_weight"].to_numpy(float)[stay] < VERY_LOW_GRAMS].drop_duplicates()
+    spells = {"stay": line.stay, "drawn": line.patient, "at": placing.at}
+    visits = pd.DataFrame(spells)[line.counted]
+    visits = visits[visits["stay"].map(stays["birth_weight"]) < VERY_LOW_GRAMS].drop_duplicates()
 
     each = visits.groupby(["stay", "at"], as_index=False).size()
     each["chance"] = each["size"] / each["stay"].map(visits.groupby("stay")["drawn"].nunique())
@@ -38,34 +36,30 @@ def _small_babies(placing: Placing, mix: CaseMix, sites: Sequence[str]) -> np.nd
 
 
 def activity_in(placing: Placing, mix: CaseMix, sites: Sequence[str]) -> dict[str, np.ndarray]:
-    """By site, those of a year's `MEASURES` that the stays can give, as cared for there.
+    """By site, a year's `MEASURES`, as cared for there.
 
     A site whose stays often have no birth weight has no count of small babies, as it would be low.
     """
     weighed = [mix.stays[site]["birth_weight"].isna().mean() <= OFTEN_BLANK for site in sites]
-    found = {}
-    if any(weighed):
-        found[SMALL_BABIES] = np.where(weighed, _small_babies(placing, mix, sites), np.nan)
-    if mix.by_level:
-        found[INTENSIVE_DAYS] = placing.census[:, :, 0].sum(axis=2).mean(axis=0)
-    return found
+    small = np.where(weighed, _small_babies(placing, mix, sites), np.nan)
+    intensive = placing.census[:, :, 0].sum(axis=2).mean(axis=0)
+    return {SMALL_BABIES: small, INTENSIVE_DAYS: intensive}
 
 
 def beside_minimums(sites: pd.DataFrame, minimums: Mapping[str, Minimums]) -> pd.DataFrame:
-    """A row for each `option`, `site` and `measure` that has a `value` or a `minimum`."""
-    rows = sites.set_index(["option", "site"])[list(MEASURES)].rename_axis(columns="measure")
-    table = rows.stack(future_stack=True).rename("value").reset_index()
-    table["minimum"] = [
-        getattr(minimums.get(row.site, Minimums()), row.measure) for row in table.itertuples()
-    ]
-    table = table.astype({"minimum": float}).dropna(subset=["value", "minimum"], how="all")
-    return table.reset_index(drop=True)
+    """A row for each `option`, `site` and `measure` that has a `value` or a `minimum`.
+
+    `sites` is indexed by option and site.
+    """
+    table = sites[list(MEASURES)].rename_axis(columns="measure").stack(future_stack=True)
+    stated = [getattr(minimums.get(site), measure, None) for _, site, measure in table.index]
+    table = pd.DataFrame({"value": table, "minimum": stated}, dtype=float)
+    return table.dropna(how="all").reset_index()
 
 
 def newly_below(activity: pd.DataFrame, before: str) -> pd.DataFrame:
     """The rows that are below their minimum, where they are not so under the option `before`."""
     below = activity["value"].round() < activity["minimum"]
     already = below & (activity["option"] == before)
-    return activity[
-        below & ~already.groupby([activity["site"], activity["measure"]]).transform("any")
-    ]
+    already = already.groupby([activity["site"], activity["measure"]]).transform("any")
+    return activity[below & ~already]

@@ -1,7 +1,7 @@
 """The options side by side, and the steps to the chosen one, all on the same patients."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,18 +9,17 @@ import pandas as pd
 
 from nicucap.model.doubts import could_need_todays
 from nicucap.model.flows.plans import Plan
+from nicucap.model.flows.routing import travel_minutes
 from nicucap.model.flows.simulation import Simulation
 from nicucap.model.levels.costs import present_cost, price_of
 from nicucap.model.options.activity import MEASURES, beside_minimums, newly_below
 from nicucap.model.options.beds import changed
 from nicucap.model.options.outlook import Outlook
-from nicucap.model.options.phasing import ADD, against_need
 from nicucap.model.options.sizing import Sized, sized_for_opening
-from nicucap.model.options.steps import Steps
+from nicucap.model.options.steps import ADD, Steps, against_need
 from nicucap.model.options.trials import COSTS, COUNTS, Trial, Trials, in_all
 from nicucap.model.options.triggers import triggers
 from nicucap.parameters.network import DO_NOTHING, MOVE, OWN_NEED, STANDARD
-from nicucap.parameters.schema import Parameters
 
 FEWEST_KEPT = 1
 """Patients a year. A cost for each one kept at home means nothing with fewer than this."""
@@ -47,28 +46,19 @@ class Comparison:
     doubts: pd.DataFrame
     simulation: Simulation | None = None
 
-    @property
-    def params(self) -> Parameters:
-        """The run's parameters."""
-        return self.outlook.params
-
-    @cached_property
-    def _trials(self) -> Trials:
-        return Trials(self.outlook, self.simulation)
-
     @cached_property
     def sized(self) -> Sized:
         """The `year` of opening, the beds of the `options`, and the `fewest` for the standard."""
-        needs = self.outlook.needs
+        needs, trials = self.outlook.needs, Trials(self.outlook, self.simulation)
         unsure = set(needs["site"][could_need_todays(needs, self.doubts)])
-        return sized_for_opening(self._trials, self.plans, unsure)
+        return sized_for_opening(trials, self.plans, unsure)
 
     @cached_property
     def beds(self) -> pd.DataFrame:
         """Each option's beds by site and level, beside today's: results/option_beds.csv."""
-        needs = self.outlook.needs
-        stated = self._changes["site"].isin(needs["site"][needs["today"].notna()])
-        return self._changes.assign(**self._changes[["today", "built"]].where(stated, axis=0))
+        beds, needs = self._changes.drop(columns="spare"), self.outlook.needs
+        stated = beds["site"].isin(needs["site"][needs["today"].notna()])
+        return beds.assign(**beds[["today", "built"]].where(stated, axis=0))
 
     @cached_property
     def _changes(self) -> pd.DataFrame:
@@ -77,31 +67,31 @@ class Comparison:
     @cached_property
     def _tried(self) -> dict[str, Trial]:
         """Each option in the year of opening. Beds under review are still paid for."""
-        options, year, unreviewed = self.sized.options, self.sized.year, {}
-        for name, held in self._changes.query("unsure").groupby("option"):
-            kept = held["today"] + held["built"] - held["beds"]
-            back = zip(held["site"], held["level"], kept, strict=True)
-            unreviewed[f" {name} kept"] = changed(options[name], back)
-        steps = self._best_steps.plans[self._trials.like(year)]  # These share the pass.
-        tried = self._trials.run(options | unreviewed | steps, year, detailed=options)
+        options, year = self.sized.options, self.sized.year
+        held = self._changes.query("unsure").groupby("option")[["site", "level", "spare"]]
+        kept = {f" {name} kept": changed(options[name], back.to_numpy()) for name, back in held}
+        steps = self._best_steps.plans[self.outlook.like(year)]  # These share the pass.
+        tried = self.sized.trials.run(options | kept | steps, year)
         costed = {name: tried.get(f" {name} kept", tried[name]).sites[COSTS] for name in options}
-        return {n: replace(tried[n], sites=tried[n].sites.assign(**costed[n])) for n in options}
+        return {n: Trial(tried[n].sites.assign(**costed[n]), tried[n].routes) for n in options}
 
     @cached_property
     def _by_site(self) -> pd.DataFrame:
         """By option and site: the change in beds, its capital cost, and the year's figures."""
-        changes, build = self._changes, self.params.costs.build
-        spare = changes["today"] + changes["built"] - changes["beds"]
+        changes = self._changes.set_index(["option", "site"])
+        built, spare, build = changes["built"], changes["spare"], self.outlook.params.costs.build
         prices = [price_of(build, level) for level in changes["level"]]
-        capital = (changes["built"] * prices).mask((changes["built"] == 0) & bool(build), 0)
-        made = {"added": changes["built"], "given_up": spare, "capital": capital}
-        made["to_review"] = spare * changes["unsure"]
-        table = (
-            pd.DataFrame(made) if self.sized.today else pd.DataFrame(np.nan, spare.index, [*made])
+        capital = (built * prices).mask((built == 0) & bool(build), 0)
+        made = {
+            "added": built,
+            "given_up": spare,
+            "capital": capital,
+            "to_review": spare * changes["unsure"],
+        }
+        table = changes[["beds"]].assign(
+            **made if self.sized.today else dict.fromkeys(made, np.nan)
         )
-        table = table.assign(beds=changes["beds"]).set_index([changes["option"], changes["site"]])
-        sites = table.groupby(["option", "site"], sort=False)
-        table = sites.sum().mask(sites.count().lt(sites.size(), axis=0))
+        table = table.groupby(["option", "site"], sort=False).sum(min_count=1)
         tried = {name: trial.sites for name, trial in self._tried.items()}
         table = table.join(pd.concat(tried, names=["option", "site"]))
         before = table["running_cost"].get(DO_NOTHING, pd.Series(dtype=float))
@@ -111,30 +101,34 @@ class Comparison:
     @cached_property
     def options(self) -> pd.DataFrame:
         """A row an option: results/options.csv."""
-        names, alone = list(self.sized.options), len(self._trials.sites) == 1
+        names, params, alone = (
+            list(self.sized.options),
+            self.outlook.params,
+            len(self.outlook.ahead) == 1,
+        )
         table = in_all({name: self._by_site.loc[name] for name in names})
         counts = {name: f"beds_{name}" for name in ("added", "given_up", "to_review")}
         table = table.astype(dict.fromkeys(["beds", *(counts if self.sized.today else ())], int))
         titles = {
             DO_NOTHING: "Do nothing",
-            MOVE: f"Move spare {self.params.words.beds}",
+            MOVE: f"Move spare {params.words.beds}",
             STANDARD: "Meet the standard",
             OWN_NEED: "Meet the need" if alone else "Meet each site's need",
         }
         learnt = self.simulation is not None and self.simulation.learnt
-        strict = "alone" if alone or self._trials.apart else "hard_limit"
+        strict = "alone" if alone or self.sized.trials.apart else "hard_limit"
         kept = table["away"].get(DO_NOTHING, np.nan) - table["away"]
         below = newly_below(self.activity, DO_NOTHING).groupby("option")["site"].unique()
         table = table.rename(columns=counts).assign(
             option=names,
             title=[titles.get(name, name) for name in names],
-            chosen=table.index == self.params.decision.option,
+            chosen=table.index == params.decision.option,
             kept_home=kept,
             cost_per_kept=table["extra_cost"] / kept.where(kept >= FEWEST_KEPT),
             basis="recorded" if learnt else strict,
             year=self.sized.year,
             later=self.sized.year > self.outlook.first,
-            present_cost=present_cost(table["capital"], table["running_cost"], self.params.costs),
+            present_cost=present_cost(table["capital"], table["running_cost"], params.costs),
             below_minimum=below.map(", ".join),
         )
         return table[OPTION_COLUMNS].reset_index(drop=True)
@@ -142,7 +136,7 @@ class Comparison:
     @cached_property
     def activity(self) -> pd.DataFrame:
         """Each site's activity under each option, beside its minimums: results/activity.csv."""
-        return beside_minimums(self._by_site.reset_index(), self.params.network.minimums)
+        return beside_minimums(self._by_site, self.outlook.params.network.minimums)
 
     @cached_property
     def triggers(self) -> pd.DataFrame:
@@ -162,7 +156,7 @@ class Comparison:
         steps, titles = self._best_steps, self.options.set_index("option")["title"]
         if rival := steps.beaten_by(self.options):
             first = self.sized.changes(rival).set_index(["site", "level"])["built"]
-            steps = replace(steps, first=first.to_dict())
+            steps = Steps(self.sized, self.triggers.set_index("site")["can_wait"], first.to_dict())
             rival = steps.beaten_by(self.options)
         last_funded = steps.table.index == steps.table["year"].last_valid_index()
         return steps.judged.assign(beaten_by=np.where(last_funded, titles.get(rival), None))
@@ -175,37 +169,37 @@ class Comparison:
     @cached_property
     def strain(self) -> pd.DataFrame:
         """Each site's figures with today's beds in the next 12 months: results/strain.csv."""
-        tried = pd.DataFrame()
-        if today := self.sized.today:
-            plans = self._best_steps.plans[self.outlook.first] | {DO_NOTHING: today}
-            tried = self._trials.run(plans, self.outlook.first)[DO_NOTHING].sites
-        return tried.reindex(columns=[*COUNTS, *COSTS]).rename_axis("site").reset_index()
+        plans = self._best_steps.plans[self.outlook.first]  # These share the pass.
+        tried = self.sized.trials.run(plans, self.outlook.first).get(DO_NOTHING)
+        sites = tried.sites if tried else pd.DataFrame()
+        return sites.reindex(columns=[*COUNTS, *COSTS]).rename_axis("site").reset_index()
 
     @cached_property
     def sites(self) -> pd.DataFrame:
         """Each option's figures by site, with its share of the cost: results/option_sites.csv."""
-        table = self._by_site.drop(columns=list(MEASURES))
-        added = self.phasing[self.phasing["action"] == ADD].assign(
-            option=self.params.decision.option
-        )
+        table, params = self._by_site.drop(columns=list(MEASURES)), self.outlook.params
+        added = self.phasing[self.phasing["action"] == ADD].assign(option=params.decision.option)
         added["unfunded"] = added["beds"] * (added["year"].isna() & (len(self.budget) > 0))
         when = added.groupby(["option", "site"]).agg(
             first_year=("opens", "min"), last_year=("opens", "max"), unfunded=("unfunded", "sum")
         )
         today = self.beds.groupby(["option", "site"])["today"].sum(min_count=1)
-        table = table.join(today).join(when)[["today", "beds", *table.columns.drop("beds"), *when]]
-        table = table.reset_index()
-        return table.assign(in_post=table["site"].map(self.params.nurses.in_post).astype(float))
+        table = today.to_frame().join(table, how="right").join(when).reset_index()
+        return table.assign(in_post=table["site"].map(params.nurses.in_post).astype(float))
 
     @cached_property
     def routes(self) -> pd.DataFrame:
         """Each option's patients and nights on each route: results/option_routes.csv."""
         columns = ["option", "origin", "receiver", "patients", "planned", "nights", "minutes"]
-        if self._trials.apart:
+        if self.sized.trials.apart:
             return pd.DataFrame(columns=columns)
-        minutes = self._trials.minutes.stack(future_stack=True).rename("minutes")
+        minutes = travel_minutes(self.outlook.params.network, self.sized.trials.sites).stack(
+            future_stack=True
+        )
         routes = _by_option({name: trial.routes for name, trial in self._tried.items()})
-        return routes.join(minutes, on=["origin", "receiver"]).reindex(columns=columns)
+        return routes.join(minutes.rename("minutes"), on=["origin", "receiver"]).reindex(
+            columns=columns
+        )
 
 
 def _by_option(frames: Mapping[str, pd.DataFrame]) -> pd.DataFrame:

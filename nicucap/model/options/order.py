@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.demand import Demand
-from nicucap.model.flows.arrivals import YEAR
+from nicucap.model.history import DAYS_A_YEAR
 from nicucap.model.levels.costs import price_of
 from nicucap.parameters.levels import Nurses
 from nicucap.parameters.schema import Parameters
@@ -28,16 +28,12 @@ def shortage(demand: Demand, limits: Sequence[int] | np.ndarray, nurses: Nurses)
     level, are as many as the furthest that a count down to there passes its limit.
     """
     if demand.mix is None or len(limits) == 1:
-        return YEAR * demand.shortfall(int(limits[-1]))
+        return DAYS_A_YEAR * demand.shortfall(int(limits[-1]))
     census, nursing = demand.by_level, 1 / np.array(list(nurses.ratios.values()))
     weights = np.maximum.accumulate(nursing[::-1])[::-1] / nursing[-1]
-    more_beds = np.arange(census.counts[-1][-1] + 1)[:, None]
-    covered, without = np.ones(1), []
-    for level, limit in enumerate(limits):
-        covered = covered @ census.steps[level - 1] if level else covered
-        covered = covered * (census.counts[level] <= limit + more_beds)
-        without.append((1 - covered @ census.chances[level]).clip(min=0).sum())
-    return float(YEAR * np.diff(without, prepend=0) @ weights)
+    with_more_beds = np.add.outer(limits, np.arange(census.counts[-1][-1] + 1))
+    without = census.risks(with_more_beds).sum(axis=1)
+    return float(DAYS_A_YEAR * np.diff(without, prepend=0) @ weights)
 
 
 def best_order(

@@ -11,7 +11,6 @@ from nicucap.core.errors import InputError
 from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.demand import Demand, at_risk
 from nicucap.model.flows.plans import Beds
-from nicucap.model.levels.plan import by_level
 from nicucap.model.options.beds import limits, with_limits
 from nicucap.parameters.schema import Parameters
 
@@ -30,7 +29,6 @@ class Outlook:
     ahead: Mapping[str, pd.DataFrame]
     growth: pd.DataFrame | None = None
     projection: pd.DataFrame | None = None
-    _mixes: dict[tuple[Demand, int], Beds] = field(default_factory=dict, init=False, repr=False)
     _demands: dict[tuple[str, int], Demand] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -60,10 +58,11 @@ class Outlook:
         }
 
     @cached_property
-    def grows(self) -> bool:
-        """Whether any site's demand differs in any later year."""
+    def _all_alike(self) -> bool:
+        """Whether nothing, in demand or in any option's scenario, tells the years apart."""
         causes = ["births", "drift", "stay"]
-        return self.growth is not None and bool(self.growth[causes].ne(1).any(axis=None))
+        grows = self.growth is not None and self.growth[causes].ne(1).any(axis=None)
+        return not (grows or any(s.sets_beds and s.changes for s in self.params.scenarios.values()))
 
     def checked(self, year: int) -> int:
         """`decision.year`, if the options can be sized for it."""
@@ -81,6 +80,10 @@ class Outlook:
         """The nearest year from the first to the last."""
         return min(max(year, self.first), self.last)
 
+    def like(self, year: int) -> int:
+        """The year whose demand stands for this one's."""
+        return self.first if self._all_alike else self.within(year)
+
     def days(self, site: str, year: int) -> pd.DataFrame:
         """The site's rows of `ahead`, as they would be in that year."""
         if (year := self.within(year)) == self.first or self.growth is None:
@@ -92,8 +95,7 @@ class Outlook:
 
     def demand(self, site: str, year: int) -> Demand:
         """The site's own demand in that year."""
-        year = self.within(year) if self.grows else self.first
-        if (site, year) not in self._demands:
+        if (site, year := self.like(year)) not in self._demands:
             self._demands[site, year] = Demand.of(self.days(site, year))
         return self._demands[site, year]
 
@@ -105,15 +107,12 @@ class Outlook:
 
     def in_levels(self, demand: Demand, total: int) -> Beds:
         """So many beds, by level if the demand has levels."""
-        rows = by_level(demand, self.params.risk, total)
-        return dict(zip(rows["level"], rows["beds"].tolist(), strict=True)) or total
+        cots = demand.cots_for(total, self.params.risk)
+        return dict(zip(demand.mix.levels, cots, strict=True)) if demand.mix else total
 
     def need(self, site: str, year: int, low: bool = False) -> Beds:
         """The `total`, by level if the site has levels."""
-        key = demand, total = self.demand(site, year), self.total(site, year, low)
-        if key not in self._mixes:
-            self._mixes[key] = self.in_levels(demand, total)
-        return self._mixes[key]
+        return self.in_levels(self.demand(site, year), self.total(site, year, low))
 
     def to_keep(self, site: str, since: int) -> Beds:
         """The beds needed at each level, and at the daily peak, in any year from this one on."""

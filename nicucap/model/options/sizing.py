@@ -1,7 +1,6 @@
 """Each option's beds for one year's demand, and the year that they should be sized for."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,56 +10,46 @@ from nicucap.core.errors import InputError
 from nicucap.model.flows.plans import RECOMMENDED, TODAY, Beds, Plan, plan_name
 from nicucap.model.flows.standard import fewest_beds
 from nicucap.model.options.beds import (
+    allowed,
     changed,
     changes_to,
-    highest_level,
-    like_for_like,
     limits,
-    no_higher_than,
-    spare_beds,
+    moved_beds,
     tidied,
     with_limits,
 )
 from nicucap.model.options.order import Place, best_order, shortage
 from nicucap.model.options.trials import Trials
 from nicucap.parameters.network import DO_NOTHING, MOVE, OPTIONS, OWN_NEED, STANDARD, option_name
-from nicucap.parameters.schema import Parameters
 from nicucap.parameters.text import listing
 
 
-@dataclass(frozen=True, eq=False)
 class Sized:
     """The options for the demand of one `year`. `plans` is from `nc.flows.bed_plans`.
 
-    The `unsure` sites could need all of today's beds, and give some up only after a review.
+    The `unsure` sites could need all of today's beds, and give some up only after a review. `today`
+    is None if no beds are stated.
     """
 
-    trials: Trials
-    plans: Mapping[str, Plan]
-    unsure: Collection[str]
-    year: int
-    _found: dict[str, Plan | None] = field(default_factory=dict, init=False, repr=False)
-
-    @property
-    def params(self) -> Parameters:
-        """The run's parameters."""
-        return self.trials.outlook.params
+    def __init__(
+        self, trials: Trials, plans: Mapping[str, Plan], unsure: Collection[str], year: int
+    ) -> None:
+        self.trials, self.plans, self.unsure, self.year = trials, plans, unsure, year
+        self.params, self.outlook = trials.params, trials.outlook
+        self.today = self._tidied(plans[TODAY]) if TODAY in plans else None
+        self._scenarios = {
+            option_name(n): n for n, s in self.params.scenarios.items() if s.sets_beds
+        }
 
     def _tidied(self, plan: Plan) -> Plan:
         return tidied(plan, self.trials.sites, self.params.levels)
 
-    @cached_property
-    def today(self) -> Plan | None:
-        """Today's beds, if any are stated."""
-        return self._tidied(self.plans[TODAY]) if TODAY in self.plans else None
-
     def _allowed(self, plan: Plan) -> Plan:
         """The plan with no bed above a site's designation."""
-        beds = {
-            site: no_higher_than(own, highest_level(site, plan.scenario, self.params))
-            for site, own in self._tidied(plan).beds.items()
-        }
-        return replace(plan, beds=beds)
+        sites = self._tidied(plan).beds.items()
+        return Plan(
+            {s: allowed(own, s, plan.scenario, self.params) for s, own in sites}, plan.scenario
+        )
 
     def _keeping(self, wanted: Mapping[str, Beds]) -> Plan:
         """These beds, and those of today's that are needed at the peak or later in the horizon.
@@ -70,80 +59,59 @@ class Sized:
         beds = dict(self._tidied(Plan(wanted)).beds)
         for site, today in self.today.beds.items() if self.today else ():
             if np.less(*limits(beds[site], today)).any():
-                to_keep = self.trials.outlook.to_keep(site, self.year)
-                own, now, most = limits(beds[site], today, to_keep)
+                own, now, most = limits(beds[site], today, self.outlook.to_keep(site, self.year))
                 kept = np.maximum(own, np.minimum(now, most))
-                only_regrades = kept[-1] == now[-1] and (kept <= now).all()
-                stays_as_it_is = only_regrades and site in self.unsure
+                stays_as_it_is = site in self.unsure and kept[-1] == now[-1] and all(kept <= now)
                 beds[site] = with_limits(beds[site], now if stays_as_it_is else kept)
         return Plan(beds)
 
     @cached_property
     def _own_need(self) -> Plan:
-        outlook = self.trials.outlook
-        if self.year == outlook.first:
+        if self.year == self.outlook.first:
             return self._keeping(self.plans[RECOMMENDED].beds)
-        return self._keeping({site: outlook.need(site, self.year) for site in self.trials.sites})
+        return self._keeping({s: self.outlook.need(s, self.year) for s in self.trials.sites})
 
     @cached_property
     def fewest(self) -> pd.DataFrame | None:
         """The fewest beds that meet `network.standard` in this year, if there is one."""
-        if not (self.trials.simulation and (standard := self.params.network.standard)):
-            return None
+        simulation, standard = self.trials.simulation_in(self.year), self.params.network.standard
         prices = list(self.params.costs.bed.values())
-        return fewest_beds(self.trials.simulation_in(self.year), standard, prices)
+        return fewest_beds(simulation, standard, prices) if simulation and standard else None
 
-    def _standard(self) -> Plan | None:
-        if self.fewest is None:
-            return None
-        sites = self.fewest.set_index("level").groupby("site")["beds"]
-        return self._allowed(self._keeping({str(site): own.to_dict() for site, own in sites}))
-
+    @cached_property
     def _move(self) -> Plan | None:
         """Today's beds, with those that are surely spare moved to where they do most."""
-        changes = self.changes(OWN_NEED)
-        spare = spare_beds(changes, changes["built"].sum())
-        if not (self.today and self.params.beds and spare):
-            return None
-        order = [(row.site, row.level, 1) for row in self.order(OWN_NEED).itertuples()]
-        return self._allowed(changed(self.today, like_for_like(order, spare) + spare))
+        moved = moved_beds(self.changes(OWN_NEED), self.order(OWN_NEED))
+        return changed(self.today, moved) if self.today and self.params.beds and moved else None
 
     def _scenario(self, name: str) -> Plan | None:
         """A scenario's beds, if it can be tried. They are the user's word, so none is held back."""
         plan, scenario = self.plans.get(plan_name(name)), self.params.scenarios[name]
-        if plan is None or (scenario.moves_patients and self.trials.apart):
-            return None
-        if scenario.changes and self.trials.simulation is None:
+        lacks_stays = scenario.changes and self.trials.simulation is None
+        if plan is None or lacks_stays or (scenario.moves_patients and self.trials.apart):
             return None
         if scenario.other_beds == "recommended":
-            plan = replace(plan, beds={**self._own_need.beds, **scenario.beds})
-        stated, allowed = self._tidied(plan), self._allowed(plan)
-        for site in scenario.beds.keys() & stated.beds.keys():
-            if stated.beds[site] != allowed.beds[site]:
+            plan = Plan({**self._own_need.beds, **scenario.beds}, scenario)
+        for site, beds in self._tidied(plan).beds.items():
+            if site in scenario.beds and beds != allowed(beds, site, scenario, self.params):
                 raise InputError(
                     f"`scenarios.{name}.beds` gives {site} {self.params.words.beds} above its "
                     "`highest_level`. Put them at a level that it may give, or change its "
                     "designation under that scenario's `designations`."
                 )
-        return allowed
-
-    @cached_property
-    def _scenarios(self) -> dict[str, str]:
-        """The scenarios that set beds, by their names as options."""
-        return {option_name(n): n for n, each in self.params.scenarios.items() if each.sets_beds}
+        return plan
 
     def plan(self, option: str) -> Plan | None:
         """An option's beds. None if the inputs can't support it."""
-        if option not in self._found:
-            makers = {
-                DO_NOTHING: lambda: self.today,
-                MOVE: self._move,
-                STANDARD: self._standard,
-                OWN_NEED: lambda: self._allowed(self._own_need),
-            }
-            scenario = self._scenarios.get(option)
-            self._found[option] = makers[option]() if scenario is None else self._scenario(scenario)
-        return self._found[option]
+        if option == DO_NOTHING:
+            return self.today
+        plan = self._own_need if option == OWN_NEED else self._move if option == MOVE else None
+        if option == STANDARD and self.fewest is not None:
+            sites = self.fewest.set_index("level").groupby("site")["beds"]
+            plan = self._keeping({str(site): own.to_dict() for site, own in sites})
+        elif option in self._scenarios:
+            plan = self._scenario(self._scenarios[option])
+        return plan and self._allowed(plan)
 
     @cached_property
     def options(self) -> dict[str, Plan]:
@@ -160,7 +128,7 @@ class Sized:
             "lacks, and standard needs `network.standard`."
         )
 
-    @property
+    @cached_property
     def chosen(self) -> Plan:
         """The beds of `decision.option`."""
         return self.stated(self.params.decision.option)
@@ -173,11 +141,11 @@ class Sized:
 
     def order(self, option: str, first: Mapping[Place, int] | None = None) -> pd.DataFrame:
         """The `best_order` of the beds that an option builds."""
-        plan, trials = self.stated(option), self.trials
+        plan = self.stated(option)
 
         @cache
         def shortage_in(site: str, own: tuple[int, ...], year: int) -> float:
-            return shortage(trials.demand(site, plan, year), own, self.params.nurses)
+            return shortage(self.trials.demand(site, plan, year), own, self.params.nurses)
 
         return best_order(self.changes(option), shortage_in, self.params, self.year, first)
 
@@ -188,7 +156,7 @@ def sized_for_opening(trials: Trials, plans: Mapping[str, Plan], unsure: Collect
     A later year may need more beds, which take longer to pay for. So the year moves on until the
     chosen option is open by then, or until the horizon.
     """
-    outlook, decision = trials.outlook, trials.outlook.params.decision
+    outlook, decision = trials.outlook, trials.params.decision
     if decision.year is not None:
         return Sized(trials, plans, unsure, outlook.checked(decision.year))
     sized = Sized(trials, plans, unsure, outlook.within(decision.opening(outlook.first)))

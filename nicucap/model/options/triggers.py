@@ -9,13 +9,11 @@ import pandas as pd
 from nicucap.core.records import EarlierRun
 from nicucap.model.flows.plans import Beds, Plan
 from nicucap.model.history import History
-from nicucap.model.options.beds import highest_level, limits, no_higher_than
+from nicucap.model.options.beds import allowed, limits
 from nicucap.model.options.outlook import Outlook
 
-COLUMNS = [
-    *("site", "year", "added", "at_low", "needed_now", "can_wait"),
-    *("mean_now", "hold_below", "trigger"),
-]
+_BEDS = ["added", "at_low", "needed_now", "can_wait"]
+COLUMNS = ["site", "year", *_BEDS, "mean_now", "hold_below", "trigger"]
 GROWTHS_TRIED = 1.005 ** np.arange(-255, 256)
 """Multiples of today's demand, half a percent apart, from under a third to over three."""
 LEAST_DAYS = 180
@@ -23,13 +21,12 @@ LEAST_DAYS = 180
 
 
 def _at_site(outlook: Outlook, site: str, today: Beds, plan: Plan, year: int) -> list[object]:
-    highest, risk = highest_level(site, plan.scenario, outlook.params), outlook.params.risk
+    params, risk = outlook.params, outlook.params.risk
 
     def built_for(*needs: Beds) -> int:
         """The plan's new beds that it takes to meet all of these needs."""
-        now, then, *each = limits(
-            today, plan.beds[site], *(no_higher_than(need, highest) for need in needs)
-        )
+        wanted = [allowed(need, site, plan.scenario, params) for need in needs]
+        now, then, *each = limits(today, plan.beds[site], *wanted)
         return int((np.minimum(then, np.max(each, axis=0)) - now).clip(min=0).max())
 
     demand, days = outlook.demand(site, outlook.first), outlook.ahead[site]
@@ -49,13 +46,9 @@ def _at_site(outlook: Outlook, site: str, today: Beds, plan: Plan, year: int) ->
     low = outlook.need(site, year, low=True)
     added, at_low = built_for(plan.beds[site]), built_for(low)
     firm = built_for(low, outlook.need(site, outlook.first))
-    ordered_later = firm > at_low and year > outlook.first
-    return [
-        *(site, year, added, at_low, firm - at_low, added - firm),
-        mean,
-        census_that_outgrows(at_low) if ordered_later else np.nan,
-        census_that_outgrows(firm) if added > firm else np.nan,
-    ]
+    hold_below = census_that_outgrows(at_low) if firm > at_low and year > outlook.first else np.nan
+    trigger = census_that_outgrows(firm) if added > firm else np.nan
+    return [site, year, added, at_low, firm - at_low, added - firm, mean, hold_below, trigger]
 
 
 def triggers(outlook: Outlook, today: Plan | None, plan: Plan, year: int) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from nicucap.model.history import LEAST_DAYS_TO_MODEL, History
 from nicucap.model.pressure.clock import daily_peak
 from nicucap.model.pressure.estimate import find_pressure
 from nicucap.model.pressure.forecast import census_ahead, census_quantile
-from nicucap.model.scoring import AS_SHIPPED, RIVALS, chance_variance, pinball_loss, rival_plans
+from nicucap.model.scoring import AS_SHIPPED, TRIAL_COLUMNS, chance_variance, scored
+from nicucap.model.tables import stacked
 
 MOST_STAY_CUTS = 4
 """A judgement: each cut is a whole refit, and older years say less of today's method."""
@@ -26,10 +28,6 @@ POWER, CONFIDENCE = 0.8, 0.9
 """The usual power of a test, and the confidence with which a higher risk is ruled out."""
 DAYS_WITH_EVERY_SEASON = 330
 """A judgement: nearly a year. A method passes only if it was tested on so many days."""
-METHODS = ("calibrated", "published", *RIVALS)
-_COLUMNS = ["cut", "method", "alpha", "beds", "days", "days_over", "loss", "census", "chance"]
-_FITTED = ["mean", "dispersion", "level_sd"]
-_FLAGS = ["capped", "spans_change"]
 RULED_OUT_MULTIPLE = 2
 """A judgement: a method is supported once a true risk of twice the promised one is ruled out."""
 
@@ -58,30 +56,10 @@ Fit = Callable[[History, pd.DataFrame | None], Fitted]
 
 def default_cuts(history: History) -> list[date]:
     """The starts of up to four last years; under two years, half and three quarters through."""
-    days = len(history.dates)
-    if days >= 730:
-        offsets = [days - 365 * back for back in range(min(days // 365 - 1, MOST_STAY_CUTS), 0, -1)]
-    else:
-        offsets = sorted(
-            {max(days // 2, LEAST_DAYS_TO_MODEL), max(days * 3 // 4, LEAST_DAYS_TO_MODEL)}
-        )
-    start = history.window.start
+    days, start = len(history.dates), history.window.start
+    years = [days - 365 * back for back in range(min(days // 365 - 1, MOST_STAY_CUTS), 0, -1)]
+    offsets = years or sorted({max(days * n // 4, LEAST_DAYS_TO_MODEL) for n in (2, 3)})
     return [start + timedelta(days=day) for day in offsets if days - day >= LEAST_LATER_DAYS]
-
-
-def _fitted_columns(demand: Demand) -> tuple[float, float, float]:
-    """The `mean`, `dispersion` and `level_sd` that sum up a demand, with its seasons in
-    the last.
-    """
-    swings = np.var(demand.expected) / max(demand.mean, 1e-9) ** 2
-    return demand.mean, demand.dispersion, np.sqrt(np.mean(np.square(demand.level_sd)) + swings)
-
-
-def _last_change(occupancy: pd.DataFrame | None) -> pd.Timestamp | None:
-    """The date of the last lasting change, if there was one."""
-    if occupancy is None or occupancy["current"].all():
-        return None
-    return occupancy.loc[~occupancy["current"], "date"].max() + timedelta(days=1)
 
 
 def backtest(
@@ -106,14 +84,15 @@ def backtest(
     cuts = default_cuts(history) if cuts is None else cuts
     first = {} if occupancy is None else occupancy.iloc[0].to_dict()
     capped, at = first.get("full", False), first.get("counted_at", "midnight")
-    change, dates = _last_change(occupancy), history.dates.date
+    dates, change = history.dates.date, date.min
     counts = daily_peak(history) if at == "peak" else history.daily["census"].to_numpy()
-    scored = history.daily["settled"].to_numpy()
+    tested = history.daily["settled"].to_numpy()
     if occupancy is not None:
-        scored = outside_events(occupancy, scored)
+        tested = outside_events(occupancy, tested)
+        change = occupancy.loc[occupancy["current"], "date"].min().date()
     rows = []
-    for cut, following in zip(cuts, [*cuts[1:], date.max], strict=False):
-        later = counts[scored & (dates >= cut) & (dates < following)]
+    for cut, following in pairwise([*cuts, date.max]):
+        later = counts[tested & (dates >= cut) & (dates < following)]
         past = history.before(cut)
         if past.shortfall or len(later) == 0:
             continue
@@ -121,20 +100,19 @@ def backtest(
         fitted = fit(past, find_pressure({"": past})[""].daily if capped else None)
         calibrated, nights = fitted.demand(), fitted.nights
         forecast = census_ahead(fitted.occupancy, fitted.patterns, nights) if capped else None
-        spans = change is not None and cut - timedelta(DAYS_TO_SHOW) < change.date() < following
+        swings = np.var(calibrated.expected) / max(calibrated.mean, 1e-9) ** 2
+        facts = {"cut": pd.Timestamp(cut), "mean": calibrated.mean, "capped": capped}
+        facts["dispersion"] = calibrated.dispersion
+        facts["level_sd"] = np.sqrt(np.mean(np.square(calibrated.level_sd)) + swings)
+        facts["spans_change"] = max(cut - timedelta(DAYS_TO_SHOW), dates[0]) < change < following
         for alpha in dict.fromkeys(alphas):
-            own = calibrated.beds(alpha)
-            if forecast is not None:
-                own = census_quantile(forecast, 1 - alpha)
-            plans = own, fitted.published.beds(alpha), *rival_plans(census, alpha)
+            own = (
+                calibrated.beds(alpha) if forecast is None else census_quantile(forecast, 1 - alpha)
+            )
+            plans = {"calibrated": own, "published": fitted.published.beds(alpha)}
             chance = chance_variance(calibrated, nights["staying"].to_numpy(), alpha, len(later))
-            for method, beds in zip(METHODS, plans, strict=True):
-                score = (len(later), (later > beds).sum(), pinball_loss(later, beds, alpha))
-                trial = (pd.Timestamp(cut), method, alpha, beds, *score, later.mean(), chance)
-                rows.append((*trial, *_fitted_columns(calibrated), capped, spans))
-    kinds = {"cut": "datetime64[ns]", "method": str, "beds": int, "days": int, "days_over": int}
-    kinds = dict.fromkeys(_COLUMNS + _FITTED, float) | dict.fromkeys(_FLAGS, bool) | kinds
-    return pd.DataFrame(rows, columns=_COLUMNS + _FITTED + _FLAGS).astype(kinds)
+            rows.append(scored(plans, census, later, alpha).assign(chance=chance, **facts))
+    return stacked(rows, *TRIAL_COLUMNS, "mean", "dispersion", "level_sd", "capped", "spans_change")
 
 
 def _risk_that_passes(share: pd.Series, size: pd.Series, chance: float) -> np.ndarray:
@@ -158,18 +136,10 @@ def score_backtest(trials: pd.DataFrame) -> pd.DataFrame:
     have failed four times in five. `capped` is as in the trials, and `set_aside` counts the days
     left out for spanning a change.
     """
-    trials = trials.assign(**{flag: trials.get(flag, False) for flag in _FLAGS})
-    spans = trials["spans_change"]
-    set_aside = trials[spans].drop_duplicates("cut")["days"].sum() if spans.any() else 0
-    trials = trials[~spans]
-    totals = (
-        trials.assign(
-            loss=trials["loss"] * trials["days"], census=trials["census"] * trials["days"]
-        )
-        .groupby(["method", "alpha"], sort=False)[["days", "days_over", "loss", "census", "chance"]]
-        .sum()
-        .reset_index()
-    )
+    aside, trials = trials[trials["spans_change"]], trials[~trials["spans_change"]]
+    summed = trials.assign(**trials[["loss", "census"]].mul(trials["days"], axis=0))
+    by_method = summed.groupby(["method", "alpha"], sort=False, as_index=False)
+    totals = by_method[["days", "days_over", "loss", "census", "chance"]].sum()
     alpha, days = totals["alpha"], totals["days"]
     size = (alpha * (1 - alpha) * days**2 / totals["chance"] - 1).clip(lower=0.01)
     chance_high = special.betaincinv(alpha * size, (1 - alpha) * size, 0.95)
@@ -181,7 +151,7 @@ def score_backtest(trials: pd.DataFrame) -> pd.DataFrame:
         risk_high=_risk_that_passes((totals["days_over"] + 1) / days, size, 1 - CONFIDENCE),
         could_catch=_risk_that_passes(np.maximum(chance_high, alpha), size, 1 - POWER),
         capped=bool(trials["capped"].any()),
-        set_aside=int(set_aside),
+        set_aside=int(aside.drop_duplicates("cut")["days"].sum()),
     )
 
 

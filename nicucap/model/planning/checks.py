@@ -1,7 +1,6 @@
 """Reasons to trust a site's figure less."""
 
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -51,11 +50,7 @@ class Checks:
     """The highest census, if it looks like a ceiling and yet the site was not found `full`."""
     day_stays: float | None = None
     """Share of stays that span no midnight, where there are no times of day to count them by."""
-    completed_only: bool = False
-    gaps: tuple[tuple[date, date], ...] = ()
-    ended: date | None = None
-    """The last date with data, if the site seems to have stopped admitting."""
-    misfits: tuple[tuple[str, float], ...] = ()
+    misfits: dict[str, float] = field(default_factory=dict)
     """Each method whose mean occupancy is far from the census, with their ratio."""
     full: bool = False
     seasonal: bool = False
@@ -98,15 +93,14 @@ def check_site(
     published: np.ndarray,
 ) -> Checks:
     """Look for what the model can't be trusted on. `published` is that method's ρ_t."""
-    window, past = history.window, occupancy[occupancy["period"] == "history"]
+    days, past = history.window.days, occupancy[occupancy["period"] == "history"]
     then = demand_in(occupancy, "history")
-    settled = past["settled"].to_numpy()
-    census = past["census"][settled].mean()
-    means = {"calibrated": past["expected"][settled].mean(), "published": published[settled].mean()}
+    means = past.assign(published=published, calibrated=past["expected"])[past["settled"]]
+    ratios = means[["calibrated", "published"]].mean() / (means["census"].mean() or np.nan)
     unseen, day_stays = unseen_share(history), float(1 - nights["staying"].iloc[0])
     full = is_corrected(occupancy) or bool(occupancy["full"].any())
     return Checks(
-        short_history=window.days if window.days < DAYS_FOR_YEARLY_CYCLE else None,
+        short_history=days if days < DAYS_FOR_YEARLY_CYCLE else None,
         unseen_stay=unseen if unseen > MATERIAL_DIFFERENCE / 2 else None,
         dispersion=then.dispersion if then.dispersion > HIGH_DISPERSION else None,
         capped_at=None if full else _ceiling(occupancy, patterns, nights["staying"].to_numpy()),
@@ -114,12 +108,5 @@ def check_site(
         seasonal=bool(patterns["harmonics"].any()),
         swing=_swing(past),
         day_stays=day_stays if day_stays > MANY_DAY_STAYS and not has_times(history) else None,
-        completed_only=window.completed_only,
-        gaps=window.gaps,
-        ended=window.end if window.closed else None,
-        misfits=tuple(
-            (method, float(mean / census))
-            for method, mean in means.items()
-            if census > 0 and abs(mean / census - 1) > MATERIAL_DIFFERENCE
-        ),
+        misfits={m: ratio for m, ratio in ratios.items() if abs(ratio - 1) > MATERIAL_DIFFERENCE},
     )

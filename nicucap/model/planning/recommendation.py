@@ -1,7 +1,5 @@
 """A site's recommendation in one row, and the sites' need in all."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -12,25 +10,9 @@ from nicucap.model.loss import share_lost
 from nicucap.model.planning.checks import Checks
 from nicucap.model.scoring import recorded_nights
 from nicucap.parameters.demand import Risk
+from nicucap.parameters.schema import Parameters
 
 PLANNING_PERIOD = {"calibrated": "ahead", "published": "history"}
-
-
-def _counted_otherwise(
-    needed: int, others: pd.DataFrame | None, lead: str, risk: Risk
-) -> dict[str, float]:
-    """The needs in `others` beside the leading figure, which stands for its own way of counting."""
-    unknown = pd.Series(np.nan, ["midnight", "peak", "as_admitted"])
-    needs = unknown if others is None else others.iloc[0].copy()
-    if lead == "published":
-        needs["peak"] += needed - needs["midnight"]
-        needs["as_admitted"] = needed
-    needs[risk.at] = needed
-    return {
-        "needed_as_admitted": int(needs.fillna(needed)["as_admitted"]),
-        "needed_midnight": float(needs["midnight"]),
-        "needed_peak": float(np.maximum(needs["peak"], needs["midnight"])),
-    }
 
 
 def site_plan(
@@ -38,12 +20,10 @@ def site_plan(
     occupancy: pd.DataFrame,
     checks: Checks,
     verdict: str,
-    lead: str,
-    risk: Risk,
-    today: int | None,
-    others: pd.DataFrame | None = None,
-    today_by_level: Mapping[str, int] | None = None,
-    recorded: History | None = None,
+    others: pd.DataFrame,
+    recorded: History,
+    params: Parameters,
+    site: str,
 ) -> pd.DataFrame:
     """One row: beds `today`; the leading method's `needed`, `low`, `high` and `rule_85`; the
     `start` of the twelve months ahead; the `verdict`; and whether the site is `capped`, is a
@@ -61,45 +41,48 @@ def site_plan(
     The site is `seasonal` if its data show a yearly cycle. `recorded` has the stays that were in
     its beds, and fills the columns of `recorded_nights`.
     """
-    last_year = pd.Series(dtype=float)
-    if recorded is not None:
-        last_year = recorded.daily.tail(365).query("settled")["census"]
+    lead, risk, today = params.lead, params.risk, params.beds.get(site)
     rows = capacity[(capacity["method"] == lead) & (capacity["period"] == PLANNING_PERIOD[lead])]
     ahead = occupancy[occupancy["period"] == "ahead"]
     closed = not ahead["admission_rate"].any()
     if closed:
         rows, verdict = rows.assign(beds=0, beds_low=0, beds_high=0), "closed"
-    needed, first = at_risk(rows, risk).iloc[0], ahead.iloc[0]
-    full = bool(first.get("full", False))
-    capped = full or checks.capped_at is not None
+    row, first = at_risk(rows, risk).iloc[0], ahead.iloc[0]
+    needed, demand, short = int(row["beds"]), Demand.of(ahead), np.nan
+    capped = bool(first["full"]) or checks.capped_at is not None
     if capped and verdict not in ("untested", "unrepeatable", "short", "closed"):
         verdict = "capped"
-    demand = Demand.of(ahead)
+    if site in params.beds_by_level and demand.mix and lead == "calibrated":
+        short = 365 * demand.shortage_risk(list(params.beds_by_level[site].values()))
+    # The leading figure stands for its own way of counting.
+    counted = others.iloc[0].fillna({"as_admitted": needed}).to_dict()
+    if lead == "published":
+        counted |= {"peak": counted["peak"] + needed - counted["midnight"], "as_admitted": needed}
+    counted[risk.at] = float(needed)
+    peak = np.maximum(counted["peak"], counted["midnight"])
     lost = np.nan if today is None else share_lost(demand, today)
-    short = np.nan
-    if today_by_level and demand.mix and lead == "calibrated":
-        short = 365 * demand.shortage_risk(list(today_by_level.values()))
-    counted = _counted_otherwise(int(needed["beds"]), others, lead, risk)
     plan = {
         "today": np.nan if today is None else float(today),
-        "needed": int(needed["beds"]),
-        "low": float(np.minimum(needed["beds_low"], needed["beds"])),
-        "high": float(np.maximum(needed["beds_high"], needed["beds"])),
+        "needed": needed,
+        "low": float(np.minimum(row["beds_low"], needed)),
+        "high": float(np.maximum(row["beds_high"], needed)),
         "rule_85": int(rows.loc[rows["strategy"] == "rule_85", "beds"].iloc[0]),
         "start": ahead["date"].min(),
         "verdict": verdict,
         "capped": capped,
-        "misfit": lead in dict(checks.misfits),
-        "ended": checks.ended is not None,
+        "misfit": lead in checks.misfits,
+        "ended": recorded.window.closed,
         "short_history": checks.short_history is not None,
         "adjusted": lead == "calibrated" and is_corrected(occupancy),
-        "at_least": not closed and bool(full if lead == "published" else first.get("at_least")),
-        **counted,
-        "keep": 0 if closed else int(np.fmax(needed["beds"], counted["needed_peak"])),
+        "at_least": not closed and bool(first["full" if lead == "published" else "at_least"]),
+        "needed_as_admitted": int(counted["as_admitted"]),
+        "needed_midnight": counted["midnight"],
+        "needed_peak": peak,
+        "keep": 0 if closed else int(np.fmax(needed, peak)),
         "turned_away": lost * 365 * ahead["admission_rate"].mean(),
         "short_by_level": short,
         "seasonal": checks.seasonal,
-        **recorded_nights(last_year, today, int(needed["beds"])),
+        **recorded_nights(recorded.daily.tail(365).query("settled")["census"], today, needed),
     }
     return pd.DataFrame([plan])
 

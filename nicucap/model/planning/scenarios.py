@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import cache
 from itertools import product
 
 import numpy as np
@@ -16,11 +15,9 @@ from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.demand import Demand
 from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.changes import at_site, staying_by_level, uptake
-from nicucap.model.flows.referrals import loads_by_site
+from nicucap.model.flows.loads import loads_by_site, together
 from nicucap.model.flows.routing import Routing, lacking
-from nicucap.model.flows.selectors import check_selectors
 from nicucap.model.mix import Mix
-from nicucap.model.planning.placement import together
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Multipliers, Network
 from nicucap.parameters.scenarios import Change, Scenario
@@ -95,23 +92,6 @@ def with_case_mix(
     )
 
 
-def changed_demand(
-    years: Mapping[str, pd.DataFrame],
-    nights: Mapping[str, pd.DataFrame],
-    mix: CaseMix | None,
-    changes: Sequence[Change],
-) -> dict[str, pd.DataFrame]:
-    """Each site's year of rows under a scenario's changes, before any patient is moved."""
-    changed = {}
-    for site, days in years.items():
-        own = at_site(changes, site)
-        if mix:
-            days = with_case_mix(days, mix, site, [c for c in own if c.alters_case_mix])
-        curve = nights[site]["staying"].to_numpy()
-        changed[site] = with_changes(days, curve, [c for c in own if not c.alters_case_mix])
-    return changed
-
-
 def calibrated_sensitivity(
     occupancy: pd.DataFrame, nights: pd.DataFrame, risk: Risk, multipliers: Multipliers
 ) -> pd.DataFrame:
@@ -127,42 +107,43 @@ def calibrated_sensitivity(
     return pd.DataFrame(rows, columns=["factor", "multiplier", "beds", "change"])
 
 
-def _in_year(
-    days: pd.DataFrame, factors: pd.DataFrame, year: int, name: str, variant: str
-) -> pd.DataFrame:
-    """The rows ahead, moved to a projected `year` under the `variant` of births that `name` has."""
+def _in_year(days: pd.DataFrame, factors: pd.DataFrame, year: int, variant: str) -> pd.DataFrame:
+    """The rows ahead, moved to a projected `year` under a `variant` of births."""
     births = factors["births" if variant == "central" else f"births_{variant}"]
     if births.isna().any():
         raise InputError(
-            f'The scenario "{name}" asks for the {variant} births, but none cover the projected '
-            f"years. Give births and births_{variant}, or take `births` out of the scenario."
+            f"A scenario has `births: {variant}`, but no such births cover the projected years. "
+            f"Give births and births_{variant}, or take `births` out of the scenario."
         )
     later = days_in_year(days, factors.assign(births=births), year)
-    from_january = later.iloc[np.argsort(later["date"].dt.strftime("%m%d").to_numpy())]
+    from_january = later.iloc[np.lexsort([later["date"].dt.day, later["date"].dt.month])]
     return from_january.assign(date=pd.date_range(f"{year}-01-01", periods=len(later)))
 
 
-def _loads(
+def scenario_loads(
     years: Mapping[str, pd.DataFrame],
     nights: Mapping[str, pd.DataFrame],
     what: Scenario,
     mix: CaseMix | None,
     network: Network,
-) -> dict[str, list[pd.DataFrame] | None]:
-    """The loads that each site would carry; None where one is unknown or from a site not at hand.
+) -> dict[str, list[pd.DataFrame]]:
+    """The loads that each site would carry; none where one is unknown or from a site not at hand.
 
     Today's designations move nobody here, as they move nobody in the figure on page one.
     """
-    if lacking(what, mix):
-        return dict.fromkeys(years)
-    own = changed_demand(years, nights, mix, what.changes)
-    loads = loads_by_site(own, mix, Routing.of(own, mix, network, what), what.designations)
+    if lacking(what, mix) or not set(what.designations) <= set(years):
+        return {}
+    own = {}
+    for site, days in years.items():
+        changes, curve = at_site(what.changes, site), nights[site]["staying"].to_numpy()
+        if mix:
+            days = with_case_mix(days, mix, site, [c for c in changes if c.alters_case_mix])
+        own[site] = with_changes(days, curve, [c for c in changes if not c.alters_case_mix])
+    loads = loads_by_site(own, Routing(own, mix, network, what), what.designations)
     unknown = {move.to for move in what.moves if move.origin not in own}
     unknown |= {to for origin, to in what.close.items() if origin not in own}
     unknown |= {c.to for c in what.cohorts if not set(c.origins or nights) <= set(own)}
-    if not set(what.designations) <= set(own):
-        unknown |= set(own)
-    return {site: None if site in unknown else parts for site, parts in loads.items()}
+    return {site: parts for site, parts in loads.items() if site not in unknown}
 
 
 def _like_the_plan(demand: Demand, risk: Risk, base: Mapping[str, float]) -> list[int]:
@@ -194,14 +175,12 @@ def _like_the_plan(demand: Demand, risk: Risk, base: Mapping[str, float]) -> lis
 
 
 def _need_columns(
-    parts: list[pd.DataFrame] | None, risk: Risk, base: Mapping[str, float]
+    parts: list[pd.DataFrame], risk: Risk, base: Mapping[str, float]
 ) -> dict[str, float]:
     """A site's `beds` for these loads and, with levels of care, its beds and census at each.
 
     `base` is the same with no scenario, if that is known.
     """
-    if parts is None:
-        return {"beds": np.nan}
     demand = together(parts)
     cots = _like_the_plan(demand, risk, base)
     figures: dict[str, float] = {"beds": sum(cots)}
@@ -233,43 +212,29 @@ def run_scenarios(
     are also `beds_LEVEL` and `census_LEVEL`. Cohorts, designations and changes to particular
     patients need the case `mix`.
     """
-    if mix:
-        check_selectors(mix, scenarios)
-    projected = {site: factors[site] for site in ahead if not factors[site].empty}
     start = max(days["date"].iloc[0] for days in ahead.values())
+    projected = {site: factors[site] for site in ahead if not factors[site].empty}
     horizon = max((int(own["year"].iloc[-1]) for own in projected.values()), default=start.year)
-    between = [
-        year
-        for year in range((start + pd.Timedelta(days=15)).year + 1, horizon)
-        if any(_passing(scenario, year) for scenario in scenarios.values())
-    ]
-
-    @cache
-    def days_of(period: str, year: int, variant: str) -> Mapping[str, pd.DataFrame]:
-        if period == "ahead":
-            return ahead
-        asking = next((name for name, what in scenarios.items() if what.births == variant), "")
-        return {
-            site: _in_year(ahead[site], own, year, asking, variant)
-            for site, own in projected.items()
-            if year in own["year"].to_numpy()
-        }
-
-    base: dict[tuple[str, int, str], dict[str, float]] = {}
+    between = range((start + pd.Timedelta(days=15)).year + 1, horizon)
+    base: dict[tuple[int | None, str], dict[str, float]] = {}
     rows = []
     for name, what in [(None, Scenario()), *scenarios.items()]:
-        passing = [("between", year) for year in between if name is None or _passing(what, year)]
-        for period, year in [("ahead", start.year), *passing, ("horizon", horizon)]:
-            if not (years := days_of(period, year, what.births)):
-                continue
-            first = start if period == "ahead" else pd.Timestamp(year, 1, 1)
-            as_planned = days_of(period, year, "central")
-            for site, parts in _loads(years, nights, what, mix, network or Network()).items():
-                figures = base.get((period, year, site), {})
+        asked = scenarios.values() if name is None else [what]
+        passing = [("between", year) for year in between if any(_passing(s, year) for s in asked)]
+        for period, year in [("ahead", None), *passing, ("horizon", horizon)]:
+            sites = [site for site, own in projected.items() if year in own["year"].to_numpy()]
+            years = (
+                {s: _in_year(ahead[s], factors[s], year, what.births) for s in sites}
+                if year
+                else ahead
+            )
+            loads = scenario_loads(years, nights, what, mix, network or Network()) if years else {}
+            for site, days in years.items():
+                figures, parts = base.get((year, site), {}), loads.get(site)
                 # Most scenarios leave most sites as they are, and those are planned only once.
-                if not (figures and parts and len(parts) == 1 and parts[0] is as_planned[site]):
-                    figures = _need_columns(parts, risk, figures)
-                base.setdefault((period, year, site), figures)
+                same = figures and what.births == "central" and parts and parts[-1] is days
+                figures = figures if same else _need_columns(parts, risk, figures) if parts else {}
+                base.setdefault((year, site), figures)
                 row = {"scenario": name, "period": period, "site": site, "beds": np.nan}
-                rows.append(row | {"start": first} | figures)
+                rows.append(row | {"start": pd.Timestamp(year, 1, 1) if year else start} | figures)
     return pd.DataFrame(rows)

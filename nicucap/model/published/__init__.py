@@ -3,12 +3,7 @@
 # ruff: noqa: F401
 from nicucap.model.published.cox import OccupancyEffect, occupancy_effect
 from nicucap.model.published.diagnostics import poisson_tests, trend_tests
-from nicucap.model.published.occupancy import (
-    mean_occupancy,
-    sensitivity,
-    settled_demand,
-    variance_sensitivity,
-)
+from nicucap.model.published.occupancy import mean_occupancy, sensitivity, settled_demand
 from nicucap.model.published.outlook import yearly_table
 from nicucap.model.published.projection import Projector
 from nicucap.model.published.smoothing import rank_stl

@@ -1,7 +1,7 @@
-"""What a projection starts from: yearly admissions, Eq. 3's baseline, births and the horizon."""
+"""What a projection starts from: yearly admissions, births and the horizon."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+import calendar
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from nicucap.core.errors import InputError
 from nicucap.model.history import DAYS_A_YEAR, History
+from nicucap.model.tables import stacked
 from nicucap.parameters.outlook import ProjectionKeys, SiteProjection
 
 _QUIET_DAYS, _QUIET_ADMISSIONS = 14, 6
@@ -24,21 +25,6 @@ Eq3 = Callable[[float, Any, Any], Any]
 """The notebook's Eq. 3. It takes baseline admissions, the ratio of births, and the years on."""
 
 
-@dataclass(frozen=True)
-class Baseline:
-    """What a projection starts from.
-
-    `network_admissions` (A_base) and `share` (s_m) are means over `baseline_years` (Y_h^ω);
-    `mean_stay` is weighted by admissions over `reference_years` (Y_h^ν).
-    """
-
-    reference_years: tuple[int, ...]
-    baseline_years: tuple[int, ...]
-    network_admissions: float
-    share: float
-    mean_stay: float
-
-
 def yearly_table(histories: Mapping[str, History]) -> pd.DataFrame:
     """A row a site and year of admission: `site`, `year`, `admissions`, `mean_stay`, `days`.
 
@@ -51,40 +37,15 @@ def yearly_table(histories: Mapping[str, History]) -> pd.DataFrame:
         years = daily.assign(bed_days=daily["admissions"] * daily["mean_los"], days=1).groupby(
             daily["date"].dt.year.rename("year")
         )
-        totals = years[["admissions", "bed_days", "days"]].sum().reset_index()
-        leap = pd.to_datetime(totals["year"], format="%Y").dt.is_leap_year
-        missing = DAYS_A_YEAR + leap - totals["days"]
-        unseen = missing * totals["admissions"] / totals["days"]
-        columns = {
-            "site": site,
-            "year": totals["year"].astype(int),
-            "admissions": totals["admissions"].astype(int),
-            "mean_stay": totals["bed_days"] / totals["admissions"],
-            "days": totals["days"],
-            "complete": (missing <= _QUIET_DAYS) & (unseen < _QUIET_ADMISSIONS),
-        }
-        tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
-
-
-def baseline(
-    yearly: pd.DataFrame, site: str, reference_years: Sequence[int], recent_years: int
-) -> Baseline:
-    """The site's baseline. Its network is the sites that are complete in all its baseline years."""
-    complete = yearly[yearly["complete"]]
-    recent = sorted(reference_years)[-recent_years:]
-    counts = complete.pivot(index="year", columns="site", values="admissions").loc[recent]
-    network = counts.dropna(axis="columns").sum(axis="columns")
-    own = complete[(complete["site"] == site) & complete["year"].isin(reference_years)]
-    return Baseline(
-        reference_years=tuple(sorted(reference_years)),
-        baseline_years=tuple(recent),
-        network_admissions=float(network.mean()),
-        share=float((counts[site] / network).fillna(0).mean()),
-        mean_stay=float(
-            (own["admissions"] * own["mean_stay"]).sum() / (own["admissions"].sum() or 1)
-        ),
-    )
+        table = years[["admissions", "bed_days", "days"]].sum().reset_index().assign(site=site)
+        missing = DAYS_A_YEAR + table["year"].map(calendar.isleap) - table["days"]
+        unseen = missing * table["admissions"] / table["days"]
+        table["mean_stay"] = table["bed_days"] / table["admissions"]
+        tables.append(
+            table.assign(complete=(missing <= _QUIET_DAYS) & (unseen < _QUIET_ADMISSIONS))
+        )
+    yearly = stacked(tables, "site", "year", "admissions", "mean_stay", "days", "complete")
+    return yearly.astype({"year": int, "admissions": int})
 
 
 def births_by_year(

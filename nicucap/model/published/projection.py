@@ -1,33 +1,22 @@
 """Beds in the years ahead, from resampled reference years; and the same tried on past years."""
 
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from nicucap.model.demand import Demand, average_beds, round_up, rule_85_beds
+from nicucap.model.demand import Demand, average_beds, beds_by_strategy, round_up, strategies
 from nicucap.model.history import DAYS_A_YEAR, History
-from nicucap.model.published.outlook import (
-    Baseline,
-    Eq3,
-    baseline,
-    births_by_year,
-    horizon_year,
-    yearly_table,
-)
+from nicucap.model.published.outlook import Eq3, births_by_year, horizon_year, yearly_table
 from nicucap.model.published.stay_fit import StayModel
+from nicucap.model.tables import stacked
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.outlook import SiteProjection
 
 _COLUMNS = ["year", "strategy", "alpha", "gamma", "admissions", "unrounded"]
 _SUMMARY = ["median", "q25", "q75", "mean", "sd"]
-
-
-def _no_rows() -> pd.DataFrame:
-    table = pd.DataFrame(columns=_COLUMNS + _SUMMARY, dtype=float)
-    return table.astype({"year": int, "strategy": str})
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +27,8 @@ class Projected:
     and the resamples' `median`, `q25`, `q75`, `mean` and `sd`.
     """
 
-    table: pd.DataFrame = field(default_factory=_no_rows)
-    baseline: Baseline | None = None
+    table: pd.DataFrame = field(default_factory=lambda: stacked([], *_COLUMNS, *_SUMMARY))
     notes: list[str] = field(default_factory=list)
-
-
-def _draws(site: str, seed: int, years: int, resamples: int) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct (h, h′) pairs drawn, as positions, and which of them each resample has."""
-    name = int.from_bytes(hashlib.sha256(site.encode()).digest()[:8], "big")
-    drawn = np.random.default_rng([seed, name]).integers(years, size=(resamples, 2))
-    pairs, which = np.unique(drawn, axis=0, return_inverse=True)
-    return pairs, which.ravel()
 
 
 def _calendar_year(daily: pd.DataFrame, year: int) -> pd.DataFrame:
@@ -59,7 +39,7 @@ def _calendar_year(daily: pd.DataFrame, year: int) -> pd.DataFrame:
 
 
 def _occupancy_per_admission(
-    daily: pd.DataFrame, stay: StayModel, years: tuple[int, ...], pairs: np.ndarray
+    daily: pd.DataFrame, stay: StayModel, years: list[int], pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each pair of reference `years`, the daily occupancy that one admission a year makes.
 
@@ -81,11 +61,6 @@ def _occupancy_per_admission(
     loads = np.pad(loads, [(0, 0), (0, -loads.shape[1] % DAYS_A_YEAR)])
     by_year = loads.reshape(len(pairs), -1, DAYS_A_YEAR)
     return by_year[:, 0], by_year[:, 1:].sum(axis=1)
-
-
-def _summary(beds: np.ndarray) -> list[float]:
-    """The figures of `_SUMMARY` for the beds of all the resamples."""
-    return [*np.quantile(beds, [0.5, 0.25, 0.75]), beds.mean(), beds.std(ddof=1)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,9 +96,10 @@ class Projector:
         horizon = horizon_year(self.yearly, self.births, self.projection)
         projected = self._project(references, np.arange(first, horizon + 1))
         if self.history.window.closed_on:
-            table = projected.table.assign(**dict.fromkeys(["admissions", *_SUMMARY], 0.0))
-            table["unrounded"] *= 0
-            return Projected(table, notes=["The site has closed."])
+            figures = ["admissions", "unrounded", *_SUMMARY]
+            return Projected(
+                projected.table.assign(**0 * projected.table[figures]), ["The site has closed."]
+            )
         if unused := sorted(set(self.projection.reference_years) - set(references)):
             years = ", ".join(map(str, unused))
             projected.notes.append(
@@ -146,67 +122,76 @@ class Projector:
             needs = "a complete calendar year to project from, and a later one to compare with"
             return Projected(notes=[f"The validation needs {needs}."])
         projected = self._project(references, np.arange(later[0], later[-1] + 1))
-        table = projected.table[projected.table["year"].isin(later)].reset_index(drop=True)
-        seen = pd.DataFrame([self._observed(row) for _, row in table.iterrows()])
-        return replace(projected, table=table.join(seen))
+        seen = [
+            self._observed(rows) for year, rows in projected.table.groupby("year") if year in later
+        ]
+        return Projected(pd.concat(seen, ignore_index=True), projected.notes)
 
     @cached_property
-    def _yearly(self) -> pd.DataFrame:
-        """`yearly`, in which this site has the stays of any that it took in."""
-        if not self.history.window.took_in:
-            return self.yearly
+    def _complete(self) -> pd.DataFrame:
+        """The complete years of `yearly`, where this site has the stays of any that it took in."""
         others = self.yearly[~self.yearly["site"].isin([self.site, *self.history.window.took_in])]
-        return pd.concat([others, yearly_table({self.site: self.history})], ignore_index=True)
+        own = (
+            yearly_table({self.site: self.history}) if self.history.window.took_in else self.yearly
+        )
+        return pd.concat([others, own[own["site"] == self.site]]).query("complete")
 
     def _complete_years(self) -> list[int]:
-        own = self._yearly[(self._yearly["site"] == self.site) & self._yearly["complete"]]
-        return sorted(own["year"].tolist())
+        return sorted(self._complete.loc[self._complete["site"] == self.site, "year"])
 
     def _references(self, years: list[int]) -> list[int]:
         """Those of these `years` that the parameters allow as reference years."""
         return [year for year in years if year in (self.projection.reference_years or years)]
 
+    def baseline(self, references: list[int]) -> tuple[float, float, float]:
+        """A_base and the site's share s_m, over the last `baseline_years`, and its mean stay.
+
+        Its network is the sites that are complete in all those years. The mean stay is weighted by
+        admissions over all the `references`.
+        """
+        years = self._complete.pivot(index="year", columns="site").loc[references]
+        recent = years["admissions"].tail(self.projection.baseline_years).dropna(axis="columns")
+        network, own = recent.sum(axis="columns"), years["admissions"][self.site]
+        mean_stay = (own * years["mean_stay"][self.site]).sum() / (own.sum() or 1)
+        return network.mean(), (recent[self.site] / network).fillna(0).mean(), mean_stay
+
     def _project(self, references: list[int], years: np.ndarray) -> Projected:
         """The beds in each of `years` under every strategy, by resampling the `references`."""
-        base = baseline(self._yearly, self.site, references, self.projection.baseline_years)
+        network, share, mean_stay = self.baseline(references)
         births, notes = births_by_year(years, self.births, self.projection)
-        network = self.eq_3(base.network_admissions, births / births[0], years - years[0])
-        admissions = base.share * network
-        pairs, which = _draws(self.site, self.seed, len(references), self.projection.resamples)
-        own, carried = _occupancy_per_admission(self.daily, self.stay, base.reference_years, pairs)
-        rows = []
+        admissions = share * self.eq_3(network, births / births[0], years - years[0])
+        name = int.from_bytes(hashlib.sha256(self.site.encode()).digest()[:8], "big")
+        rng, size = np.random.default_rng([self.seed, name]), (self.projection.resamples, 2)
+        pairs, which = np.unique(
+            rng.integers(len(references), size=size), axis=0, return_inverse=True
+        )
+        own, carried = _occupancy_per_admission(self.daily, self.stay, references, pairs)
+        tables = []
         for year, now, before in zip(years, admissions, [admissions[0], *admissions], strict=False):
-            load = now / DAYS_A_YEAR * base.mean_stay
-            for strategy, beds, unrounded in [
-                ("average", round_up(average_beds(load)), average_beds(load)),
-                ("rule_85", rule_85_beds(load), np.nan),
-            ]:
-                rows.append([year, strategy, np.nan, np.nan, now, unrounded, *[beds] * 4, 0.0])
-            expected = now * own + before * carried
-            if self.risk.over == "worst_day":
-                expected = expected.max(axis=1, keepdims=True)
-            demands = [Demand(days) for days in expected]
-            census = {a: [demand.quantile(a) for demand in demands] for a in self.risk.alpha}
-            for gamma in dict.fromkeys(self.risk.gamma):
-                for alpha, counts in census.items():
-                    summary = _summary(np.array([round_up(n / gamma) for n in counts])[which])
-                    rows.append([year, "overflow", alpha, gamma, now, np.nan, *summary])
-        return Projected(pd.DataFrame(rows, columns=_COLUMNS + _SUMMARY), base, notes)
+            load, expected = now / DAYS_A_YEAR * mean_stay, now * own + before * carried
+            by_pair = np.array(
+                [beds_by_strategy(Demand(days), self.risk, load) for days in expected]
+            )
+            table = strategies(self.risk).assign(year=year, admissions=now)
+            table.loc[table["strategy"] == "average", "unrounded"] = average_beds(load)
+            beds = by_pair[which.ravel()]
+            summary = (
+                *np.quantile(beds, [0.5, 0.25, 0.75], axis=0),
+                beds.mean(0),
+                beds.std(0, ddof=1),
+            )
+            tables.append(table.assign(**dict(zip(_SUMMARY, summary, strict=True))))
+        return Projected(stacked(tables, *_COLUMNS, *_SUMMARY), notes)
 
-    def _observed(self, row: pd.Series) -> dict[str, float]:
-        """The columns that `validation` adds to one row of a projection."""
-        year = self.history.daily[self.history.dates.year == row["year"]]
+    def _observed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """One year's rows of a projection, with the columns that `validation` adds."""
+        year = self.history.daily[self.history.dates.year == rows["year"].iloc[0]]
         census = year.loc[year["settled"] | ~year["settled"].any(), "census"].to_numpy()
-        gamma = 1.0
-        if row["strategy"] == "overflow":
-            gamma = row["gamma"]
-            beds = round_up(np.quantile(census, 1 - row["alpha"], method="inverted_cdf") / gamma)
-        elif row["strategy"] == "average":
-            beds = round_up(average_beds(census.mean()))
-        else:
-            beds = rule_85_beds(census.mean())
-        return {
-            "observed_admissions": int(year["admissions"].sum()),
-            "observed": beds,
-            "days_over": (census > gamma * row["median"] + 1e-9).mean(),
-        }
+        by_rules = beds_by_strategy(Demand(census), self.risk)[:2]
+        passed = np.quantile(census, 1 - rows["alpha"][2:], method="inverted_cdf")
+        full = rows["gamma"].fillna(1) * rows["median"]
+        return rows.assign(
+            observed_admissions=int(year["admissions"].sum()),
+            observed=[*by_rules, *map(round_up, passed / rows["gamma"][2:])],
+            days_over=(census[:, None] > full.to_numpy() + 1e-9).mean(axis=0),
+        )

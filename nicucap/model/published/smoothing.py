@@ -23,13 +23,13 @@ def rank_stl(history: History, stl: Stl) -> pd.DataFrame:
     `residual_sd`, and `chosen` for each series' lowest. Degree 2 counts as degree 1, which is how
     statsmodels fits it.
     """
-    series = np.array([history.filled(history.daily[column]) for column in _COLUMNS.values()])
+    series = np.column_stack([history.filled(history.daily[name]) for name in _COLUMNS.values()])
     seasonal, trend = sorted(set(stl.seasonal)), sorted(set(stl.trend))
     kinds = sorted(set(product((min(degree, 1) for degree in stl.degree), stl.robust)))
     points = [(*windows, *kind) for windows in product(seasonal, trend) for kind in kinds]
     grid = pd.DataFrame(points, columns=["seasonal", "trend", "degree", "robust"])
-    residuals = np.stack([decompose(series, seasonal, trend, *kind)[1] for kind in kinds], axis=2)
-    scores = residuals[..., history.observed].std(axis=-1, ddof=1).reshape(len(grid), -1)
+    residuals = np.stack([decompose(series, seasonal, trend, *kind)[1] for kind in kinds], axis=3)
+    scores = residuals[history.observed].std(axis=0, ddof=1).reshape(len(grid), -1)
     ranked = {
         name: grid.assign(residual_sd=sd, chosen=grid.index == sd.round(_TIE_DECIMALS).argmin())
         for name, sd in zip(_COLUMNS, scores.T, strict=True)

@@ -14,7 +14,6 @@ from scipy import optimize, special, stats
 from nicucap.core.errors import InputError
 from nicucap.model.history import History
 from nicucap.model.published.smoothing import LEAST_MEAN_STAY
-from nicucap.model.survival import kaplan_meier
 from nicucap.parameters.published import StayFit
 
 Values = np.ndarray | float
@@ -142,24 +141,18 @@ def stay_model(
 
 
 def fit_stays(
-    history: History,
-    stay_fit: StayFit,
-    *,
-    shapes: Mapping[str, float] | None = None,
-    observed: Curve | None = None,
+    history: History, stay_fit: StayFit, shapes: Mapping[str, float], observed: Curve
 ) -> pd.DataFrame:
     """A row a family: `family`, `shape`, `max_stay`, `rmse` and `chosen`.
 
     `rmse` sets the curve that Eq. 1 uses, at the site's mean and variance, against the `observed`
     Kaplan–Meier curve on days 0 to S_max. The lowest is chosen. `shapes` gives κ by family.
-    Whichever of these is not given is fitted here, by scipy.
+    One that it lacks is fitted here.
     """
-    models = [
-        stay_model(history, stay_fit, family, (shapes or {}).get(family))
-        for family in dict.fromkeys(stay_fit.families)
-    ]
+    families = dict.fromkeys(stay_fit.families)
+    models = [stay_model(history, stay_fit, family, shapes.get(family)) for family in families]
     fits = pd.DataFrame(models).astype({"shape": float})
-    curves = survival_curves(history, stay_fit, fits, fits["max_stay"].max(), observed=observed)
+    curves = survival_curves(history, fits, fits["max_stay"].max(), observed)
     errors = [(curves[m.family] - curves["kaplan_meier"]).iloc[: m.max_stay + 1] for m in models]
     fits["rmse"] = [np.sqrt((error**2).mean()) for error in errors]
     return fits.assign(chosen=fits.index == fits["rmse"].idxmin())
@@ -177,16 +170,10 @@ def choose_stay(fits: pd.DataFrame, family: str | None = None) -> StayModel:
 
 
 def survival_curves(
-    history: History,
-    stay_fit: StayFit,
-    fits: pd.DataFrame,
-    last_day: int = 60,
-    *,
-    observed: Curve | None = None,
+    history: History, fits: pd.DataFrame, last_day: int, observed: Curve
 ) -> pd.DataFrame:
     """P(S > day): `day`, `kaplan_meier` (the `observed` curve), and a column a family in `fits`."""
     days, moments = np.arange(last_day + 1), _moments(history)
-    observed = observed or kaplan_meier(*_lengths(history.cohort, stay_fit)).evaluate
     fitted = {name: choose_stay(fits, name).survival(days, *moments) for name in fits["family"]}
     return pd.DataFrame({"day": days, "kaplan_meier": np.asarray(observed(days)), **fitted})
 

@@ -22,13 +22,10 @@ def utilization(history: History, occupancy: np.ndarray, plans: pd.DataFrame) ->
     for beds in plans["beds"]:
         used = load / (beds or np.nan)
         below = UNDERUSED - used[used < UNDERUSED]
-        over = (load > beds).mean()
-        rows.append(
-            (used.mean(), used.std(), over, len(below) / len(load), below.mean(), below.std())
-        )
+        shares = (load > beds).mean(), len(below) / len(load)
+        rows.append((used.mean(), used.std(), *shares, below.mean(), below.std()))
     columns = ["mean", "sd", "days_over_100", "days_under_70", "shortfall", "shortfall_sd"]
-    table = plans.drop(columns="unrounded", errors="ignore").reset_index(drop=True)
-    table[columns] = pd.DataFrame(rows, columns=columns)
+    table = plans[[*_STRATEGY, "beds"]].join(pd.DataFrame(rows, plans.index, columns))
     return table.assign(admission_rate=len(history.cohort) / history.window.days)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nicucap.model.flows.plans import is_network
-from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
+from nicucap.model.options.steps import ADD, GIVE_UP, REGRADE, REVIEW
 from nicucap.parameters.network import DO_NOTHING, OWN_NEED
 from nicucap.views.common.look import Look, about, by_level, rough
 from nicucap.views.common.saying import in_words, where

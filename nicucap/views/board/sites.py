@@ -7,7 +7,7 @@ import pandas as pd
 
 from nicucap.core.blocks import Table
 from nicucap.model.flows.plans import is_network
-from nicucap.model.options.phasing import ADD, GIVE_UP, REVIEW
+from nicucap.model.options.steps import ADD, GIVE_UP, REVIEW
 from nicucap.parameters.network import DO_NOTHING
 from nicucap.views.board.decision import beds_by_site, positive
 from nicucap.views.common.look import Look, plural, table

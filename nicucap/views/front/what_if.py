@@ -185,12 +185,11 @@ def scenarios_compared(look: Look, results: pd.DataFrame) -> list[Block]:
 
 def change_by_level(look: Look, results: pd.DataFrame) -> list[Block]:
     """How each scenario moves the beds at each level, and the posts, which `with_posts` adds."""
-    keys, levels = ["scenario", "period", "site"], look.params.levels
-    beds = scenario_levels(results, look.params).pivot(index=keys, columns="level", values="beds")
-    if beds.empty:
+    levels = {f"beds_{level}": capital(level_name(level)) for level in look.params.levels}
+    rows = scenario_levels(results, look.params).fillna({"scenario": ""})
+    if rows.empty:
         return []
-    rows = beds.reset_index().merge(results[[*keys, "wte"]], on=keys).fillna({"scenario": ""})
-    totals = rows.groupby(keys[:2])[[*levels, "wte"]].sum()
+    totals = rows.groupby(["scenario", "period"])[[*levels, "wte"]].sum()
     change = totals.sub(totals.loc[""], level="period").round().unstack("period")
     change = change.loc[
         [n for n in look.params.scenarios if n in change.index and change.loc[n].any()]
@@ -201,10 +200,7 @@ def change_by_level(look: Look, results: pd.DataFrame) -> list[Block]:
     years = [twelve_months(results.loc[results["period"] == p, "start"].max()) for p in periods]
     columns: dict[str, object] = {"Scenario": change.index}
     joined = {}
-    for key, name in {
-        **{n: capital(level_name(n)) for n in levels},
-        "wte": "Nursing posts",
-    }.items():
+    for key, name in (levels | {"wte": "Nursing posts"}).items():
         parts = {
             f"{name}: {y}": (change[key, p], "+0") for p, y in zip(periods, years, strict=True)
         }

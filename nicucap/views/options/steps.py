@@ -3,7 +3,7 @@
 import pandas as pd
 
 from nicucap.core.blocks import Block, capital
-from nicucap.model.options.phasing import ADD, GIVE_UP, REGRADE, REVIEW
+from nicucap.model.options.steps import ADD, GIVE_UP, REGRADE, REVIEW
 from nicucap.views.common import drawing
 from nicucap.views.common.look import Look, about, level_name, listed, money, named, rough, table
 from nicucap.views.common.ranking import most_changed

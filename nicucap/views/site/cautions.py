@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from nicucap.core.doubts import Doubt
+from nicucap.core.records import Window
 from nicucap.model.planning.backtest import DAYS_WITH_EVERY_SEASON
 from nicucap.model.planning.checks import Checks
 from nicucap.model.published.cox import OccupancyEffect
@@ -15,7 +16,7 @@ UNSEEN_SEASON = 0.1
 CAPPED = "The census looks capped at {sites}, where true demand may be higher."
 
 
-def _extract_doubts(look: Look, checks: Checks) -> Iterator[Doubt]:
+def _extract_doubts(look: Look, checks: Checks, window: Window) -> Iterator[Doubt]:
     """Doubts about what the extract lacks: enough history, ended stays, or some of its dates."""
     if days := checks.short_history:
         yield Doubt(
@@ -41,15 +42,15 @@ def _extract_doubts(look: Look, checks: Checks) -> Iterator[Doubt]:
             reach=abs(earlier - last) / max(earlier, last),
             key="events.changed",
         )
-    if checks.completed_only:
+    if window.completed_only:
         yield Doubt(
             f"The extract holds only completed stays, so {look.words.patients} still in the unit "
             "are missing. The days that this affects were left out, but long stays may still "
             "be undercounted. An extract with open stays would be better.",
             key="reading.completed_only",
         )
-    if checks.gaps:
-        spans = listed([f"{day(first)} to {day(last)}" for first, last in checks.gaps])
+    if window.gaps:
+        spans = listed([f"{day(first)} to {day(last)}" for first, last in window.gaps])
         yield Doubt(f"The extract has no admissions for {spans}. That is taken as missing data.")
 
 
@@ -77,7 +78,7 @@ def _model_doubts(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterat
             f"explain. The figure {allows} for that.",
             brief=f"The census varies beyond chance at {{sites}}. The figure {allows} for that.",
         )
-    for method, ratio in checks.misfits:
+    for method, ratio in checks.misfits.items():
         leads = method == look.params.lead
         yield Doubt(
             f"The {method} method misses the mean census: it is {abs(ratio - 1):.0%} "
@@ -91,6 +92,8 @@ def _model_doubts(look: Look, checks: Checks, effect: OccupancyEffect) -> Iterat
         yield Doubt(crowding)
 
 
-def check_doubts(look: Look, checks: Checks, effect: OccupancyEffect) -> list[Doubt]:
+def check_doubts(
+    look: Look, checks: Checks, effect: OccupancyEffect, window: Window
+) -> list[Doubt]:
     """What `check_site` and the Cox test found, for `stage.doubt`."""
-    return [*_extract_doubts(look, checks), *_model_doubts(look, checks, effect)]
+    return [*_extract_doubts(look, checks, window), *_model_doubts(look, checks, effect)]

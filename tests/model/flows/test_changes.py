@@ -11,10 +11,10 @@ from pydantic import ValidationError
 import nicucap as nc
 from nicucap.model.flows.arrivals import draw
 from nicucap.model.flows.routing import Routing
-from nicucap.model.flows.wanted import wanted_sites
+from nicucap.model.flows.simulation import wanted_sites
 from nicucap.model.mix import Mix
-from nicucap.model.planning.scenarios import changed_demand
-from nicucap.parameters.scenarios import Change
+from nicucap.model.planning.scenarios import scenario_loads
+from nicucap.parameters.scenarios import Change, Scenario
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import resolve_sites
 from tools.network_simulation import stays_of, steady_year
@@ -70,12 +70,17 @@ def needs(longer=1.0, growth=None, **scenario):
     return rows.set_index(["scenario", "period", "site"]).sort_index().drop(columns="start")
 
 
+def changed_demand(ahead, nights, mix, changes):
+    loads = scenario_loads(ahead, nights, Scenario(changes=changes), mix, Parameters().network)
+    return {site: own for site, (own,) in loads.items()}
+
+
 def simulated(longer=1.0, **scenario):
     """The mean census by level that each site should hold, in the simulation of flows."""
     (ahead, _, mix), params = network(longer), parameters(**scenario)
     what = params.scenarios["what"]
     line = draw(ahead, mix, 60, 1, what.changes)
-    wanted, _ = wanted_sites(line, Routing.of(ahead, mix, params.network, what))
+    wanted, _ = wanted_sites(line, Routing(ahead, mix, params.network, what))
     return np.bincount(wanted * 3 + line.level, line.nights, 9)[:6].reshape(2, 3) / 60 / 365
 
 
@@ -227,7 +232,7 @@ def test_days_come_off_once_for_a_baby_who_is_moved_between_sites():
 )
 def test_a_selector_that_matches_no_baby_stops(scenario, named):
     with pytest.raises(nc.InputError, match=named):
-        needs(**scenario)
+        nc.flows.network_doubts({}, network()[2], parameters(**scenario))
 
 
 @pytest.mark.parametrize(

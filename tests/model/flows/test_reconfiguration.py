@@ -92,23 +92,23 @@ def test_a_scenario_that_makes_no_sense_is_refused(scenario):
 
 def test_pooling_saves_less_as_designations_tighten():
     ahead, mix = region(dict.fromkeys("ABCDEF", 1), levels=False)
-    pools = nc.planning.pooling(ahead, {}, RISK)
+    alone = nc.planning.pooling(ahead, mix, Parameters())["alone"].item()
 
     def pooled(weeks, sites):
         network = Network(designations={site: {"from_weeks": weeks} for site in sites})
-        return nc.flows.within_designations(pools, ahead, mix, network, RISK)["pooled"].item()
+        return nc.planning.pooling(ahead, mix, Parameters(network=network))["pooled"].item()
 
     assert pooled(27, "F") == stats.poisson.isf(0.05, 45)
-    assert pooled(27, "F") < pooled(27, "BCDEF") < pooled(45, "ABCDEF") == pools["alone"].item()
+    assert pooled(27, "F") < pooled(27, "BCDEF") < pooled(45, "ABCDEF") == alone
 
 
 def test_the_best_split_gives_beds_where_patients_may_be_treated():
     ahead, mix = region({"A": 2, "B": 2}, levels=False)
     network = Network(designations={"B": {"from_weeks": 32}})
-    split = nc.planning.allocation(ahead, {"A": 20, "B": 20}, 0, mix, network)
-    same = nc.planning.allocation(
-        region({"A": 23 / 7.5, "B": 7 / 7.5}, False)[0], {"A": 20, "B": 20}, 0
-    )
+    beds = {"A": 20, "B": 20}
+    split = nc.planning.allocation(ahead, mix, Parameters(beds=beds, network=network))
+    moved = region({"A": 23 / 7.5, "B": 7 / 7.5}, levels=False)
+    same = nc.planning.allocation(*moved, Parameters(beds=beds))
     assert split["beds"].tolist() == same["beds"].tolist()
     doubts = nc.flows.network_doubts(ahead, mix, Parameters(network=network))
     assert {d.site: d.factor for d in doubts} == pytest.approx({"A": 23 / 15, "B": 7 / 15})

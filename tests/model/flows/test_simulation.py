@@ -10,7 +10,7 @@ import nicucap as nc
 from nicucap.model.flows.arrivals import draw
 from nicucap.model.flows.engine import place
 from nicucap.model.flows.routing import Routing
-from nicucap.model.flows.wanted import wanted_sites
+from nicucap.model.flows.simulation import wanted_sites
 from nicucap.parameters.network import Network, Scenario
 from tests.model.flows.regions import LEVELS, MIX, region
 from tools.network_simulation import Region, erlang_b, stays_of, steady_year
@@ -88,7 +88,7 @@ def test_the_engine_places_each_spell_as_a_plain_loop_does(beds, overflow, come_
     designations = {"C": {"from_weeks": 27, "highest_level": "high dependency"}}
     network = Network(overflow=overflow, come_home=come_home, designations=designations)
     scenario = Scenario(cohorts={"to": "A", "under_weeks": 27, "levels": "intensive"})
-    line, routing = draw(ahead, mix, 3, seed=sum(beds)), Routing.of(ahead, mix, network, scenario)
+    line, routing = draw(ahead, mix, 3, seed=sum(beds)), Routing(ahead, mix, network, scenario)
     wanted, kind = wanted_sites(line, routing)
     limits = np.reshape(beds, (3, 3)).cumsum(axis=1)
     placed = place(line, wanted[:, None], kind, routing.ranks[None], limits[None], come_home)

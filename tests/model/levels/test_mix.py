@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from nicucap.model.demand import Demand
-from nicucap.model.levels import nurses_needed, with_mix
+from nicucap.model.flows.loads import combined
+from nicucap.model.levels import activity, nurses_needed, with_mix
 from nicucap.model.levels.case_mix import within_designation
 from nicucap.model.mix import Mix
-from nicucap.model.planning.pooling import combined
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.schema import Parameters
 
@@ -38,7 +38,8 @@ def poisson_risk(means, limits):
 
 def nurses_of(demand, **keys):
     plans = pd.DataFrame({"site": ["A"], "needed": [demand.recommended(RISK)]})
-    return nurses_needed({"A": demand}, plans, Parameters.model_validate(keys)).iloc[0]
+    params = Parameters.model_validate(keys)
+    return nurses_needed({"A": demand}, plans, params, activity({}, params)).iloc[0]
 
 
 @pytest.mark.parametrize(
@@ -107,7 +108,7 @@ def test_fixing_the_total_first_costs_under_a_percent_on_average():
     for demand in random_demands(3, 30):
         census, cost = demand.by_level, np.array([2, 1, 1])
         tried = itertools.product(*(range(low, low + 5) for low in census.quantiles(0.05)))
-        cheapest = next(n for n in sorted(tried, key=cost.dot) if census.risk(n) <= 0.05)
+        cheapest = next(n for n in sorted(tried, key=cost.dot) if census.risks(n)[-1] <= 0.05)
         assert demand.shortage_risk(demand.cots(RISK)) <= 0.05 + 1e-6
         dearer.append(cost @ np.cumsum(demand.cots(RISK)) / (cost @ cheapest) - 1)
     assert np.mean(dearer) < 0.01
@@ -134,11 +135,11 @@ def test_a_large_pool_of_five_levels_keeps_the_promise_and_no_neighbour_is_cheap
     means = [100, 150, 200, 350, 700]
     demand = demand_of(means)
     limits = np.cumsum(demand.cots(RISK))
-    assert poisson_risk(means, limits) == pytest.approx(demand.by_level.risk(limits), abs=1e-6)
+    assert poisson_risk(means, limits) == pytest.approx(demand.by_level.risks(limits)[-1], abs=1e-6)
     assert 0.049 < poisson_risk(means, limits) <= 0.05
     for step in itertools.product(*[(-1, 0, 1)] * 4, [0]):
         if np.dot(step, [8, 4, 2, 1, 1]) < 0:
-            assert demand.by_level.risk(limits + step) > 0.05
+            assert demand.by_level.risks(limits + step)[-1] > 0.05
 
 
 def test_drift_and_twins_move_the_levels_together_as_in_sampling():
@@ -164,7 +165,7 @@ def test_days_short_fall_with_beds_and_cross_the_promise_at_the_need(means):
 
 def test_one_level_in_use_needs_what_one_kind_of_bed_does():
     demand = demand_of([0, 0, 12], dispersion=1.2, level_sd=0.1)
-    assert demand.cots(RISK) == [0, 0, demand.whole.recommended(RISK)]
+    assert demand.cots(RISK) == [0, 0, replace(demand, mix=None).recommended(RISK)]
     assert demand.scaled(0).cots(RISK) == [0, 0, 0]
 
 

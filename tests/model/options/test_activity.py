@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,7 +34,7 @@ def network():
             "scenarios": {"Close B": {"close": {"B": "A"}}},
         }
     )
-    mix = MIX.columns() | dict(zip([f"mix_share_{n}" for n in LEVELS], (0.4, 0, 0.6), strict=True))
+    mix = replace(MIX, share=np.array([0.4, 0, 0.6])).columns()
     ahead = dict.fromkeys(recorded, steady_year(1.0, 5, **mix))
     return compared(outlook_of(ahead, params), nc.flows.case_mix(recorded, LEVELS))
 

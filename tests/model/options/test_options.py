@@ -8,7 +8,7 @@ from scipy import stats
 import nicucap as nc
 from nicucap.model.options.beds import changed, changes_to
 from nicucap.model.options.order import best_order
-from nicucap.model.options.phasing import steps_to
+from nicucap.model.options.steps import steps_to
 from nicucap.parameters.schema import Parameters
 from tests.model.flows.regions import NIGHTS_BY_LEVEL
 from tests.model.options.networks import COSTS, compare, cots
@@ -108,7 +108,10 @@ def test_nursing_is_posts_for_the_average_shift_and_cover_for_the_rest():
     )
     outlook = comparison.outlook
     nurses = nc.levels.nurses_needed(
-        {"A": outlook.demand("A", 2025)}, outlook.needs, outlook.params
+        {"A": outlook.demand("A", 2025)},
+        outlook.needs,
+        outlook.params,
+        nc.levels.activity({}, outlook.params),
     )
     assert nurses.loc[0, ["wte", "cover_wte"]].tolist() == pytest.approx([posts, cover], rel=1e-3)
 

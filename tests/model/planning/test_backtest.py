@@ -29,9 +29,8 @@ def run(history, cuts=None, occupancy=None):
     return backtest(history, [0.05], quick_fit, cuts, occupancy)
 
 
-def checks(unit, **window):
+def checks(unit):
     history = unit.history()
-    history = History(history.stays, replace(history.window, **window))
     fit = shipped.calibrated(history)
     return check_site(history, fit.occupancy, fit.patterns, fit.nights, 1.2 * unit.true_occupancy())
 
@@ -102,12 +101,11 @@ def test_verdicts(unit, expected):
 def test_each_warning_fires_on_its_own_cause():
     steady = Unit(3, "light", 1461, 6)
     quiet = checks(steady)
-    assert quiet.misfits == (("published", pytest.approx(1.2, abs=0.05)),)
-    assert replace(quiet, misfits=()) == type(quiet)()
+    assert quiet.misfits == {"published": pytest.approx(1.2, abs=0.05)}
+    assert replace(quiet, misfits={}) == type(quiet)()
     assert checks(replace(steady, beds=28)).capped_at == 28
     assert checks(replace(steady, twins=0.25)).dispersion > 1.25
     assert checks(replace(steady, days=200)).short_history == 200
-    assert checks(steady, completed_only=True).completed_only
     stepped = replace(steady, shift=(1000, 1.5))
     change = nc.calibrated.fit_rates(stepped.history())[0]["change"].dropna()
     assert change.tolist() == [pytest.approx(1.5, abs=0.12)]
@@ -129,6 +127,7 @@ def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
 
 def scored(days_over, days=1461):
     trial = {"method": "calibrated", "alpha": 0.05, "days": days, "days_over": days_over}
+    trial |= {"cut": CUT, "capped": False, "spans_change": False}
     return score_backtest(pd.DataFrame([trial | {"loss": 1, "census": 1, "chance": 0.7 * days}]))
 
 

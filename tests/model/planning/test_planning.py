@@ -11,9 +11,9 @@ from pydantic import ValidationError
 from scipy import stats
 
 import nicucap as nc
-from nicucap.model.planning.placement import allocation, best_split
-from nicucap.model.planning.pooling import combined, pooling
+from nicucap.model.flows.loads import combined
 from nicucap.model.planning.scenarios import run_scenarios, with_changes
+from nicucap.model.planning.sharing import allocation, best_split, pooling
 from nicucap.parameters.demand import Risk
 from nicucap.parameters.network import Change, Scenario
 from nicucap.parameters.outlook import Projection
@@ -59,12 +59,12 @@ def test_the_best_split_matches_brute_force(means, beds, floor):
         if sum(s) == beds
     ]
     found = best_split([nc.Demand(np.array([m])) for m in means], beds, start)
-    assert found.sum() == beds + floor and found[0] >= floor
+    assert sum(found) == beds + floor and found[0] >= floor
     assert cost(found) == pytest.approx(min(map(cost, splits)), abs=1e-7)
 
 
 def test_the_split_counts_patients_and_their_days_by_the_loss_model():
-    today = allocation({"A": steady_year(30)}, {"A": 30}, 0).iloc[0]
+    today = allocation({"A": steady_year(30)}, None, Parameters(beds={"A": 30})).iloc[0]
     assert today["without"] == pytest.approx(365 * 30 * erlang_b(30, 30))
     assert today["turned_away"] == pytest.approx(today["without"] / CURVE.sum())
 
@@ -72,14 +72,17 @@ def test_the_split_counts_patients_and_their_days_by_the_loss_model():
 @pytest.mark.parametrize("beds", [3, 400])
 def test_a_closed_site_gets_no_beds(beds):
     ahead = {"Closed": steady_year(0), "A": steady_year(5), "B": steady_year(9)}
-    split = allocation(ahead, {"Closed": 0, "A": beds, "B": beds}, 10).set_index("site")
+    split = allocation(ahead, None, Parameters(beds={"Closed": 0, "A": beds, "B": beds})).set_index(
+        "site"
+    )
     assert not split.loc["Closed", ["beds", "without", "turned_away"]].any(axis=None)
     assert split.groupby("plan")["beds"].sum()["added_moved"] == 2 * beds + 10
 
 
 def test_pooled_poisson_sites_need_the_percentile_of_their_sum():
     ahead = {"A": steady_year(10), "B": steady_year(25, "2023-07-01"), "C": steady_year(4)}
-    table = pooling(ahead, {"Two": ["A", "C"], "Not run": ["A", "Z"]}, RISK)
+    groups = {"Two": ["A", "C"], "Not run": ["A", "Z"]}
+    table = pooling(ahead, None, Parameters(network={"groups": groups}))
     assert table["pooled"].tolist() == [poisson_beds(39), poisson_beds(14)]
     assert table["alone"].tolist() == [sum(poisson_beds([10, 25, 4])), sum(poisson_beds([10, 4]))]
 

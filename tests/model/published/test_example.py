@@ -72,12 +72,11 @@ def test_the_ten_b_average_figures(histories, exercise, year, base, network, bed
     rows, given = [], SiteProjection()
     for site, history in histories.items():
         daily = daily_frame(history, 1)
-        projected = exercise(
-            Projector(
-                site, history, daily, stay, yearly, BIRTHS, given, Risk(), 0, shipped.eq_3(given)
-            )
-        )
-        assert projected.baseline.network_admissions == pytest.approx(base, abs=0.5)
+        eq_3 = shipped.eq_3(given)
+        projector = Projector(site, history, daily, stay, yearly, BIRTHS, given, Risk(), 0, eq_3)
+        projected = exercise(projector)
+        references = list(range(2017, projected.table["year"].min()))
+        assert projector.baseline(references)[0] == pytest.approx(base, abs=0.5)
         rows.append(projected.table[projected.table["year"] == year].query("strategy == 'average'"))
     table = pd.concat(rows)
     assert table["admissions"].sum() == pytest.approx(network, abs=0.05)

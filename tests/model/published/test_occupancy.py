@@ -9,13 +9,11 @@ from nicucap.model.published import (
     mean_occupancy,
     sensitivity,
     utilization,
-    variance_sensitivity,
     weighted_utilization,
 )
 from nicucap.model.published.stay_fit import StayModel
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Multipliers
-from nicucap.parameters.published import StayFit
+from nicucap.parameters.schema import Parameters
 from tools import shipped
 
 from .units import daily_frame, unit
@@ -63,8 +61,8 @@ def test_stays_with_no_variance_and_a_unit_that_stops_admitting():
 
 
 def test_the_cut_off_moves_with_a_longer_stay():
-    history, tried = unit(days=200, starts_full=True), Multipliers(mean_stay=2)
-    table = sensitivity(history, daily_frame(history, 2, 9.5), EXPONENTIAL, Risk(), tried, EQ_1)
+    history, tried = unit(days=200, starts_full=True), Parameters(multipliers={"mean_stay": 2})
+    table = sensitivity(history, daily_frame(history, 2, 9.5), EXPONENTIAL, tried, EQ_1)
     beds = table.query("factor == 'mean_stay' and multiplier == 2 and alpha == 0.05")["beds"]
     assert beds.item() == stats.poisson.isf(0.05, 2 * geometric_sum(19, 93))
 
@@ -96,11 +94,12 @@ def test_the_published_method_overshoots_a_steady_unit_as_it_is_known_to():
 
 def test_sensitivity_is_the_change_in_the_poisson_percentile():
     history = unit(days=200, starts_full=True)
-    table = sensitivity(history, daily_frame(history, 2), EXPONENTIAL, Risk(), Multipliers(), EQ_1)
+    table = sensitivity(history, daily_frame(history, 2), EXPONENTIAL, Parameters(), EQ_1)
     row = table.query("factor == 'admissions' and multiplier == 1.2 and alpha == 0.05").iloc[0]
     base, raised = stats.poisson.isf(0.05, np.array([2, 2.4]) * geometric_sum(10, 47))
     assert (row["beds"], row["change"]) == (raised, pytest.approx(raised / base - 1))
-    assert len(table) == 2 * 4 * 4 and (table.query("multiplier == 1")["change"] == 0).all()
+    assert len(table) == 2 * 4 * 4 + 8 * 2
+    assert (table.query("multiplier == 1")["change"] == 0).all()
 
 
 def test_less_varied_stays_need_more_beds_only_when_admissions_vary():
@@ -108,10 +107,8 @@ def test_less_varied_stays_need_more_beds_only_when_admissions_vary():
 
     def change_at_no_variance(rate):
         daily = daily_frame(history, rate, 9.5, 50)
-        table = variance_sensitivity(
-            history, daily, StayFit(), Risk(alpha=0.01), Multipliers(), EQ_1
-        )
-        return table.set_index("multiplier")["change"][0]
+        table = sensitivity(history, daily, EXPONENTIAL, Parameters(risk={"alpha": 0.01}), EQ_1)
+        return table.query("factor == 'variance' and multiplier == 0")["change"].item()
 
     assert abs(change_at_no_variance(10)) < 0.01
     assert change_at_no_variance(10 + 9 * np.sin(np.arange(720) * 2 * np.pi / 28)) > 0.05

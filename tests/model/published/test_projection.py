@@ -48,11 +48,6 @@ def test_eq_3():
     projected = projector(
         born={2019: 50, 2020: 100, 2022: 121}, elasticity=0.5, drift=1.02
     ).forward()
-    base = projected.baseline
-    assert (base.reference_years, base.baseline_years) == (
-        (2016, 2017, 2018, 2019),
-        (2017, 2018, 2019),
-    )
     counted = (unit(days=FOUR_YEARS).stays["admitted"].dt.year >= 2017).sum() / 3
     assert admissions(projected)[[2020, 2022]].tolist() == pytest.approx(
         [counted, counted * 1.1 * 1.02**2]
@@ -123,7 +118,6 @@ def test_a_site_that_opens_late_does_not_shrink_the_others():
     together, alone = projector(others={"B": late}).forward(), projector().forward()
     pd.testing.assert_frame_equal(together.table, alone.table)
     newcomer = projector(late, others={"B": unit(days=FOUR_YEARS)}).forward()
-    assert newcomer.baseline.reference_years == (2019,)
     assert admissions(newcomer)[2020] == pytest.approx(
         (late.stays["admitted"].dt.year == 2019).sum()
     )
@@ -147,13 +141,12 @@ def test_validation_takes_its_level_from_earlier_years_and_shows_what_followed()
     arrivals = np.concatenate([np.arange(731.0), np.arange(731, FOUR_YEARS, 0.25)])
     history = history_of(arrivals, np.full(len(arrivals), 10.0), FOUR_YEARS, dates_only=True)
     checked = projector(history).validation()
-    assert checked.baseline.reference_years == (2016, 2017)
     row = checked.table.query("year == 2019 and alpha == 0.05").iloc[0]
     found = row[["admissions", "observed_admissions", "observed", "days_over"]].tolist()
     assert found == [365.5, 1460, 40, 1]
 
 
 def test_a_year_is_complete_though_its_first_admission_is_on_2_january():
-    projected = projector(unit(days=363, start=date(2017, 1, 2))).forward()
-    assert projected.baseline.reference_years == (2017,)
+    history = unit(days=363, start=date(2017, 1, 2))
+    assert admissions(projector(history).forward())[2018] == len(history.stays)
     assert projector(unit(days=355, start=date(2017, 1, 11))).forward().table.empty

@@ -34,12 +34,12 @@ def smooth(history, stl):
 )
 def test_each_fit_of_a_grid_is_that_of_statsmodels(days, seasonal, trend, degree, robust):
     series = np.random.default_rng(days).gamma(2, 5, (2, days))
-    trends, residuals = decompose(series, [11, seasonal], [trend, 21], degree, robust)
+    trends, residuals = decompose(series.T, [11, seasonal], [trend, 21], degree, robust)
     for row, values in enumerate(series):
         stl = STL(values, 7, seasonal, trend, seasonal_deg=degree, trend_deg=degree, robust=robust)
         fit = stl.fit()
-        np.testing.assert_allclose(trends[1, 0, row], fit.trend, atol=1e-5)
-        np.testing.assert_allclose(residuals[1, 0, row], fit.resid, atol=1e-5)
+        np.testing.assert_allclose(trends[:, 1, 0, row], fit.trend, atol=1e-5)
+        np.testing.assert_allclose(residuals[:, 1, 0, row], fit.resid, atol=1e-5)
 
 
 @pytest.mark.parametrize("rate", [0.2, 3])

@@ -12,6 +12,14 @@ from nicucap.parameters.published import StayFit
 from .units import history_of, poisson_arrivals, unit
 
 
+def observed(history):
+    return kaplan_meier(history.cohort["los"], history.cohort["open"]).evaluate
+
+
+def fitted(history, **keys):
+    return fit_stays(history, StayFit(**keys), {}, observed(history))
+
+
 @pytest.fixture(params=[np.inf, 30], ids=["closed", "censored"])
 def sample(request):
     rng = np.random.default_rng(1)
@@ -73,21 +81,21 @@ def test_the_fisk_curve_is_the_formula_as_printed():
 
 def test_the_true_family_is_chosen_and_scored_against_kaplan_meier():
     history = unit(rate=8, shape=2.5)
-    fits, cohort = fit_stays(history, StayFit()), history.cohort
+    fits, cohort = fitted(history), history.cohort
     stay = choose_stay(fits)
     truth = stats.gamma(stay.shape, scale=cohort["full_los"].mean() / stay.shape)
     assert (stay.family, stay.max_stay) == ("gamma", int(truth.ppf(0.99)))
     assert stay.shape == pytest.approx(2.5, rel=0.05)
     days = np.arange(stay.max_stay + 1)
-    observed = lifelines.KaplanMeierFitter().fit(cohort["los"], ~cohort["open"]).predict(days)
-    assert fits["rmse"].min() == pytest.approx(np.sqrt(np.mean((truth.sf(days) - observed) ** 2)))
-    curves = survival_curves(history, StayFit(), fits, stay.max_stay)
-    np.testing.assert_allclose(curves["kaplan_meier"], observed)
+    seen = lifelines.KaplanMeierFitter().fit(cohort["los"], ~cohort["open"]).predict(days)
+    assert fits["rmse"].min() == pytest.approx(np.sqrt(np.mean((truth.sf(days) - seen) ** 2)))
+    curves = survival_curves(history, fits, stay.max_stay, observed(history))
+    np.testing.assert_allclose(curves["kaplan_meier"], seen)
     assert choose_stay(fits, "fisk").max_stay <= cohort["los"].max()
 
 
 def test_a_family_can_be_forced_only_if_fitted():
-    fits = fit_stays(unit(), StayFit(families=["weibull", "exponential"]))
+    fits = fitted(unit(), families=["weibull", "exponential"])
     assert choose_stay(fits, "exponential").shape is None
     with pytest.raises(InputError, match="weibull, exponential"):
         choose_stay(fits, "fisk")
@@ -97,7 +105,7 @@ def test_a_family_can_be_forced_only_if_fitted():
 @pytest.mark.parametrize("length", [0.0, 3.0])
 def test_stays_of_a_single_length_can_be_fitted(length):
     history = history_of(np.arange(0, 100, 0.5), np.full(200, length), 100, dates_only=True)
-    fits = fit_stays(history, StayFit())
+    fits = fitted(history)
     assert fits["rmse"].notna().all()
     assert fits["shape"].dropna().tolist() == pytest.approx([MAX_SHAPE] * 3)
 

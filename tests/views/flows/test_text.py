@@ -21,7 +21,9 @@ def section(rates, stays=0, census=0, levels=False, **keys):
     )
     always = {"admitted": pd.Timestamp("2020-01-01"), "discharged": pd.NaT, "los": 1461.0}
     in_beds = nc.History(pd.DataFrame(always, index=range(census)), WINDOW, warm_up_days=0)
-    rounded = nc.flows.beside_record(flows, transfers, dict.fromkeys(rates, in_beds), params)
+    rounded = nc.flows.beside_record(
+        flows, transfers, dict.fromkeys(rates, in_beds), params, pd.DataFrame()
+    )
     look = nc.Look(params, list(rates))
     front = nc.views.where_patients_go(look, flows, rounded)
     return front, nc.views.flows_beside_record(look, rounded), rounded

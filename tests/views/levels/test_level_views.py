@@ -16,7 +16,7 @@ def run(needed, **keys):
     """The frames of the notebooks, for sites that all have the closed-form demand."""
     params = Parameters.model_validate(keys)
     plans = pd.DataFrame({"site": list(needed), "needed": list(needed.values())})
-    demands = dict.fromkeys(needed, DEMAND) | {"Bare": DEMAND.whole}
+    demands = dict.fromkeys(needed, DEMAND) | {"Bare": nc.Demand(DEMAND.expected)}
     rule = pd.DataFrame({"level": LEVELS, "care_days": [2000, 3, 6000], "at_target": [7, 11, 21]})
     rule = rule.assign(end=pd.Timestamp("2024-12-31"), days=365, unknown=0, today=1, occupancy=0.5)
     rule["daily"] = rule["care_days"] / 100
@@ -121,13 +121,12 @@ def test_scenarios_are_costed_only_if_their_patients_stay_at_sites_with_levels()
     )
     what = {"More": {}, "Close": {"close": {"A": "B"}}, "Out": {"close": {"A": "Bare"}}}
     look = nc.Look(Parameters(costs=COSTS, scenarios=what), ["A", "B", "Bare"])
-    levels = nc.levels.scenario_levels(scenarios, look.params)
-    costs = nc.levels.scenario_costs(levels, look.params).fillna({"scenario": ""})
+    scenarios = nc.levels.with_posts(scenarios, look.params).assign(start=pd.Timestamp(2025, 1, 1))
+    costs = nc.levels.scenario_costs(scenarios, look.params).fillna({"scenario": ""})
     totals = costs.groupby("scenario")[["bed_cost", "nurse_cost"]].sum().sum(axis=1) / 1e3
     assert (totals - totals[""]).to_dict() == pytest.approx(
         {"": 0, "More": 400 + 200 + 2 * 6.07 * 50, "Close": -400 - 200 - 200 - 6.07 * 50}
     )
-    scenarios = nc.levels.with_posts(scenarios, look.params).assign(start=pd.Timestamp(2025, 1, 1))
     [table] = nc.views.change_by_level(look, scenarios)
     assert table.frame.to_numpy().tolist() == [["More", 1, 0, 2, 12], ["Close", -1, -1, -2, -6]]
-    assert nc.levels.scenario_levels(scenarios.iloc[:, :4], look.params).empty
+    assert nc.levels.scenario_costs(scenarios.iloc[:, :4], look.params).empty

@@ -7,7 +7,7 @@ from tests.model.options.networks import COSTS, compare, cots
 
 
 def shown(comparison):
-    params, options, phasing = comparison.params, comparison.options, comparison.phasing
+    params, options, phasing = comparison.outlook.params, comparison.options, comparison.phasing
     look = nc.Look(params, list(comparison.outlook.ahead))
     blocks = [
         *nc.views.triggers_table(look, comparison.triggers),

@@ -22,9 +22,9 @@ def planned(history, daily, today, change=lambda occupancy: occupancy):
     others = other_needs(history, occupancy, peak).to_frame().T
     capacity = nc.calibrated.calibrated_capacity(history, occupancy, patterns, LOOK.risk)
     capacity["method"] = "calibrated"
-    given = (capacity, occupancy, Checks(), "generous", "calibrated", LOOK.risk, today, others)
-    plan = nc.planning.site_plan(*given, recorded=history)
-    return plan
+    params = LOOK.params.model_copy(update={"beds": {"North": today}})
+    given = (capacity, occupancy, Checks(), "generous", others, history)
+    return nc.planning.site_plan(*given, params, "North")
 
 
 def test_a_full_units_chapter(site):

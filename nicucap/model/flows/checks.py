@@ -1,4 +1,4 @@
-"""Whether the extract can tell which patients a scenario is about."""
+"""Whether the extract can follow the scenarios' selectors and the network's designations."""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,31 +9,33 @@ from nicucap.core.disclosure import is_small
 from nicucap.core.doubts import Doubt
 from nicucap.core.errors import InputError
 from nicucap.model.flows.case_mix import CaseMix
-from nicucap.parameters.level_names import level_number
-from nicucap.parameters.scenarios import Change, Cohort, Scenario, Selector, selectors
+from nicucap.model.flows.changes import falls_on
+from nicucap.model.flows.loads import loads_by_site
+from nicucap.model.flows.routing import Routing, lacking
+from nicucap.parameters.scenarios import Change, Cohort, selectors
+from nicucap.parameters.schema import Parameters
 from nicucap.parameters.text import listing
 
 OFTEN_BLANK = 0.1
 """A judgement: a figure that misses a smaller share of its patients is still about right."""
+WORTH_A_DOUBT = 0.05
+"""A judgement: designations that would move a smaller share of a site's load go unremarked."""
 MEASURES = {"weeks": "gestation", "under_grams": "birth_weight"}
 
 
-def _chosen(mix: CaseMix, sites: Iterable[str], selector: Selector, levels: Iterable[str]) -> int:
-    """How many of these sites' recent patients meet the selector, with care at any of `levels`."""
-    numbers = [level_number(name, mix.levels) for name in levels or mix.levels]
-    serials = []
-    for site in sites:
-        stays = mix.stays[site]
-        there = np.logical_or.reduceat(np.isin(mix.spells[site]["level"], numbers), stays["first"])
-        serials.append(stays.loc[mix.chooses(site, selector) & there, "patient"])
-    patients = pd.concat(serials)
+def _chosen(mix: CaseMix, sites: Iterable[str], chosen: Change | Cohort) -> int:
+    """How many of these sites' recent patients the change or the cohort falls on."""
+    rows = {
+        site: np.unique(mix.spells[site]["stay"][falls_on(mix, site, chosen)]) for site in sites
+    }
+    patients = pd.concat(mix.stays[site]["patient"][own] for site, own in rows.items())
     return int(patients.nunique() + patients.isna().sum())
 
 
 def _check_values(key: str, mix: CaseMix, column: str, values: Iterable[str], below: int) -> None:
     """Refuse a value of `where` that no patient has, or so few that naming it would tell."""
     for value in values:
-        count = _chosen(mix, mix.stays, Selector(where={column: (value,)}), ())
+        count = _chosen(mix, mix.stays, Change(where={column: (value,)}, admissions=0))
         if not count:
             seen = pd.concat(mix.values(site, column) for site in mix.stays).value_counts()
             raise InputError(
@@ -47,7 +49,7 @@ def _check_values(key: str, mix: CaseMix, column: str, values: Iterable[str], be
             )
 
 
-def _check_one(key: str, mix: CaseMix, chosen: Change | Cohort, below: int) -> list[Doubt]:
+def _check_selector(key: str, mix: CaseMix, chosen: Change | Cohort, below: int) -> list[Doubt]:
     """Raise InputError unless the selector finds a patient. Doubt it if it may miss many."""
     named = chosen.sites if isinstance(chosen, Change) else chosen.origins
     sites = [site for site in named if site in mix.stays] or list(mix.stays)
@@ -63,7 +65,7 @@ def _check_one(key: str, mix: CaseMix, chosen: Change | Cohort, below: int) -> l
         raise InputError(f"`{key}.levels` needs levels of care, and the extract has none.")
     for column, accepted in chosen.where.items():
         _check_values(key, mix, column, accepted, below)
-    if not _chosen(mix, sites, chosen, chosen.levels):
+    if not _chosen(mix, sites, chosen):
         given = [f"`{name}`" for name in (*MEASURES, "where", "levels") if getattr(chosen, name)]
         ranges = [
             f" For `{n}`, they run from {v.min():g} to {v.max():g}." for n, v in asked.items()
@@ -84,14 +86,38 @@ def _check_one(key: str, mix: CaseMix, chosen: Change | Cohort, below: int) -> l
     ]
 
 
-def check_selectors(mix: CaseMix, scenarios: Mapping[str, Scenario], below: int = 0) -> list[Doubt]:
-    """Stop, naming the key, if a scenario's selector matches no patient. Otherwise, any doubts.
+def network_doubts(
+    ahead: Mapping[str, pd.DataFrame], mix: CaseMix, params: Parameters
+) -> list[Doubt]:
+    """Rules that the extract can't follow, and designations that its stays contradict.
 
-    It also stops if `where` names a value that fewer than `below` patients have.
+    A scenario whose selector matches no patient, or names a rare value, raises InputError.
     """
-    return [
-        doubt
-        for key, chosen in selectors(scenarios)
-        if (chosen.alters_case_mix if isinstance(chosen, Change) else chosen.selects)
-        for doubt in _check_one(key, mix, chosen, below)
-    ]
+    doubts = []
+    for key, chosen in selectors(params.scenarios):
+        if chosen.alters_case_mix if isinstance(chosen, Change) else chosen.selects:
+            doubts += _check_selector(key, mix, chosen, params.suppress_below)
+    if absent := lacking(params.network, mix):
+        text = f"The extract has no {absent}, so those limits in the designations are not applied."
+        doubts.append(Doubt(text, key="network.designations"))
+    for name, scenario in params.scenarios.items():
+        if absent := lacking(scenario, mix):
+            text = f"The scenario “{name}” has no figures, as the extract has no {absent}."
+            doubts.append(Doubt(text, key="scenarios"))
+    for site, parts in loads_by_site(ahead, Routing(ahead, mix, params.network)).items():
+        load = max(ahead[site]["demand"].mean(), 1e-9)
+        factor = sum(part["demand"].mean() for part in parts) / load
+        if load > 1e-9 and abs(factor - 1) >= WORTH_A_DOUBT:
+            doubts.append(
+                Doubt(
+                    f"Keeping to the designations would {'add' if factor > 1 else 'take away'} "
+                    f"{abs(factor - 1):.0%} of the load that the extract shows. The need is for "
+                    "the load shown; the flows between sites and the best split keep to them.",
+                    site,
+                    brief="The designations do not match who was cared for at {sites}.",
+                    factor=float(factor),
+                    otherwise="if they were kept to",
+                    key="network.designations",
+                )
+            )
+    return doubts
