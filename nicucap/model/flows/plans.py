@@ -10,7 +10,8 @@ from nicucap.model.flows.case_mix import CaseMix
 from nicucap.model.flows.routing import lacking
 from nicucap.parameters.level_names import level_number
 from nicucap.parameters.levels import ANY_LEVEL
-from nicucap.parameters.network import Network, Scenario
+from nicucap.parameters.network import Network
+from nicucap.parameters.scenarios import Scenario
 from nicucap.parameters.schema import Parameters
 
 Beds = int | Mapping[str, int]

@@ -10,7 +10,7 @@ from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.demand import Demand, worst_days
 from nicucap.model.planning.scenarios import with_changes
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Change
+from nicucap.parameters.scenarios import Change
 from nicucap.parameters.schema import Parameters
 from nicucap.views.common.look import level_name
 

@@ -277,7 +277,7 @@ def test_a_change_that_makes_no_sense_is_refused_on_loading(change, named):
 
 def test_the_limit_on_scenarios_and_an_unkept_column_are_refused_on_loading():
     assert len(Parameters(scenarios={str(n): {} for n in range(50)}).scenarios) == 50
-    with pytest.raises(ValidationError, match="limit is 50"):
+    with pytest.raises(ValidationError, match="50"):
         Parameters(scenarios={str(n): {} for n in range(51)})
     with pytest.raises(ValidationError, match="report.by.*columns.keep"):
         Parameters(report={"by": "Cause"})

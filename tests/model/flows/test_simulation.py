@@ -11,7 +11,8 @@ from nicucap.model.flows.arrivals import draw
 from nicucap.model.flows.engine import place
 from nicucap.model.flows.routing import Routing
 from nicucap.model.flows.simulation import wanted_sites
-from nicucap.parameters.network import Network, Scenario
+from nicucap.parameters.network import Network
+from nicucap.parameters.scenarios import Scenario
 from tests.model.flows.regions import LEVELS, MIX, region
 from tools.network_simulation import Region, erlang_b, stays_of, steady_year
 from tools.simulation import Unit

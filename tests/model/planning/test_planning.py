@@ -15,8 +15,8 @@ from nicucap.model.flows.loads import combined
 from nicucap.model.planning.scenarios import run_scenarios, with_changes
 from nicucap.model.planning.sharing import allocation, best_split, pooling
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Change, Scenario
 from nicucap.parameters.outlook import Projection
+from nicucap.parameters.scenarios import Change, Scenario
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import resolve_sites
 from tools import shipped

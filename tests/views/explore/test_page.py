@@ -13,7 +13,7 @@ import nicucap as nc
 from nicucap.model.calibrated.projection import days_in_year
 from nicucap.model.planning.scenarios import with_changes
 from nicucap.parameters.demand import Risk
-from nicucap.parameters.network import Change
+from nicucap.parameters.scenarios import Change
 from nicucap.parameters.schema import Parameters
 from nicucap.views.explore.summaries import SLIDER_RISKS, STAY_CHANGES
 from tests.model.flows.regions import MIX
