@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -130,14 +130,13 @@ class Demand:
         means, weights = self.means
         mean = weights @ means
         sd = np.sqrt(mean * max(self.dispersion, 1) + weights @ (means - mean) ** 2)
-        guess = max(round(mean - special.ndtri(np.clip(alpha, 1e-12, 0.5)) * sd), 0)
-        step = 1
-        while self.exceeds(guess + step) > alpha or (
-            guess - step >= 0 and self.exceeds(guess - step) <= alpha
-        ):
-            step *= 2
-        low = max(guess - step + 1, 0)
-        return bisect_left(range(guess + step), True, low, key=lambda n: self.exceeds(n) <= alpha)
+        z = -special.ndtri(np.clip(alpha, 1e-12, 0.5))
+        guess = round(mean + z * sd + (z * z - 1) / 6)  # The normal one, with a term for the skew.
+        enough = cache(lambda count: count >= 0 and self.exceeds(count) <= alpha)
+        low, high = guess - 1, guess
+        while not enough(high) or enough(low):
+            low, high = (3 * low - 2 * high, low) if enough(high) else (high, 3 * high - 2 * low)
+        return bisect_left(range(high), True, max(low, 0), key=enough)
 
     def beds(self, alpha: float, gamma: float = 1.0, over: str = "average_day") -> int:
         """B_α: the fewest beds B with P(census > ⌊γB⌋) ≤ α, on the average or the worst day.

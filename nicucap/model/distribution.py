@@ -91,12 +91,12 @@ class OwnDistribution:
         """The distribution as JSON, which `read_distribution` reads."""
         return json.dumps(vars(self))
 
-    def is_like(self, usual: UsualDistribution) -> bool:
-        """Whether this is only the usual distribution, written another way."""
-        counts = np.unique(np.geomspace(1, 1000, 20).astype(int)) - 1
-        return all(
-            np.allclose(self.exceeds(MEANS, n), usual.exceeds(MEANS, n), 0, 1e-5) for n in counts
-        )
+    def is_usual(self, dispersion: float) -> bool:
+        """Whether this is only the `UsualDistribution` with that dispersion, written out."""
+        if self.name not in ("poisson", "nbinom"):
+            return False
+        moments = getattr(stats, self.name).stats(**self._arguments_at(MEANS))
+        return np.allclose(moments, [MEANS, max(dispersion, 1) * MEANS], atol=0)
 
     def _arguments_at(self, means: np.ndarray) -> dict[str, np.ndarray]:
         """The arguments, interpolated. One that is a whole number at every mean stays whole."""

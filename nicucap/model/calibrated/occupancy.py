@@ -13,7 +13,7 @@ from scipy import special
 from nicucap.core.errors import InputError
 from nicucap.model.calibrated.nights import completed_nights, independent_days, stretched
 from nicucap.model.demand import Demand, capacity_table
-from nicucap.model.distribution import OwnDistribution, UsualDistribution
+from nicucap.model.distribution import OwnDistribution
 from nicucap.model.history import History
 from nicucap.parameters.demand import Risk
 
@@ -257,7 +257,7 @@ def with_distribution(
     for _, days in occupancy.groupby(occupancy["period"] == "history"):
         usual = Demand(days[["demand"]].mean().to_numpy(), float(days["dispersion"].iloc[0]))
         own = OwnDistribution.of(distribution, usual.dispersion)
-        if not own.is_like(UsualDistribution(usual.dispersion)):
+        if not own.is_usual(usual.dispersion):
             chances = replace(usual, distribution=own).chances
             counts = np.arange(len(chances))
             variance = chances @ (counts - chances @ counts) ** 2

@@ -65,15 +65,13 @@ def place(
     with_outside = np.pad(limits, [(0, 0), (0, 1), (0, 0)], constant_values=plenty)
     free_by_lane = np.tile((np.minimum(with_outside, plenty) + 2 * plenty) @ unit, (copies, 1))
     free, never_full = free_by_lane.reshape(-1), free_by_lane[0, sites]
-    used = unit[::-1].cumsum()[::-1][timeline.level]
+    uses = np.where(timeline.home < 0, 0, unit[::-1].cumsum()[::-1][timeline.level])
     has_beds = np.tile(np.pad(limits[:, :, -1] > 0, [(0, 0), (0, 1)]), (copies, 1)).ravel()
-    tested = used << (bits - 1)
     if habits:
         allowances, squeezes, takes, takes_back = (
             above @ unit
             for above in (habits.allowance, habits.squeezes, habits.takes, habits.takes_back)
         )
-    uses = np.where(timeline.home < 0, 0, used)
     lane_copy, lane_plan = np.divmod(np.arange(copies * plans), plans)
     row_start = np.arange(copies * plans) * places
     lane_start = row_start.astype(np.int32).reshape(copies, plans)
@@ -109,7 +107,7 @@ def place(
             allowance = allowances[now].take(habits.column, axis=1)
             allowance = np.where(returning, takes_back.take(wanted[now]), allowance)
             room += allowance.ravel() * has_beds.take(cells)
-        guards = tested[now].repeat(plans)
+        guards = need << (bits - 1)
         refused = room & guards != guards
         lanes = (refused | sent_away.take(settled[now], axis=0).ravel()).nonzero()[0]
         if len(lanes):

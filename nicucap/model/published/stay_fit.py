@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import optimize, special
 
 from nicucap.core.errors import InputError
 from nicucap.model.history import History
@@ -35,30 +35,6 @@ _PERIOD_MONTHS = {"quarter": 3, "half-year": 6, "year": 12}
 """The periods over which a shape is refitted, with their lengths in months."""
 
 
-def _distribution(
-    family: str, mean: Values, variance: Values, shape: Any
-) -> tuple[Any, dict[str, Any]]:
-    """The scipy distribution, and its arguments, for a family's curve as the paper prints it.
-
-    The printed Fisk curve, (θ / (u + θ))^κ with θ = μκ/π, is a Lomax curve whose mean is not μ.
-    """
-    match family:
-        case "exponential":
-            return stats.expon, {"scale": mean}
-        case "weibull":
-            return stats.weibull_min, {"c": shape, "scale": mean / special.gamma(1 + 1 / shape)}
-        case "lognormal":
-            spread = np.sqrt(np.log1p(variance / mean**2))
-            return stats.lognorm, {"s": spread, "scale": mean * np.exp(-(spread**2) / 2)}
-        case "gamma":
-            return stats.gamma, {"a": shape, "scale": mean / shape}
-        case "fisk":
-            return stats.lomax, {"c": shape, "scale": mean * shape / np.pi}
-    raise InputError(
-        f"There is no stay family {family!r}. Use one of: {', '.join(StayFit().families)}."
-    )
-
-
 @dataclass(frozen=True)
 class StayModel:
     """A family with its fixed `shape` (κ; None if it has none) and `max_stay` (S_max, days)."""
@@ -68,12 +44,28 @@ class StayModel:
     max_stay: int
 
     def survival(self, days: Values, mean: Values, variance: Values) -> np.ndarray:
-        """P(S > days) for patients with this mean and variance of stay."""
-        distribution, arguments = _distribution(self.family, mean, variance, self.shape or 1.0)
-        with np.errstate(over="ignore"):
-            curve = distribution.sf(days, **arguments)
-        # scipy has no lognormal without variance. There, every stay equals the mean.
-        return np.where(np.isnan(curve), days < np.round(mean, 9), curve)
+        """P(S > days) for patients with this mean and variance of stay, as the paper prints it.
+
+        The printed Fisk curve, (θ / (u + θ))^κ with θ = μκ/π, is a Lomax curve whose mean is not μ.
+        Eq. 1 asks for millions of values at a time. The tests hold each curve equal to scipy's.
+        """
+        shape, spread = self.shape or 1.0, np.sqrt(np.log1p(variance / mean**2))
+        curves = {
+            "exponential": lambda: np.exp(-days / mean),
+            "weibull": lambda: np.exp(-((days * special.gamma(1 + 1 / shape) / mean) ** shape)),
+            "lognormal": lambda: special.ndtr(
+                np.log(np.round(mean, 9) / days) / spread - spread / 2
+            ),
+            "gamma": lambda: special.gammaincc(shape, days * shape / mean),
+            "fisk": lambda: (1 + days * np.pi / (mean * shape)) ** -shape,
+        }
+        if self.family not in curves:
+            raise InputError(
+                f"There is no stay family {self.family!r}. Use one of: {', '.join(curves)}."
+            )
+        # In a lognormal without variance, every stay equals the mean.
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(curves[self.family]())
 
 
 def _log_likelihood(family: str, shape: float, ended: np.ndarray, still_in: np.ndarray) -> float:
@@ -134,10 +126,9 @@ def stay_model(
     length, is_open = _lengths(history.cohort, stay_fit)
     if family in _WITH_SHAPE:
         shape = min(float(shape), MAX_SHAPE) if shape else fit_shape(family, length, is_open)
-    mean, variance = _moments(history)
-    distribution, arguments = _distribution(family, mean, variance, shape)
-    percentile = np.nan_to_num(distribution.isf(TAIL_CUT, **arguments), nan=mean)
-    return StayModel(family, shape, max(int(min(percentile, length.max())), 1))
+    ends_of_days = np.arange(1, int(length.max()) + 1) - 1e-6
+    staying = StayModel(family, shape, 0).survival(ends_of_days, *_moments(history))
+    return StayModel(family, shape, max(int((staying >= TAIL_CUT).sum()), 1))
 
 
 def fit_stays(
