@@ -59,9 +59,11 @@ def daily_levels(stays: pd.DataFrame, days: np.ndarray) -> tuple[np.ndarray, ...
 
     Levels count from 0, the highest. A stay's last one runs on, and a stay with none has -1.
     """
-    given = stays["levels"].fillna("") if has_levels(stays) else [""] * len(stays)
+    given = stays["levels"].fillna("").tolist() if has_levels(stays) else [""] * len(stays)
     # "/" is the character before "0".
-    digits = "".join(t[:n].ljust(n, t[-1:] or "/") for t, n in zip(given, days, strict=True))
+    digits = "".join(
+        t[:n].ljust(n, t[-1:] or "/") for t, n in zip(given, days.tolist(), strict=True)
+    )
     return *expanded(days), np.frombuffer(digits.encode(), np.int8).astype(int) - ord("0")
 
 

@@ -8,8 +8,8 @@ from nicucap.model.history import daily_levels
 
 def first_levels(stays: pd.DataFrame, lowest: int) -> np.ndarray:
     """The level at which each stay began, from 0. A stay with no levels is at the `lowest`."""
-    digits = stays.reindex(columns=["levels"])["levels"].astype("string").str[:1]
-    return pd.to_numeric(digits).fillna(lowest).clip(upper=lowest).to_numpy(int)
+    _, _, level = daily_levels(stays, np.ones(len(stays), int))
+    return np.where(level < 0, lowest, level.clip(max=lowest))
 
 
 def spans_at_or_above(stays: pd.DataFrame, level: int) -> pd.DataFrame:

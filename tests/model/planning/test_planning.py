@@ -226,7 +226,8 @@ def test_a_drift_is_one_figure_or_one_for_each_site_that_has_any():
     for drift, where in [(2, ("drift",)), ({"North": 2}, ("drift", "North"))]:
         with pytest.raises(ValidationError) as refused:
             Projection(drift=drift)
-        assert [fault["loc"] for fault in refused.value.errors()] == [where]
+        (fault,) = refused.value.errors()
+        assert tuple(key for key in fault["loc"] if not key.startswith("[")) == where
 
 
 def test_under_a_year_is_not_projected():

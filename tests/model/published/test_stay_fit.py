@@ -37,9 +37,13 @@ def test_the_shapes_refitted_in_loops_agree_with_lifelines(sample, family, fitte
     assert fit_shape(family, length, is_open) == pytest.approx(expected, rel=1e-3)
 
 
-def test_the_gamma_shape_is_that_of_scipy_from_its_own_start(sample):
-    shape, _, _ = stats.gamma.fit(stats.CensoredData.right_censored(*sample), floc=0)
-    assert fit_shape("gamma", *sample) == pytest.approx(shape, rel=1e-3)
+@pytest.mark.parametrize(
+    ("family", "distribution"),
+    [("weibull", stats.weibull_min), ("fisk", stats.fisk), ("gamma", stats.gamma)],
+)
+def test_each_shape_is_that_of_scipy_from_its_own_start(sample, family, distribution):
+    shape, _, _ = distribution.fit(stats.CensoredData.right_censored(*sample), floc=0)
+    assert fit_shape(family, *sample) == pytest.approx(shape, rel=1e-3)
 
 
 def test_given_shapes_and_a_given_curve_are_the_ones_scored():
