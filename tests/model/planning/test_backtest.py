@@ -12,6 +12,7 @@ from nicucap.model.history import History
 from nicucap.model.planning.backtest import backtest, default_cuts, score_backtest, verdict
 from nicucap.model.planning.checks import check_site
 from nicucap.model.scoring import chance_variance
+from nicucap.parameters.published import Stl
 from nicucap.parameters.schema import Parameters
 from tools import shipped
 from tools.simulation import Unit
@@ -20,13 +21,17 @@ from tools.validation import calibration, full_units
 CUT = date(2017, 1, 1)
 
 
-def quick_fit(past, pressure):
+def both_methods(past, pressure):
     look = nc.Look(Parameters(stl={"robust": False}), [""])
     return shipped_method().fit(past, pressure, look=look)
 
 
-def run(history, cuts=None, occupancy=None):
-    return backtest(history, [0.05], quick_fit, cuts, occupancy)
+def calibrated_alone(past, pressure):
+    return replace(shipped.calibrated(past, pressure), published=nc.Demand(np.ones(1)))
+
+
+def run(history, cuts=None, occupancy=None, fit=calibrated_alone):
+    return backtest(history, [0.05], fit, cuts, occupancy)
 
 
 def checks(unit):
@@ -44,7 +49,7 @@ def test_nothing_after_a_cut_reaches_the_fit():
     stays.loc[later, "los"] += 200
     other = History(pd.concat([stays, stays[stays["admitted"] >= cut]]), history.window)
     pd.testing.assert_frame_equal(history.before(CUT).cohort, other.before(CUT).cohort)
-    first, second = run(history, [CUT]), run(other, [CUT])
+    first, second = (run(each, [CUT], fit=both_methods) for each in (history, other))
     assert first[["beds", "chance"]].equals(second[["beds", "chance"]])
     assert (second["days_over"] > first["days_over"]).all()
 
@@ -58,7 +63,8 @@ def test_a_cut_equals_an_extract_taken_then():
 
 def test_the_rivals_and_the_loss_follow_their_definitions():
     unit = Unit(3, "light", 731, 3)
-    trials = run(replace(unit.history(), warm_up_days=30), [CUT]).set_index("method")
+    trials = run(replace(unit.history(), warm_up_days=30), [CUT], fit=both_methods)
+    trials = trials.set_index("method")
     past, later = unit.census()[30:366], unit.census()[366:]
     assert trials.loc["rule_85", "beds"] == np.ceil(past.mean() / 0.85)
     assert trials.loc["past_poisson", "beds"] == stats.poisson.isf(0.05, past.mean())
@@ -119,10 +125,20 @@ def test_the_real_icus_meet_their_target(shared):
 
 @pytest.mark.parametrize("rate", [0.2, 1, 8])
 @pytest.mark.parametrize("stay", ["heavy", "mixed"])
-def test_skipping_robust_fits_leaves_the_published_plan_as_it_is(rate, stay):
-    history = Unit(rate, stay, 500, 7).history()
+def test_skipping_robust_fits_leaves_the_choice_of_stl_as_it_is(rate, stay):
+    past = Unit(rate, stay, 500, 7).history().before(CUT)
+    whole, plain = (
+        nc.published.rank_stl(past, grid).query("chosen").reset_index(drop=True)
+        for grid in (Stl(), Stl(robust=False))
+    )
+    pd.testing.assert_frame_equal(whole, plain)
+
+
+def test_skipping_robust_fits_leaves_the_published_plan_as_it_is():
+    history = Unit(1, "heavy", 500, 7).history()
     whole_grid = shipped_method().fit(history.before(CUT), only="published").published
-    assert run(history, [CUT]).set_index("method").loc["published", "beds"] == whole_grid.beds(0.05)
+    trials = run(history, [CUT], fit=both_methods).set_index("method")
+    assert trials.loc["published", "beds"] == whole_grid.beds(0.05)
 
 
 def scored(days_over, days=1461):
