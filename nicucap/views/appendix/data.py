@@ -1,17 +1,20 @@
 """The report's account of how the extract was read, and of what was set aside."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from nicucap.core.blocks import Block, Note, Text
 from nicucap.core.disclosure import shared_counts
 from nicucap.model.history import History
-from nicucap.reading.extract import Extract
 from nicucap.views.common.look import Look, day, table
 
+if TYPE_CHECKING:  # Every notebook imports the views, and the reader is slow to import.
+    from nicucap.reading.extract import Extract
 
-def _findings(extract: Extract) -> dict[str, str]:
+
+def _findings(extract: "Extract") -> dict[str, str]:
     """How the extract was read, by topic, with all the columns that were used in one entry."""
     findings: dict[str, str] = {}
     for topic, how in extract.understood:
@@ -21,20 +24,15 @@ def _findings(extract: Extract) -> dict[str, str]:
     return findings
 
 
-def data_quality(look: Look, extract: Extract, histories: Mapping[str, History]) -> list[Block]:
+def data_quality(look: Look, extract: "Extract", histories: Mapping[str, History]) -> list[Block]:
     """How the extract was understood, each site's window, and the rows set aside or merged."""
     reasons = extract.set_aside["reason"].value_counts()
     counts = pd.concat([reasons, pd.Series(extract.adjustments, dtype=int)])
     windows = [history.window for history in histories.values()]
     findings = _findings(extract)
     blocks: list[Block] = [Note(extract.warnings, "warning")] if extract.warnings else []
-    blocks.append(
-        table(
-            "How the extract was read",
-            "how-the-extract-was-read",
-            {"Topic": list(findings), "Finding": list(findings.values())},
-        )
-    )
+    how = {"Topic": list(findings), "Finding": list(findings.values())}
+    blocks.append(table("How the extract was read", "how-the-extract-was-read", how))
     if reasons.empty:
         blocks.append(Text("No row was set aside."))
     if not counts.empty:
