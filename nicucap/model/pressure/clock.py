@@ -67,6 +67,4 @@ def daily_peak(history: History) -> np.ndarray:
     days = len(history.dates)
     moments = np.append(np.arange(days), start[(start >= 0) & (start < days)])
     present = np.searchsorted(start, moments, "right") - np.searchsorted(end, moments, "right")
-    peak = np.zeros(days)
-    np.maximum.at(peak, moments.astype(int), present)
-    return peak
+    return pd.Series(present).groupby(moments.astype(int)).max().to_numpy(float)

@@ -44,11 +44,10 @@ PACE_REFITS = 3
 class DischargeFit:
     """How a site's discharges answer to its fullness. Each array has a value a day.
 
-    `count` is the discharges, and `with_room` the number expected of a unit with room. `pace` is
-    the fitted ratio of the two, which is 1 on the emptiest days.
+    `with_room` is the discharges expected of a unit with room. `pace` is the fitted ratio of those
+    seen to that, which is 1 on the emptiest days.
     """
 
-    count: np.ndarray
     with_room: np.ndarray
     pace: np.ndarray
     error_sd: float = 0.0
@@ -87,9 +86,9 @@ def fit_discharges(history: History, admissions: AdmissionFit) -> DischargeFit:
     count, due = _leaving_and_due(history, used)
     even = np.ones(len(used))
     if count.sum() < LEAST_DISCHARGES_FOR_PACE:
-        return DischargeFit(count, due, even)
+        return DischargeFit(due, even)
     expected = due * fit_smooth(count, due).rate
-    unhurried = DischargeFit(count, expected, even)
+    unhurried = DischargeFit(expected, even)
     waves = admissions.next_day_score > WAVES_Z and not admissions.falling
     lately = pd.Series(fullness).rolling(DAYS_WITH_ROOM, min_periods=1).max().to_numpy()
     emptiest = np.clip(ENOUGH_DISCHARGES / count.sum(), *YARDSTICK_SHARE)
@@ -109,4 +108,4 @@ def fit_discharges(history: History, admissions: AdmissionFit) -> DischargeFit:
     noise = max(((count - expected * pace) ** 2).sum() / count.sum(), 1)
     error_sd = np.sqrt(noise * (1 / count[roomy].sum() - 1 / count.sum()))
     still_rising = rise_z(count[roomy], expected[roomy], fullness[roomy]) > STILL_RISING_Z
-    return DischargeFit(count, expected, pace, float(error_sd), still_rising)
+    return DischargeFit(expected, pace, float(error_sd), still_rising)

@@ -47,12 +47,9 @@ def _swings(refused: np.ndarray) -> np.ndarray:
 
 def _on_dates_of(receiver: History, origin: History, hourly: np.ndarray, fill: float) -> np.ndarray:
     """The origin's hourly values on the receiver's dates; `fill` where it has no data."""
-    moved = np.full(len(receiver.dates) * HOURS_A_DAY, fill)
-    late = (origin.window.start - receiver.window.start).days * HOURS_A_DAY
-    first, last = max(late, 0), min(late + len(hourly), len(moved))
-    if first < last:
-        moved[first:last] = hourly[first - late : last - late]
-    return moved
+    early = (receiver.window.start - origin.window.start).days * HOURS_A_DAY
+    hours = range(early, early + len(receiver.dates) * HOURS_A_DAY)
+    return pd.Series(hourly).reindex(hours, fill_value=fill).to_numpy()
 
 
 def find_overflow(
