@@ -4,14 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from nicucap.parameters.base import Group, Many, Site, Some
+from nicucap.parameters.base import Group, Many, Site, Sites, Some
 
 
 class Route(Group):
     """Transfers from `origin` to any of `to` (to any site, if empty) are for want of a bed."""
 
     origin: Site = Field(alias="from")
-    to: Many[Site] = ()
+    to: Sites = ()
 
 
 class Transfers(Group):

@@ -16,13 +16,12 @@ from ruamel.yaml import YAML, YAMLError
 from nicucap.core.errors import InputError
 from nicucap.parameters.text import encoding_of, tidy
 
-# Limits far above any real file's, so that aliases can't fill the memory. docs/data.md lists them.
 MAX_FILE_BYTES = 256_000
 MAX_VALUES = 50_000
 MAX_CHARACTERS = 2_000_000
 MAX_DEPTH = 20
-"""Judgements: these three limits are far beyond any real parameter file. They stop one whose
-aliases would expand without end."""
+"""Judgements: these limits are far beyond any real parameter file. They stop one whose aliases
+would expand without end."""
 
 _EMPTY = ("", "~", "null", "Null", "NULL")
 _HINTS = {

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nicucap.parameters.base import Group, Many, Site, Some
+from nicucap.parameters.base import BySite, Group, Many, Site, Sites, SomeSites
 
 
 class LeaveOut(Group):
@@ -13,7 +13,7 @@ class LeaveOut(Group):
 
     start: dt.date
     end: dt.date
-    sites: Many[Site] = ()
+    sites: Sites = ()
     name: str = Field(default="Left out", min_length=1)
 
     @model_validator(mode="after")
@@ -39,9 +39,7 @@ class Closed(Group):
 
     site: Site
     date: dt.date | None = None
-    to: Annotated[
-        dict[Site, Annotated[float, Field(gt=0, le=1)]], BeforeValidator(_whole_share)
-    ] = {}
+    to: Annotated[BySite[Annotated[float, Field(gt=0, le=1)]], BeforeValidator(_whole_share)] = {}
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
@@ -55,7 +53,7 @@ class Closed(Group):
 class Merged(Group):
     """All the stays of `sites`, past and present, count at `into`."""
 
-    sites: Some[Site]
+    sites: SomeSites
     into: Site
 
 
@@ -66,7 +64,7 @@ class NamedEvents(Group):
     changed: Many[Changed] = ()
     closed: Many[Closed] = ()
     merged: Many[Merged] = ()
-    still_open: Many[Site] = ()
+    still_open: Sites = ()
 
     @property
     def closures(self) -> list[Closed]:

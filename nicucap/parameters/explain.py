@@ -2,26 +2,18 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from fnmatch import fnmatchcase
+from typing import Any, get_args, get_origin
 
-from pydantic import BaseModel, ValidationError
+from pydantic import ValidationError
 
-from nicucap.parameters.outlook import BirthsTable
+from nicucap.parameters.base import Group
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.text import listing, nearest
 
 MOST_FAULTS = 10
 """The most faults that one message lists, so that it fits a screen."""
 
-Location = Sequence[str | int]
-
-_BOUNDS = {
-    "greater_than": "more than",
-    "greater_than_equal": "at least",
-    "less_than": "less than",
-    "less_than_equal": "at most",
-}
 _KINDS = {
     "int": "a whole number",
     "float": "a number",
@@ -36,50 +28,30 @@ _KINDS = {
 }
 
 
-def _bare(kind: Any) -> Any:
-    """The type without its annotations; for the births, the form that has keys."""
-    if get_origin(kind) in (Union, UnionType) and BirthsTable in get_args(kind):
-        return BirthsTable
-    return _bare(get_args(kind)[0]) if get_origin(kind) is Annotated else kind
+def _known_keys(kind: Any = Parameters, place: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """The place of every key within a type. A name that is the user's to choose is a star."""
+    if isinstance(kind, type) and issubclass(kind, Group):
+        for key, inner in kind.kinds().items():
+            yield (*place, key)
+            yield from _known_keys(inner, (*place, key))
+    for inner in get_args(kind):
+        yield from _known_keys(inner, (*place, "*") if get_origin(kind) is dict else place)
 
 
-def _keys(kind: Any) -> dict[str, Any]:
-    """A group's keys with their types; none for any other type."""
-    if get_origin(kind) or not (isinstance(kind, type) and issubclass(kind, BaseModel)):
-        return {}
-    return {field.alias or name: field.annotation for name, field in kind.model_fields.items()}
+_KNOWN = list(_known_keys())
 
 
-def keys_at(location: Location) -> dict[str, Any]:
-    """The keys allowed at a place in the file, with their types; none where names are free."""
-    kind: Any = Parameters
-    for step in location:
-        if get_origin(kind) is dict:
-            kind = _bare(get_args(kind)[1])
-        elif not isinstance(step, int):
-            kind = _bare(_keys(kind).get(step))
-            if get_origin(kind) is tuple:
-                kind = _bare(get_args(kind)[0])
-    return _keys(kind)
+def _keys_in(location: Sequence[str | int]) -> list[str]:
+    """The keys on the way to an error, less places in lists and tags such as `[one]`."""
+    return [step for step in location if isinstance(step, str) and not step.startswith("[")]
 
 
-def _homes(key: str, location: tuple[str, ...] = ()) -> Iterator[str]:
-    """Every dotted place at which a key of this name is allowed."""
-    for name in keys_at(location):
-        if name == key:
-            yield ".".join((*location, name))
-        yield from _homes(key, (*location, name))
-
-
-def _dotted(location: Location) -> str:
-    return ".".join(step for step in location if isinstance(step, str)) or "The file"
-
-
-def _unknown_key(location: Location) -> str:
+def _unknown_key(group: Sequence[str], key: str) -> str:
     """The sentence for an unknown key, with the nearest known one."""
-    key, allowed = str(location[-1]), keys_at(location[:-1])
-    opening = f"`{_dotted(location)}` is not a known key."
-    close, homes = nearest(key, allowed), list(_homes(key))
+    as_deep = [each for each in _KNOWN if len(each) == len(group) + 1]
+    allowed = [each[-1] for each in as_deep if all(map(fnmatchcase, group, each))]
+    opening = f"`{'.'.join([*group, key])}` is not a known key."
+    close, homes = nearest(key, allowed), [".".join(each) for each in _KNOWN if each[-1] == key]
     advice = [f"Did you mean `{close}`?"] if close else []
     if homes:
         advice.append(f"There is a key `{homes[0]}`: check the indentation.")
@@ -89,35 +61,35 @@ def _unknown_key(location: Location) -> str:
 def _sentence(error: Mapping[str, Any]) -> str:
     """One of pydantic's errors as a sentence that names the key and the remedy."""
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
-    where = f"`{_dotted(error['loc'])}`"
+    place = _keys_in(error["loc"])
+    where = f"`{'.'.join(place)}`"
     shown = "empty" if given is None else given[:60] if isinstance(given, str) else None
     opening = f"{where} is {shown}, but it must" if shown else f"{where} must"
     if kind == "extra_forbidden":
-        return _unknown_key(error["loc"])
+        return _unknown_key(_keys_in(error["loc"][:-1]), error["loc"][-1])
     if kind == "missing":
         return f"{where} is missing. Add it."
     if kind == "value_error":
-        return f"{where}: {context['error']}." if error["loc"] else f"{context['error']}."
+        reason = re.sub(r"(?<![.?])$", ".", str(context["error"]))
+        return f"{where}: {reason}" if place else reason
+    if kind == "too_long":
+        return f"{where} has {len(given)}, and the limit is {context['max_length']}."
     if kind == "too_short":
         return f"{where} is an empty list. Give at least one value, or remove the key."
-    if kind == "literal_error":
-        close = nearest(shown or "", re.findall(r"'([^']*)'", context["expected"]))
-        choices = context["expected"].replace("'", "")
-        return f"{opening} be {choices}." + (f" Did you mean {close}?" if close else "")
-    if kind in _BOUNDS:
-        [bound] = context.values()
-        share = kind.startswith("less") and bound <= 1 and 1 < float(given) <= 100
-        hint = " Write a share as a fraction: 0.05 for 5%." if share else ""
-        return f"{opening} be {_BOUNDS[kind]} {bound:g}.{hint}"
-    if wanted := _KINDS.get(kind.split("_")[0]):
-        spelt = kind == "float_parsing" and re.fullmatch(r"[\d.,]+ ?%|\d+,\d+", shown or "")
-        return f"{opening} be {wanted}." + (" Write it like 0.05." if spelt else "")
-    return f"{where}: {error['msg']}."
+    wanted = _KINDS.get(kind.split("_")[0]) or error["msg"].removeprefix("Input should be ")
+    hint = ""
+    if close := nearest(shown or "", re.findall(r"'([^']*)'", context.get("expected", ""))):
+        hint = f" Did you mean {close}?"
+    elif context.get("le", 100) <= 1 and 1 < float(given) <= 100:
+        hint = " Write a share as a fraction: 0.05 for 5%."
+    elif kind == "float_parsing" and re.fullmatch(r"[\d.,]+ ?%|\d+,\d+", shown or ""):
+        hint = " Write it like 0.05."
+    return f"{opening} be {wanted}.{hint}"
 
 
-def explain(error: ValidationError, name: str, within: Location = ()) -> str:
-    """One message for all that is wrong in the file called `name`, or in its part `within`."""
-    errors: list[dict[str, Any]] = [{**e, "loc": (*within, *e["loc"])} for e in error.errors()]
+def explain(error: ValidationError, name: str) -> str:
+    """One message for all that is wrong in the file called `name`."""
+    errors = error.errors()
     # A list whose only item is at fault is also reported as empty.
     causes = [e for e in errors if e["type"] != "too_short" or not e["input"]]
     faults = list(dict.fromkeys(map(_sentence, causes or errors)))

@@ -1,7 +1,6 @@
 """Parameters for today's beds, levels of care, nurses and costs."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -11,15 +10,16 @@ from pydantic import (
     BeforeValidator,
     Field,
     TypeAdapter,
-    ValidationError,
     ValidationInfo,
     field_validator,
 )
 
-from nicucap.parameters.base import Count, Group, Many, Site
+from nicucap.parameters.base import BySite, Count, Either, Group, Many
+from nicucap.parameters.level_names import level_key, level_number
 
 T = TypeVar("T")
-Money = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Money = Annotated[float, Field(gt=0)]
+Occupancy = Annotated[float, Field(ge=0.3, le=1)]
 
 RATIOS = {"intensive": 1.0, "high_dependency": 2.0, "special": 4.0}
 """The usual levels, with their patients to a nurse."""
@@ -29,23 +29,13 @@ ANY_LEVEL = "all"
 """Stands for the level where beds or costs are not split by level."""
 
 
-def _as_written(price: Any) -> Any:
-    """Check a price in the one form that it has, so that a fault is reported once."""
-    return TypeAdapter(dict[str, Money] if isinstance(price, dict) else Money).validate_python(
-        price
-    )
-
-
-OneOrByLevel = Annotated[float | dict[str, float], BeforeValidator(_as_written)]
-
-
 class Nurses(Group):
     """How patients become nurses. `in_post` is each site's whole-time equivalents."""
 
     ratios: dict[str, Annotated[float, Field(ge=0.25, le=20)]] = {}
     coordinators: int = Field(default=1, ge=0, le=20)
     wte_per_post: float = Field(default=6.07, ge=1, le=12)
-    in_post: dict[Site, Annotated[float, Field(ge=0, le=100_000)]] = {}
+    in_post: BySite[Annotated[float, Field(ge=0, le=100_000)]] = {}
 
 
 class Costs(Group):
@@ -58,8 +48,8 @@ class Costs(Group):
     """
 
     bed: dict[str, Money] = {}
-    nurse: OneOrByLevel | None = None
-    cover: OneOrByLevel | None = None
+    nurse: Either[Money, dict[str, Money]] | None = None
+    cover: Either[Money, dict[str, Money]] | None = None
     build: dict[str, Annotated[float, Field(ge=0)]] = {}
     discount_rate: float | None = Field(default=None, ge=0, le=0.25)
     life_years: int = Field(default=25, ge=1, le=100)
@@ -71,25 +61,14 @@ class Costs(Group):
         return price if isinstance(price, dict) else {ANY_LEVEL: price}
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "_", name.casefold()).strip("_")
-
-
 def _by_level(given: Mapping[str, T], info: ValidationInfo, where: str = "") -> dict[str, T]:
     """The values under the levels' own spelling, highest first."""
-    if "levels" not in info.data:
+    if not (levels := info.data.get("levels")):
         return {}
-    levels = {_plain(level): level for level in info.data["levels"]}
-    for name in given:
-        if _plain(name) not in levels:
-            raise ValueError(
-                f'{where}"{name}" is not a level of care. The levels are '
-                f"{', '.join(levels.values())}; the key `levels` names others"
-            )
-    values = {_plain(name): value for name, value in given.items()}
+    values = {level_number(name, levels, where): value for name, value in given.items()}
     if len(values) < len(given):
         raise ValueError(f"{where}a level is named twice; keep one of them")
-    return {level: values[key] for key, level in levels.items() if key in values}
+    return {levels[place]: values[place] for place in sorted(values)}
 
 
 def _every_price(given: Mapping[str, float], info: ValidationInfo, key: str) -> dict[str, float]:
@@ -101,12 +80,9 @@ def _every_price(given: Mapping[str, float], info: ValidationInfo, key: str) -> 
 
 
 def _total(beds: Any) -> Any:
-    if not isinstance(beds, dict):
-        return beds
-    try:
-        return sum(TypeAdapter(list[Count]).validate_python(list(beds.values())))
-    except ValidationError:
-        return 0  # `beds_by_level` reads the same lines, and reports the fault.
+    if isinstance(beds, dict):
+        return sum(TypeAdapter(dict[str, Count]).validate_python(beds).values())
+    return beds
 
 
 class LevelKeys(Group):
@@ -117,14 +93,14 @@ class LevelKeys(Group):
     """
 
     levels: Many[str] = tuple(RATIOS)
-    beds: dict[Site, Count] = Field({}, validation_alias=AliasChoices("beds", "beds_by_level"))
-    beds_by_level: dict[Site, dict[str, Count]] = Field(
+    beds: BySite[Annotated[Count, BeforeValidator(_total)]] = Field(
+        {}, validation_alias=AliasChoices("beds", "beds_by_level")
+    )
+    beds_by_level: BySite[dict[str, Count]] = Field(
         {}, validation_alias=AliasChoices("beds_by_level", "beds")
     )
     care_days: Many[Path] = ()
-    target_occupancy: dict[str, Annotated[float, Field(ge=0.3, le=1)]] = Field(
-        {}, validate_default=True
-    )
+    target_occupancy: dict[str, Occupancy] = Field({}, validate_default=True)
     nurses: Nurses = Field(Nurses(), validate_default=True)
     costs: Costs = Costs()
 
@@ -133,54 +109,36 @@ class LevelKeys(Group):
     def _a_scheme(cls, levels: tuple[str, ...]) -> tuple[str, ...]:
         if not 2 <= len(levels) <= 5:
             raise ValueError("name two to five levels, the highest first")
-        if len({_plain(level) for level in levels} - {""}) < len(levels):
+        if len({level_key(level) for level in levels} - {""}) < len(levels):
             raise ValueError("give each level a name of its own")
         return levels
 
-    @field_validator("beds", mode="before")
+    @field_validator("beds_by_level", mode="wrap")
     @classmethod
-    def _totals(cls, beds: Any) -> Any:
-        if not isinstance(beds, dict):
-            return beds
-        return {site: _total(given) for site, given in beds.items()}
-
-    @field_validator("beds_by_level", mode="before")
-    @classmethod
-    def _split_sites(cls, beds: Any) -> Any:
-        if not isinstance(beds, dict):
+    def _split_sites(cls, given: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
+        if "beds" not in info.data or not isinstance(given, dict):
             return {}
-        return {site: given for site, given in beds.items() if isinstance(given, dict)}
-
-    @field_validator("beds_by_level")
-    @classmethod
-    def _every_level(
-        cls, beds: dict[str, dict[str, int]], info: ValidationInfo
-    ) -> dict[str, dict[str, int]]:
-        none = dict.fromkeys(info.data.get("levels", ()), 0)
+        beds = check({site: split for site, split in given.items() if isinstance(split, dict)})
         for site, split in beds.items():
-            if "beds" in info.data and info.data["beds"].get(site) != sum(split.values()):
+            if info.data["beds"].get(site) != sum(split.values()):
                 raise ValueError(f"{site} differs from `beds`; give its levels under `beds` alone")
+        none = dict.fromkeys(info.data.get("levels", ()), 0)
         return {site: none | _by_level(split, info, f"at {site}, ") for site, split in beds.items()}
 
-    @field_validator("target_occupancy", mode="before")
+    @field_validator("target_occupancy", mode="wrap")
     @classmethod
-    def _one_for_all(cls, target: Any, info: ValidationInfo) -> Any:
-        if isinstance(target, dict):
-            return target
-        return dict.fromkeys(info.data.get("levels", ()), target)
-
-    @field_validator("target_occupancy")
-    @classmethod
-    def _every_target(cls, targets: dict[str, float], info: ValidationInfo) -> dict[str, float]:
+    def _every_target(cls, given: Any, check: Callable[[Any], Any], info: ValidationInfo) -> Any:
         usual = dict.fromkeys(info.data.get("levels", ()), TARGET_OCCUPANCY)
+        targets = check(given if isinstance(given, dict) else dict.fromkeys(usual, given))
         return usual | _by_level(targets, info)
 
     @field_validator("nurses")
     @classmethod
     def _every_ratio(cls, nurses: Nurses, info: ValidationInfo) -> Nurses:
         """A level of another name takes the usual ratio of its place, and 4 after the third."""
+        named = {level_key(level): ratio for level, ratio in RATIOS.items()}
         usual = {
-            level: RATIOS.get(_plain(level), min(2.0**place, 4.0))
+            level: named.get(level_key(level), min(2.0**place, 4.0))
             for place, level in enumerate(info.data.get("levels", ()))
         }
         ratios = usual | _by_level(nurses.ratios, info, "in `ratios`, ")

@@ -5,20 +5,17 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import date, datetime
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from dateutil.parser import parse
 from pydantic import ValidationError
 
 from nicucap.core.errors import InputError
+from nicucap.parameters.base import Fault
 from nicucap.parameters.document import read_document
-from nicucap.parameters.explain import Location, explain, keys_at
-from nicucap.parameters.outlook import BirthsTable
+from nicucap.parameters.explain import explain
 from nicucap.parameters.schema import Parameters
-from nicucap.parameters.text import nearest, parse_count
+from nicucap.parameters.text import nearest
 from nicucap.parameters.travel import read_travel
 
 PARAMETERS_VERSION = 1
@@ -26,68 +23,6 @@ PARAMETERS_VERSION = 1
 DATA_KEYS = ("admissions", "census", "care_days")
 BIRTHS_KEYS = ("births", "births_low", "births_high")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".dta")
-
-
-def _check_version(stated: Any, name: str) -> None:
-    """Stop unless the file called `name` is of the format that this release reads."""
-    if stated not in (None, str(PARAMETERS_VERSION)):
-        raise InputError(
-            f"{name} has format_version {stated}, but this nicucap reads only version "
-            f"{PARAMETERS_VERSION}. Upgrade nicucap to use this file, or correct that line."
-        )
-
-
-def _standard(text: str, kind: Any) -> str:
-    """A choice in any letter case, or a whole date that can't be mistaken, as the schema has it."""
-    if kind in (date, date | None) and re.search(r"\b\d{4}\b", text):
-        with suppress(ValueError, OverflowError):
-            one = parse(text, default=datetime(2000, 1, 1))
-            other = parse(text, default=datetime(2004, 3, 3), dayfirst=not text[:4].isdecimal())
-            return one.date().isoformat() if one == other else text
-    choices = [own for part in (kind, *get_args(kind)) for own in get_args(part)]
-    return text.lower() if text.lower() in choices else text
-
-
-def _tidied(value: Any, location: Location = ()) -> Any:
-    """Values in their standard spelling. A known key left without one takes its default."""
-    if isinstance(value, list):
-        return [_tidied(item, location) for item in value]
-    if isinstance(value, str):
-        return _standard(value, keys_at(location[:-1]).get(str(location[-1])))
-    known = keys_at(location)
-    return value and {
-        key: _tidied(item, (*location, key))
-        for key, item in value.items()
-        if item is not None or key not in known
-    }
-
-
-def _inline_births(table: Any, where: str) -> dict[int, float]:
-    """Births by year, from lines such as `2024: 15200`. `where` names them in an error."""
-    if not isinstance(table, dict) or not table:
-        raise InputError(f"{where} must be a file's name, or lines such as `2024: 15200`.")
-    births = {}
-    for year, written in table.items():
-        if not re.fullmatch(r"(19|20|21)\d\d", year):
-            raise InputError(
-                f"{where} has {year} where a year should be. Write one `2024: 15200` to a line."
-            )
-        if written is not None:
-            count = parse_count(written) if isinstance(written, str) else None
-            if not count:
-                raise InputError(f"{where} for {year} is {written}. Give a number above zero.")
-            births[int(year)] = count
-    return births
-
-
-def _births(written: Any, name: str, key: str) -> BirthsTable | dict[int, float]:
-    """A births table's keys, or its figures. Told apart here, to explain a fault aptly."""
-    if not isinstance(written, dict) or not written.keys() & BirthsTable.model_fields.keys():
-        return _inline_births(written, f"{name}: `{key}`")
-    try:
-        return BirthsTable.model_validate(written)
-    except ValidationError as error:
-        raise InputError(explain(error, name, within=(key,))) from None
 
 
 def _absolute(path: Path, folder: Path) -> Path:
@@ -101,12 +36,13 @@ def _absolute(path: Path, folder: Path) -> Path:
     return Path(os.path.abspath(found))  # noqa: PTH100 (a link keeps its own name)
 
 
-def _one_file(path: Path, folder: Path, key: str) -> Path:
+def _one_file(path: Path, folder: Path, what: str = "the") -> Path:
+    """The file, which must exist. `what` begins the message if it does not."""
     if (found := _absolute(path, folder)).is_file():
         return found
     close = nearest(found.name, [file.name for file in found.parent.glob("*")])
     hint = f"Did you mean {close}?" if close else "Check its name and folder."
-    raise InputError(f"The {key} file {found} does not exist. {hint}")
+    raise Fault(f"{what} file {found} does not exist. {hint}")
 
 
 def _extract_files(path: Path, folder: Path, key: str) -> list[Path]:
@@ -118,7 +54,7 @@ def _extract_files(path: Path, folder: Path, key: str) -> list[Path]:
         pattern = _absolute(path, Path(glob.escape(str(folder))))
         files = [Path(name) for name in glob.glob(str(pattern), recursive=True)]  # noqa: PTH207
     else:
-        return [_one_file(path, folder, key)]
+        return [_one_file(path, folder, f"The {key}")]
     files = [file for file in files if file.is_file() and not file.name.startswith((".", "~$"))]
     if not files:
         raise InputError(
@@ -127,20 +63,16 @@ def _extract_files(path: Path, folder: Path, key: str) -> list[Path]:
     return sorted(files)
 
 
-def _births_files(params: Parameters) -> dict[str, Path]:
-    sources = {key: getattr(params, key) for key in BIRTHS_KEYS}
-    files = {key: getattr(source, "file", source) for key, source in sources.items()}
-    return {key: file for key, file in files.items() if isinstance(file, Path)}
+def _births_files(params: Parameters) -> list[Path]:
+    sources = [getattr(params, key) for key in BIRTHS_KEYS]
+    files = [getattr(source, "file", source) for source in sources]
+    return [file for file in files if isinstance(file, Path)]
 
 
 def _with_files(params: Parameters, folder: Path, given: dict[str, Sequence[Path]]) -> Parameters:
     """The parameters with every path found. `given` has the command line's own files."""
     update: dict[str, Any] = {}
-    others = []
-    for key, file in _births_files(params).items():
-        others.append(found := _one_file(file, folder, key))
-        source = getattr(params, key)
-        update[key] = found if source is file else source.model_copy(update={"file": found})
+    others = _births_files(params)
     for key in reversed(DATA_KEYS):
         replaced = key in given and any(given.values())
         named, base = (given[key], Path.cwd()) if replaced else (getattr(params, key), folder)
@@ -149,25 +81,24 @@ def _with_files(params: Parameters, folder: Path, given: dict[str, Sequence[Path
         others += update[key]
     if params.previous:
         update["previous"] = _absolute(params.previous, folder)
-    if params.report.logo:
-        logo = _one_file(params.report.logo, folder, "logo")
-        update["report"] = params.report.model_copy(update={"logo": logo})
     return params.model_copy(update=update)
 
 
 def _validated(path: Path) -> Parameters:
-    """The parameters in a file, checked against the schema, with their paths as typed."""
+    """The parameters in a file, checked against the schema, with the extract's paths as typed."""
     document = read_document(path)
-    _check_version(document.pop("format_version", None), path.name)
-    document = _tidied(document)
-    for key in BIRTHS_KEYS:
-        if not isinstance(document.get(key, ""), str):
-            document[key] = _births(document[key], path.name, key)
+    if (version := document.pop("format_version", None)) not in (None, str(PARAMETERS_VERSION)):
+        raise InputError(
+            f"{path.name} has format_version {version}, but this nicucap reads only version "
+            f"{PARAMETERS_VERSION}. Upgrade nicucap to use this file, or correct that line."
+        )
     network = document.get("network")
     if isinstance(network, dict) and isinstance(network.get("travel"), str):
-        network["travel"] = read_travel(_one_file(Path(network["travel"]), path.parent, "travel"))
+        table = _one_file(Path(network["travel"]), path.parent, "The travel")
+        network["travel"] = read_travel(table)
+    context = {"file": lambda file: _one_file(file, path.parent)}
     try:
-        return Parameters.model_validate(document)
+        return Parameters.model_validate(document, context=context)
     except ValidationError as error:
         raise InputError(explain(error, path.name)) from None
 
@@ -183,8 +114,8 @@ def load_parameters(
     given = {"admissions": admissions, "census": census}
     try:
         if path is None:
-            return _with_files(Parameters.model_validate({}), Path.cwd(), given)
-        path = _one_file(Path(path), Path.cwd(), "parameter")
+            return _with_files(Parameters(), Path.cwd(), given)
+        path = _one_file(Path(path), Path.cwd(), "The parameter")
         return _with_files(_validated(path), path.parent, given)
     except OSError as error:
         raise InputError(
@@ -194,5 +125,5 @@ def load_parameters(
 
 def input_files(params: Parameters) -> list[Path]:
     """The extract's files, then the births tables."""
-    births = _births_files(params).values()
+    births = _births_files(params)
     return list(dict.fromkeys([*params.admissions, *params.census, *params.care_days, *births]))

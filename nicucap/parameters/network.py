@@ -4,16 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from nicucap.parameters.base import Group, Many, Site, Some, Year
-from nicucap.parameters.scenarios import Change as Change
-from nicucap.parameters.scenarios import Cohort as Cohort
-from nicucap.parameters.scenarios import Designation as Designation
-from nicucap.parameters.scenarios import Move as Move
-from nicucap.parameters.scenarios import Multiplier, VarianceMultiplier
-from nicucap.parameters.scenarios import Scenario as Scenario
+from nicucap.parameters.base import BySite, Group, Many, Sites, SomeSites, Year
+from nicucap.parameters.scenarios import Designation, Multiplier, Scenario, VarianceMultiplier
 from nicucap.parameters.text import listing, name_key
 from nicucap.parameters.travel import missing_pair
 
+MOST_SCENARIOS = 50
+"""Each is planned and simulated afresh, and a board can weigh only a handful."""
 NotNegative = Annotated[float, Field(ge=0)]
 
 DO_NOTHING, MOVE, STANDARD, OWN_NEED = OPTIONS = "do_nothing", "move", "standard", "own_need"
@@ -57,16 +54,16 @@ class Network(Group):
     in the network.
     """
 
-    groups: dict[str, Some[Site]] = {}
+    groups: dict[str, SomeSites] = {}
     extra_beds: int = Field(default=10, ge=0, le=10_000)
-    designations: dict[Site, Designation] = {}
-    overflow: dict[Site, Many[Site]] = {}
-    outside: Many[Site] = ()
+    designations: BySite[Designation] = {}
+    overflow: BySite[Sites] = {}
+    outside: Sites = ()
     come_home: bool = True
     standard: Standard | None = None
-    minimums: dict[Site, Minimums] = {}
+    minimums: BySite[Minimums] = {}
     hard_limit: bool = False
-    travel: dict[Site, dict[Site, NotNegative]] = {}
+    travel: BySite[BySite[NotNegative]] = {}
     far_minutes: NotNegative = 60
 
     @field_validator("travel")
@@ -104,7 +101,7 @@ class NetworkKeys(Group):
 
     multipliers: Multipliers = Multipliers()
     network: Network = Network()
-    scenarios: dict[str, Scenario] = {}
+    scenarios: dict[str, Scenario] = Field(default={}, max_length=MOST_SCENARIOS)
     decision: Decision = Decision()
 
     @field_validator("decision")
@@ -121,6 +118,6 @@ class NetworkKeys(Group):
                 f'`option` is "{decision.option}", but it must be one of: {listing(valid)}. '
                 "A scenario is an option if it sets `beds` or closes a site"
             )
-        return (
-            decision if decision.option in valid else decision.model_copy(update={"option": option})
-        )
+        if decision.option in valid:
+            return decision
+        return decision.model_copy(update={"option": option})

@@ -1,23 +1,16 @@
 """Parameters that carry the past into the years ahead."""
 
-from pathlib import Path
+import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, TypeAdapter
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from nicucap.parameters.base import Group, Many, Site, Some, Year
+from nicucap.parameters.base import BySite, Either, File, Group, Many, Some, Year
 from nicucap.parameters.events import NamedEvents
+from nicucap.parameters.text import parse_count
 
 YearlyFactor = Annotated[float, Field(ge=0.8, le=1.25)]
-
-
-def _one_or_by_site(given: Any) -> Any:
-    """Check a drift as the form that it has, so that a fault is reported once."""
-    form: Any = dict[Any, YearlyFactor] if isinstance(given, dict) else YearlyFactor
-    return TypeAdapter(form).validate_python(given)
-
-
-Drift = Annotated[float | dict[Site, float], BeforeValidator(_one_or_by_site)]
+Drift = Either[YearlyFactor, BySite[YearlyFactor]]
 """One figure, or a figure by site. A site that is not named has no drift."""
 
 
@@ -28,14 +21,40 @@ class BirthsTable(Group):
     columns or values are added up.
     """
 
-    file: Path
+    file: File
     sheet: str | None = None
     column: Many[str] = ()
     year: str | None = None
     rows: dict[str, Some[str]] = {}
 
 
-Births = Path | BirthsTable | dict[Year, Annotated[float, Field(gt=0)]]
+def _form_of_births(given: Any) -> str:
+    if not isinstance(given, dict | BirthsTable):
+        return "[file]"
+    return "[table]" if dict(given).keys() & BirthsTable.model_fields.keys() else "[years]"
+
+
+def _counted(births: dict[Any, Any]) -> dict[Any, Any]:
+    """The years that have a figure, with any thousands separator taken out."""
+    for year in births:
+        if not re.fullmatch(r"(19|20|21)\d\d", str(year)):
+            raise ValueError(
+                f"it has {year} where a year should be; write one `2024: 15200` a line"
+            )
+    return {
+        year: parse_count(count) or count if isinstance(count, str) else count
+        for year, count in births.items()
+        if count is not None
+    }
+
+
+ByYear = Annotated[dict[Year, Annotated[float, Field(gt=0)]], BeforeValidator(_counted)]
+Births = Annotated[
+    Annotated[File, Tag("[file]")]
+    | Annotated[BirthsTable, Tag("[table]")]
+    | Annotated[ByYear, Tag("[years]")],
+    Discriminator(_form_of_births),
+]
 
 
 class ProjectionKeys(Group):

@@ -7,11 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from nicucap.parameters.base import Count, Group, Many, Site, Some
+from nicucap.parameters.base import BySite, Count, Either, Group, Many, Site, Sites, Some
+from nicucap.parameters.level_names import level_number
 from nicucap.parameters.text import listing, name_key
 
-MOST_SCENARIOS = 50
-"""Each is planned and simulated afresh, and a board can weigh only a handful."""
 MOST_CHANGES = 50
 """The most changes, and the most cohorts, in one scenario."""
 
@@ -27,6 +26,12 @@ class Designation(Group):
     highest_level: str | None = None
     from_weeks: Weeks | None = None
     refers_to: Site | None = None
+
+    def admits(self, level: int | None, weeks: float, levels: Sequence[str]) -> bool:
+        """Whether the site may give a level of care at a gestation. None and NaN pass."""
+        highest = self.highest_level
+        too_high = level is not None and highest and level < level_number(highest, levels)
+        return not (too_high or weeks < (self.from_weeks or 0))
 
 
 class Selector(Group):
@@ -82,7 +87,7 @@ class Change(Selector):
     variance: VarianceMultiplier = 1.0
     days: Annotated[float, Field(ge=-365, le=365)] = 0
     levels: Many[str] = ()
-    sites: Many[Site] = ()
+    sites: Sites = ()
     start: date | None = None
     end: date | None = None
     full_by: date | None = None
@@ -121,7 +126,7 @@ class Cohort(Selector):
     Without `from`, they come from every site; without `levels`, they stay to the end.
     """
 
-    origins: Many[Site] = Field(default=(), alias="from")
+    origins: Sites = Field(default=(), alias="from")
     to: Site
     under_weeks: Weeks | None = None
     levels: Many[str] = ()
@@ -138,13 +143,13 @@ class Cohort(Selector):
 class Scenario(Group):
     """A named what-if. `close` maps each site that closes to the one that takes its patients."""
 
-    changes: Many[Change] = ()
+    changes: Many[Change] = Field(default=(), max_length=MOST_CHANGES)
     moves: Many[Move] = ()
     births: Variant = "central"
-    cohorts: Many[Cohort] = ()
-    close: dict[Site, Site] = {}
-    designations: dict[Site, Designation] = {}
-    beds: dict[Site, Count | dict[str, Count]] = {}
+    cohorts: Many[Cohort] = Field(default=(), max_length=MOST_CHANGES)
+    close: BySite[Site] = {}
+    designations: BySite[Designation] = {}
+    beds: BySite[Either[Count, dict[str, Count]]] = {}
     other_beds: Literal["today", "recommended"] = "today"
 
     @property
@@ -159,8 +164,6 @@ class Scenario(Group):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if max(len(self.changes), len(self.cohorts)) > MOST_CHANGES:
-            raise ValueError(f"a scenario has at most {MOST_CHANGES} changes, and as many cohorts")
         for move in self.moves:
             if move.origin == move.to:
                 raise ValueError(f"a move goes from {move.to} to itself; name two sites")
@@ -183,31 +186,18 @@ def selectors(scenarios: Mapping[str, Scenario]) -> Iterator[tuple[str, Change |
         yield from ((f"scenarios.{name}.cohorts", cohort) for cohort in scenario.cohorts)
 
 
-def level_key(name: str) -> str:
-    """A level's name without its case, spaces or underscores, for comparing."""
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
 def check_names(
     scenarios: Mapping[str, Scenario], by: Sequence[str], levels: Sequence[str], kept: Sequence[str]
 ) -> None:
-    """Raise ValueError for too many scenarios, or for a level or column that does not exist.
+    """Raise ValueError for a level or column that does not exist.
 
     `by` is `report.by`, and `kept` is `columns.keep`.
     """
-    if len(scenarios) > MOST_SCENARIOS:
-        raise ValueError(
-            f"`scenarios` has {len(scenarios)}, and the limit is {MOST_SCENARIOS}. Compare the "
-            "rest in another run"
-        )
     columns = [("report.by", column) for column in by]
     for key, chosen in selectors(scenarios):
         columns += [(f"{key}.where", column) for column in chosen.where]
         for level in chosen.levels:
-            if level_key(level) not in map(level_key, levels):
-                raise ValueError(
-                    f'`{key}.levels` names "{level}". The levels are: {listing(levels)}'
-                )
+            level_number(level, levels, f"in `{key}.levels`, ")
     for key, column in columns:
         if name_key(column) not in map(name_key, kept):
             raise ValueError(

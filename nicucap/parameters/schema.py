@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from nicucap.parameters.base import Group, Many, Site
+from nicucap.parameters.base import BySite, File, Group, Many
 from nicucap.parameters.census import CensusKeys
 from nicucap.parameters.demand import DemandKeys
 from nicucap.parameters.extract import ExtractKeys
@@ -24,7 +24,7 @@ class Report(Group):
     organization: str | None = None
     period: str | None = None
     date: datetime.date | None = None
-    logo: Path | None = None
+    logo: File | None = None
     paper: Literal["a4", "letter"] = "a4"
     synthetic: bool = False
     by: Many[str] = ()
@@ -46,7 +46,7 @@ class Parameters(
 
     format_version: Literal[1] = 1
     previous: Path | None = None
-    renamed: dict[Site, str] = {}
+    renamed: BySite[str] = {}
     report: Report = Report()
     words: Words = Words()
     suppress_below: int = Field(default=5, ge=0, le=100)

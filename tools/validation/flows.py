@@ -11,7 +11,8 @@ import nicucap as nc
 from nicucap.method import shipped_method
 from nicucap.model.flows.outcomes import Flows
 from nicucap.parameters.demand import Transfers
-from nicucap.parameters.network import Network, Scenario, Standard
+from nicucap.parameters.network import Network, Standard
+from nicucap.parameters.scenarios import Scenario
 from nicucap.parameters.schema import Parameters
 from tools import shipped
 from tools.network_simulation import (

@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from nicucap.parameters.level_names import level_number
 from nicucap.parameters.network import Network
 
 
@@ -26,12 +25,10 @@ class Referrals:
 
     def may_treat(self, site: str, level: int | None, gestation: float) -> bool:
         """An unknown level or gestation passes. Anyone may come home for the lowest level."""
-        if (rule := self.network.designations.get(site)) is None:
-            return True
-        too_young = gestation < (rule.from_weeks or 0) and level != len(self.levels) - 1
-        if level is None or rule.highest_level is None:
-            return not too_young
-        return not too_young and level >= level_number(rule.highest_level, self.levels)
+        rule = self.network.designations.get(site)
+        return (
+            not rule or level == len(self.levels) - 1 or rule.admits(level, gestation, self.levels)
+        )
 
     def site_for(self, site: str, level: int | None, gestation: float) -> str:
         """The first that may treat the patient: the site, those that it names, or the busiest."""
