@@ -18,7 +18,7 @@ from pathlib import Path
 import nbformat
 import psutil
 
-from nicucap.rendering.quarto_install import find_quarto
+from nicucap.rendering.quarto import find_quarto
 from nicucap.upgrading.create import create_workspace
 from tools.country import STAYS_A_SITE, write_country
 

@@ -2,28 +2,29 @@
 
     python -m tools.record_release [VERSION CHECKOUT]
 
-Run it after changing a bundled notebook. Until then a checkout takes that notebook for an edited
-one, and never reuses it. With arguments, it records another release from a checkout of that.
+Run it after changing a bundled notebook. Until then a run takes that notebook for an edited one,
+and never reuses it. With arguments, it records another release from a checkout of that.
 """
 
 import json
 import sys
 from pathlib import Path
-from unittest import mock
 
-from nicucap.workspace import releases
+from nicucap import __version__
+from nicucap.workspace.folders import PACKAGE, bundled
+from nicucap.workspace.releases import RELEASES, fingerprints_of, release_files
+
+
+def fingerprints(root: Path) -> dict[str, dict[str, str]]:
+    return {name: fingerprints_of(root / name) for name in release_files(root)}
 
 
 def main() -> None:
-    if len(sys.argv) == 3:
-        with mock.patch.object(releases, "bundled", lambda: Path(sys.argv[2])):
-            release = releases.installed_release().model_copy(update={"version": sys.argv[1]})
-    else:
-        release = releases.installed_release()
-    known = releases.known_releases() | {release.version: release.without_texts()}
-    lines = [each.model_dump(exclude={"texts"}) for each in known.values()]
-    text = "[\n" + ",\n".join(map(json.dumps, lines)) + "\n]\n"
-    releases.FINGERPRINTS.write_text(text, encoding="utf-8", newline="\n")
+    version, root = sys.argv[1:] or (__version__, str(bundled()))
+    releases = RELEASES | {version: fingerprints(Path(root))}
+    lines = [f"{json.dumps(key)}: {json.dumps(files)}" for key, files in releases.items()]
+    text = "{\n" + ",\n".join(lines) + "\n}\n"
+    (PACKAGE / "workspace/fingerprints.json").write_text(text, encoding="utf-8", newline="\n")
 
 
 if __name__ == "__main__":

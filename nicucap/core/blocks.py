@@ -1,6 +1,7 @@
 """What a notebook puts in the report. Every string in a block is plain text, unless it says not.
 
-A block displays as HTML in Jupyter, and carries its content under `MIME` for the report.
+A block is written as Quarto's Markdown, which it carries under `MIME` for the report. Jupyter is
+shown the same, without the markup that only Quarto reads.
 """
 
 from __future__ import annotations
@@ -11,13 +12,12 @@ import math
 import numbers
 import re
 import sys
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date, timedelta
-from html import escape
 from typing import TYPE_CHECKING, Any, Literal
 
+from nicucap.core.plain_text import div, escaped, without_quarto
 from nicucap.core.table_values import NUMBER_FORMATS, Column, Grid, Value, default_format
 
 if TYPE_CHECKING:
@@ -26,23 +26,18 @@ if TYPE_CHECKING:
 
 MIME = "application/vnd.nicucap.block+json"
 
-Payload = dict[str, Any]
-
 
 class Block:
     """A piece of the report."""
 
-    def _content(self) -> tuple[Payload, str]:
-        """The payload, and the HTML that Jupyter shows."""
+    def _markdown(self) -> str:
         raise NotImplementedError
 
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
-        payload, html = self._content()
-        return {
-            MIME: payload,
-            "text/html": f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>',
-            "text/plain": payload.get("text") or payload.get("caption") or type(self).__name__,
-        }
+        markdown = self._markdown()
+        in_jupyter = f'<div class="mathjax_ignore">\n\n{without_quarto(markdown)}\n\n</div>'
+        plain = getattr(self, "text", None) or getattr(self, "caption", type(self).__name__)
+        return {MIME: {"markdown": markdown}, "text/markdown": in_jupyter, "text/plain": str(plain)}
 
     def _ipython_display_(self) -> None:
         show(self)
@@ -60,16 +55,10 @@ class Text(Block):
     see: str | None = None
     markdown: str | None = field(default=None, compare=False, repr=False)
 
-    def _content(self) -> tuple[Payload, str]:
-        return {"kind": "text", **self._fields()}, f"<p>{self._html()}</p>"
-
-    def _fields(self) -> Payload:
-        lead = self.lead and str(self.lead)
-        return {"text": str(self.text), "lead": lead, "see": self.see, "markdown": self.markdown}
-
-    def _html(self) -> str:
-        lead = f"<strong>{escape(str(self.lead))}</strong> " if self.lead else ""
-        return lead + escape(str(self.text))
+    def _markdown(self) -> str:
+        lead = str(self.lead or "").strip()
+        words = self.markdown or (lead and f"**{escaped(lead)}** ") + escaped(self.text)
+        return words.strip() + (f" (See @{_label(self.see, 'any')}.)" if self.see else "")
 
 
 @dataclass(frozen=True)
@@ -83,10 +72,8 @@ class Heading(Block):
         if self.level not in range(1, 7):
             raise ValueError(f"A heading's level is 1 to 6, not {self.level!r}.")
 
-    def _content(self) -> tuple[Payload, str]:
-        text, level = str(self.text), int(self.level)
-        html = f"<h{level}>{escape(text)}</h{level}>"
-        return {"kind": "heading", "text": text, "level": level}, html
+    def _markdown(self) -> str:
+        return f"{'#' * int(self.level)} {escaped(self.text)}"
 
 
 @dataclass(frozen=True)
@@ -99,13 +86,9 @@ class Bullets(Block):
     def __bool__(self) -> bool:
         return any(self.items)
 
-    def _content(self) -> tuple[Payload, str]:
-        items = [self.items] if isinstance(self.items, str) else self.items
-        texts = [item if isinstance(item, Text) else Text(item) for item in items if item]
-        html = "".join(f"<li>{text._html()}</li>" for text in texts)
-        payload = {"items": [text._fields() for text in texts], "numbered": bool(self.numbered)}
-        tag = "ol" if self.numbered else "ul"
-        return {"kind": "bullets", **payload}, f"<{tag}>{html}</{tag}>"
+    def _markdown(self) -> str:
+        marker = "1.  " if self.numbered else "-   "
+        return div(".list", "\n".join(marker + text._markdown() for text in _texts(self.items)))
 
 
 @dataclass(frozen=True)
@@ -121,21 +104,13 @@ class Note(Block):
             raise ValueError(f'A note\'s kind is "note" or "warning", not {self.kind!r}.')
 
     def __bool__(self) -> bool:
-        return bool(self._texts())
+        return bool(_texts(self.text))
 
-    def _texts(self) -> list[Text]:
-        given = [self.text] if isinstance(self.text, str | Text | None) else self.text
-        return [text if isinstance(text, Text) else Text(text) for text in given if text]
-
-    def _content(self) -> tuple[Payload, str]:
-        texts = self._texts()
-        inner = texts[0] if len(texts) == 1 else Bullets(texts)
-        body, html = inner._content()
-        title = str(self.title or self.kind.capitalize())
-        colour = "#b45f06" if self.kind == "warning" else "#2a6496"
-        style = f"border-left:4px solid {colour};background:{colour}14;padding:.5em 1em"
-        html = f'<div style="{style}"><strong>{escape(title)}</strong>{html}</div>'
-        return {"kind": "note", "type": self.kind, "title": title, "body": body}, html
+    def _markdown(self) -> str:
+        texts = _texts(self.text)
+        title = Heading(self.title or self.kind.capitalize(), 4)
+        body = texts[0] if len(texts) == 1 else Bullets(texts)
+        return div(f".callout-{self.kind}", title._markdown(), body._markdown())
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,25 +154,21 @@ class Table(Block):
             raise ValueError(f"Table {self.label!r} joins columns it lacks: {sorted(absent)}.")
         return Grid(columns, joined, self.missing)
 
-    def _content(self) -> tuple[Payload, str]:
-        grid = self._grid()
-        columns = grid.printed()
-        styles = [f' style="text-align:{"right" if c.right else "left"}"' for c in columns]
+    def _markdown(self) -> str:
+        columns = self._grid().printed()
+        rows = [*zip(*(map(escaped, [c.header, *c.cells]) for c in columns), strict=True)]
+        rule = tuple("--:" if column.right else ":--" for column in columns)
+        lines = [rows[0], rule, *(rows[1:] or [("None",)])] if rows else []
+        body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        body += "\n\n" + div(".small-print", escaped(self.note)) if self.note else ""
+        caption = escaped(self.caption.strip()) or "Table"
+        return div(f"#{_label(self.label, 'tbl')}", body, caption) if self.label else body
 
-        def row(tag: str, texts: Iterable[str]) -> str:
-            pairs = zip(styles, texts, strict=True)
-            return f"<tr>{''.join(f'<{tag}{s}>{escape(text)}</{tag}>' for s, text in pairs)}</tr>"
-
-        head = row("th", (column.header for column in columns))
-        body = "".join(row("td", cells) for cells in zip(*(c.cells for c in columns), strict=True))
-        html = (
-            f"<p><strong>{escape(self.caption)}</strong></p>"
-            f'<table style="margin-left:0"><thead>{head}</thead><tbody>{body}</tbody></table>'
-        )
-        if self.note:
-            html += f"<p><small>{escape(self.note)}</small></p>"
-        payload = {"caption": self.caption, "label": self.label, "note": self.note}
-        return {"kind": "table", "grid": asdict(grid), **payload}, html
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
+        bundle = super()._repr_mimebundle_()
+        described = {"caption": self.caption, "label": self.label, "note": self.note}
+        bundle[MIME]["tables"] = [{"grid": asdict(self._grid()), **described}]
+        return bundle
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,15 +185,12 @@ class Chart(Block):
         if pyplot := sys.modules.get("matplotlib.pyplot"):
             pyplot.close(self.figure)
 
-    def _content(self) -> tuple[Payload, str]:
-        svg, undrawn = chart_svg(self.figure)
-        source = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
-        html = (
-            f"<p><strong>{escape(self.caption)}</strong></p>"
-            f'<img src="{source}" alt="{escape(self.alt)}" style="max-width:100%;background:#fff">'
-        )
-        payload = {"caption": self.caption, "label": self.label, "alt": self.alt}
-        return {"kind": "chart", "svg": svg, "undrawn": undrawn, **payload}, html
+    def _markdown(self) -> str:
+        drawing = base64.b64encode(chart_svg(self.figure).encode()).decode()
+        caption = escaped(self.caption.strip()) or "Chart"
+        described = f'{{fig-alt="{escaped(self.alt) or caption}"}}'
+        image = f"![](data:image/svg+xml;base64,{drawing}){described}"
+        return div(f"#{_label(self.label, 'fig')}", image, caption)
 
 
 def show(*blocks: Any, site: str | None = None) -> None:
@@ -233,9 +201,9 @@ def show(*blocks: Any, site: str | None = None) -> None:
     from IPython.display import display
 
     if site is not None:
-        display({MIME: {"kind": "site", "site": site}, "text/plain": f"For {site}:"}, raw=True)
+        display({MIME: {"site": site}, "text/plain": f"For {site}:"}, raw=True)
         show(*blocks)
-        display({MIME: {"kind": "site", "site": None}}, raw=True)
+        display({MIME: {"site": None}}, raw=True)
         return
     for block in blocks:
         if isinstance(block, str):
@@ -247,6 +215,17 @@ def show(*blocks: Any, site: str | None = None) -> None:
             show(*block)
         elif block is not None:
             display(block)
+
+
+def _texts(given: Any) -> list[Text]:
+    """One paragraph or several, without the empty ones."""
+    items = [given] if isinstance(given, str | Text | None) else given
+    return [item if isinstance(item, Text) else Text(item) for item in items if item]
+
+
+def _label(name: str, kind: str) -> str:
+    """A block's label as Quarto's, as in "tbl-options"."""
+    return f"{kind}-" + re.sub(r"[\W_]+", "-", name.removeprefix(f"{kind}-")).strip("-")
 
 
 def _header(name: Any) -> str:
@@ -277,8 +256,8 @@ def _value(cell: Any) -> Value:
     return str(cell)
 
 
-def chart_svg(figure: Figure, box: Any = None) -> tuple[str, str]:
-    """The figure as compact SVG, the same on every run, and the characters that no font drew.
+def chart_svg(figure: Figure, box: Any = None) -> str:
+    """The figure as compact SVG, the same on every run.
 
     `box` is the area to draw, in inches, if that is not the figure's own.
     """
@@ -286,17 +265,10 @@ def chart_svg(figure: Figure, box: Any = None) -> tuple[str, str]:
 
     text = io.StringIO()
     settings: Any = {"svg.hashsalt": "nicucap", "svg.fonttype": "path", "svg.image_inline": True}
-    with rc_context(settings), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with rc_context(settings):
         metadata = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(text, format="svg", metadata=metadata, dpi=200, bbox_inches=box)
-    undrawn = set()
-    for warning in caught:
-        if glyph := re.match(r"Glyph (\d+)", str(warning.message)):
-            undrawn.add(chr(int(glyph[1])))
-        else:
-            warnings.warn(warning.message, stacklevel=2)
-    return _compact(text.getvalue()), "".join(sorted(undrawn))
+    return _compact(text.getvalue())
 
 
 def _compact(svg: str) -> str:

@@ -8,6 +8,9 @@ from typing import Any
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 _MARKUP = re.compile(r"""[\\`*_\[\]<>#$&@~^|{}"]|^[-+:=%(!]|!$""")
 _LIST_NUMBER = re.compile(r"^(\w+)([.)])(?= |$)")
+_ONLY_FOR_QUARTO = re.compile(
+    r"(?m)^:::.*|\{\{<.*?>\}\}|(?<=[)\] ])\{[#.f][^}]*\}| \(See @[\w-]+\.\)"
+)
 
 
 def printable(text: str) -> str:
@@ -24,6 +27,16 @@ def escaped(text: str) -> str:
     words = _MARKUP.sub(lambda mark: f"&#{ord(mark[0])};", line.lstrip(" "))
     words = _LIST_NUMBER.sub(lambda start: f"{start[1]}&#{ord(start[2])};", words)
     return " " * line.startswith(" ") + words
+
+
+def div(attributes: str, *blocks: str) -> str:
+    """A fenced div around the blocks that are not empty."""
+    return "\n\n".join([f"::: {{{attributes}}}", *filter(None, blocks), ":::"])
+
+
+def without_quarto(markdown: str) -> str:
+    """Markdown without the fences, shortcodes, attributes and references that are Quarto's."""
+    return _ONLY_FOR_QUARTO.sub("", markdown)
 
 
 def worded(value: Any) -> str:

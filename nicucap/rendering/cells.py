@@ -1,123 +1,116 @@
-"""A cell's words made fit to share: its values filled in, no local path, nothing to fetch."""
+"""What the executed notebooks displayed, as pieces of Markdown that are fit to share."""
 
-import base64
+import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from itertools import groupby
 from typing import Any
-from urllib.parse import unquote
 
-from nicucap.core.blocks import Payload, capital
-from nicucap.core.errors import InputError
+from nicucap.core.blocks import MIME, capital
+from nicucap.core.errors import InputError, warn
 from nicucap.core.plain_text import escaped
-from nicucap.parameters.schema import Words
-from nicucap.rendering.images import save_image
-from nicucap.rendering.prepare import EXPRESSION, expression
-from nicucap.rendering.sharing import Screen, without_fetching
-
-_FORMULA = r"(?s:\$\$.*?\$\$)|\$(?=\S)[^$\n]*(?<=\S)\$(?!\d)"
-NOT_PROSE = rf"(?s:```.*?```)|`[^`]*`|{_FORMULA}"
-"""Code and formulas, in which no word or label is replaced."""
-_IMAGE = re.compile(
-    rf"""{NOT_PROSE}|(?P<open>!\[[^\]]*\]\(|<img\b[^>]*?\bsrc=["'])"""
-    r"""(?P<source><[^>]*>|[^"')]*?)(?P<close>(?: +"[^"]*")?\)(?:\{[^}]*\})?|["'][^>]*>)"""
-)
+from nicucap.rendering.outputs import PLOTLY, Shown, shown
+from nicucap.rendering.sharing import Cleaner
+from nicucap.rendering.stays import holds_stays, prints_stays
+from nicucap.workspace.folders import read_cells
 
 
-@dataclass(frozen=True)
+@dataclass
 class Piece:
-    """A cell of a document, with where it came from and the tables that it gives the workbook."""
+    """A cell of a document: Markdown or, if it has `outputs`, the `#|` options for those."""
 
-    notebook: str
+    text: str
+    notebook: str = "frame.md"
     site: str | None = None
     number: int = 0
     part: str | None = None
     first: bool = False
-    cell: Any = None
-    tables: tuple[Payload, ...] = ()
+    outputs: list[str] = field(default_factory=list)
+    tables: list[dict[str, Any]] = field(default_factory=list)
+    """For the workbook. Each has a `grid`, a `label`, a `caption` and a `note`."""
 
     def __str__(self) -> str:
-        return self.notebook + f" ({self.site})" * bool(self.site) + f", cell {self.number}"
-
-    def saying(self, markdown: str) -> "Piece":
-        """This piece with Markdown for its cell."""
-        return replace(self, cell={"cell_type": "markdown", "metadata": {}, "source": markdown})
+        return self.notebook + (f" ({self.site})" if self.site else "") + f", cell {self.number}"
 
 
-@dataclass
-class Reader:
-    """Reads the cell that it is `at`. Images go in `project`, and are looked for in `folders`."""
+def collect(executed: list, cleaner: Cleaner, columns: Any) -> list[Piece]:
+    """The pieces of each stage's notebook, in running order but for those that lead their part.
 
-    screen: Screen
-    words: Words
-    project: Path
-    folders: list[Path]
-    warnings: list[str] = field(default_factory=list)
-    undrawn: set[str] = field(default_factory=set)
-    at: Piece = Piece("frame.md")
+    `executed` has each stage's notebook, site and file. `columns` is the parameter.
+    """
+    pieces, first_site = [], dict[str, str | None]()
+    for name, site, path in executed:
+        own: list[Piece] = []
+        seen = [cell for cell in read_cells(path) if cell.metadata.get("part", "none") != "none"]
+        for number, group in groupby(seen, lambda cell: cell.metadata.number):
+            cells = list(group)
+            part, first = cells[0].metadata.part, cells[0].metadata.first
+            if (part or "site") == "site":
+                part = "site" if site else None
+            is_shared = part in ("method", "glossary")
+            first = first or (part in ("summary", "board") and name[:3] in ("98_", "99_"))
+            if first_site.setdefault(name, site) == site or not is_shared:
+                at = Piece("", name, None if is_shared else site, number, part, first)
+                own += _of_cell(at, list(_displayed(cells)), cleaner, columns)
+        if own and not any(piece.part for piece in own):
+            # A notebook that is wholly untagged is a chapter, named after its file if need be.
+            title = capital(re.sub(r"^[\d_]+(z+_)?", "", name).replace("_", " "))
+            own[0].text, is_headed = re.subn(r"\A\s*#+ ", "# ", own[0].text)
+            own = own if is_headed else [Piece(f"# {escaped(title)}", name), *own]
+        pieces += own
+    pieces.sort(key=lambda piece: (piece.part is None, not piece.first))
+    return [replace(piece, part=piece.part or "front") for piece in pieces]
 
-    def warn(self, message: str) -> None:
-        """Tell the analyst about the cell that is being read."""
-        self.warnings.append(f"{self.at}: {message}")
 
-    def reworded(self, markdown: str) -> str:
-        """Markdown with patient(s) and bed(s) as the report calls them, and "a" or "an" to suit."""
+def _displayed(cells: list) -> Iterator[dict[str, Any]]:
+    """Each output by its forms. What was printed between the others is one, without stderr."""
+    outputs = [output for cell in cells for output in cell.outputs]
+    if any(form.startswith("image/") for output in outputs for form in output.get("data", {})):
+        outputs = [output for output in outputs if [*output.get("data", {})] != ["text/plain"]]
+    for is_printed, group in groupby(outputs, lambda output: "data" not in output):
+        if is_printed:
+            yield {"printed": "".join(each.text for each in group if each.name == "stdout")}
+        else:
+            yield from (output.data for output in group)
 
-        def swap(match: re.Match[str]) -> str:
-            if not match["old"]:
-                return match[0]
-            article, new = match["article"] or "", getattr(self.words, match["old"].lower())
-            if article and re.match("(?i)(?!uni)[aeiou]", new):
-                article = f"{article[0]}n "
-            return article + escaped(capital(new) if match["old"][0].isupper() else new)
 
-        kept = rf"{NOT_PROSE}|[@#]\w[\w-]*|\]\([^)]*\)"
-        return re.sub(rf"(?i){kept}|\b(?P<article>a )?(?P<old>patients?|beds?)\b", swap, markdown)
+def _of_cell(at: Piece, outputs: list, cleaner: Cleaner, columns: Any) -> Iterator[Piece]:
+    """One cell's pieces. Quarto applies options to all of a cell, so their outputs share one."""
+    last = outputs.pop()[MIME] if outputs and "options" in outputs[-1].get(MIME, {}) else {}
+    options, here = last.get("options", {}), at
+    kind = "tbl" if "tbl-cap" in options or str(options.get("label"))[:4] == "tbl-" else "fig"
+    alt = options.get("fig-alt") or options.get("fig-cap") or "A chart added by the analyst"
+    lines = [f"#| {key}: {json.dumps(v, ensure_ascii=False)}\n" for key, v in options.items()]
+    exhibit = replace(at, text=cleaner.scrub("".join(lines)), outputs=[], tables=[])
+    for data in outputs:
+        if "site" in (block := data.get(MIME, {})):
+            part = "brief" if at.part == "brief" else "site"
+            here = replace(at, site=block["site"], part=part) if block["site"] else at
+            continue
+        output = shown(data, str(alt), at)
+        if output.may_be and "error" in last:
+            raise InputError(f"{at}: its `#|` options cannot be used. {last['error']}")
+        output = _screened(output, last.get("values", []), columns, at)
+        text = output.markdown if PLOTLY in data else cleaner.markdown(output.markdown, at)
+        if options and kind in output.may_be:
+            if not exhibit.outputs:
+                yield exhibit
+            named = {"label": options.get("label", ""), "caption": str(options.get("tbl-cap", ""))}
+            exhibit.outputs.append(text)
+            exhibit.tables += [table | named for table in output.tables]
+        elif text.strip():
+            yield replace(here, text=text, tables=list(output.tables))
 
-    def markdown(self, text: str, attachments: dict[str, Any] | None = None) -> str:
-        """Markdown or HTML, with its images copied into the project and its local paths cut."""
 
-        def copied(image: re.Match[str]) -> str:
-            if not image["open"]:
-                return image[0]
-            source = unquote(image["source"].strip("<>"))
-            pasted = (attachments or {}).get(source.removeprefix("attachment:"), {}).values()
-            try:
-                if encoded := next(iter(pasted), source.partition(";base64,")[2]):
-                    data = encoded.encode() if "<svg" in encoded else base64.b64decode(encoded)
-                else:
-                    local = [] if re.match(r"\w\w+:|[/\\]{2}", source) else self.folders
-                    data = next(f / source for f in local if (f / source).is_file()).read_bytes()
-                return image["open"] + save_image(data, self.project) + image["close"]
-            except (StopIteration, OSError, ValueError):
-                self.warn("an image is on the network, missing or unreadable. Paste it in instead.")
-                return ""
-
-        text = _IMAGE.sub(copied, re.sub(r"(?s)\A---\n\w+:.*?\n---", "", text))
-        if (kept := without_fetching(text)) != text and re.search("<(script|iframe)", text):
-            self.warn("a script or frame is left out. Draw with matplotlib or Plotly instead.")
-        pieces = re.split(rf"(`\{{python\}}[^`]*`|{_FORMULA})", kept)
-        return "".join(p if place % 2 else self.screen.scrub(p) for place, p in enumerate(pieces))
-
-    def filled(self, text: Any, cell: Any, values: Payload) -> Any:
-        """A cell's Markdown, or one of its options, with the values of its expressions in it."""
-        if not isinstance(text, str):
-            return [self.filled(t, cell, values) for t in text] if isinstance(text, list) else text
-        text = self.reworded(text) if "words" in cell.metadata.get("tags", []) else text
-        text = self.markdown(text, cell.get("attachments"))
-        return EXPRESSION.sub(lambda found: self._value(found, values), text)
-
-    def withheld(self) -> str:
-        """Warn of stay-level rows, and return what stands in their place."""
-        self.warn("an output looks like single stays. Show a summary, or tag the cell `hide`.")
-        return "(An output that may describe single stays is withheld.)"
-
-    def _value(self, found: re.Match[str], values: Payload) -> str:
-        if not found["code"]:
-            return found[0]
-        if (code := expression(found)) not in values.get("texts", {}):
-            why = values.get("errors", {}).get(code, "it was not run")
-            raise InputError(f"{self.at}: `{{python}} {code}` has no value: {why}")
-        if self.screen.prints_stays(text := values["texts"][code]):
-            return self.withheld()
-        return escaped(self.screen.scrub(text))
+def _screened(output: Shown, in_caption: list[str], columns: Any, at: Piece) -> Shown:
+    """The output without any value that looks like single stays, or a notice if the whole does."""
+    kept, notice = output, "(An output that may describe single stays is withheld.)"
+    for value in (value for value in output.values if prints_stays(value, columns)):
+        kept = Shown(kept.markdown.replace(escaped(value), notice))
+    in_tables = any(holds_stays(table, columns) for table in output.tables)
+    if in_tables or any(prints_stays(text, columns) for text in [*output.screened, *in_caption]):
+        kept = Shown(notice)
+    if kept is not output:
+        warn(f"{at}: an output looks like single stays. Show a summary, or tag the cell `hide`.")
+    return kept

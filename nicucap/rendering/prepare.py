@@ -1,81 +1,65 @@
 """A notebook made ready for Papermill, so that a stock kernel displays what the report needs."""
 
+import base64
 import re
-from copy import deepcopy
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
-import yaml
-from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell
+from nbformat.v4 import new_code_cell, new_notebook
 
 from nicucap.core.errors import InputError
+from nicucap.parameters.schema import Words
+from nicucap.workspace.folders import read_cells
 
-PARTS = (
-    *("summary", "front", "site", "method", "network", "diagnostics", "data", "glossary"),
-    *("board", "brief", "slides", "none"),
-)
-OPTIONS = re.compile(r"\s*((?:# ?\|.*\n?)+)")
-"""The `#|` lines at the top of a code cell."""
-EXPRESSION = re.compile(
-    r"(?ms)<!--.*?-->|^ *(```+|~~~+)[^`\n]*$.*?^ *\1|(?<![`\\])`\{python\}\s+(?P<code>[^`]+)`"
-)
-"""Has the group `code` for an inline expression, but not for a comment or a block of code."""
+REPORT_PARTS = ("summary", "front", "site", "method", "network", "diagnostics", "data", "glossary")
+_PARTS = (*REPORT_PARTS, "board", "brief", "slides", "none")
 _KERNEL = "__import__('nicucap.rendering.kernel').rendering.kernel"
+_PYTHON = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python 3"}}
 
 
-def prepare(notebook: NotebookNode) -> NotebookNode:
-    """A copy to execute, with cells added that display the values of inline expressions.
+def notebook_of(cells: list) -> Any:
+    return new_notebook(cells=cells, metadata=_PYTHON)
 
-    Each cell's metadata gets `nicucap`: its `number` in the analyst's file, its `part` and its `#|`
-    `options`. Raises InputError for a part that does not exist, or options that cannot be read.
+
+def prepare(path: Path, words: Words, opening: str) -> Any:
+    """The notebook to execute, which starts with the code `opening`.
+
+    A Markdown cell becomes code that displays it with its values filled in, and so do the `#|`
+    options of a code cell. Each cell's metadata has its `number` in the file, and its `part`.
     """
-    ready = deepcopy(notebook)
-    own = [c for c in ready.cells if "injected-parameters" not in c.metadata.get("tags", [])]
-    ready.cells, ready.nbformat_minor, part = [_added(f"{_KERNEL}.begin()", 1)], 5, None
-    for number, cell in enumerate(own, 1):
-        tags = cell.metadata.get("tags", [])
+    cells, part = [new_code_cell(f"{opening}\n{_KERNEL}.begin()")], None
+    for number, cell in enumerate(read_cells(path), 1):
+        tags, text = cell.metadata.get("tags", []), cell.source
         part = next((tag.removeprefix("part:") for tag in tags if tag.startswith("part:")), part)
-        if part not in (*PARTS, None):
-            raise InputError(f"cell {number}: there is no part:{part}. Use {', '.join(PARTS)}.")
-        options = _options(cell, number)
-        shown = "hide" not in tags and False not in (options.get("include"), options.get("output"))
-        place = {"number": number, "part": part if shown else "none", "options": options}
-        cell["id"], cell.metadata["nicucap"] = cell.get("id", f"cell-{number}"), place
-        ready.cells.append(cell)
-        is_code = cell.cell_type == "code"
-        if is_code:
-            cell.update(outputs=[], execution_count=None)
-            if options.get("eval") is False or {"hide", "explore"} <= set(tags):
-                cell.source = ""
-        text = (
-            yaml.safe_dump(options, default_style="|", allow_unicode=True)
-            if is_code
-            else cell.source
-        )
-        found = [expression(match) for match in EXPRESSION.finditer(text) if match["code"]]
-        if found and place["part"] != "none":
-            ready.cells.append(_added(f"{_KERNEL}.show_values({found!r}, {is_code})", number))
-    return ready
+        if part not in (*_PARTS, None):
+            raise InputError(
+                f"{path.name}, cell {number}: no part:{part}. Use {', '.join(_PARTS)}."
+            )
+        options = re.findall(r"# ?\| ?(.*\n?)", re.split(r"(?m)^(?!# ?\|)", text.lstrip())[0])
+        off = re.findall(r"(?im)^(include|output|eval): *false", "".join(options))
+        is_seen = "hide" not in tags and not off
+        place = {"number": number, "part": part if is_seen else "none", "first": "first" in tags}
+        if cell.cell_type == "code" and "eval" not in off and not {"hide", "explore"} <= {*tags}:
+            cells.append(new_code_cell(text, metadata=place | {"tags": tags}))
+        if place["part"] != "none":
+            cells += [new_code_cell(call, metadata=place) for call in _calls(cell, options, words)]
+    return notebook_of(cells)
 
 
-def expression(match: re.Match[str]) -> str:
-    """The code of an inline expression, on one line."""
-    return re.sub(r"\s*\n\s*", " ", match["code"]).strip()
+def _calls(cell: Any, options: list[str], words: Words) -> Iterator[str]:
+    """The code, if any, that displays a cell's Markdown or its options."""
+    text, own = cell.source, dict(words) if "words" in cell.metadata.get("tags", []) else {}
+    for name, forms in cell.get("attachments", {}).items():
+        text = text.replace(f"attachment:{name}", data_address(forms))
+    if cell.cell_type == "markdown":
+        yield f"{_KERNEL}.show_markdown({text!r}, {own!r})"
+    elif cell.cell_type == "code" and ":" in "".join(options):
+        yield f"{_KERNEL}.show_options({options!r}, {own!r})"
 
 
-def _added(source: str, number: int) -> Any:
-    return new_code_cell(source, metadata={"nicucap": {"number": number, "part": "none"}})
-
-
-def _options(cell: NotebookNode, number: int) -> dict[str, Any]:
-    lines = OPTIONS.match(cell.source) if cell.cell_type == "code" else None
-    if lines is None or ":" not in lines[1]:
-        return {}
-    try:
-        return dict(yaml.safe_load(re.sub(r"(?m)^# ?\| ?", "", lines[1])))
-    except (yaml.YAMLError, TypeError, ValueError):
-        raise InputError(
-            f"cell {number}: the `#|` options cannot be read. Write each as `#| name: value`. If a "
-            "caption has a colon or starts with a backtick, write `#| fig-cap: >-`, and the "
-            "caption on the lines below, indented."
-        ) from None
+def data_address(forms: dict[str, str]) -> str:
+    """A `data:` address for the image among the forms of an output or an attachment."""
+    form = next(form for form in forms if form.startswith("image/"))
+    image = base64.b64encode(forms[form].encode()).decode() if "<" in forms[form] else forms[form]
+    return f"data:{form};base64,{image.strip()}"

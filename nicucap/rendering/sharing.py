@@ -1,171 +1,119 @@
-"""What a shared file must not hold: local paths, stay-level rows, and anything that fetches."""
+"""What a shared file must not hold: local paths, metadata, and anything that fetches."""
 
+import base64
+import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from urllib.parse import unquote
 
-from nicucap.core.table_values import Column, Grid
-from nicucap.parameters.load import input_files
-from nicucap.parameters.schema import Parameters
+from lxml import etree
+from PIL import Image, ImageOps
 
-_WORD = r"""[^\s/\\"<>|*?,;:`]+"""
-_FOLDER = rf"{_WORD}(?:(?<!\.\w\w\w)(?<!\.\w\w\w\w),? (?:{_WORD} ){{0,4}}{_WORD})?"
-_LAST = r"""(?:[^\s/\\"'<>|*?,;:`]*[^\s/\\"'<>|*?,;:`.)\]}])?"""
+from nicucap.core.errors import warn
+from nicucap.core.plain_text import escaped
+from nicucap.rendering.prose import FORMULA, in_prose
+from nicucap.workspace.files import content_of, digest, replace_files
+
+_SLASHES = r"(?:[/\\]|&#92;)+"
+_LETTER = r"""(?:&#(?!92;|34;)\d+;|&(?!#)|[^\s/\\"<>|*?,;:`&])"""
+_FOLDER = rf"{_LETTER}+(?:(?<!\.\w\w\w)(?<!\.\w\w\w\w),?(?: {_LETTER}+){{1,5}})?(?={_SLASHES})"
 _ROOTS = "home|Users|root|tmp|var|mnt|media|srv|opt|usr|data|private|Volumes|scratch"
-_PATH = re.compile(
-    rf"(?<![\w/\\.:%)<])(?:(?:file:/*)?[A-Za-z]:(?=\\|/(?!/))|\\\\+[\w.$-]+|~"
-    rf"|(?:file://)?/(?:{_ROOTS})|(?:file://)?/[A-Za-z_.][\w.-]*(?=/[\w .-]+[/.]\w))"
-    rf"(?:[/\\]+{_FOLDER}(?=[/\\]))*[/\\]+{_LAST}"
+_PATH = (
+    r"(?<![\w/\\.:%)<])(?:(?:file:/*)?[A-Za-z]:(?!//)|(?:\\|&#92;){2,}[\w.$-]+|~|&#126;"
+    rf"|(?:file://)?/(?:{_ROOTS}|[A-Za-z_.][\w.-]*(?=/[\w &#;.-]+[/.]\w)))"
+    rf"(?:{_SLASHES}{_FOLDER})*{_SLASHES}(?P<name>(?:(?!'){_LETTER})*)(?<![.)\]}}])"
 )
-
-_DATE = (
-    r"(?:\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)(?![\d.])"
-    r"|\d\d?[ -][A-Za-z]{3}[ -]\d{2,4}|date(?:time)?\(\d{4},)"
-)
-_MOMENT = rf"{_DATE}[ T](?!0?0:00)\d\d?:\d\d"
-_WHEN = "(?:date|time|datetime|timestamp|dt|dttm|ts|at|on)"
-_EVENT = re.compile(
-    rf"(?:{_WHEN}(?:of)?)?(?:unit|icu|nicu|hospital)?"
-    rf"(?:adm|admit|admitted|admission|dis|disch|discharged?|birth|dob){_WHEN}*"
-)
-_IDENTIFIER = re.compile(
-    r"patient|mrn|(?:patient|pat|pt|baby|infant|subject|person|encounter|episode|stay|admission"
-    r"|record|medicalrecord|nhs|chi|hospital)(?:id|no|nr|num|number|key)|(?:patient|baby)name"
-)
-_LENGTH = re.compile(r"(?:los|lengthofstay)(?:days|hours)?")
-_FIELD = re.compile(r"""(?m)(?:^|[({,] ?)['"]?(\w[\w ]*?)['"]?(?: ?[:=] ?| {2,})(?=(.{1,40}))""")
 _FETCHING = re.compile(
     r"(?is)<(script|iframe|object|video|audio)\b.*?</\1>|<(?:link|embed|source|meta|script)\b[^>]*>"
     r"""|@import\s*(?:url\([^)]*\))?[^;<]*;?|\burl\((?!["']?(?:#|data:))[^)]*\)"""
 )
+_IMAGE = (
+    r"""(?P<opening>!\[[^\]]*\]\(|<img\b[^>]*?\bsrc=["'])(?P<source><[^>]*>|[^"')]*?)"""
+    r"""(?P<closing>(?: +"[^"]*")?\)(?:\{[^}]*\})?|["'][^>]*>)"""
+)
+_YAML_HEADER = r"(?s)\A---\n\w+:.*?\n---"
+_UNSEEN = ("{*}script", "{*}metadata", "{*}foreignObject", "{*}title", "{*}desc", etree.Comment)
 
 
-def without_fetching(html: str) -> str:
-    """HTML or CSS without its scripts, frames and references to other files."""
-    return _FETCHING.sub("", html)
+class Cleaner:
+    """Images go in `project`, and are looked for in `folders`, all of which are known to be local.
 
+    `sites` are names, however much they look like paths.
+    """
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-class Screen:
-    """Guards against slips, not against an analyst who sets out to publish a row."""
-
-    def __init__(
-        self, params: Parameters, folders: Iterable[Path] = (), sites: Iterable[str] = ()
-    ) -> None:
-        """`folders` are known to be local; `sites` are names, however much they look like paths."""
-        lookalikes = sorted(filter(_PATH.search, set(sites)), key=len, reverse=True)
-        self._sites = re.compile(f"({'|'.join(map(re.escape, lookalikes)) or '(?!)'})")
-        known = [Path.home(), Path.cwd(), *folders, *(file.parent for file in input_files(params))]
-        spellings = {
-            spelling
-            for path in known
-            for folder in (path, *path.parents)
-            if folder.is_absolute() and len(folder.parts) > 2
-            for spelling in (str(folder), folder.as_posix(), repr(str(folder))[1:-1])
-        }
-        longest_first = sorted(spellings, key=len, reverse=True)
-        self._folders = re.compile(
-            rf"(?<![\w.])(?:{'|'.join(map(re.escape, longest_first)) or '(?!)'})(?!\w)"
-        )
-        columns = params.columns
-        self._events = {_key(name) for name in (columns.admitted, columns.discharged) if name}
-        self._identifiers = {_key(name) for name in (columns.patient, columns.stay_id) if name}
-        self._length = _key(columns.los) if columns.los else None
+    def __init__(self, project: Path, folders: list[Path], sites: Iterable[str]) -> None:
+        self.project, self.folders = project, folders
+        known = [f for p in (*folders, project) for f in (p, *p.parents) if len(f.parts) > 2]
+        self._known = _any_of(name for path in known for name in (str(path), path.as_posix()))
+        self._path = re.compile(f"(?P<site>{_any_of(sites)})|{_PATH}")
 
     def scrub(self, text: str) -> str:
-        """The text with each local path cut to its file's name, or to "[folder]"."""
-        if "/" not in text and "\\" not in text:
-            return text
-        return "".join(
-            piece if place % 2 else _PATH.sub(_file_name, self._folders.sub("~/-", piece))
-            for place, piece in enumerate(self._sites.split(text))
-        )
+        """Plain text or Markdown, with each local path cut to its file's name, or to "[folder]"."""
 
-    def scrubbed(self, value: Any) -> Any:
-        """A block's content, with every text in it scrubbed."""
-        if isinstance(value, dict):
-            clean = {self.scrub(key): self.scrubbed(inner) for key, inner in value.items()}
-            # Escapes would hide a path in a text's Markdown, so its plain words are printed.
-            return (
-                clean if clean == value or "markdown" not in value else clean | {"markdown": None}
+        def cut(path: re.Match[str]) -> str:
+            is_file = re.search(r"\.[A-Za-z]", path["name"] or "")
+            is_home = re.search(rf"(home|Users){_SLASHES}{_LETTER}*$", path[0])
+            return path["site"] or (path["name"] if is_file and not is_home else "[folder]")
+
+        return self._path.sub(cut, re.sub(rf"(?<![\w.])(?:{self._known})(?!\w)", "~/-", text))
+
+    def markdown(self, text: str, where: object) -> str:
+        """Markdown or HTML, with its images copied in, its local paths cut and nothing to fetch."""
+
+        def copied(image: re.Match[str]) -> str:
+            source = unquote(image["source"].strip("<>"))
+            if not re.match(r"[/\\]{2}", source) and (name := self.image(source)):
+                return image["opening"] + name + image["closing"]
+            warn(
+                f"{where}: an image is on the network, missing or unreadable. Paste it in instead."
             )
-        if isinstance(value, list | tuple):
-            return list(map(self.scrubbed, value))
-        return self.scrub(value) if isinstance(value, str) else value
+            return ""
 
-    def holds_stays(self, grid: Grid, designed: bool = False) -> bool:
-        """Whether a table's rows look like single stays.
+        if re.search("<(script|iframe)", text):
+            warn(f"{where}: a script or frame is left out. Draw with matplotlib or Plotly instead.")
+        text = _FETCHING.sub("", in_prose(_IMAGE, copied, re.sub(_YAML_HEADER, "", text)))
+        pieces = re.split(f"({FORMULA})", text)
+        return "".join(each if place % 2 else self.scrub(each) for place, each in enumerate(pieces))
 
-        A `designed` table, one made with `Table`, is given the benefit of the doubt.
-        """
-        if not any(column.values for column in grid.columns):
-            return False
-        for column in grid.columns:
-            cells = "\n".join(str(value) for value in column.values)
-            if self._identifies(column.name):
-                return True
-            if self._dates_a_stay(column.name) and re.search(_DATE, cells):
-                return True
-            lengths = column.name == "los" if designed else self._measures_a_stay(column.name)
-            if lengths and not _summarized(grid, column):
-                return True
-            if not designed and re.search(_MOMENT, cells):
-                return True
-        return False
-
-    def prints_stays(self, text: str) -> bool:
-        """Whether a printout looks like single stays: as a frame, a series, a record or lines."""
-        lines = text.splitlines()
-        dates = [len(re.findall(_DATE, line)) for line in lines]
-        if len(re.findall(_MOMENT, text)) > 1 or sum(count > 1 for count in dates) > 1:
-            return True
-        for number, line in enumerate(lines[:-1]):
-            headers = [] if dates[number] else _headers(line)
-            below = lines[number + 1 : number + 3]
-            if any(map(self._dates_a_stay, headers)) and any(dates[number + 1 : number + 3]):
-                return True
-            listed = any(re.match(r"\d+ {2,}\S|\S*\d\S*[,;\t]\S", row) for row in below)
-            if listed and any(self._identifies(h) or self._measures_a_stay(h) for h in headers):
-                return True
-        series = re.search(r"^\d+ {2,}.*\n(?:Freq: \w+, )?Name: ([^,]+),", text, flags=re.M)
-        tests = (self._identifies, self._dates_a_stay, self._measures_a_stay)
-        if series and any(test(series[1]) for test in tests):
-            return True
-        return any(
-            (self._identifies(name) and re.match(r"\S*\d", value.strip()))
-            or (self._dates_a_stay(name) and re.match(rf"\s*[\w.]*\(?'?{_DATE}", value))
-            for name, value in _FIELD.findall(text)
-        )
-
-    def _identifies(self, name: str) -> bool:
-        return _key(name) in self._identifiers or bool(_IDENTIFIER.fullmatch(_key(name)))
-
-    def _dates_a_stay(self, name: str) -> bool:
-        return _key(name) in self._events or bool(_EVENT.fullmatch(_key(name)))
-
-    def _measures_a_stay(self, name: str) -> bool:
-        return _key(name) == self._length or bool(_LENGTH.fullmatch(_key(name)))
+    def image(self, source: str) -> str | None:
+        """Copy in an image, from a file or a `data:` address. Returns its name, if it is one."""
+        try:
+            if source.startswith("data:"):
+                data = base64.b64decode(source.partition(",")[2])
+            else:
+                data = next(filter(None, (content_of(folder / source) for folder in self.folders)))
+            is_svg = data.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+            clean, suffix = (_clean_svg(data), "svg") if is_svg else _clean_raster(data)
+        except (StopIteration, OSError, ValueError, SyntaxError, Image.DecompressionBombError):
+            return None
+        name = f"figures/{digest(clean)[:16]}.{suffix}"
+        replace_files(self.project, {name: clean})
+        return name
 
 
-def _file_name(path: re.Match[str]) -> str:
-    *folders, name = re.split(r"[/\\]+", path[0])
-    is_home = folders[-1] in ("home", "Users")
-    return name if re.search(r"\.[A-Za-z]\w{0,7}$", name) and not is_home else "[folder]"
+def _clean_raster(data: bytes) -> tuple[bytes, str]:
+    source = Image.open(io.BytesIO(data))
+    mode, format = ("RGB", "jpeg") if source.format == "JPEG" else ("RGBA", "png")
+    image = ImageOps.exif_transpose(source).convert(mode)
+    image.thumbnail((2400, 3200))  # Over 300 pixels an inch on a full page.
+    image.info.clear()
+    image.save(written := io.BytesIO(), format, quality=92, dpi=(96, 96))
+    return written.getvalue(), format
 
 
-def _headers(line: str) -> list[str]:
-    """The column names in a line, if it is laid out as a table's header and not as a sentence."""
-    if re.search(r" {2}|\t|\||\S[,;]\S", line):
-        return [*re.split(r" {2,}|[\t|,;]", line), *line.split()]
-    return []
+def _clean_svg(data: bytes) -> bytes:
+    """A drawing without what is never seen, an editor's own attributes, or links to other files."""
+    root = etree.fromstring(data.strip(), etree.XMLParser(huge_tree=True, resolve_entities=False))
+    etree.strip_elements(root, *_UNSEEN, with_tail=False)
+    for element in root.iter("*"):
+        for name, value in element.items():
+            if re.search("^[{]|^on|href$", name) and not re.match("#|data:image/", value):
+                del element.attrib[name]
+    return _FETCHING.sub("", etree.tostring(root).decode()).encode()
 
 
-def _summarized(grid: Grid, lengths: Column) -> bool:
-    """Whether the columns to the left of `lengths` name each row once, as after a group-by."""
-    keys = grid.columns[: grid.columns.index(lengths)]
-    rows = list(zip(*(column.values for column in keys), strict=True))
-    return len(set(rows)) == len(lengths.values)
+def _any_of(texts: Iterable[str]) -> str:
+    """A pattern for any of these, the longest first, whether plain or escaped for Markdown."""
+    spellings = {spelling for text in texts for spelling in (text, escaped(text))}
+    return "|".join(map(re.escape, sorted(spellings, key=len, reverse=True))) or "(?!)"

@@ -1,150 +1,128 @@
 """results.xlsx: every table of the report as real numbers, rounded as they are printed."""
 
 import html
+import io
 import re
-from collections import Counter
-from pathlib import Path
-from textwrap import wrap
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from xlsxwriter import Workbook
 
-from nicucap.core.blocks import Payload, capital
+from nicucap.core.blocks import capital
 from nicucap.core.plain_text import printable
-from nicucap.core.table_values import Column, Grid, as_date, as_printed, print_value
+from nicucap.core.table_values import Column, Grid, as_date, as_printed
 from nicucap.rendering.cells import Piece
 
-_STYLES: dict[str, dict[str, Any]] = {
-    "title": {"bold": True, "font_size": 14},
-    "mark": {"bold": True, "font_color": "#8a4500"},
-    "aside": {"font_color": "#55606b"},
-    "header": {"bold": True, "text_wrap": True, "bottom": 1},
-    "cell": {"valign": "top", "text_wrap": True},
-}
+_EXCEL_FORMATS = {"year": "0", "p": '[<0.001]"<0.001";0.000', "date": "d mmm yyyy"}
+_MARK = "Synthetic data: these figures describe no real patient or hospital."
 _HEADER_ROW = 3
 """The row of the headers, from 0. Above it are the title, the subtitle and any synthetic mark."""
 
 
-def write_workbook(path: Path, pieces: list[Piece], fields: dict[str, Any], back: str) -> None:
+def workbook(pieces: list[Piece], fields: dict, report: str, scrub: Callable[[str], str]) -> bytes:
     """A contents sheet, then a sheet a table. A table that every site has is one sheet.
 
-    `fields` are the report's titles and colours, and `back` is the report's file, if one is made.
+    `fields` are the report's titles and colours, and `report` is its file, if one is made.
     """
-    groups: dict[tuple[object, ...], list[tuple[Piece, Payload]]] = {}
-    seen: Counter[tuple[object, ...]] = Counter()
-    for piece, table in ((p, t) for p in pieces for t in p.tables if t["grid"]["columns"]):
-        key = (piece.notebook, table["label"] or table["grid"]["columns"][-1]["name"])
-        seen[piece.site, key] += 1
-        groups.setdefault((key, seen[piece.site, key]), []).append((piece, table))
-    book = _Book(path, fields)
-    byline = " · ".join(filter(None, map(fields.get, ("organization", "period", "prepared"))))
-    contents, listed = book.sheet("Contents", fields["title"], byline), []
-    for members in groups.values():
-        (first, table), blocks, notes = members[0], [], {}
-        name = table["label"].removeprefix("tbl-") or re.sub(r"^\d+\w?_", "", first.notebook)
-        name = capital(re.sub("[-_]", " ", name))
-        captions = [html.unescape(table["caption"]) or name for _, table in members]
-        places = [_place(*member) for member in members]
-        title = captions[0] if len(set(captions)) == 1 else f"{name}, by site"
-        sheet = book.sheet(name, title, ", ".join(filter(None, places)))
-        for (piece, table), place, caption in zip(members, places, captions, strict=True):
+    groups = defaultdict(list)
+    for piece in pieces:
+        for table in (table for table in piece.tables if table["grid"]["columns"]):
             columns = Grid.from_json(table["grid"]).columns
             sites = Column("Site", "text", [piece.site] * len(columns[0].values))
-            named = any(c.name.lower() == "site" and c.values == sites.values for c in columns)
-            blocks.append([sites, *columns] if piece.site and not named else columns)
-            notes[piece.site] = table["note"]
-            listed.append((sheet.name, place, piece.site, caption))
-        below = [f"{site}: {note}" for site, note in notes.items() if note]
-        book.fill(sheet, blocks, below if len(set(notes.values())) > 1 else [table["note"]])
+            if piece.site and not any(
+                c.name.lower() == "site" and c.values == sites.values for c in columns
+            ):
+                columns.insert(0, sites)
+            name = re.sub(r"^(tbl-|\d+_)", "", table["label"] or piece.notebook)
+            key = name, piece.notebook, table["label"] or (piece.number, columns[-1].name)
+            groups[key].append((piece, table, columns))
+    book, listed = _Book(written := io.BytesIO(), fields, scrub), []
+    byline = " · ".join(filter(None, map(fields.get, ("organization", "period", "prepared"))))
+    contents = book.sheet("Contents", fields["title"], byline)
+    for (label, *_), members in groups.items():
+        name = capital(re.sub("[-_]", " ", label))
+        rows = [
+            (t.get("place"), p.site, html.unescape(t["caption"]) or name) for p, t, _ in members
+        ]
+        title = rows[0][2] if len({row[2] for row in rows}) == 1 else f"{name}, by site"
+        sheet = book.sheet(name, title, ", ".join(row[0] for row in rows if row[0]))
+        notes = {t["note"]: f"{p.site}: {t['note']}" for p, t, _ in members if t["note"]}
+        book.fill(sheet, [m[2] for m in members], [*(notes.values() if len(notes) > 1 else notes)])
+        listed += [(sheet.name, *row) for row in rows]
     headers = enumerate(("Sheet", "In the report", "Site", "Table"))
     book.fill(contents, [[Column(h, "text", [row[at] for row in listed]) for at, h in headers]], [])
     for row, (name, *_) in enumerate(listed, _HEADER_ROW + 1):
         contents.write_url(row, 0, f"internal:'{name}'!A1", string=name)
-    if back:
+    if report:
         contents.write_url(
-            len(listed) + _HEADER_ROW + 2, 0, f"external:{back}", string="The report"
+            len(listed) + _HEADER_ROW + 2, 0, f"external:{report}", string="The report"
         )
     book.close()
-
-
-def _place(piece: Piece, table: Payload) -> str | None:
-    number = table.get("number")
-    return number and f"Table {number}" + " (board paper)" * (piece.part == "board")
+    return written.getvalue()
 
 
 class _Book(Workbook):
-    def __init__(self, path: Path, fields: dict[str, Any]) -> None:
-        super().__init__(str(path), {"in_memory": True})
-        mark = "Synthetic data: these figures describe no real patient or hospital."
-        self.mark, self.colours = mark * fields["synthetic"], fields["colours"]
-        self.looks: dict[tuple[str, str], Any] = {}
-        self.set_properties({"title": printable(fields["title"]), "comments": self.mark})
+    def __init__(self, file: io.BytesIO, fields: dict, scrub: Callable[[str], str]) -> None:
+        super().__init__(file, {"in_memory": True})
+        self.mark, self.colours, self.scrub = _MARK * fields["synthetic"], fields["colours"], scrub
+        self.look = cache(lambda **properties: self.add_format(properties))
 
     def sheet(self, name: str, title: str, subtitle: str) -> Any:
         """Add a sheet under a valid and unique form of `name`, and write its title rows."""
         # Excel allows 31 characters, and keeps the name History for itself.
-        short = next(
-            iter(wrap(re.sub(r"[\[\]:*?/\\'\s]+", " ", printable(name)).strip(), 27)), "Table"
-        )
-        taken = {"history", *(sheet.name.lower() for sheet in self.worksheets())}
-        names = (short, *(f"{short}-{number}" for number in range(2, len(taken) + 2)))
-        sheet = self.add_worksheet(next(name for name in names if name.lower() not in taken))
+        name = re.sub(r"[\[\]:*?/\\'\s]+", " ", printable(name))[:26].strip() or "Table"
+        taken = ["history", *(each.name.lower().partition("-")[0] for each in self.worksheets())]
+        count = taken.count(name.lower())
+        sheet = self.add_worksheet(f"{name}-{count + 1}" if count else name)
         sheet.hide_gridlines(2)
         sheet.set_landscape()
         sheet.fit_to_pages(1, 0)
-        for row, (text, style) in enumerate(
-            [(title, "title"), (subtitle, "aside"), (self.mark, "mark")]
-        ):
-            self.put(sheet, row, 0, text, style)
+        heading = f"#{self.colours['heading']}"
+        self.put(sheet, (0, 0), title, bold=True, font_size=14, font_color=heading)
+        self.put(sheet, (1, 0), subtitle, font_color=f"#{self.colours['muted']}")
+        self.put(sheet, (2, 0), self.mark, bold=True, font_color="#8a4500")
         return sheet
 
     def fill(self, sheet: Any, blocks: list[list[Column]], notes: list[str]) -> None:
         """Write blocks of rows under one header, matching their columns by name."""
         places: dict[tuple[str, int], int] = {}
-        widths: Counter[int] = Counter()
-        row = _HEADER_ROW + 1
+        header = {"bold": True, "text_wrap": True, "bg_color": f"#{self.colours['tint']}"}
+        top = _HEADER_ROW + 1
         for columns in blocks:
             for index, column in enumerate(columns):
-                key = (column.name, sum(c.name == column.name for c in columns[:index]))
+                key = (column.name, sum(each.name == column.name for each in columns[:index]))
                 place = places.setdefault(key, len(places))
-                self.put(sheet, _HEADER_ROW, place, column.name or " ", "header", column.format)
-                for offset, value in enumerate(column.values):
-                    self.put(sheet, row + offset, place, value, "cell", column.format)
-                texts = [print_value(value, column.format) or "" for value in column.values]
-                widths[place] = max(widths[place], 8, *map(len, [column.name[:16], *texts]))
-                sheet.set_column(place, place, min(widths[place], 90) + 4)
-            row += len(columns[0].values)
+                self.put(sheet, (_HEADER_ROW, place), column.name, column.format, **header)
+                for row, value in enumerate(column.values, top):
+                    self.put(sheet, (row, place), value, column.format, text_wrap=True)
+                widest = max(
+                    map(len, [column.name[:16], *(v for v in column.values if isinstance(v, str))])
+                )
+                sheet.set_column(place, place, min(max(widest, 10), 90) + 4)
+            top += len(columns[0].values)
         sheet.freeze_panes(_HEADER_ROW + 1, 1)
-        sheet.autofilter(_HEADER_ROW, 0, row - 1, len(places) - 1)
-        for offset, note in enumerate(notes, 1):
-            self.put(sheet, row + offset, 0, note, "aside")
+        sheet.autofilter(_HEADER_ROW, 0, top - 1, len(places) - 1)
+        for row, note in enumerate(notes, top + 1):
+            self.put(sheet, (row, 0), note)
 
-    def put(
-        self, sheet: Any, row: int, at: int, value: Any, style: str, format: str = "text"
-    ) -> None:
+    def put(self, sheet: Any, at: tuple, value: Any, format: str = "text", **style: Any) -> None:
         """Write one value as a number, a date or text. Text is never a formula."""
-        if (style, format) not in self.looks:
-            look = {"align": "left" if format in ("text", "date") else "right", **_STYLES[style]}
-            look |= {"font_color": self.colours["heading"]} if style in ("title", "header") else {}
-            look |= {"bg_color": self.colours["tint"]} if style == "header" else {}
-            self.looks[style, format] = self.add_format(
-                look | {"num_format": _excel_format(format)}
-            )
-        look = self.looks[style, format]
+        side = "left" if format in ("text", "date") else "right"
+        look = self.look(num_format=_excel_format(format), align=side, valign="top", **style)
         if isinstance(value, int | float):
-            sheet.write_number(row, at, as_printed(value, format), look)
+            sheet.write_number(*at, as_printed(value, format), look)
         elif value and format == "date" and (day := as_date(value)):
-            sheet.write_datetime(row, at, day, look)
+            sheet.write_datetime(*at, day, look)
         elif value and value.startswith("<r>"):  # XlsxWriter would copy it into the file as XML.
-            sheet.write_rich_string(row, at, "<", "r", printable(value[2:]), look)
+            sheet.write_rich_string(*at, "<", "r", printable(self.scrub(value))[2:], look)
         elif value:
-            sheet.write_string(row, at, printable(value), look)
+            sheet.write_string(*at, printable(self.scrub(value)), look)
 
 
 def _excel_format(format: str) -> str:
     if "0" not in format:
-        return {"year": "0", "p": '[<0.001]"<0.001";0.000', "date": "d mmm yyyy"}.get(
-            format, "General"
-        )
+        return _EXCEL_FORMATS.get(format, "General")
     plain = format.lstrip("+") if "%" in format else "#,##" + format.lstrip("+")
     return f"+{plain};-{plain};{plain}" if "+" in format else plain

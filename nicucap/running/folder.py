@@ -2,16 +2,15 @@
 
 import ctypes
 import itertools
-import os
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-from pydantic import BaseModel, ValidationError
+from filelock import AcquireReturnProxy, FileLock, Timeout
+from pydantic import BaseModel, Field, ValidationError
 
-from nicucap.core.errors import InputError
+from nicucap.core.errors import InputError, warn
 from nicucap.workspace.files import content_of, digest, replace_files
 
 RUN_FORMAT_VERSION = 1
@@ -22,23 +21,11 @@ LEDGER = ".nicucap.json"
 class Ledger(BaseModel):
     """Files are named from the run's folder, with forward slashes."""
 
-    format_version: int = RUN_FORMAT_VERSION
+    format_version: int = Field(RUN_FORMAT_VERSION, le=RUN_FORMAT_VERSION)
     files: dict[str, list[str | None]] = {}
-    """Each file, to its digest; while it is being replaced, to the new and the old."""
+    """Each file's digest, and the one before, which it still has if the run was killed part way."""
     report_key: str | None = None
     """A digest of what the present documents were made from."""
-
-
-def say(text: str) -> None:
-    """Print a line. A closed pipe does not stop the run."""
-    try:
-        print(f"{text}\n", end="", flush=True)
-    except OSError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr, flush=True)
 
 
 def private_folder(path: Path) -> None:
@@ -47,91 +34,66 @@ def private_folder(path: Path) -> None:
     In an elevated run on Windows it takes its parent's permissions instead. Closed, it would
     belong to the administrators, and lock the analyst out of their next, ordinary run.
     """
-    elevated = False
-    if sys.platform == "win32":
-        elevated = bool(ctypes.windll.shell32.IsUserAnAdmin())
-    mode = 0o777 if elevated else 0o700
-    if elevated and not path.exists():
+    if sys.platform == "win32" and ctypes.windll.shell32.IsUserAnAdmin():
         warn(f"As an administrator runs this, {path} is as open as the folder around it.")
-    try:
-        path.mkdir(mode, parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(
-            f"Cannot make the folder {path}: {error.strerror}. Choose another with --out."
-        ) from None
+        return path.mkdir(parents=True, exist_ok=True)
+    path.mkdir(0o700, parents=True, exist_ok=True)
     with suppress(OSError):  # Some network drives have no such permissions.
-        path.chmod(mode)
+        path.chmod(0o700)
 
 
-@contextmanager
-def locked(root: Path) -> Iterator[Ledger]:
-    """Hold the folder against other runs, and give its ledger."""
+def locked(root: Path) -> AcquireReturnProxy:
+    """Begin a run's folder, and take the lock by which runs take turns in it."""
+    if not (root / LEDGER).exists():
+        _ledger(root, ["run.json", "work/stages", "work/report"])
+        replace_files(root, {LEDGER: b"{}"})
     private_folder(root / "work")
-    lock = FileLock(root / "work" / ".nicucap-lock")
+    lock = FileLock(root / "work/.nicucap-lock")
     try:
-        lock.acquire(timeout=0)
+        return lock.acquire(timeout=0)
     except Timeout:
         warn(f"Another run is using {root}. Waiting for it to end.")
-        lock.acquire()
+        return lock.acquire()
+
+
+def _ledger(root: Path, names: Iterable[str]) -> Ledger:
+    """The folder's ledger, provided that no one else's file has one of these names."""
     try:
-        if not (root / LEDGER).exists():
-            refuse_foreign(root, Ledger(), ["work/report"])
-            replace_files({root / LEDGER: b"{}"})
-        yield _read_ledger(root / LEDGER)
-    finally:
-        lock.release()
-
-
-def _read_ledger(path: Path) -> Ledger:
-    with suppress(ValidationError):
-        ledger = Ledger.model_validate_json(content_of(path) or b"{}")
-        if ledger.format_version <= RUN_FORMAT_VERSION:
-            return ledger
-    raise InputError(
-        f"{path} is damaged, or is from a newer nicucap. "
-        "Choose another folder with --out, or upgrade nicucap."
-    )
-
-
-def refuse_foreign(root: Path, ledger: Ledger, names: Iterable[str]) -> None:
-    """Stop if someone else's file has one of these names."""
+        ledger = Ledger.model_validate_json(content_of(root / LEDGER) or b"{}")
+    except ValidationError:
+        raise InputError(
+            f"{root} is damaged, or from a newer nicucap. Use another --out."
+        ) from None
     for name in names:
-        if os.path.lexists(root / name) and name not in ledger.files:
-            raise InputError(
-                f"{root / name} is in the way, and nicucap did not write it. "
-                "Move it, or choose another folder with --out."
-            )
+        if (root / name).exists() and name not in ledger.files:
+            raise InputError(f"nicucap did not write {root / name}. Move it, or use another --out.")
+    return ledger
 
 
-def publish(root: Path, ledger: Ledger, files: dict[str, bytes], key: str) -> None:
+def publish(root: Path, files: dict[str, bytes], key: str) -> None:
     """Put the files in place together, instead of those that the last run published.
 
-    A document that was not made again stays if `key` is as it was, and otherwise moves to
+    A document that was not made again joins `files` if `key` is as it was, and otherwise moves to
     work/earlier/. A file that the analyst has edited is kept under another name.
     """
-    refuse_foreign(root, ledger, files)
-    private_folder(root / "results")
-    files, changes, notes = dict(files), dict[str, bytes | None](), []
+    ledger, changes, notes = _ledger(root, files), dict[str, bytes | None](), []
     for name, digests in ledger.files.items():
-        old = content_of(root / name)
-        if old is None or name.count("/") > 1:
+        if name.count("/") > 1 or (old := content_of(root / name)) is None:
             continue
-        changes[name] = None
+        changes[name], is_dropped = None, name not in files and not name.endswith(".csv")
         if digest(old) not in digests:
-            path = Path(name)
-            names = (str(path.with_stem(f"{path.stem}.edited-{n}")) for n in itertools.count(1))
-            changes[aside := next(n for n in names if not os.path.lexists(root / n))] = old
+            names = (f".edited-{n}.".join(name.rsplit(".", 1)) for n in itertools.count(1))
+            aside = next(each for each in names if not (root / each).exists())
+            changes[aside] = old
             notes.append(f"{name} was changed after nicucap wrote it, and is kept as {aside}.")
-        elif name not in files and key == ledger.report_key:
+        elif is_dropped and key == ledger.report_key:
             files[name] = old
-        elif name not in files and not name.endswith(".csv"):
+        elif is_dropped:
             changes[f"work/earlier/{name}"] = old
             notes.append(f"The earlier {name} no longer matches, and has moved to work/earlier/.")
-    after = Ledger(files={name: [digest(new)] for name, new in files.items()}, report_key=key)
-    # Should the run be killed part way, the next must know both the old and the new as its own.
-    both = {n: after.files.get(n, []) + ledger.files.get(n, []) for n in ledger.files | after.files}
-    changes = {LEDGER: Ledger(files=both).model_dump_json().encode()} | changes | files
-    replace_files({root / name: content for name, content in changes.items()})
-    replace_files({root / LEDGER: after.model_dump_json().encode()})
+    both = {name: [digest(new), *ledger.files.get(name, [])[:1]] for name, new in files.items()}
+    after = Ledger(files=both, report_key=key).model_dump_json().encode()
+    private_folder(root / "results")
+    replace_files(root, {LEDGER: after} | changes | files)
     for note in notes:
         warn(note)

@@ -1,125 +1,117 @@
-"""Runs the notebooks in order, several sites at once, and reuses what is safe to reuse."""
+"""Runs the notebooks in order, several sites at once, and reuses what is safe to reuse.
+
+An analyst's cell can read anything, so no guess is made at what it does. Only the notebooks that
+come with nicucap are known to depend on nothing but what is in their key.
+"""
 
 import itertools
+import json
+import re
+import shutil
+import sys
+import threading
 import time
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from contextlib import ExitStack
+from datetime import date
+from importlib.metadata import distributions
 from pathlib import Path
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.sites import match_site
-from nicucap.running.folder import say
-from nicucap.running.handover import STAGES, Handover, Job, Receipt, Source, discard_within
+from nicucap.running.job import LAST_RUN, Job
 from nicucap.running.kernel import Kernel
-from nicucap.running.notebooks import Notebook
-from nicucap.running.reuse import Reuse
-from nicucap.workspace.folders import Workspace
+from nicucap.running.stage import Stage
+from nicucap.workspace.files import content_of, digest, replace_files
+from nicucap.workspace.folders import CLOSING_NOTEBOOKS, PACKAGE, parameters_cell
+from nicucap.workspace.releases import as_released, fingerprints_of
+
+_FOR_CHARTS = ("reports/_brand.yml", "reports/*.[ot]tf", "reports/*/*.[ot]tf", "*/matplotlibrc")
 
 
-@dataclass(frozen=True)
-class Request:
-    """What the command line asked for. `start` is the number given to --from, if any."""
+def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
+    """Bring the notebooks' folders up to date, reusing any before the number `start`, if given.
 
-    workspace: Workspace
-    source: Source
-    out: Path
-    sites: list[str]
-    formats: list[str]
-    jobs: int
-    force: bool
-    start: str | None
+    Consecutive notebooks that are as shipped share a kernel, one for each site. Any other has its
+    own, so that its settings go no further, and waits for every site's earlier notebooks.
+
+    Returns the names of those that were reused on that word, though what they rest on has changed.
+    """
+    keys, folders = _keys(run), {path: run.stage(path).folder() for path in run.notebooks}
+    shipped = {p: as_released(p, p.relative_to(run.workspace).as_posix()) for p in run.notebooks}
+
+    def sealed(path: Path) -> bytes:
+        """What a notebook's folder holds as its key once it has run, if nothing has changed."""
+        return digest([keys[path], sorted(folders[path].rglob("*.*"))]).encode()
+
+    def is_reusable(path: Path) -> bool:
+        if (kept := content_of(folders[path] / "key")) and start:
+            return path.name < start
+        return shipped[path] and path.stem not in CLOSING_NOTEBOOKS and kept == sealed(path)
+
+    reused = list(itertools.takewhile(is_reusable, run.notebooks))
+    outdated = [path.stem for path in reused if content_of(folders[path] / "key") != sealed(path)]
+    for folder in {*run.areas[0].glob("*/")} - {folders[path] for path in reused}:
+        shutil.rmtree(folder)
+    last = run.model_dump(mode="json", include={"workspace", "params_file", "data"})
+    last["inputs"] = None if outdated else run.inputs()
+    replace_files(run.out, {LAST_RUN: json.dumps(last).encode()})
+    print(f"Reused: {', '.join(path.stem for path in reused) or 'nothing'}.", flush=True)
+    for _, stretch in itertools.groupby(
+        run.notebooks[len(reused) :],
+        lambda path: (_is_per_site(path), path.parent, shipped[path] or path),
+    ):
+        paths = list(stretch)
+        _execute(run, paths, sites_of(run, paths[0]), jobs)
+        for path in paths:
+            (folders[path] / "key").write_bytes(sealed(path))
+    return outdated
 
 
-class Pipeline:
-    """One run of the notebooks. Each stage's job is made from `base`."""
+def sites_of(run: Job, path: Path) -> list:
+    """The sites for which a notebook runs, or None alone if its parameters have no `site`."""
+    if not (sites := Stage(run.stage(path)).sites if _is_per_site(path) else [None]):
+        raise InputError(f"{path.name} runs for each site, so it must follow the reading of data.")
+    return sites
 
-    def __init__(self, request: Request, notebooks: list[Notebook], base: Job) -> None:
-        self.request, self.base = request, base
-        self.notebooks = {notebook.path.stem: notebook for notebook in notebooks}
-        self.reuse = Reuse(notebooks, request.workspace, request.start)
-        self.handover = Handover(base)
-        self.stages: list[Job] = []
-        self.chapters: list[str] = []
-        self._ran: list[Job] = []
-        self._reused, self._stopped = 0, False
-        self._kernels: set[Kernel] = set()
 
-    def run(self) -> None:
-        """Bring every stage up to date.
+def _is_per_site(path: Path) -> bool:
+    return bool(re.search(r"(?m)^site\s*(:[^=\n]+)?=", parameters_cell(path)["source"]))
 
-        Consecutive notebooks that are as shipped share a kernel, one for each site. Any other has
-        its own, so that its settings go no further, and waits for every site's earlier notebooks.
-        """
-        for _, stretch in itertools.groupby(
-            self.notebooks.values(), lambda n: (n.per_site, n.path.parent, n.shipped or n.path)
-        ):
-            paths = [notebook.path for notebook in stretch]
-            self._execute_together(self._plan(paths))
-            earlier = self.handover.job.earlier + paths
-            self.handover = Handover(self.base.model_copy(update={"earlier": earlier}))
-            sites, left_out = self.handover.sites()
-            if known := [*sites, *left_out]:
-                self.chapters = [match_site(name, known, "--site") for name in self.request.sites]
-            for site in {*self.chapters} & {*left_out}:
-                raise InputError(f"{site} is left out: {left_out[site]}. It can have no chapter.")
-        discard_within(self.base.root / STAGES, sparing=self.stages)
-        say(f"Notebooks run: {len(self._ran)}. Reused: {self._reused}.")
 
-    def _plan(self, paths: list[Path]) -> list[list[Job]]:
-        """For each kernel, its jobs: those of these notebooks that cannot be reused."""
-        sites = self.handover.sites()[0] if self.notebooks[paths[0].stem].per_site else [None]
-        if not sites:
-            raise InputError(
-                f"{paths[0].name} runs for each site, but no notebook before it has called "
-                "stage.set_sites. Give it a higher number than the notebook that reads the data."
-            )
-        to_run: dict[str | None, list[Job]] = {site: [] for site in sites}
-        for place, path in enumerate(paths):
-            earlier, reused = self.handover.job.earlier + paths[:place], []
-            position = {"notebook": path.stem, "earlier": earlier, "alongside": paths[:place]}
-            for site in sites:
-                self.stages.append(job := self.base.model_copy(update=position | {"site": site}))
-                if not self.request.force and self.reuse.allows(job):
-                    reused.append(job)
-                else:
-                    to_run[site].append(job)
-            self._reused += len(reused)
-            discard_within(self.base.folder_of(path.stem, None), sparing=reused)
-        return [jobs for jobs in to_run.values() if jobs]
+def _keys(run: Job) -> dict[Path, str]:
+    """For each notebook, a digest of the inputs, the software, the day, and the cells so far."""
+    files = [file for pattern in _FOR_CHARTS for file in run.workspace.glob(pattern)]
+    files += [file for file in PACKAGE.rglob("*.*") if file.suffix != ".pyc"]
+    packages = sorted(f"{each.name} {each.version}" for each in distributions())
+    keys, key = {}, digest([run.inputs(), sorted(files), packages, sys.version, date.today()])
+    for path in run.notebooks:
+        keys[path] = key = digest([key, path.name, [*fingerprints_of(path).values()]])
+    return keys
 
-    def _execute_together(self, batches: list[list[Job]]) -> None:
-        """Run each batch on a kernel. The first fault, or Ctrl-C, ends them all."""
-        with ThreadPoolExecutor(self.request.jobs) as pool:
-            try:
-                waiting = {pool.submit(self._execute, batch) for batch in batches}
-                while waiting:
-                    # Without a timeout, Windows would not notice Ctrl-C.
-                    done, waiting = wait(waiting, 0.5, FIRST_EXCEPTION)
-                    for future in done:
-                        future.result()
-            except BaseException:
-                self._stopped = True
-                pool.shutdown(wait=False, cancel_futures=True)
-                for kernel in list(self._kernels):
-                    kernel.kill()
-                raise
 
-    def _execute(self, jobs: list[Job]) -> None:
-        """In a worker thread: carry out these jobs in turn, on a new kernel."""
-        self._kernels.add(kernel := Kernel(self.notebooks[jobs[0].notebook].path.parent))
+def _execute(run: Job, paths: list[Path], sites: list, jobs: int) -> None:
+    """Run these notebooks in turn, on a kernel for each site. A fault, or Ctrl-C, ends them all."""
+    kernels: list[Kernel] = []
+    stopped = threading.Event()
+
+    def for_site(number: int, site: str | None) -> None:
+        with ExitStack() as closing:
+            kernels.append(kernel := Kernel(paths[0].parent, closing))
+            for path in itertools.takewhile(lambda _: not stopped.is_set(), paths):
+                began, whose = time.monotonic(), f" for {site} ({number} of {len(sites)})"
+                kernel.execute(path, run.stage(path, site))
+                took = f"{whose if site else ''} in {time.monotonic() - began:.1f} s"
+                print(f"Ran {path.stem}{took}\n", end="", flush=True)
+
+    with ThreadPoolExecutor(jobs) as pool:
         try:
-            for job in itertools.takewhile(lambda _: not self._stopped, jobs):
-                began, notebook = time.monotonic(), self.notebooks[job.notebook]
-                executed = kernel.execute(notebook, job, self.request.source.params_file)
-                receipt = Receipt.read(job.folder) or Receipt(inputs=job.inputs)
-                receipt.key = "" if self.reuse.outdated else self.reuse.key(job)
-                receipt.write(job.folder, {job.executed.name: executed})
-                self._ran.append(job)
-                sites = len(self.handover.sites()[0])
-                total = sum(sites if each.per_site else 1 for each in self.notebooks.values())
-                done = f"{len(self._ran) + self._reused}/{total if sites else '?'}"
-                label = job.notebook + (f" for {job.site}" if job.site else "")
-                say(f"[{done}] ran {label} in {time.monotonic() - began:.1f} s")
+            waiting = {pool.submit(for_site, *each) for each in enumerate(sites, 1)}
+            while waiting:  # Without a timeout, Windows would not notice Ctrl-C.
+                done, waiting = wait(waiting, 0.5, FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
         finally:
-            self._kernels.remove(kernel)
-            kernel.close()
+            stopped.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+            for kernel in kernels:
+                kernel.kill()

@@ -1,27 +1,31 @@
 """`nicucap init`: a new workspace, or the missing files of an old one."""
 
-import os
+import json
 from pathlib import Path
 
-from nicucap.core.errors import InputError
+from nicucap import __version__
 from nicucap.workspace.files import replace_files
-from nicucap.workspace.folders import bundled, full_path
+from nicucap.workspace.folders import bundled
 from nicucap.workspace.git import GIT_FILES, set_up_filter
-from nicucap.workspace.releases import RECORD, installed_release, refuse_older
+from nicucap.workspace.releases import RECORD, refuse_older, release_files
+
+TEXTS = (".ipynb", ".yml", ".md", ".html", ".css", ".typ")
+"""The kinds of file in which edits can be merged."""
 
 
-def create_workspace(folder: Path) -> list[str]:
+def new_files() -> dict[str, bytes]:
+    """What this release puts in a workspace, by name, with the record of it."""
+    files = {name: (bundled() / name).read_bytes() for name in release_files(bundled())}
+    texts = {name: file.decode() for name, file in files.items() if name.endswith(TEXTS)}
+    return files | {RECORD: json.dumps({"version": __version__, "texts": texts}).encode()}
+
+
+def create_workspace(root: Path) -> list[str]:
     """Copy in whatever is missing, and return those files' names."""
-    root, release = full_path(folder), installed_release()
-    refuse_older(root)
-    files = {name: (bundled() / name).read_bytes() for name in [*release.texts, *release.digests]}
-    files["params/params.yml"] = (bundled() / "params" / "template.yml").read_bytes()
-    if root != bundled():
-        files |= GIT_FILES | {RECORD: release.model_dump_json().encode()}
-    missing = [name for name in files if not os.path.lexists(root / name)]
-    try:
-        replace_files({root / name: files[name] for name in missing})
-    except (FileExistsError, NotADirectoryError, InputError):
-        raise InputError(f"Cannot write in {root}. Name a folder that you can write to.") from None
+    refuse_older(root := root.resolve())
+    files = {"params/params.yml": (bundled() / "params/template.yml").read_bytes()}
+    files |= new_files() | GIT_FILES if root != bundled() else {}
+    missing = {name: content for name, content in files.items() if not (root / name).exists()}
+    replace_files(root, missing)
     set_up_filter(root, start_repository=True)
-    return missing
+    return list(missing)

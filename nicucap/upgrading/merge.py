@@ -1,16 +1,15 @@
 """The analyst's edits to a released file, carried into the new release's by nbdime's merge."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 from nbdime import apply_decisions, decide_merge
 
-from nicucap.workspace.releases import Release, cell_fingerprint, cell_lines
-
-Cell = dict[str, Any]
+from nicucap.workspace.releases import cell_fingerprint, cell_lines
 
 
-def merge_lines(base: list[str], own: list[str], new: list[str]) -> list[str] | None:
+def merge_lines(base: list, own: list, new: list) -> list | None:
     """The lines with both sets of changes, or None if both changed the same place."""
     # As numbers, lines are merged whole. As text, nbdime would merge changes within one line.
     lines = list(dict.fromkeys([*base, *own, *new]))
@@ -21,57 +20,37 @@ def merge_lines(base: list[str], own: list[str], new: list[str]) -> list[str] | 
     return [lines[number] for number in apply_decisions(numbered[0], decisions)]
 
 
-def merge_cells(old: Release, name: str, own: list[Cell], merged: list[Cell]) -> list[str]:
-    """Carry the edits in `own`, the analyst's copy of the notebook `name`, into `merged`.
+def merge_cells(released: dict[str, str], base: list, own: list, new: list) -> Iterator[str]:
+    """Carry the edits in a notebook's `own` cells into the `new`, and yield those that won't go.
 
-    `merged` starts as the new release's cells, or empty if it has no such notebook. Returns a
-    description of each edit that could not be carried.
+    `released` has the fingerprints of the cells that the analyst began with, by their ids, and
+    `base` has those cells, if the workspace has a record of them. A cell that the analyst added
+    goes after the one that it followed.
     """
-    released = old.without_texts().cells[name]
-    texts = json.loads(old.texts[name])["cells"] if name in old.texts else []
-    base = {cell["id"]: cell_lines(cell) for cell in texts}
-    unchanged = {cell_fingerprint(cell): cell for cell in merged}
-    by_id = {cell["id"]: cell for cell in merged}
-    heirs = {key: unchanged.get(mark) or by_id.get(key) for key, mark in released.items()}
-    left, seen = [], []
-    before = None
-    for number, cell in enumerate(own, 1):
-        lines, mark = cell_lines(cell), cell_fingerprint(cell)
-        unseen = [key for key in released if key not in seen]
-        key = next((key for key in unseen if released[key] == mark), cell.get("id", ""))
-        described = f"cell {number}, which begins `{next(filter(None, lines[1:]), '')[:50]}`"
-        if key in unseen:
-            seen.append(key)
-            before = heirs[key]
-            if mark == released[key]:
-                continue
-            result = lines if released[key] in unchanged else None
-            if before and not result and key in base:
-                result = merge_lines(base[key], lines, cell_lines(before))
-            if before and result:
-                before |= _as_cell(cell, result, before["id"])
+    bases, heirs = ({cell.id: cell for cell in cells} for cells in (base, new))
+    place, kept = 0 if new else None, []
+    for number, cell in ((n, cell) for n, cell in enumerate(own, 1) if cell.source.strip()):
+        # A tool may have changed the ids, so a cell that is as released is known by its text.
+        unseen = {mark: key for key, mark in reversed(released.items()) if key not in kept}
+        key = unseen.get(cell_fingerprint(cell), cell.get("id"))
+        heir: Any = heirs.get(key)
+        kept += [key] if key in released else []
+        if key not in released and place is not None:
+            new.insert(place, heir := cell)
+            cell.id = f"own-{number}-{cell_fingerprint(cell)}"
+        elif cell_fingerprint(cell) != released.get(key):
+            is_unchanged = heir and cell_fingerprint(heir) == released.get(key)
+            sides = (heir if is_unchanged else bases.get(key), cell, heir)
+            both = all(sides) and merge_lines(*map(cell_lines, sides))
+            if both and cell.cell_type == heir.cell_type:
+                heir.metadata.tags, heir.source = json.loads(both[0])[1], "\n".join(both[1:])
             else:
-                left.append(f"you edited {described}")
-        elif any(lines[1:]):
-            if before or (merged and number == 1):
-                place = merged.index(before) + 1 if before else 0
-                before = _as_cell(cell, lines, f"own-{number}-{mark}")
-                merged.insert(place, before)
-            else:
-                left.append(f"you added {described}")
-    for number, (key, mark) in enumerate(released.items(), 1):
-        if key not in seen and unchanged.get(mark) in merged:
-            merged.remove(unchanged[mark])
-        elif key not in seen:
-            left.append(f"you deleted what was cell {number}")
-    if seen != [key for key in released if key in seen]:
-        left.append("you changed the order of the cells")
-    return left
-
-
-def _as_cell(like: Cell, lines: list[str], cell_id: str) -> Cell:
-    """The inverse of `cell_lines`, with the analyst's other metadata and no outputs."""
-    kind, tags = json.loads(lines[0])
-    cell = like | {"cell_type": kind, "id": cell_id, "source": "\n".join(lines[1:])}
-    cell["metadata"] = like["metadata"] | {"tags": tags}
-    return cell | ({"outputs": [], "execution_count": None} if kind == "code" else {})
+                yield f"you wrote or edited cell {number}, which begins {cell.source[:40]!r}"
+        place = new.index(heir) + 1 if heir else None
+    for number, (key, fingerprint) in enumerate(released.items(), 1):
+        if key not in kept and key in heirs and cell_fingerprint(heirs[key]) == fingerprint:
+            new.remove(heirs[key])
+        elif key not in kept:
+            yield f"you deleted what was cell {number}"
+    if kept != sorted(kept, key=[*released].index):
+        yield "you changed the order of the cells"

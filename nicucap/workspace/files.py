@@ -1,24 +1,50 @@
-"""Files replaced together, all of them or none, and the digests by which changes are seen."""
+"""Safe names for files, the digests by which changes are seen, and replacing several at once."""
 
 import hashlib
 import json
-import os
-import time
-from collections.abc import Callable, Mapping
+import re
+import unicodedata
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from nicucap.core.errors import InputError
+from tenacity import Retrying, retry_if_exception_type, stop_after_attempt, wait_fixed
 
-T = TypeVar("T")
-_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 1.8)
-"""Seconds between tries at a held file: five in all, about as long as a virus scanner takes."""
+patiently = Retrying(
+    retry=retry_if_exception_type(PermissionError),
+    stop=stop_after_attempt(25),
+    wait=wait_fixed(0.2),
+    reraise=True,
+)
+"""Calls a function until its file is free. On Windows a virus scanner holds new files briefly."""
+
+PLAIN_NAME = re.compile(r"(?!(con|prn|aux|nul|com\d|lpt\d)$)[a-z0-9_-]{0,40}")
+"""A name that is valid on every file system."""
+
+
+def slug(text: str) -> str:
+    """The text's Latin letters and digits, in lower case, with hyphens between its words."""
+    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    return "-".join(re.findall("[a-z0-9]+", letters))
+
+
+def safe_name(text: str) -> str:
+    """A short name that is valid, and distinct from any other text's, on any file system."""
+    return text if PLAIN_NAME.fullmatch(text) else f"{slug(text)[:20] or 'x'}-{digest(text)[:8]}"
 
 
 def digest(value: Any) -> str:
-    """SHA-256 of bytes, or of anything else as JSON."""
-    content = value if isinstance(value, bytes) else json.dumps(value, default=str).encode()
-    return hashlib.sha256(content).hexdigest()
+    """SHA-256 of bytes, or of anything else as JSON, in which a path stands for its content."""
+    if not isinstance(value, bytes):
+        value = json.dumps(value, default=_described).encode()
+    return hashlib.sha256(value).hexdigest()
+
+
+def _described(value: Any) -> Any:
+    if isinstance(value, Path):
+        return [value.name, digest(content_of(value))]
+    return str(value)
 
 
 def content_of(path: Path) -> bytes | None:
@@ -26,46 +52,23 @@ def content_of(path: Path) -> bytes | None:
     return patiently(path.read_bytes) if path.is_file() else None
 
 
-def patiently(action: Callable[..., T], *arguments: object) -> T:
-    """Call `action`, and try again for five seconds if it raises PermissionError.
-
-    On Windows a virus scanner or an indexer holds new files briefly.
-    """
-    for pause in _PAUSES:
-        try:
-            return action(*arguments)
-        except PermissionError:
-            time.sleep(pause)
-    return action(*arguments)
-
-
-def replace_files(files: Mapping[Path, bytes | None]) -> None:
+def replace_files(root: Path, files: Mapping[str, bytes | None]) -> None:
     """Give each file its content, or remove it for None. After any failure, all are as they were.
 
     Everything that needs room on the disk is written before the first file is replaced.
     """
-    spare = {path: path.with_name(f".{path.name}.nicucap-part") for path in files}
-    before, done = {}, []
-    try:
-        for path, content in files.items():
-            before[path] = content_of(path)
+    with ExitStack() as tidy, ExitStack() as undo:
+        for name, content in files.items():
             if content is not None:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                spare[path].write_bytes(content)
-        for path, content in files.items():
-            if content is None:
-                patiently(path.unlink, True)
-            else:
-                patiently(spare[path].replace, path)
-            done.append(path)
-    except BaseException as error:
-        for changed in reversed(done):
-            replace_files({changed: before[changed]})
-        if isinstance(error, PermissionError):
-            raise InputError(
-                f"{path} is open in another program, or is read-only. Close it and run again."
-            ) from None
-        raise
-    finally:
-        for left in filter(os.path.exists, spare.values()):
-            patiently(left.unlink)
+                (root / name).parent.mkdir(parents=True, exist_ok=True)
+                tidy.callback((root / f"{name}.nicucap-new").unlink, missing_ok=True)
+                (root / f"{name}.nicucap-new").write_bytes(content)
+        for name, content in files.items():
+            if (root / name).is_file():
+                old = patiently((root / name).replace, root / f"{name}.nicucap-old")
+                tidy.callback(old.unlink, missing_ok=True)
+                undo.callback(old.replace, root / name)
+            if content is not None:
+                patiently((root / f"{name}.nicucap-new").replace, root / name)
+                undo.callback((root / name).unlink)
+        undo.pop_all()

@@ -6,11 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-ATTRIBUTES = "notebooks/.gitattributes"
 GIT_FILES = {
     ".gitignore": Path(__file__).with_name("gitignore.txt").read_bytes(),
     "params/.gitignore": b"# An extract must never reach git.\n*\n!.gitignore\n!*.yml\n",
-    ATTRIBUTES: b"# Outputs can hold stays, so git is given none.\n*.ipynb filter=nicucap\n",
+    "notebooks/.gitattributes": b"# Outputs can hold stays.\n*.ipynb filter=nicucap\n",
 }
 
 
@@ -19,13 +18,10 @@ def set_up_filter(root: Path, start_repository: bool = False) -> None:
 
     Git takes a filter only from a repository's own settings, so a new workspace starts one.
     """
-    in_git = any((folder / ".git").exists() for folder in (root, *root.parents))
-    git = shutil.which("git")
-    if git and (root / ATTRIBUTES).is_file() and (in_git or start_repository):
-        python = Path(sys.executable).as_posix()
-        strip = shlex.join([python, "-P", "-m", "nbstripout", "--keep-id"])
-        commands = [] if in_git else [["init"]]
+    if shutil.which("git") and (root / "notebooks/.gitattributes").is_file():
+        if start_repository and not any((f / ".git").exists() for f in (root, *root.parents)):
+            subprocess.run(["git", "init"], cwd=root, capture_output=True)
+        strip = shlex.join([Path(sys.executable).as_posix(), "-Pm", "nbstripout", "--keep-id"])
         for key, value in {"clean": strip, "smudge": "cat", "required": "true"}.items():
-            commands.append(["config", "--local", f"filter.nicucap.{key}", value])
-        for command in commands:
-            subprocess.run([git, *command], cwd=root, capture_output=True)
+            command = ["git", "config", "--local", f"filter.nicucap.{key}", value]
+            subprocess.run(command, cwd=root, capture_output=True)

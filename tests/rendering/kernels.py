@@ -3,13 +3,14 @@
 import nbformat
 import papermill
 
-from nicucap.rendering.prepare import prepare
+from nicucap.parameters.schema import Words
+
+from .mock import prepared
 
 
-def executed(cells, folder, **parameters):
+def executed(cells, folder, words=None, **parameters):
     """Run (kind, source, *tags) cells in `folder`."""
     new = {"code": nbformat.v4.new_code_cell, "markdown": nbformat.v4.new_markdown_cell}
     made = [new[kind](source, metadata={"tags": tags}) for kind, source, *tags in cells]
-    notebook = nbformat.v4.new_notebook(cells=made)
-    options = {"kernel_name": "python3", "language": "python", "progress_bar": False}
-    return papermill.execute_notebook(prepare(notebook), None, parameters, cwd=folder, **options)
+    notebook = prepared(made, folder, Words(**words or {}))
+    return papermill.execute_notebook(notebook, None, parameters, cwd=folder, progress_bar=False)

@@ -1,6 +1,10 @@
 """Executed notebooks made without a kernel, and a synthetic report shaped like the real one."""
 
+import io
+import json
+from contextlib import redirect_stderr
 from pathlib import Path
+from unittest import mock
 
 import nbformat
 import numpy as np
@@ -10,9 +14,11 @@ from matplotlib.figure import Figure
 
 from nicucap.core.blocks import MIME, Block, Bullets, Chart, Heading, Note, Table, Text
 from nicucap.parameters.schema import Parameters
+from nicucap.rendering import kernel
 from nicucap.rendering.prepare import prepare
-from nicucap.rendering.quarto_install import find_quarto
-from nicucap.rendering.render import Executed, render_report
+from nicucap.rendering.quarto import find_quarto
+from nicucap.rendering.render import Project
+from nicucap.workspace.files import replace_files
 
 THEME = Path(__file__).resolve().parents[2] / "reports"
 SENTENCE = (
@@ -33,7 +39,7 @@ def code(*shown, tags=(), source="hidden_code()"):
 
 def for_site(site, *blocks):
     """What `nc.show(*blocks, site=site)` displays."""
-    return {MIME: {"kind": "site", "site": site}}, *blocks, {MIME: {"kind": "site", "site": None}}
+    return {MIME: {"site": site}}, *blocks, {MIME: {"site": None}}
 
 
 def printed(text, stream="stdout"):
@@ -48,19 +54,33 @@ def _output(value):
     return value if "output_type" in value else {"output_type": "display_data", "data": value}
 
 
-def write(folder, notebooks):
+def prepared(cells, folder, words):
+    """A notebook of these cells, as a run hands it to Papermill."""
+    notebook = {"cells": cells, "metadata": {}, "nbformat": 4, "nbformat_minor": 4}
+    replace_files(folder, {"given.ipynb": json.dumps(notebook).encode()})
+    return prepare(folder / "given.ipynb", words, "")
+
+
+def _as_executed(cells, folder, words):
+    """Each code cell gets the outputs that `code` gave it, and those of the code that is added."""
+    notebook = prepared(cells, folder, words)
+    for cell in notebook.cells[1:]:
+        if cell.source.startswith("__import__"):
+            with mock.patch.object(kernel, "display") as display:
+                exec(cell.source)
+            cell.outputs = [_output(display.call_args.args[0])]
+        else:
+            cell.outputs = cells[cell.metadata.number - 1]["metadata"]["displayed"]
+    return nbformat.from_dict(notebook)
+
+
+def write(folder, notebooks, words):
     """Write (name, site, cells) triples as executed notebooks. `cells` may be such a notebook."""
-    folder.mkdir(parents=True, exist_ok=True)
     executed = []
     for number, (name, site, cells) in enumerate(notebooks):
-        notebook = cells
-        if isinstance(cells, list):
-            notebook = prepare(nbformat.from_dict({"cells": cells, "metadata": {}, "nbformat": 4}))
-            for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
-                cell.outputs = cell.metadata.pop("displayed", [])
-        path = folder / f"{number}.ipynb"
-        path.write_text(nbformat.v4.writes(notebook), encoding="utf-8")
-        executed.append(Executed(path, name, site))
+        notebook = _as_executed(cells, folder, words) if isinstance(cells, list) else cells
+        replace_files(folder, {f"{number}.ipynb": nbformat.v4.writes(notebook).encode()})
+        executed.append((name, site, folder / f"{number}.ipynb"))
     return executed
 
 
@@ -88,11 +108,14 @@ def render(
         "created": "2025-03-04T10:00:00+00:00",
         **(record or {}),
     }
-    executed = write(folder / "executed", notebooks)
-    project = folder / "project"
-    result = render_report(executed, parameters, full, theme, project, formats, chapters, shared)
-    assert all(path.is_file() for path in result.files.values())
-    return result.files["results.xlsx"].parent, result.warnings
+    full["chapters"] = list(chapters or full["sites"])
+    executed = write(folder / "executed", notebooks, parameters.words)
+    files = dict.fromkeys(shared, b"")
+    with redirect_stderr(io.StringIO()) as said:
+        Project(theme.parent, folder / "project", parameters, full).render(executed, formats, files)
+    replace_files(folder / "project/made", files)
+    lines = said.getvalue().splitlines()
+    return folder / "project/made", [line.removeprefix("Warning: ") for line in lines]
 
 
 def chart(label, caption="Demand peaks in late summer", inches=2.4, points=60, seed=0):

@@ -10,9 +10,9 @@ import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from nicucap.core.blocks import Table, Text
+from nicucap.core.blocks import Table, Text, chart_svg
 from nicucap.core.errors import InputError
-from nicucap.rendering import render as rendering
+from nicucap.rendering import engines, quarto
 
 from .mock import beds_table, chart, code, for_site, markdown, render
 from .reading import joined, page_of, pdf_pages, squeezed, words_of
@@ -43,7 +43,7 @@ def test_the_same_notebooks_give_the_same_bytes(tmp_path):
 
 
 def test_a_mistyped_part_is_refused(tmp_path):
-    with pytest.raises(InputError, match="cell 2: there is no part:sumary"):
+    with pytest.raises(InputError, match="cell 2: no part:sumary"):
         render(tmp_path, [("07_mine", None, [markdown("a"), markdown("b", "part:sumary")])])
 
 
@@ -93,10 +93,9 @@ def test_a_notebook_that_runs_once_adds_to_the_chapters_that_are_chosen(tmp_path
 def test_only_a_document_whose_source_changed_is_rendered_again(tmp_path, theme, monkeypatch):
     made = []
 
-    def counted(quarto, source, target, fields):
-        made.append(target.name)
-        target.write_bytes(source.read_bytes())
-        return ""
+    def counted(quarto, source, file, fields):
+        made.append(file)
+        return source.read_bytes(), ""
 
     def remade(board, front="Same."):
         made.clear()
@@ -104,7 +103,7 @@ def test_only_a_document_whose_source_changed_is_rendered_again(tmp_path, theme,
         render(tmp_path, [("98_board", None, cells)], ["html", "pdf"], theme)
         return sorted(made)
 
-    monkeypatch.setattr(rendering, "by_quarto", counted)
+    monkeypatch.setattr(engines, "by_quarto", counted)
     everything = ["board.docx", "board.pdf", "report.html", "report.pdf"]
     assert remade("Approve.") == everything
     assert remade("Approve.") == []
@@ -116,10 +115,10 @@ def test_only_a_document_whose_source_changed_is_rendered_again(tmp_path, theme,
 
 @pytest.mark.slow
 def test_without_quarto_there_is_a_plain_page_and_one_line_on_the_rest(tmp_path, monkeypatch):
-    monkeypatch.setattr(rendering, "find_quarto", lambda: None)
+    monkeypatch.setattr(quarto, "find_quarto", lambda: None)
     name = "<b>$A$</b> {{< env HOME >}} *x* | y"
     cells = [code(Text(name, see="beds"), beds_table([name], "beds"), chart("c"))]
-    drawn = {"image/svg+xml": chart("d")._content()[0]["svg"]}
+    drawn = {"image/svg+xml": chart_svg(chart("d").figure)}
     cells.append(code(drawn, source="#| fig-cap: By hand"))
     notebooks = [("40", name, cells), ("98_board", None, [markdown("Approve.", "part:board")])]
     build, warnings = render(tmp_path, notebooks, ["html", "pdf"])

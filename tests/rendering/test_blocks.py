@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nicucap.core.blocks import MIME, Note, Table
+from nicucap.core.blocks import MIME, Note, Table, chart_svg
 from nicucap.core.fonts import font_files
 from nicucap.core.table_values import Grid, print_value
 
@@ -15,7 +15,7 @@ from .mock import chart
 
 
 def printed(frame, **options):
-    payload = Table(frame, "Caption", "label", **options)._repr_mimebundle_()[MIME]
+    payload = Table(frame, "Caption", "label", **options)._repr_mimebundle_()[MIME]["tables"][0]
     return {c.header: c.cells for c in Grid.from_json(payload["grid"]).printed()}
 
 
@@ -80,7 +80,7 @@ def test_mistakes_are_named():
 
 
 def test_a_chart_is_the_same_each_time_with_no_text_or_metadata():
-    first, second = (chart("c")._repr_mimebundle_()[MIME]["svg"] for _ in range(2))
+    first, second = (chart_svg(chart("c").figure) for _ in range(2))
     assert first == second
     tags = {element.tag.partition("}")[2] for element in ElementTree.fromstring(first).iter()}
     assert "path" in tags

@@ -4,6 +4,8 @@ import base64
 import io
 
 import pytest
+from bs4 import BeautifulSoup
+from nbconvert.filters import markdown2html
 from openpyxl import load_workbook
 from PIL import Image, PngImagePlugin
 
@@ -89,9 +91,11 @@ def rendered(executed, tmp_path_factory):
 
 def test_blocks_display_once_and_as_text_in_jupyter(executed):
     (drawn,), (text,) = executed.cells[5].outputs, executed.cells[6].outputs
-    assert set(drawn["data"]) == {MIME, "text/html", "text/plain"}
-    assert "data:image/svg+xml" in "".join(drawn["data"]["text/html"])
-    assert "&lt;i&gt;$5 and $6" in "".join(text["data"]["text/html"])
+    assert set(drawn["data"]) == {MIME, "text/markdown", "text/plain"}
+    shown = [markdown2html("".join(each["data"]["text/markdown"])) for each in (drawn, text)]
+    picture, words = (BeautifulSoup(each, "html.parser") for each in shown)
+    assert picture.img["src"].startswith("data:image/svg+xml") and words_of(picture) == "Drawn once"
+    assert words_of(words) == "<i>$5 and $6</i>"
 
 
 def test_each_kind_of_cell_shows(rendered):

@@ -13,14 +13,14 @@ import tarfile
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from nicucap.cli import main
-from nicucap.rendering import quarto_install
-from nicucap.rendering.quarto_install import QuartoError, find_quarto, install_quarto
+from nicucap.core.errors import RunError
+from nicucap.rendering import quarto as quarto_install
+from nicucap.rendering.quarto import find_quarto, install_quarto
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-ins are shell scripts")
 
@@ -88,7 +88,7 @@ def home(tmp_path, monkeypatch):
     """Where Quarto is fetched to, on a machine that has none, and whose channel is a folder."""
     folder = tmp_path / "my environment" / "quarto"
     folder.parent.mkdir()
-    monkeypatch.setattr(quarto_install, "fetched_folder", lambda: folder)
+    monkeypatch.setattr(quarto_install, "FETCHED", folder)
     monkeypatch.setenv("PATH", str(tmp_path / "own" / "bin"))
     monkeypatch.setenv("NICUCAP_CONDA_CHANNEL", str(tmp_path / "channel"))
     return folder
@@ -118,9 +118,9 @@ def served(tmp_path, monkeypatch):
 
 def assert_refused(home, reason):
     """The fetch fails, says why in one line, and leaves nothing."""
-    with pytest.raises(QuartoError, match=reason) as refusal:
+    with pytest.raises(RunError, match=reason) as refusal:
         install_quarto()
-    assert {path.name for path in home.parent.iterdir()} <= {"quarto.lock"}
+    assert not list(home.parent.iterdir())
     assert find_quarto() is None and "\n" not in str(refusal.value)
 
 
@@ -130,7 +130,7 @@ def test_a_conda_quarto_is_told_where_its_parts_are(home, layout, monkeypatch):
     conda_environment(home, layout)
     program, parts = LAYOUTS[layout]
     environment = {f"QUARTO_{name}": str(home / path) for name, path in parts.items()}
-    assert find_quarto() == quarto_install.Quarto(home / program, environment, "1.9.38")
+    assert find_quarto() == quarto_install.Quarto(str(home / program), environment, "1.9.38")
 
 
 @pytest.mark.parametrize("linked", [False, True])
@@ -145,7 +145,9 @@ def test_a_conda_quarto_that_is_merely_on_path_is_preferred(home, tmp_path, link
 
 def test_a_usable_quarto_of_the_users_is_left_to_itself_and_nothing_is_fetched(home, tmp_path):
     write(tmp_path, {"own/bin/quarto": "#!/bin/sh\necho 1.10.2"})
-    quarto = install_quarto(pytest.fail)
+    with pytest.raises(SystemExit, match="0"):
+        main(["install-quarto"])
+    quarto = find_quarto()
     assert (quarto.version, quarto.environment) == ("1.10.2", {})
     assert list(home.parent.iterdir()) == []
 
@@ -155,7 +157,7 @@ def test_an_old_or_broken_quarto_gives_way_to_the_fetched_one(home, tmp_path, sc
     write(tmp_path, {"own/bin/quarto": f"#!/bin/sh\n{script}"})
     assert find_quarto() is None
     conda_environment(home)
-    assert find_quarto().program == home / "bin" / "quarto"
+    assert find_quarto().program == str(home / "bin" / "quarto")
 
 
 def test_a_fetched_quarto_that_has_lost_a_part_is_replaced(home, tmp_path):
@@ -175,23 +177,23 @@ def test_the_command_tries_again_after_a_failure(home, tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main(["install-quarto"])
     assert "Quarto 1.9.38 renders" in capsys.readouterr().out
-    assert {path.name for path in home.parent.iterdir()} - {"quarto.lock"} == {"quarto"}
+    assert {path.name for path in home.parent.iterdir()} == {"quarto"}
 
 
 @pytest.mark.parametrize("silent", [False, True])
 def test_a_channel_that_refuses_or_never_answers(home, monkeypatch, silent):
-    monkeypatch.setattr(quarto_install, "_PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(quarto_install, "PATIENCE", 1)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
         if silent:
             port.listen()
         monkeypatch.setenv("NICUCAP_CONDA_CHANNEL", f"http://127.0.0.1:{port.getsockname()[1]}")
-        assert_refused(home, "out of reach")
+        assert_refused(home, "could not be fetched")
 
 
 def test_no_build_for_the_machine(home, tmp_path):
     publish(tmp_path / "channel", files(), depends=["__glibc >=99"])
-    assert_refused(home, "no build of it for this machine")
+    assert_refused(home, "glibc")
 
 
 def test_a_quarto_that_cannot_start_is_not_kept(home, tmp_path):
@@ -205,18 +207,18 @@ def test_a_damaged_download(home, tmp_path, served, damage):
     package = publish(tmp_path / "channel", files())
     other = publish(tmp_path / "other", files() | {"bin/more": ""})
     package.write_bytes(package.read_bytes()[:200] if damage == "cut short" else other.read_bytes())
-    assert_refused(home, "the download failed")
+    assert_refused(home, "could not be fetched")
 
 
 @pytest.mark.slow
 def test_a_download_that_stalls(home, tmp_path, served, monkeypatch):
-    monkeypatch.setattr(quarto_install, "_PATIENCE_SECONDS", 1)
+    monkeypatch.setattr(quarto_install, "LONGEST_DOWNLOAD", 3)
     publish(tmp_path / "channel", files())
     served.clear()
-    assert_refused(home, "stalled")
+    assert_refused(home, "too long")
 
 
-def test_on_windows_quarto_is_given_paths_without_spaces(monkeypatch):
+def test_on_windows_quarto_is_given_paths_without_spaces(monkeypatch, tmp_path):
     def short_form(path, buffer, _):
         buffer.value = path.replace("Jane Doe", "JANEDO~1")
         return len(buffer.value)
@@ -224,5 +226,6 @@ def test_on_windows_quarto_is_given_paths_without_spaces(monkeypatch):
     windll = SimpleNamespace(kernel32=SimpleNamespace(GetShortPathNameW=short_form))
     monkeypatch.setattr("ctypes.windll", windll, raising=False)
     monkeypatch.setattr(quarto_install, "sys", SimpleNamespace(**vars(sys) | {"platform": "win32"}))
-    given = quarto_install._without_spaces(Path("/Users/Jane Doe/bin/deno_dom.dll"))
-    assert given == Path("/Users/JANEDO~1/bin/deno_dom.dll")
+    write(tmp_path, {"Jane Doe/Library/lib/deno_dom.dll": ""})
+    given = quarto_install._part(tmp_path / "Jane Doe", "lib/deno_dom")
+    assert given == str(tmp_path / "JANEDO~1/Library/lib/deno_dom.dll")

@@ -11,7 +11,7 @@ from PIL import Image
 from pypdf import PdfReader
 
 from nicucap.core.blocks import Bullets, Heading, Table, Text
-from nicucap.rendering.documents import file_names
+from nicucap.rendering.documents import file_name
 
 from .browser import opened
 from .mock import THEME, beds_table, chart, code, for_site, markdown, render
@@ -84,6 +84,10 @@ def build(tmp_path_factory):
     return made
 
 
+def file_names(sites):
+    return {site: file_name(site, sites) for site in sites}
+
+
 def links_in(pdf):
     notes = [note.get_object() for page in PdfReader(pdf).pages for note in page.get("/Annots", [])]
     return {note["/A"]["/URI"] for note in notes if "/URI" in note.get("/A", {})}
@@ -94,7 +98,7 @@ def test_a_briefs_file_name_is_plain_short_and_distinct(texts):
     sites = [*{*texts, *AWKWARD}]
     names = set(file_names(sites).values())
     assert len(names) == len(sites) and not names & {"nul", "com1", "1"}
-    assert all(re.fullmatch(r"[a-z0-9][a-z0-9-]{0,39}", name) for name in names)
+    assert all(re.fullmatch(r"[a-z0-9_-]{1,40}", name) for name in names)
 
 
 def test_an_ordinary_name_is_its_files_name():
@@ -103,10 +107,7 @@ def test_an_ordinary_name_is_its_files_name():
 
 def test_a_format_that_no_cell_serves_is_warned_of(tmp_path):
     _, warnings = render(tmp_path, [("40", "A", [markdown("Words.")])], ["sites", "slides"])
-    assert [re.search(r"part:\w+", warning)[0] for warning in warnings] == [
-        "part:slides",
-        "part:brief",
-    ]
+    assert sorted(warning.split()[1] for warning in warnings) == ["sites", "slides"]
 
 
 @pytest.mark.slow

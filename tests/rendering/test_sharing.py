@@ -1,5 +1,6 @@
 """Paths and stay-level rows are caught, and ordinary text and summaries are not."""
 
+from html import unescape
 from pathlib import Path
 
 import pandas as pd
@@ -8,13 +9,15 @@ from openpyxl import load_workbook
 
 from nicucap.core.blocks import Text
 from nicucap.core.plain_text import escaped
-from nicucap.parameters.schema import Parameters
-from nicucap.rendering.sharing import Screen
+from nicucap.parameters.extract import Columns
+from nicucap.rendering.sharing import Cleaner
+from nicucap.rendering.stays import prints_stays
 
 from .mock import code, printed, render
 from .reading import joined
 
-SCREEN = Screen(Parameters(columns={"admitted": "Entrée", "patient": "Dossier"}))
+SCREEN = Cleaner(Path.cwd(), [], [])
+COLUMNS = Columns(admitted="Entrée", patient="Dossier")
 STAYS = pd.DataFrame(
     {
         "site": ["A", "A", "B"],
@@ -39,12 +42,14 @@ ROWS = [STAYS, STAYS[["site", "los"]], FOREIGN, TIMED, pd.DataFrame({"Dossier": 
         (r"On \\server\share\nicu\x.csv", "On x.csv"),
         ("In /Users/ann.lee", "In [folder]"),
         ("file:///mnt/a b/x.csv and ~/y/z.csv", "x.csv and z.csv"),
+        (r'"C:\R&D\ann_lee\#1\my_stays.csv" is', '"my_stays.csv" is'),
         ("See /projects/my data/x.csv", "See x.csv"),
         ("/srv/x/a.csv and /srv/y/b.csv", "a.csv and b.csv"),
     ],
 )
 def test_paths_are_cut_to_the_files_name(text, scrubbed):
     assert SCREEN.scrub(text) == scrubbed
+    assert unescape(SCREEN.scrub(escaped(text))) == scrubbed
 
 
 @pytest.mark.parametrize(
@@ -66,7 +71,7 @@ def test_other_slashes_are_kept(text):
 
 def test_a_known_folder_is_cut_whatever_its_name():
     folder = Path.cwd().parent / "a; b (c) d e f g h i j" / "run"
-    assert Screen(Parameters(), [folder]).scrub(f"In {folder / 'x.csv'}") == "In x.csv"
+    assert Cleaner(Path.cwd(), [folder], []).scrub(f"In {folder / 'x.csv'}") == "In x.csv"
 
 
 @pytest.mark.parametrize(
@@ -85,7 +90,7 @@ def test_a_known_folder_is_cut_whatever_its_name():
     ],
 )
 def test_printed_stays_are_caught(printout):
-    assert SCREEN.prints_stays(printout)
+    assert prints_stays(printout, COLUMNS)
 
 
 @pytest.mark.parametrize(
@@ -100,7 +105,7 @@ def test_printed_stays_are_caught(printout):
     ],
 )
 def test_printed_summaries_are_kept(printout):
-    assert not SCREEN.prints_stays(printout)
+    assert not prints_stays(printout, COLUMNS)
 
 
 def test_a_long_printout_is_cut_short(tmp_path):
@@ -124,4 +129,4 @@ def test_a_path_in_a_sentence_is_cut_though_its_markdown_escapes_it(tmp_path):
     path = r"C:\Users\ann_lee\stays.csv"
     cells = [code(Text(f"Read {path}.", markdown=f"*Read* {escaped(path)}."))]
     source = joined(render(tmp_path, [("07", None, cells)])[0])
-    assert "Read stays.csv." in source and "Users" not in source
+    assert "*Read* stays.csv." in source and "Users" not in source

@@ -12,7 +12,7 @@ from pypdf import PdfReader
 
 from nicucap.core.blocks import Bullets, Chart, Heading, Note, Table, Text
 from nicucap.core.plain_text import escaped, worded
-from nicucap.rendering.quarto_install import find_quarto
+from nicucap.rendering.quarto import find_quarto
 
 from .browser import browser_faults
 from .mock import chart, code, markdown, render
@@ -151,8 +151,5 @@ def test_a_bare_value_prints_as_a_person_would_write_it(value, text):
 
 
 def test_a_glyph_that_no_font_has_gives_a_warning(tmp_path):
-    labelled = chart("c")
-    labelled.figure.suptitle("京")
-    _, warnings = render(tmp_path, [("04", "東 ≥ ✓", [code(labelled)])], ["html"])
-    assert len(warnings) == 1
-    assert [word for word in warnings[0].split() if word.startswith("U+")] == ["U+4EAC", "U+6771"]
+    _, warnings = render(tmp_path, [("04", "東京 ≥ ✓ Ω", [markdown("Words.")])], ["html"])
+    assert [[each for each in warning if not each.isascii()] for warning in warnings] == [[*"京東"]]

@@ -13,6 +13,7 @@ import sys
 import time
 import uuid
 from contextlib import chdir, redirect_stderr, redirect_stdout
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
@@ -20,12 +21,16 @@ import nbformat
 import psutil
 import pytest
 
+from nicucap import __version__
 from nicucap.cli import main
-from nicucap.running import pipeline, reuse, stage
-from nicucap.running.handover import JOB_VARIABLE
-from nicucap.workspace import folders
+from nicucap.rendering import quarto
+from nicucap.running import pipeline
+from nicucap.running.job import JOB_VARIABLE
+from nicucap.workspace import folders, releases
+from tools.record_release import fingerprints
 
 CHECKOUT = Path(__file__).resolve().parents[2]
+FIND_QUARTO = cache(quarto.find_quarto)
 EXTRACT = "# Synthetic.\nsite,los\nNorth,1\nNorth,3\n007,5\n007,9\nTiny,2\n"
 PARAMS = "admissions: example_synthetic_stays.csv\nbeds: {north: 4}\nseed: 1\n"
 
@@ -75,23 +80,19 @@ def write_notebook(path, *sources, per_site=False):
 class InProcess:
     """Stands in for a kernel."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, closing):
         self.folder = folder
 
-    def execute(self, notebook, job, params_file):
-        described = self.folder.parent / "job.json"
-        described.write_text(job.model_dump_json(by_alias=True, exclude_unset=True), "utf-8")
-        stage._stage_of.cache_clear()
-        variables = {}
-        with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: str(described)}):
-            for cell in notebook.content.cells[1:]:
+    def execute(self, path, job):
+        described, variables = job.model_dump_json(by_alias=True, exclude_unset=True), {}
+        with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: described}):
+            for cell in folders.read_cells(path):
                 exec(cell.source, variables)
-        return nbformat.v4.writes(notebook.content).encode()
+        job.executed.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(path, job.executed)
 
     def kill(self):
         pass
-
-    close = kill
 
 
 class Desk:
@@ -119,7 +120,8 @@ class Desk:
     def start(self, *arguments, python=None, **environment):
         """The command in a process of its own."""
         script = (
-            "from nicucap.workspace import folders\nfrom nicucap.cli import main\n"
+            "from nicucap.workspace import folders, releases\nfrom nicucap.cli import main\n"
+            f"releases.RELEASES.update({ {__version__: releases.RELEASES[__version__]}!r})\n"
             f"folders.PACKAGE = folders.Path({str(self.package)!r})\nmain()"
         )
         return subprocess.Popen(
@@ -136,7 +138,9 @@ class Desk:
 
     def ran(self, *arguments, **options):
         """The stages that a report executes."""
-        return set(re.findall(r"\] ran (.+) in ", self.report(*arguments, **options)))
+        return set(
+            re.findall(r"Ran (.+?)(?: \(\d+ of \d+\))? in ", self.report(*arguments, **options))
+        )
 
     def read(self, name):
         return (self.out / name).read_text(encoding="utf-8-sig")
@@ -206,8 +210,10 @@ def package(tmp_path_factory):
 def empty(package, tmp_path, monkeypatch):
     """No workspace yet, in a folder with an awkward name."""
     monkeypatch.setattr(folders, "PACKAGE", package)
-    monkeypatch.setattr(reuse, "PACKAGE", package)
-    monkeypatch.setattr(reuse, "distributions", list)
+    monkeypatch.setitem(releases.RELEASES, __version__, fingerprints(package / "bundled"))
+    monkeypatch.setattr(pipeline, "PACKAGE", package)
+    monkeypatch.setattr(pipeline, "distributions", list)
+    monkeypatch.setattr(quarto, "find_quarto", FIND_QUARTO)
     monkeypatch.setattr(pipeline, "Kernel", InProcess)
     desk = Desk(tmp_path / "Hôpital {site} [1]", package)
     desk.root.mkdir()

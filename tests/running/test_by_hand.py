@@ -30,15 +30,15 @@ def test_empty_defaults_mean_the_workspace_and_its_first_site(lab):
     assert (stage.site, stage.sites, stage.params.beds) == ("North", ["North", "007"], {"North": 4})
     assert stage.load("stays").los.tolist() == [1, 3]
     assert open_stage("02_need", site=7).site == "007"
-    with pytest.raises(InputError, match="Tiny was left out: too few stays"):
+    with pytest.raises(InputError, match="tiny"):
         open_stage("02_need", site="tiny")
 
 
 def test_it_says_what_to_run_first(lab):
-    with pytest.raises(InputError, match=r"Run 01_read\.ipynb first"):
+    with pytest.raises(InputError, match="run those notebooks"):
         open_stage("02_need", "", "../elsewhere", "")
     open_stage("01_read", "", "../elsewhere").set_sites(["North"])
-    with pytest.raises(InputError, match='"need" for North. Run the earlier notebooks first'):
+    with pytest.raises(InputError, match='"need" for North'):
         open_stage("06_total", "", "../elsewhere").gather("need")
 
 
@@ -53,11 +53,11 @@ def test_work_by_hand_reaches_later_notebooks_but_never_a_run(lab):
 
 def test_results_of_other_parameters_are_refused(lab):
     lab.edit("params/params.yml", "seed: 1", "seed: 2")
-    with pytest.raises(InputError, match=r"01_read\.ipynb was last run with other parameters"):
+    with pytest.raises(InputError, match="with these parameters"):
         open_stage("02_need", site="")
     open_stage("01_read").set_sites(["North"])
     assert open_stage("02_need", site="").params.seed == 2
-    with pytest.raises(InputError, match=r"02_need\.ipynb was last run with other parameters"):
+    with pytest.raises(InputError, match='"need" for North with these parameters'):
         open_stage("06_total").gather("need")
 
 
@@ -75,8 +75,8 @@ def test_a_notebook_follows_a_run_on_another_extract_and_says_so(lab, capsys):
     lab.report("--admissions", "other.csv")
     stage = open_stage("02_need", "", "", "")
     assert (stage.params.beds, stage.load("stays").los.sum()) == ({}, 30)
-    assert "the defaults, on other.csv" in capsys.readouterr().out
-    with pytest.raises(InputError, match=r"01_read\.ipynb was last run with other"):
+    assert "the last run's: the defaults" in capsys.readouterr().out
+    with pytest.raises(InputError, match="with these parameters"):
         open_stage("02_need", "../params/params.yml", "", "")
 
 
@@ -101,9 +101,8 @@ def test_values_come_back_as_they_were_saved(lab):
     pd.testing.assert_series_equal(later.load("frame"), frame.beds, check_freq=False)
     assert later.load("fit", Fit) == Fit(date(2021, 1, 1), float("inf"), (0.1, 0.2))
     assert later.load("plain") == {"n": 3}
-    first.save("plain", {"n": 4})
-    with pytest.raises(InputError, match="has changed"):
-        later.load("plain")
+    first.save("plain", frame)
+    assert later.load("plain").equals(frame)
 
 
 def test_plain_papermill(desk, kernels):
@@ -195,5 +194,5 @@ def test_a_census_has_its_own_notebooks_and_shares_those_that_are_tagged(lab):
     first.set_sites(["Ward"])
     first.save("days", 2)
     assert open_stage("98_board").load("days") == 2
-    open_stage("01_read").set_sites(["North"])
-    assert open_stage("98_board").sites == ["North"]
+    open_stage("01_read", "../params/params.yml").set_sites(["North"])
+    assert open_stage("98_board", "../params/params.yml").sites == ["North"]

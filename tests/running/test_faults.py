@@ -9,8 +9,6 @@ from pathlib import Path
 import psutil
 import pytest
 
-from nicucap.running.kernel import Kernel
-
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or sockets")
 
 STALL = """\
@@ -42,7 +40,7 @@ def test_a_failed_cell_is_named_and_ends_the_other_sites(desk, kernels):
     said = desk.report("--jobs", 2, status=1)
     assert "03_check.ipynb, cell 4, for 007" in said
     assert "ZeroDivisionError" in said
-    assert "ZeroDivisionError" in desk.read("work/failed/03_check.ipynb")
+    assert "ZeroDivisionError" in desk.read("work/stages/03_check/007/03_check.ipynb")
     assert (desk.published(), desk.processes()) == (before, [])
 
 
@@ -53,7 +51,7 @@ def test_a_failed_cell_is_named_and_ends_the_other_sites(desk, kernels):
         ("import os\nos._exit(1)", 1, "The kernel died"),
         ("stage.load('nede')", 2, 'No earlier notebook has saved "nede"'),
         ("import nicucap\nclass Ask(nicucap.InputError): ...\nraise Ask('Which?')", 2, "Which?"),
-        (f"raise OSError({errno.ENOSPC}, 'No room')", 1, "the disk is full"),
+        (f"raise OSError({errno.ENOSPC}, 'No room')", 1, "No room"),
     ],
 )
 def test_other_ways_for_a_cell_to_fail(desk, kernels, source, status, message):
@@ -83,15 +81,15 @@ def test_a_stopped_run(desk, kernels, name):
 @pytest.mark.parametrize("name", ["total.csv", "run.json"])
 def test_the_disk_fills_at_the_end(desk, monkeypatch, name):
     def write(path, content, real=Path.write_bytes):
-        if path.name == f".{name}.nicucap-part":
+        if path.name == f"{name}.nicucap-new":
             raise OSError(errno.ENOSPC, "No space left on device")
         return real(path, content)
 
     before = desk.published()
     desk.edit("params/params.yml", "seed: 1", "seed: 2")
     monkeypatch.setattr(Path, "write_bytes", write)
-    assert "the disk is full" in desk.report(status=1)
-    assert (desk.published(), list(desk.out.rglob("*part"))) == (before, [])
+    assert "No space left" in desk.report(status=1)
+    assert (desk.published(), list(desk.out.rglob("?*.nicucap-*"))) == (before, [])
 
 
 @posix
@@ -109,7 +107,7 @@ def test_a_second_run_waits_and_the_kernel_listens_in_a_private_folder(desk, ker
 
 
 def test_without_sockets_a_kernel_is_encrypted_and_on_loopback(desk, kernels, monkeypatch):
-    monkeypatch.setattr(Kernel.__init__, "__defaults__", (False,))
+    monkeypatch.setattr("nicucap.running.kernel.HAS_SOCKETS", False)
     check = (
         "from ipykernel.connect import get_connection_info\n"
         "given = get_connection_info(unpack=True)\n"
@@ -135,22 +133,29 @@ def test_an_edited_notebooks_settings_go_no_further(desk, kernels, monkeypatch):
 
 
 def test_other_peoples_files_are_left_alone(desk):
-    north = next(desk.out.glob("work/stages/02_need/north*"))
     names = ["notes.txt", "results/mine.csv", "work/mine.csv"]
-    foreign = [north / "mine.txt", *(desk.out / name for name in names)]
+    foreign = [desk.out / name for name in names]
     for path in foreign:
         path.write_text("mine", encoding="utf-8")
     (desk.out / "results.xlsx").write_bytes(b"annotated")
     desk.write("other.csv", "site,los\nA,1\nA,2\n")
     said = desk.report("--admissions", "other.csv", "--force")
-    assert [path.read_text(encoding="utf-8") for path in foreign] == ["mine"] * 4
-    assert list(north.iterdir()) == [north / "mine.txt"]
+    assert [path.read_text(encoding="utf-8") for path in foreign] == ["mine"] * 3
     assert (desk.out / "results.edited-1.xlsx").read_bytes() == b"annotated"
     assert "results.edited-1.xlsx" in said
 
 
 @pytest.mark.parametrize(
-    "name", ["results.xlsx", "run.json", "work", "work/report", "results", "results/need.csv"]
+    "name",
+    [
+        "results.xlsx",
+        "run.json",
+        "work",
+        "work/report",
+        "work/stages",
+        "results",
+        "results/need.csv",
+    ],
 )
 def test_a_foreign_file_with_one_of_our_names_stops_the_run(desk, name):
     desk.write(f"theirs/{name}", "theirs")

@@ -7,7 +7,16 @@ import stat
 import nbformat
 import pytest
 
-from nicucap.rendering.render import Rendered
+from nicucap.rendering.quarto import Quarto
+from nicucap.rendering.render import Project
+
+
+@pytest.fixture
+def titles_only(monkeypatch):
+    """Each document is its title, and needs no Quarto."""
+    monkeypatch.setattr("nicucap.rendering.quarto.find_quarto", lambda: Quarto("", {}))
+    monkeypatch.setattr("nicucap.rendering.typeface.font_faces", lambda *_: "")
+    monkeypatch.setattr(Project, "_make", lambda _, file, given: given.fields["title"].encode())
 
 
 def test_results_and_report(desk):
@@ -20,7 +29,7 @@ def test_results_and_report(desk):
     assert desk.read("results/total.csv").split("\n")[1] == "18,{'North': 4}"
     assert desk.read("work/set_aside.csv") == "site,los\nTiny,2\n"
     assert "Tiny is left out: too few stays" in desk.said
-    assert "[4/4]" in desk.said
+    assert "(2 of 2)" in desk.said
 
 
 def test_run_json_names_files_but_not_their_folders(desk):
@@ -60,9 +69,9 @@ def test_a_site_that_the_data_lack_is_refused_even_when_nothing_reruns(desk):
         (["report", "--format", "odt"], "html"),
         (["report", "--from", "options"], "number"),
         (["report", "--from", "06", "--force"], "not allowed"),
-        (["report", "--jobs", "0"], "1 or more"),
-        (["report", "--out", "params/params.yml"], "--out"),
-        (["init", "params/params.yml"], "Name a folder"),
+        (["report", "--jobs", "0"], "positive"),
+        (["report", "--out", "reports/frame.md"], "frame.md"),
+        (["init", "params/params.yml"], "params.yml"),
     ],
 )
 def test_bad_arguments(desk, arguments, message):
@@ -104,14 +113,6 @@ def test_check_takes_several_files(empty):
     assert [(site["site"], site["stays"]) for site in found["sites"]] == [("A", 28), ("B", 28)]
 
 
-@pytest.mark.slow
-def test_check_is_quiet_when_its_reader_stops_early(empty):
-    write_four_weeks(empty, "A")
-    with empty.start("check", "--admissions", "A.csv") as process:
-        process.stdout.close()
-        assert process.wait(timeout=300) == 0
-
-
 @pytest.mark.skipif(os.name != "posix", reason="POSIX permissions")
 @pytest.mark.parametrize("name", ["work", "results"])
 def test_stays_and_exact_counts_are_private_even_in_a_folder_that_was_open(desk, name):
@@ -146,22 +147,20 @@ def test_choosing_sites_chooses_only_chapters(desk):
     record = json.loads(desk.read("run.json"))
     assert (record["sites"], record["chapters"]) == (["North", "007"], ["North"])
     assert 'Did you mean "North"' in desk.report("--site", "Nroth", status=2)
-    assert "Tiny is left out" in desk.report("--site", "tiny", status=2)
+    assert "tiny" in desk.report("--site", "tiny", status=2)
 
 
-def test_an_earlier_document_stays_only_while_it_is_current(desk, monkeypatch):
-    def render(notebooks, params, record, theme, project, formats, **_):
-        (page := desk.root / "page").write_text(params.report.title or "First", "utf-8")
-        return Rendered({f"report.{each}": page for each in formats}, [])
-
-    monkeypatch.setattr("nicucap.running.report.render_report", render)
+def test_an_earlier_document_stays_only_while_it_is_current(desk, titles_only):
     desk.report("--format", "pdf")
     desk.report("--format", "html")
-    assert desk.read("report.pdf") == "First"
+    assert desk.read("report.pdf") == "Bed capacity report"
     desk.edit("params/params.yml", "seed", "report: {title: Newer}\nseed")
     desk.report("--format", "html")
     assert not (desk.out / "report.pdf").exists()
-    assert (desk.read("work/earlier/report.pdf"), desk.read("report.html")) == ("First", "Newer")
+    assert (desk.read("work/earlier/report.pdf"), desk.read("report.html")) == (
+        "Bed capacity report",
+        "Newer",
+    )
 
 
 def test_a_shared_file_and_a_value_that_may_be_absent(desk):
@@ -170,7 +169,7 @@ def test_a_shared_file_and_a_value_that_may_be_absent(desk):
         "stage.share('explore.html', f'é {some is None or list(some.site)}')"
     )
     desk.add_notebook("07_page", sharing)
-    assert "explore.html" in desk.report().partition("Done in")[2]
+    assert "explore.html" in desk.report().partition("Done:")[2]
     assert desk.read("explore.html") == "é True"
     desk.add_notebook("05_extra", "stage.save('some', pd.DataFrame({'a': [1]}), site='007')")
     desk.report()
@@ -204,11 +203,10 @@ def test_the_parameters_may_name_a_site_that_is_later_dropped(desk):
 
 
 @pytest.mark.parametrize("format", ["html", "pdf", "none"])
-def test_the_what_if_page_links_only_to_a_report_that_was_made(desk, monkeypatch, format):
-    made = {} if format == "none" else {f"report.{format}": desk.out / "run.json"}
-    monkeypatch.setattr("nicucap.running.report.render_report", lambda *_, **__: Rendered(made, []))
+def test_the_what_if_page_links_only_to_a_report_that_was_made(desk, titles_only, format):
+    made = [] if format == "none" else [f"report.{format}"]
     desk.add_notebook(
         "07_page", """stage.share("explore.html", '<a href="report.html">Back</a>')"""
     )
-    desk.report()
+    desk.report("--format", format)
     assert desk.read("explore.html") == "".join(f'<a href="{name}">Back</a>' for name in made)

@@ -11,8 +11,10 @@ import nbformat
 import pytest
 
 from nicucap import __version__
-from nicucap.running import reuse
-from nicucap.workspace import folders, releases
+from nicucap.running import pipeline
+from nicucap.workspace import folders
+from nicucap.workspace.releases import RELEASES
+from tools.record_release import fingerprints
 
 NEEDS = {"02_need for North", "02_need for 007"}
 EVERY = {"01_read", *NEEDS, "06_total"}
@@ -41,7 +43,7 @@ CHANGES = {
     "site removed": (lambda d: d.edit(EXTRACT, "007,9", ""), EVERY - {"02_need for 007"}),
     "cell": (lambda d: d.edit("notebooks/02_need.ipynb", "sum()", "max()"), {*NEEDS, "06_total"}),
     "notebook removed": (lambda d: (d.root / "notebooks" / "06_total.ipynb").unlink(), set()),
-    "damaged": (damaged, {"02_need for North"}),
+    "damaged": (damaged, {*NEEDS, "06_total"}),
 }
 
 
@@ -56,9 +58,9 @@ def test_what_a_change_reruns(desk, kind):
 
 def test_force_another_package_and_another_day_rerun_everything(desk, monkeypatch):
     assert desk.ran("--force") == EVERY
-    monkeypatch.setattr(reuse, "distributions", lambda: [SimpleNamespace(name="a", version="2")])
+    monkeypatch.setattr(pipeline, "distributions", lambda: [SimpleNamespace(name="a", version="2")])
     assert desk.ran() == EVERY
-    monkeypatch.setattr(reuse, "date", SimpleNamespace(today=lambda: date(2100, 1, 1)))
+    monkeypatch.setattr(pipeline, "date", SimpleNamespace(today=lambda: date(2100, 1, 1)))
     assert desk.ran() == EVERY
     assert desk.ran() == set()
 
@@ -86,9 +88,8 @@ def test_an_added_notebook_and_all_after_it_always_run_whatever_it_reads(desk):
 
 def test_in_a_checkout_edits_are_known_and_closing_notebooks_always_run(desk, monkeypatch):
     desk.add_notebook("98_board")
+    monkeypatch.setitem(RELEASES, __version__, fingerprints(desk.root))
     monkeypatch.setattr(folders, "PACKAGE", desk.root / "nicucap")
-    recorded = releases.installed_release().without_texts()
-    monkeypatch.setattr(releases, "known_releases", lambda: {__version__: recorded})
     assert [desk.ran(), desk.ran()] == [{"98_board"}] * 2
     desk.add_cell("06_total", "1")
     assert [desk.ran(), desk.ran()] == [{"06_total", "98_board"}] * 2
@@ -97,14 +98,14 @@ def test_in_a_checkout_edits_are_known_and_closing_notebooks_always_run(desk, mo
 def test_from_reuses_an_edited_notebook(desk):
     desk.edit("notebooks/02_need.ipynb", "sum()", "max()")
     desk.report()
-    said = desk.report("--from", "06_total")
-    assert ("Notebooks run: 1. Reused: 3." in said, "As you asked" in said) == (True, False)
+    assert desk.ran("--from", "06_total") == {"06_total"}
+    assert json.loads(desk.read("run.json"))["reused_though_changed"] == []
     desk.assert_as_fresh()
 
 
 def test_what_from_made_of_outdated_stages_is_declared_and_never_reused_unasked(desk):
     desk.edit(EXTRACT, "007,9", "007,8")
-    assert "As you asked, 01_read did not run again" in desk.report("--from", "02")
+    assert "Warning: 01_read" in desk.report("--from", "02")
     assert json.loads(desk.read("run.json"))["reused_though_changed"] == ["01_read"]
     assert desk.ran() == EVERY
     assert json.loads(desk.read("run.json"))["reused_though_changed"] == []

@@ -7,8 +7,8 @@ import nbformat
 import pytest
 
 from nicucap.running.stage import open_stage
-from nicucap.upgrading.create import create_workspace
-from nicucap.workspace.releases import RECORD, installed_release
+from nicucap.upgrading.create import create_workspace, new_files
+from nicucap.workspace.releases import RECORD
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("git"), reason="needs git")]
 STAY = "PATIENT-4711"
@@ -47,7 +47,7 @@ def test_no_extract_run_or_saved_output_is_staged(tmp_path, monkeypatch, history
     nbformat.write(notebook, root / NOTEBOOK)
     if history == "git comes later":
         git(root, "init")
-    sources = {name for name in installed_release().texts if not name.endswith(".ipynb")}
+    sources = {name for name in new_files() if not name.endswith((".ipynb", ".csv"))}
     wanted = {*sources, NOTEBOOK, RECORD, "params/params.yml", "reports/reference.docx"}
     for other in set(root.glob("notebooks/**/[0-9]*.ipynb")) - {root / NOTEBOOK}:
         other.unlink()  # Each takes the filter a second.

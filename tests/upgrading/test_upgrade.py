@@ -15,7 +15,8 @@ from nicucap import __version__
 from nicucap.cli import main
 from nicucap.parameters.load import load_parameters
 from nicucap.workspace import folders, releases
-from nicucap.workspace.releases import RECORD, UNSETTLED, fingerprints_of, notebooks_in
+from nicucap.workspace.releases import RECORD, UNSETTLED, fingerprints_of
+from tools.record_release import fingerprints
 
 pytestmark = pytest.mark.slow
 
@@ -39,6 +40,10 @@ def command(*arguments):
     with pytest.raises(SystemExit) as ended:
         main(arguments)
     return ended.value.code
+
+
+def notebooks_in(root):
+    return {name: root / name for name in releases.release_files(root) if name.endswith(".ipynb")}
 
 
 def files(root):
@@ -68,10 +73,8 @@ def titled(root, title):
     return path
 
 
-def test_the_packages_fingerprints_are_the_releases(released, version, monkeypatch):
-    monkeypatch.setattr(folders, "PACKAGE", released / "nicucap")
-    found = releases.installed_release().without_texts().model_copy(update={"version": version})
-    assert found == releases.known_releases()[version]
+def test_the_packages_fingerprints_are_the_releases(released, version):
+    assert fingerprints(released) == releases.RELEASES[version]
 
 
 def test_report_and_init_stop_and_say_to_upgrade(root, version, capsys):
@@ -123,14 +126,15 @@ def test_each_edit_is_merged_or_named_and_there_is_a_way_back(root, version):
     text = "\n".join(cell.source for notebook in notebooks for cell in notebook.cells)
     listed = (root / UNSETTLED).read_text("utf-8")
     for (name, number), mark in marks.items():
-        named = f"before-upgrade/{version}/{name}, you edited cell {number}," in listed
+        named = f"before-upgrade/{version}/{name}, you wrote or edited cell {number}," in listed
         assert text.count(mark) + named == 1, (name, number)
-    assert any(mark in text for mark in marks.values())
+    # No cell of the first release has kept its id, so its edits can only be named.
+    assert any(mark in text for mark in marks.values()) == (version != "0.1.0")
 
     shutil.rmtree(root / "notebooks")
     shutil.copytree(root / "before-upgrade" / version, root, dirs_exist_ok=True)
     assert files(root).items() >= before.items()
-    assert releases.release_of(root).version == version
+    assert releases.record_of(root)["version"] == version
 
 
 def test_own_notebooks_run_after_what_they_ran_after(root, version):
@@ -138,9 +142,9 @@ def test_own_notebooks_run_after_what_they_ran_after(root, version):
     for name in ("00_first", after_projection, "97_last", "99_zz"):
         own_notebook(name)
     assert command("upgrade") == 0
-    paths = folders.find_workspace().notebooks(census=False)
-    order = [path.stem[3:] for path in paths]
-    assert order[0] == "first" and order[-5:] == ["last", "zz", "briefs", "board", "summary"]
+    paths = folders.notebooks_to_run(root, census=False)
+    order = [path.stem.lstrip("0123456789_") for path in paths]
+    assert order[0] == "first" and order[-5:] == ["briefs", "last", "zz", "board", "summary"]
     assert order.index("projection_z") == order.index("projection") + 1
     assert all(f'open_stage(\\"{path.stem}\\"' in path.read_text("utf-8") for path in paths)
 
@@ -149,7 +153,7 @@ def test_an_own_notebook_between_two_that_are_now_one_is_named(root, version):
     own_notebook(titled(root, "data_adjustment").stem + "_z", 'stage.save("stays", 0, site="A")')
     overtaken = version != "0.1.0"
     assert command("upgrade") == overtaken
-    assert not overtaken or "_full_units, whose work" in (root / UNSETTLED).read_text("utf-8")
+    assert not overtaken or "_full_units.ipynb, whose work" in (root / UNSETTLED).read_text("utf-8")
 
 
 def test_a_renamed_notebook_is_known_and_a_deleted_one_stays_so(root):
@@ -182,14 +186,15 @@ def test_a_later_release_merges_the_theme_from_the_record(tmp_path, monkeypatch,
     css, typst = (record["texts"][f"reports/{name}"] for name in ("theme.css", "page.typ"))
     record["texts"] |= {"reports/theme.css": f"/* old */\n{css}", "reports/page.typ": "// old\n"}
     Path(RECORD).write_text(json.dumps(record | {"version": "0.3.9"}), "utf-8")
+    monkeypatch.setitem(releases.RELEASES, "0.3.9", releases.RELEASES[__version__])
     Path("reports/theme.css").write_text(f"/* old */\n{css}/* ours */\n", "utf-8", newline="\r\n")
     Path("reports/page.typ").write_text("// ours\n", "utf-8")
     assert command("upgrade") == 1
     assert Path("reports/theme.css").read_text("utf-8") == f"{css}/* ours */\n"
     assert Path("reports/page.typ").read_text("utf-8") == typst
-    (copy,) = re.findall(r"In (\S+), you edited", Path(UNSETTLED).read_text("utf-8"))
+    (copy,) = re.findall(r"In (\S+), you made", Path(UNSETTLED).read_text("utf-8"))
     assert Path(copy).read_text("utf-8") == "// ours\n"
 
     Path(RECORD).write_text(json.dumps(record | {"version": "0.10.0"}), "utf-8")
     assert command("report") == command("upgrade") == 2
-    assert "Install 0.10.0 or later" in capsys.readouterr().err
+    assert "0.10.0 or later" in capsys.readouterr().err

@@ -13,7 +13,7 @@ import yaml
 from filelock import FileLock
 from pypdf import PdfReader
 
-from nicucap.rendering.render import FORMATS
+from nicucap.cli.commands import FORMATS
 
 
 @dataclass

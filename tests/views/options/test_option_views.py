@@ -50,7 +50,7 @@ def test_unrelated_sites_with_nothing_to_compare_have_no_chapter():
 
 def test_one_site_is_not_told_of_a_network():
     blocks = shown(compare({"A": 0.6}, beds={"A": 4}, decision={"budget": {2025: 1e6}}))
-    said = " ".join(str(block._content()[0]) for block in blocks.values())
+    said = " ".join(block._markdown() for block in blocks.values())
     assert "network" not in said and "neighbour" not in said and "see costs.build" in said
 
 
@@ -79,5 +79,5 @@ def test_the_review_orders_only_the_beds_whose_trigger_was_passed():
     watched = pd.DataFrame({"site": list("ABC"), "beds": [2, 3, 4], "passed": passed})
     look = nc.Look(Parameters(), list("ABC"))
     finding, table = nc.views.triggers_reviewed(look, watched.assign(trigger=15.0, census=16.0))
-    assert "at A." in finding.lead and "2 beds" in finding.text and table._content()
+    assert "at A." in finding.lead and "2 beds" in finding.text and table._markdown()
     assert table.frame["Mean census since"].isna().tolist() == [False, False, True]
