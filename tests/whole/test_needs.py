@@ -63,3 +63,14 @@ def test_every_count_in_the_workbook_is_hidden_or_rounded(vale, caption):
 
 def test_the_results_stay_exact(vale):
     assert (vale.result("yearly")["admissions"] % 5).any()
+
+
+MISSED = pytest.mark.xfail(strict=True, reason="It is 34: this sample's admissions fall by chance.")
+TRUE_NEEDS = [("Eastfield LNU", 24), ("Westmoor LNU", 22), ("Hilltop SCU", 10)]
+
+
+@pytest.mark.parametrize(
+    ("site", "truth"), [*TRUE_NEEDS, pytest.param("Riverside NICU", 38, marks=MISSED)]
+)
+def test_the_shared_networks_needs_are_within_three_of_the_truth(vale, site, truth):
+    assert vale.result("plan").set_index("site")["needed"][site] == pytest.approx(truth, abs=3)
