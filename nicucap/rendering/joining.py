@@ -70,9 +70,7 @@ def linked(given: list[Piece]) -> list[Piece]:
             options = [option for option in options if option[0].site in (piece.site, None)]
         if not options:
             name = label.removeprefix("any-")
-            warn(
-                f"{piece}: nothing in this document has the label {name!r}, or several sites have."
-            )
+            warn(f"{piece}: this document has no label {name!r}, or has one at several sites.")
         if not options or (found["see"] and piece.part == "slides"):
             return "" if found["see"] else escaped(found[0])
         options.sort(key=lambda o: (o[0].site != piece.site, o[0].notebook != piece.notebook))
@@ -85,10 +83,8 @@ def linked(given: list[Piece]) -> list[Piece]:
     for piece in pieces:
         piece.text = in_prose(r"\[\^", own_note, in_prose(_DEFINED, define, piece.text))
         count = sum(len(known) for label, known in targets.items() if label.startswith("tbl-"))
-        place = f"Table {count}" + (" (board paper)" if piece.part == "board" else "")
-        piece.tables = [
-            table | {"place": place if table["label"] else ""} for table in piece.tables
-        ]
+        place = {"place": f"Table {count}" + (" (board paper)" if piece.part == "board" else "")}
+        piece.tables = [table | place if table["label"] else table for table in piece.tables]
     for piece in pieces:
         piece.text = in_prose(_REFERRED, refer, piece.text)
     return pieces

@@ -33,9 +33,8 @@ def prepare(path: Path, words: Words, opening: str) -> Any:
         tags, text = cell.metadata.get("tags", []), cell.source
         part = next((tag.removeprefix("part:") for tag in tags if tag.startswith("part:")), part)
         if part not in (*_PARTS, None):
-            raise InputError(
-                f"{path.name}, cell {number}: no part:{part}. Use {', '.join(_PARTS)}."
-            )
+            known = ", ".join(_PARTS)
+            raise InputError(f"{path.name}, cell {number}: no part:{part}. Use one of {known}.")
         options = re.findall(r"# ?\| ?(.*\n?)", re.split(r"(?m)^(?!# ?\|)", text.lstrip())[0])
         off = re.findall(r"(?im)^(include|output|eval): *false", "".join(options))
         is_seen = "hide" not in tags and not off
@@ -60,6 +59,6 @@ def _calls(cell: Any, options: list[str], words: Words) -> Iterator[str]:
 
 def data_address(forms: dict[str, str]) -> str:
     """A `data:` address for the image among the forms of an output or an attachment."""
-    form = next(form for form in forms if form.startswith("image/"))
+    form = max(forms, key=lambda form: form.startswith("image/"))
     image = base64.b64encode(forms[form].encode()).decode() if "<" in forms[form] else forms[form]
     return f"data:{form};base64,{image.strip()}"

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from pathlib import Path
 from zipfile import is_zipfile
 
@@ -35,6 +36,7 @@ class Project:
         local = [workspace / "notebooks", workspace / "reports", Path.home(), Path.cwd()]
         local += [file.parent for file in input_files(params)]
         self.cleaner = sharing.Cleaner(folder, local, [*record["sites"], *record["left_out"]])
+        self.warn_once = cache(warn)
         self.theme = self._copy_theme(workspace / "reports")
 
     def _copy_theme(self, theme: Path) -> str:
@@ -64,6 +66,8 @@ class Project:
             warn("Without Quarto there is only a plain report.html. Run `nicucap install-quarto`.")
             formats = ["html"]
         pieces = cells.collect(executed, self.cleaner, self.params.columns)
+        for piece in (each for each in pieces if each.site not in (None, *self.record["sites"])):
+            self.warn_once(f"{piece}: there is no such site, so this is left out.")
         fields = documents.title_fields(self.params, self.record, self.brand, self.cleaner)
         frame = (self.folder / "frame.md").read_text("utf-8-sig", "replace")
         frame = self.cleaner.markdown(prose.reworded(frame, dict(self.params.words)), "frame.md")
@@ -114,5 +118,6 @@ class Project:
             content, log = engines.by_quarto(self.quarto, source, file, document.fields)
             replace_files(made, {file: content, f"{file}.log": f"{key}\n{log}".encode()})
         for found in _TROUBLE.finditer(log):
-            warn(f"{next((p for p in document.pieces if found[1] in p.text), file)}: {found[0]}")
+            where = next((piece for piece in document.pieces if found[1] in piece.text), file)
+            self.warn_once(f"{where}: {found[0]}")
         return (made / file).read_bytes()

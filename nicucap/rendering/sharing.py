@@ -46,7 +46,8 @@ class Cleaner:
         self.project, self.folders = project, folders
         known = [f for p in (*folders, project) for f in (p, *p.parents) if len(f.parts) > 2]
         self._known = _any_of(name for path in known for name in (str(path), path.as_posix()))
-        self._path = re.compile(f"(?P<site>{_any_of(sites)})|{_PATH}")
+        lookalikes = _any_of(site for site in sites if re.search(_PATH, site))
+        self._path = re.compile(f"(?P<site>{lookalikes})|{_PATH}")
 
     def scrub(self, text: str) -> str:
         """Plain text or Markdown, with each local path cut to its file's name, or to "[folder]"."""
@@ -65,9 +66,7 @@ class Cleaner:
             source = unquote(image["source"].strip("<>"))
             if not re.match(r"[/\\]{2}", source) and (name := self.image(source)):
                 return image["opening"] + name + image["closing"]
-            warn(
-                f"{where}: an image is on the network, missing or unreadable. Paste it in instead."
-            )
+            warn(f"{where}: an image is on the network, missing or unreadable. Paste it in.")
             return ""
 
         if re.search("<(script|iframe)", text):

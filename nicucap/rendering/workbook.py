@@ -26,41 +26,43 @@ def workbook(pieces: list[Piece], fields: dict, report: str, scrub: Callable[[st
 
     `fields` are the report's titles and colours, and `report` is its file, if one is made.
     """
-    groups = defaultdict(list)
-    for piece in pieces:
-        for table in (table for table in piece.tables if table["grid"]["columns"]):
-            columns = Grid.from_json(table["grid"]).columns
-            sites = Column("Site", "text", [piece.site] * len(columns[0].values))
-            if piece.site and not any(
-                c.name.lower() == "site" and c.values == sites.values for c in columns
-            ):
-                columns.insert(0, sites)
-            name = re.sub(r"^(tbl-|\d+_)", "", table["label"] or piece.notebook)
-            key = name, piece.notebook, table["label"] or (piece.number, columns[-1].name)
-            groups[key].append((piece, table, columns))
     book, listed = _Book(written := io.BytesIO(), fields, scrub), []
     byline = " · ".join(filter(None, map(fields.get, ("organization", "period", "prepared"))))
     contents = book.sheet("Contents", fields["title"], byline)
-    for (label, *_), members in groups.items():
-        name = capital(re.sub("[-_]", " ", label))
-        rows = [
-            (t.get("place"), p.site, html.unescape(t["caption"]) or name) for p, t, _ in members
-        ]
-        title = rows[0][2] if len({row[2] for row in rows}) == 1 else f"{name}, by site"
-        sheet = book.sheet(name, title, ", ".join(row[0] for row in rows if row[0]))
-        notes = {t["note"]: f"{p.site}: {t['note']}" for p, t, _ in members if t["note"]}
-        book.fill(sheet, [m[2] for m in members], [*(notes.values() if len(notes) > 1 else notes)])
-        listed += [(sheet.name, *row) for row in rows]
+    for (name, *_), tables in _by_sheet(pieces).items():
+        captions = [html.unescape(table["caption"]) or name for table in tables]
+        title = captions[0] if len(set(captions)) == 1 else f"{name}, by site"
+        sheet = book.sheet(name, title, ", ".join(filter(None, (t.get("place") for t in tables))))
+        notes = {table["note"]: f"{table['site']}: {table['note']}" for table in tables}
+        below = [notes[note] if len(notes) > 1 else note for note in notes if note]
+        book.fill(sheet, [table["columns"] for table in tables], below)
+        for table, caption in zip(tables, captions, strict=True):
+            listed.append((sheet.name, table.get("place"), table["site"], caption))
     headers = enumerate(("Sheet", "In the report", "Site", "Table"))
     book.fill(contents, [[Column(h, "text", [row[at] for row in listed]) for at, h in headers]], [])
     for row, (name, *_) in enumerate(listed, _HEADER_ROW + 1):
         contents.write_url(row, 0, f"internal:'{name}'!A1", string=name)
     if report:
-        contents.write_url(
-            len(listed) + _HEADER_ROW + 2, 0, f"external:{report}", string="The report"
-        )
+        last = _HEADER_ROW + len(listed)
+        contents.write_url(last + 2, 0, f"external:{report}", string="The report")
     book.close()
     return written.getvalue()
+
+
+def _by_sheet(pieces: list[Piece]) -> dict[tuple, list[dict]]:
+    """The tables, with their `site` and `columns`, under keys that begin with a sheet's name."""
+    sheets = defaultdict(list)
+    for piece in pieces:
+        for table in (table for table in piece.tables if table["grid"]["columns"]):
+            columns = Grid.from_json(table["grid"]).columns
+            sites = Column("Site", "text", [piece.site] * len(columns[0].values))
+            has_sites = any(c.name.lower() == "site" and c.values == sites.values for c in columns)
+            columns = [sites, *columns] if piece.site and not has_sites else columns
+            label = re.sub(r"^(tbl-|\d+_)", "", table["label"] or piece.notebook)
+            which = table["label"] or (piece.number, columns[-1].name)
+            key = capital(re.sub("[-_]", " ", label)), piece.notebook, which
+            sheets[key].append(table | {"site": piece.site, "columns": columns})
+    return sheets
 
 
 class _Book(Workbook):
@@ -97,10 +99,8 @@ class _Book(Workbook):
                 self.put(sheet, (_HEADER_ROW, place), column.name, column.format, **header)
                 for row, value in enumerate(column.values, top):
                     self.put(sheet, (row, place), value, column.format, text_wrap=True)
-                widest = max(
-                    map(len, [column.name[:16], *(v for v in column.values if isinstance(v, str))])
-                )
-                sheet.set_column(place, place, min(max(widest, 10), 90) + 4)
+                texts = [column.name[:16], *(v for v in column.values if isinstance(v, str))]
+                sheet.set_column(place, place, min(max(10, *map(len, texts)), 90) + 4)
             top += len(columns[0].values)
         sheet.freeze_panes(_HEADER_ROW + 1, 1)
         sheet.autofilter(_HEADER_ROW, 0, top - 1, len(places) - 1)

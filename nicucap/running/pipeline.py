@@ -17,6 +17,7 @@ from datetime import date
 from importlib.metadata import distributions
 from pathlib import Path
 
+from nicucap.core.brand import read_brand
 from nicucap.core.errors import InputError
 from nicucap.running.job import LAST_RUN, Job
 from nicucap.running.kernel import Kernel
@@ -25,7 +26,9 @@ from nicucap.workspace.files import content_of, digest, replace_files
 from nicucap.workspace.folders import CLOSING_NOTEBOOKS, PACKAGE, parameters_cell
 from nicucap.workspace.releases import as_released, fingerprints_of
 
-_FOR_CHARTS = ("reports/_brand.yml", "reports/*.[ot]tf", "reports/*/*.[ot]tf", "*/matplotlibrc")
+_KEY = "its key"
+"""The file in a notebook's folder that says what it was made from. No site's folder is so named."""
+_FOR_CHARTS = ("reports/_brand.yml", "notebooks/**/matplotlibrc")
 
 
 def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
@@ -44,12 +47,12 @@ def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
         return digest([keys[path], sorted(folders[path].rglob("*.*"))]).encode()
 
     def is_reusable(path: Path) -> bool:
-        if (kept := content_of(folders[path] / "key")) and start:
+        if (kept := content_of(folders[path] / _KEY)) and start:
             return path.name < start
         return shipped[path] and path.stem not in CLOSING_NOTEBOOKS and kept == sealed(path)
 
     reused = list(itertools.takewhile(is_reusable, run.notebooks))
-    outdated = [path.stem for path in reused if content_of(folders[path] / "key") != sealed(path)]
+    outdated = [path.stem for path in reused if content_of(folders[path] / _KEY) != sealed(path)]
     for folder in {*run.areas[0].glob("*/")} - {folders[path] for path in reused}:
         shutil.rmtree(folder)
     last = run.model_dump(mode="json", include={"workspace", "params_file", "data"})
@@ -63,7 +66,7 @@ def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
         paths = list(stretch)
         _execute(run, paths, sites_of(run, paths[0]), jobs)
         for path in paths:
-            (folders[path] / "key").write_bytes(sealed(path))
+            (folders[path] / _KEY).write_bytes(sealed(path))
     return outdated
 
 
@@ -81,6 +84,7 @@ def _is_per_site(path: Path) -> bool:
 def _keys(run: Job) -> dict[Path, str]:
     """For each notebook, a digest of the inputs, the software, the day, and the cells so far."""
     files = [file for pattern in _FOR_CHARTS for file in run.workspace.glob(pattern)]
+    files += read_brand(run.workspace / "reports").font_files
     files += [file for file in PACKAGE.rglob("*.*") if file.suffix != ".pyc"]
     packages = sorted(f"{each.name} {each.version}" for each in distributions())
     keys, key = {}, digest([run.inputs(), sorted(files), packages, sys.version, date.today()])

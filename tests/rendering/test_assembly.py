@@ -42,6 +42,12 @@ def test_the_same_notebooks_give_the_same_bytes(tmp_path):
         assert (one / name).read_bytes() == (two / name).read_bytes()
 
 
+def test_blocks_for_a_site_that_does_not_exist_are_warned_of(tmp_path):
+    cells = [code(*for_site("Nroth", Text("One."), Text("Two.")))]
+    _, warnings = render(tmp_path, [("40", "North", [markdown("Words.")]), ("70", None, cells)])
+    assert [warning.partition(":")[0] for warning in warnings] == ["70 (Nroth), cell 1"]
+
+
 def test_a_mistyped_part_is_refused(tmp_path):
     with pytest.raises(InputError, match="cell 2: no part:sumary"):
         render(tmp_path, [("07_mine", None, [markdown("a"), markdown("b", "part:sumary")])])

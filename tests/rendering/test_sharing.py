@@ -69,6 +69,11 @@ def test_other_slashes_are_kept(text):
     assert SCREEN.scrub(text) == text
 
 
+def test_a_sites_name_is_kept_whole_and_shields_no_path():
+    cleaner = Cleaner(Path.cwd(), [], ["C", "/data/a"])
+    assert cleaner.scrub(r"/data/a and C, in C:\Users\ann\x.csv") == "/data/a and C, in x.csv"
+
+
 def test_a_known_folder_is_cut_whatever_its_name():
     folder = Path.cwd().parent / "a; b (c) d e f g h i j" / "run"
     assert Cleaner(Path.cwd(), [folder], []).scrub(f"In {folder / 'x.csv'}") == "In x.csv"
