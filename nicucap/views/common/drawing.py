@@ -101,9 +101,11 @@ def subplots(rows: int, columns: int, height: float, **options: Any) -> tuple[Fi
     from matplotlib import pyplot
 
     _theme()
-    return pyplot.subplots(
-        rows, columns, figsize=(WIDTH_INCHES, height), layout="constrained", **options
-    )
+    size = (WIDTH_INCHES, height)
+    made = pyplot.subplots(rows, columns, figsize=size, layout="constrained", **options)
+    if "inline" in mpl.get_backend():
+        pyplot.uninstall_repl_displayhook()  # Or each figure is drawn unseen, before it is shown.
+    return made
 
 
 def label_lines(ax: Axes) -> None:
