@@ -8,6 +8,8 @@ from typing import Any
 _UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 _MARKUP = re.compile(r"""[\\`*_\[\]<>#$&@~^|{}"]|^[-+:=%(!]|!$""")
 _LIST_NUMBER = re.compile(r"^(\w+)([.)])(?= |$)")
+_CAPTIONED = re.compile(r"(?s)\A::: \{#(?:fig|tbl)-[^\n]*\n(.*)\n([^\n]+)\n\n:::\Z")
+"""A table or chart with its caption last, where Quarto looks for it."""
 _ONLY_FOR_QUARTO = re.compile(
     r"(?m)^:::.*|\{\{<.*?>\}\}|(?<=[)\] ])\{[#.f][^}]*\}| \(See @[\w-]+\.\)"
 )
@@ -36,7 +38,7 @@ def div(attributes: str, *blocks: str) -> str:
 
 def without_quarto(markdown: str) -> str:
     """Markdown without the fences, shortcodes, attributes and references that are Quarto's."""
-    return _ONLY_FOR_QUARTO.sub("", markdown)
+    return _ONLY_FOR_QUARTO.sub("", _CAPTIONED.sub(r"**\2**\n\1", markdown))
 
 
 def worded(value: Any) -> str:

@@ -43,7 +43,7 @@ def by_nbconvert(pieces: list[Piece], folder: Path, fields: dict[str, Any]) -> b
     caption = r'(?m)^#\| (?:(?:fig|tbl)-cap: "(.*)"|.*)$'
     texts = [t for piece in pieces for t in (re.sub(caption, r"\1", piece.text), *piece.outputs)]
     bare = (re.sub(r"(?s)```\{=html\}(.*?)```", r"\1", t) for t in texts if "{.plotly}" not in t)
-    notebook = v4.new_notebook(cells=[v4.new_markdown_cell(without_quarto("\n\n".join(bare)))])
+    notebook = v4.new_notebook(cells=[v4.new_markdown_cell(without_quarto(text)) for text in bare])
     template = Path(__file__).with_name("plain.html.j2").read_text(encoding="utf-8")
     exporter = HTMLExporter(raw_template=template, embed_images=True, exclude_anchor_links=True)
     more = {"style": (folder / "theme.css").read_text("utf-8"), "metadata": {"path": str(folder)}}
