@@ -7,13 +7,14 @@ from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import Any
 
+from nbformat import v4
+
 from nicucap.core.blocks import MIME, capital
 from nicucap.core.errors import InputError, warn
 from nicucap.core.plain_text import escaped
 from nicucap.rendering.outputs import PLOTLY, Shown, shown
 from nicucap.rendering.sharing import Cleaner
 from nicucap.rendering.stays import holds_stays, prints_stays
-from nicucap.workspace.folders import read_cells
 
 
 @dataclass
@@ -42,7 +43,8 @@ def collect(executed: list, cleaner: Cleaner, columns: Any) -> list[Piece]:
     pieces, first_site = [], dict[str, str | None]()
     for name, site, path in executed:
         own: list[Piece] = []
-        seen = [cell for cell in read_cells(path) if cell.metadata.get("part", "none") != "none"]
+        notebook = v4.reads(path.read_text(encoding="utf-8"))
+        seen = [cell for cell in notebook.cells if cell.metadata.get("part", "none") != "none"]
         for number, group in groupby(seen, lambda cell: cell.metadata.number):
             cells = list(group)
             part, first = cells[0].metadata.part, cells[0].metadata.first

@@ -36,22 +36,23 @@ class Project:
         local = [workspace / "notebooks", workspace / "reports", Path.home(), Path.cwd()]
         local += [file.parent for file in input_files(params)]
         self.cleaner = sharing.Cleaner(folder, local, [*record["sites"], *record["left_out"]])
-        self.warn_once = cache(warn)
+        self.fonts, self.warn_once = self.brand.font_files + font_files(), cache(warn)
         self.theme = self._copy_theme(workspace / "reports")
 
     def _copy_theme(self, theme: Path) -> str:
         """Empty the project but for what it has made, and copy the theme in. Returns its digest."""
-        for old in {*self.folder.glob("*")} - {self.folder / "made"}:
+        for old in {*self.folder.glob("*")} - {self.folder / "made", self.folder / "fonts.css"}:
             shutil.rmtree(old) if old.is_dir() else old.unlink()
         shipped = [*Path(__file__).parent.glob("*.lua"), *bundled().glob("reports/*.*")]
         own = [*theme.parent.glob("notebooks/*.bib"), *theme.glob("*.*")]
         files = {path.name: path for path in shipped + own if path.is_file()}
-        for font in [*font_files(), *fallback_files(), *self.brand.font_files]:
+        for font in self.fonts + fallback_files():
             files[f"fonts/{font.name}"] = font
         for named in [self.brand.logo, *self.brand.font_files]:
             if named and theme in named.parents:
                 files[named.relative_to(theme).as_posix()] = named
         replace_files(self.folder, {name: path.read_bytes() for name, path in files.items()})
+        (self.folder / "fonts.css").touch()
         if not is_zipfile(files["reference.docx"]):
             raise InputError("reports/reference.docx is not a Word document. Save it as .docx.")
         return digest([files, Path(__file__).with_name("office.py")])
@@ -77,8 +78,8 @@ class Project:
         for word in {*formats} - {document.files[file] for file, document in wanted.items()}:
             warn(f"--format {word} made nothing, since no cell is in its part.")
         text = "".join(self._write(d, [*wanted, "results.xlsx", *files]) for d in written)
-        css = typeface.font_faces(text, self.brand.font_files + font_files()) if wanted else ""
-        (self.folder / "fonts.css").write_text(css, encoding="utf-8")
+        if wanted:
+            typeface.warn_of_missing_letters(text, self.fonts + fallback_files())
         report = next((file for file in documents.REPORT if file in wanted), "")
         if page := files.get("explore.html"):
             link = rb"\1" + report.encode() + rb"\2" if report else b""
@@ -115,6 +116,9 @@ class Project:
         key = digest([source, self.theme, self.quarto])
         log = (content_of(made / f"{file}.log") or b"").decode()
         if not log.startswith(key) or not (made / file).is_file():
+            if file.endswith(".html"):
+                css = typeface.font_faces(source.read_text(encoding="utf-8"), self.fonts)
+                (self.folder / "fonts.css").write_text(css, encoding="utf-8")
             content, log = engines.by_quarto(self.quarto, source, file, document.fields)
             replace_files(made, {file: content, f"{file}.log": f"{key}\n{log}".encode()})
         for found in _TROUBLE.finditer(log):

@@ -8,17 +8,22 @@ from fontTools import subset
 from fontTools.ttLib import TTFont
 
 from nicucap.core.errors import warn
-from nicucap.core.fonts import fallback_files
+
+
+def warn_of_missing_letters(text: str, fonts: list[Path]) -> None:
+    drawn = {code for path in fonts for code in TTFont(io.BytesIO(path.read_bytes())).getBestCmap()}
+    if absent := sorted(each for each in {*text} if each.isalnum() and ord(each) not in drawn):
+        warn(f"The report's fonts lack {' '.join(absent[:9])}. Give a font in reports/_brand.yml.")
 
 
 def font_faces(text: str, fonts: list[Path]) -> str:
-    """CSS that embeds the fonts, cut down to what the text needs. Warns of what they lack."""
+    """CSS that embeds the fonts, cut down to what the text needs."""
     options = subset.Options(layout_features=["tnum"], hinting=False, notdef_outline=True)
     options.drop_tables += ["GPOS", "GDEF", "FFTM", "meta"]
-    rules, drawn = [], {*TTFont(fallback_files()[0]).getBestCmap()}
+    rules = []
     for path in fonts:
-        font = TTFont(path, recalcTimestamp=False, recalcBBoxes=False)
-        drawn |= {*font.getBestCmap()}
+        font = TTFont(io.BytesIO(path.read_bytes()), lazy=True, recalcTimestamp=False)
+        font.recalcBBoxes = False
         family, weight = font["name"].getBestFamilyName(), font["OS/2"].usWeightClass
         style = "italic" if font["post"].italicAngle else "normal"
         cutter = subset.Subsetter(options)
@@ -29,6 +34,4 @@ def font_faces(text: str, fonts: list[Path]) -> str:
             f'@font-face{{font-family:"{family}";font-weight:{weight};font-style:{style};'
             f"src:url(data:font/ttf;base64,{base64.b64encode(cut.getvalue()).decode()})}}"
         )
-    if absent := sorted(each for each in {*text} if each.isalnum() and ord(each) not in drawn):
-        warn(f"The report's fonts lack {' '.join(absent[:9])}. Give a font in reports/_brand.yml.")
     return "\n".join(rules)

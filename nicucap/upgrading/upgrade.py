@@ -97,7 +97,7 @@ class Plan:
                 yield name, "which you had deleted, was work that another notebook now does"
 
     def _released_notebook(self, name: str, was: str) -> Iterator[str]:
-        successor, own = self.successors[was], read_cells(self.root / name)
+        successor, own = self.successors[was], nbformat.from_dict(read_cells(self.root / name))
         new = nbformat.reads(self.files[successor], 4) if successor else nbformat.v4.new_notebook()
         base = nbformat.reads(self.texts[was], 4).cells if was in self.texts else []
         place = f". That work is now in notebook {self._heir(was)}" if self._heir(was) > 0 else ""

@@ -1,9 +1,8 @@
 """A folder of notebooks, parameters and report theme: the analyst's own, or the bundled one."""
 
+import json
 from pathlib import Path
 from typing import Any
-
-import nbformat
 
 from nicucap.core.errors import InputError
 
@@ -44,21 +43,26 @@ def notebooks_to_run(root: Path, census: bool) -> list[Path]:
     """A workspace's notebooks for an extract of stays, or for a census alone, in running order."""
     paths = notebook_files(root / "notebooks")
     if census:
-        shared = [path for path in paths if "census" in parameters_cell(path)["tags"]]
+        shared = [path for path in paths if "census" in tags_of(parameters_cell(path))]
         by_name = {path.name: path for path in shared + notebook_files(root / "notebooks/census")}
         paths = sorted(by_name.values(), key=running_order)
     return paths
 
 
-def read_cells(path: Path) -> list[Any]:
-    """A notebook's cells. Raises InputError if the file is not a notebook."""
+def read_cells(path: Path) -> list[dict[str, Any]]:
+    """A notebook's cells, as JSON. Importing nbformat would cost every kernel a second."""
     try:
-        return list(nbformat.reader.reads(path.read_text("utf-8-sig")).cells)
-    except (ValueError, AttributeError, nbformat.ValidationError):
+        cells = json.loads(path.read_bytes())["cells"]
+        return [{"metadata": {}} | cell | {"source": "".join(cell["source"])} for cell in cells]
+    except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} cannot be read. Save it again from JupyterLab.") from None
 
 
+def tags_of(cell: dict[str, Any]) -> list[str]:
+    return list(cell["metadata"].get("tags", []))
+
+
 def parameters_cell(path: Path) -> dict[str, Any]:
-    """The `source` and `tags` of a notebook's cell of parameters. Both are empty if it has none."""
-    cells = [{"tags": c.metadata.get("tags", []), "source": c.source} for c in read_cells(path)]
-    return next((c for c in cells if "parameters" in c["tags"]), {"tags": [], "source": ""})
+    """A notebook's cell of parameters, or an empty cell if it has none."""
+    tagged = (cell for cell in read_cells(path) if "parameters" in tags_of(cell))
+    return next(tagged, {"metadata": {}, "source": ""})

@@ -11,7 +11,7 @@ from typing import Any
 from nicucap import __version__
 from nicucap.core.errors import InputError
 from nicucap.workspace.files import content_of, digest
-from nicucap.workspace.folders import bundled, notebook_files, read_cells
+from nicucap.workspace.folders import bundled, notebook_files, read_cells, tags_of
 
 RECORD = "notebooks/.nicucap-release.json"
 UNSETTLED = "notebooks/EDITS_TO_CARRY_OVER.md"
@@ -29,8 +29,8 @@ def release_files(root: Path) -> list[str]:
 
 def cell_lines(cell: Any) -> list[str]:
     """All that counts in a cell: a line for its type and tags, then its text."""
-    kind = json.dumps([cell.cell_type, cell.metadata.get("tags", [])])
-    return [kind, *cell.source.rstrip().splitlines()]
+    kind = json.dumps([cell["cell_type"], tags_of(cell)])
+    return [kind, *cell["source"].rstrip().splitlines()]
 
 
 def cell_fingerprint(cell: Any) -> str:
@@ -44,7 +44,7 @@ def fingerprints_of(path: Path) -> dict[str, str]:
     """
     if path.suffix != ".ipynb":
         return {"": digest(path.read_bytes().replace(b"\r\n", b"\n"))[:12]}
-    cells = [cell for cell in read_cells(path) if cell.source.strip()]
+    cells = [cell for cell in read_cells(path) if cell["source"].strip()]
     return {cell.get("id", str(n)): cell_fingerprint(cell) for n, cell in enumerate(cells)}
 
 

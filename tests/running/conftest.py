@@ -87,7 +87,7 @@ class InProcess:
         described, variables = job.model_dump_json(by_alias=True, exclude_unset=True), {}
         with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: described}):
             for cell in folders.read_cells(path):
-                exec(cell.source, variables)
+                exec(cell["source"], variables)
         job.executed.parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(path, job.executed)
 

@@ -15,7 +15,6 @@ from nicucap.rendering.render import Project
 def titles_only(monkeypatch):
     """Each document is its title, and needs no Quarto."""
     monkeypatch.setattr("nicucap.rendering.quarto.find_quarto", lambda: Quarto("", {}))
-    monkeypatch.setattr("nicucap.rendering.typeface.font_faces", lambda *_: "")
     monkeypatch.setattr(Project, "_make", lambda _, file, given: given.fields["title"].encode())
 
 
