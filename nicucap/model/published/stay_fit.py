@@ -85,8 +85,8 @@ def _log_likelihood(family: str, shape: float, ended: np.ndarray, still_in: np.n
 def fit_shape(family: str, length: np.ndarray, is_open: np.ndarray) -> float:
     """κ by maximum likelihood, from positive lengths of which the open are censored.
 
-    This is for the refits of each period, some hundreds for a site. The notebook's own fits are
-    scipy's, and the tests hold this one equal to them and to lifelines'.
+    This is for the refits of each period and each backtest, some hundreds for a site. The
+    notebook's own fits are lifelines' and scipy's, and the tests hold this one equal to them.
     """
     ended, still_in = np.log(length[~is_open]), np.log(length[is_open])
     if ended.std() < 1 / MAX_SHAPE and np.log(length.max()) < ended.mean() + 1 / MAX_SHAPE:
