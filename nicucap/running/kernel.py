@@ -24,8 +24,12 @@ _PATIENCE = {"start_timeout": 600, "iopub_timeout": 600}
 """Seconds to wait for a kernel to start, or for a finished cell's output, on a busy machine."""
 _THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM")
 _REPEATABLE = {"PYTHONHASHSEED": "0"} | {f"{name}_THREADS": "1" for name in _THREADS}
-_OPENING = "import gc, os\ngc.set_threshold(20_000)\nos.environ[{!r}] = {!r}\n%reset -f"
-"""Run before each notebook. At Python's own threshold, charts spend a sixth of their time in gc."""
+_OPENING = """%reset -f
+import gc, os
+gc.freeze(), gc.set_threshold(20_000)
+os.environ[{!r}] = {!r}
+del gc, os"""
+"""Run before each notebook. Left to itself, gc takes a sixth of the time of charts and resets."""
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)
 
