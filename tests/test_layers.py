@@ -12,7 +12,7 @@ LAYERS = [
     *("core", "parameters", "workspace", "reading", "model"),
     *("views", "rendering", "running", "upgrading", "cli"),
 ]
-READING = ["values", "load", "decide", "apply", "verify"]
+READING = ["values", "load", "tables", "stays", "counts"]
 
 
 def imported(path):

@@ -5,7 +5,6 @@ The table may be by year or by month, and run down or across.
 
 import itertools
 import re
-from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +15,7 @@ from nicucap.parameters.outlook import BirthsTable
 from nicucap.parameters.text import listing, name_key, parse_count, tidy
 from nicucap.reading.load.files import open_sheets
 from nicucap.reading.load.sheets import Sheet
-from nicucap.reading.notes import not_found
-from nicucap.reading.values.cells import MISSING_WORDS, each, matches
+from nicucap.reading.values.cells import MISSING_WORDS, find_among
 
 _CENTURY = r"((?:19|20|21)\d\d)"
 _NOTE = r"(?: ?\*+| ?\(\w+\.?\)| ?\[[^]]*\]| ?[pe])?"
@@ -29,10 +27,10 @@ _PERIOD = re.compile(
 """A year, a financial year, a quarter, a month or a date, perhaps with a footnote's mark."""
 _WHOLE_YEAR = re.compile(rf"{_CENTURY}(?:\.0)?{_NOTE}")
 _YEAR_HEADER = re.compile(r"(?i)\b(year|yr|ann[eé]e|jahr|a[nñ]n?o|jaar)\b|period|date")
-_BIRTHS_HEADER = re.compile(r"(?i)(live ?)?births|(obs_)?value")
+_BIRTHS = re.compile(r"(?i)(live ?)?births|(obs_)?value")
 _PART_HEADER = re.compile(r"(?i)month|quarter|\b(?:mois|monat|m[eê]se?|maand|trimestre|quartal)\b")
 _TOTAL = re.compile(r"(?i)total|\b(?:all|year|annual|insgesamt|ensemble|totaal)\b|^$")
-_NOT_A_COUNT = re.compile(r"(?i)rate|%|per |still|change|growth")
+_RATE = re.compile(r"(?i)rate|%|per |still|change|growth")
 _NO_FIGURE = MISSING_WORDS | {"..", "...", ":", "x", "[x]", "[z]", "[c]"}
 _TURNED = "year across"
 """The header of the years, in a table that has been turned."""
@@ -62,34 +60,16 @@ def _frame(table: BirthsTable) -> pd.DataFrame:
     name, sheets = table.file.name, open_sheets(table.file, names=[*filter(None, [table.sheet])])
     found = {own: top for own in sheets if (top := _header_row(own, table.year)) is not None}
     if not found:
-        raise InputError(
-            f"{name} has no column of years under a header. Give it the headers `year, births`, "
-            f"or name its own, as in `births: {{file: {name}, year: HEADER, column: HEADER}}`."
-        )
-    sheet, *others = found
-    if others:
-        raise InputError(
-            f"{name} has several sheets of years: {listing(str(own.name) for own in found)}. "
-            f"Name one, as in `births: {{file: {name}, sheet: {sheet.name}}}`."
-        )
-    at, too_long = sheet.under(header := found[sheet])
-    for row in at[too_long & matches(sheet.columns[1].take(at), r"\d$")] + sheet.first_row:
-        raise InputError(
-            f"{name}, row {row} has more cells than there are headers. Write the births without "
-            "a thousands separator, or in quotes."
-        )
-    cells = [own.take(sheet.sources(i, header)[at]) for i, own in enumerate(sheet.columns)]
-    texts = np.transpose([each(own, tidy) for own in cells[: len(sheet.head[header])]])
-    return pd.DataFrame(texts, columns=sheet.head[header], dtype=object)
-
-
-def _find(name: str, among: Collection[str], where: str) -> str:
-    """The one entry that is `name`, or else that begins with it, as footnotes may follow."""
-    key = name_key(name)
-    begun = [own for own in among if re.match(rf"{re.escape(key)}[\[(*]", name_key(own))]
-    if len(found := [own for own in among if name_key(own) == key] or begun) != 1:
-        raise not_found(f"{where} has {'more than one' if found else 'no'}", name, among)
-    return found[0]
+        advice = "Head it `year, births`, or name its headers in `births.year` and `births.column`."
+        raise InputError(f"{name} has no column of years under a header. {advice}")
+    if len(found) > 1:
+        names = listing(own.name for own in found)
+        raise InputError(f"{name} has years in the sheets {names}. Name one in `births.sheet`.")
+    [(sheet, top)] = found.items()
+    cells, too_long = sheet.under(top)
+    for row in too_long.intersection(cells.index[cells[1].str.contains(r"\d$")]):
+        raise InputError(f"{name}, row {row} has more cells than headers. Write 15,200 as 15200.")
+    return cells.astype(object).map(tidy).set_axis(sheet.head[top], axis=1)
 
 
 def _years_down(frame: pd.DataFrame) -> pd.DataFrame:
@@ -105,14 +85,11 @@ def _years_down(frame: pd.DataFrame) -> pd.DataFrame:
 def _births(rows: pd.DataFrame, table: BirthsTable) -> pd.Series:
     """The sum of the named columns; or else the one with a usual header, or the only count."""
     name = table.file.name
-    if not (headers := [_find(header, list(rows), name) for header in table.column]):
-        counts = [h for h, own in rows.items() if any(map(parse_count, own))]
-        counts = [header for header in counts if not _NOT_A_COUNT.search(header)]
-        if len(headers := list(filter(_BIRTHS_HEADER.fullmatch, counts)) or counts) != 1:
-            raise InputError(
-                f"The column of births in {name} can't be told among: {listing(list(rows))}. "
-                f"Name it, as in `births: {{file: {name}, column: HEADER}}`."
-            )
+    headers = [find_among(header, list(rows), f"{name} has no") for header in table.column]
+    counts = [h for h, own in rows.items() if any(map(parse_count, own)) and not _RATE.search(h)]
+    if not headers and len(headers := list(filter(_BIRTHS.fullmatch, counts)) or counts) != 1:
+        among = f"The column of births in {name} can't be told among: {listing(list(rows))}."
+        raise InputError(f"{among} Name it in `births.column`.")
 
     def figure(text: str) -> float:
         if not (count := np.nan if text.lower() in _NO_FIGURE else parse_count(text.rstrip("*"))):
@@ -130,25 +107,23 @@ def _whole_years(figures: pd.DataFrame, name: str) -> pd.Series:
     parts = figures["births"][is_part].groupby(year).agg(["sum", "size"])
     size = max(parts["size"], default=1)
     if size not in (1, 4, 12) or (size == 1 and figures["part"][is_part].any()):
-        raise InputError(
-            f"The rows of {name} are not all of a year's months or quarters: it has {size} for a "
-            "year. Pick them with `rows`, or give one row a year."
-        )
+        advice = "Pick all of its months or quarters with `births.rows`, or give one row a year."
+        raise InputError(f"{name} has parts of years, but it has {size} for a year. {advice}")
     totals = figures["births"][is_total].groupby(year).first().combine_first(parts["sum"])
     return totals.drop(parts.index[parts["size"] < size])
 
 
-def _read_rows(frame: pd.DataFrame, table: BirthsTable, wanted: Iterable[str]) -> pd.Series:
+def _read_rows(frame: pd.DataFrame, table: BirthsTable, wanted: tuple[str, ...]) -> pd.Series:
     """Births by whole year, from the rows that have the `wanted` value under each key of `rows`."""
     name = table.file.name
     for header, value in zip(table.rows, wanted, strict=True):
-        cells = frame[_find(header, list(frame), name)]
+        cells = frame[find_among(header, list(frame), f"{name} has no")]
         values = cells.groupby(keys := cells.map(name_key)).first()
-        frame = frame[keys == name_key(_find(value, list(values), f'"{header}" in {name}'))]
+        frame = frame[keys == name_key(find_among(value, list(values), f"{name} has no"))]
     frame = _years_down(frame)
     dated = [h for h, own in frame.items() if any(map(_PERIOD.fullmatch, own))]
     usual = next(filter(_YEAR_HEADER.search, dated), "year")
-    year = _find(usual if _TURNED in dated else table.year or usual, dated, name)
+    year = find_among((_TURNED not in dated and table.year) or usual, dated, f"{name} has no")
     frame = frame[frame[year].str.fullmatch(_PERIOD)]
     parts = [h for h in frame if h not in (year, *table.column) and _PART_HEADER.search(h)]
     rest = frame.drop(columns=[year, *parts])
@@ -157,13 +132,10 @@ def _read_rows(frame: pd.DataFrame, table: BirthsTable, wanted: Iterable[str]) -
     figures = figures.dropna().drop_duplicates()
     for period in figures["period"][figures.duplicated(["period", "part"])]:
         rows = rest[frame[year] == period]
-        differing = rows.loc[:, rows.nunique() > 1].iloc[0]
-        picks = [f"{header}: {cell}" for header, cell in differing.items() if not parse_count(cell)]
-        pick = picks[-1] if picks else "HEADER: VALUE"
-        raise InputError(
-            f"{name} gives {period} a second number of births. Keep one row a year, or pick them, "
-            f"as in `births: {{file: {name}, rows: {{{pick}}}}}`."
-        )
+        cells = rows.loc[:, rows.nunique() > 1].iloc[0].items()
+        pick = ["HEADER: VALUE", *(f"{h}: {cell}" for h, cell in cells if not parse_count(cell))]
+        advice = f"Keep one row a year, or pick them under `births`, as in `rows: {{{pick[-1]}}}`."
+        raise InputError(f"{name} gives {period} a second number of births. {advice}")
     return _whole_years(figures, name)
 
 
@@ -176,40 +148,27 @@ def _read_table(table: BirthsTable) -> dict[int, float]:
     return parts.sum(axis=1).to_dict()
 
 
-def _part_years(given: Mapping[int, float]) -> list[int]:
-    """Years so far below the year before, and any later figure, that they can't be whole."""
-    found = []
-    for year, count in given.items():
-        if (before := given.get(year - 1)) is None:
-            continue
-        usual = before * min(before / given.get(year - 2, before), 1)
-        if later := [other for other in given if other > year]:
-            usual = min(usual, given[min(later)])
-        if usual - count > max(LARGEST_FALL * usual, CHANCE_Z * np.sqrt(2 * usual)):
-            found.append(year)
-    return found
+def _is_part_year(given: pd.Series) -> pd.Series:
+    """Whether each year is too far below the year before, and the next figure, to be whole."""
+    before, earlier = (given.reindex(given.index - n).set_axis(given.index) for n in (1, 2))
+    usual = (before * (before / earlier).fillna(1).clip(upper=1)).clip(upper=given.shift(-1))
+    return usual - given > np.maximum(LARGEST_FALL * usual, CHANCE_Z * np.sqrt(2 * usual))
 
 
-def read_births(source: Path | BirthsTable | Mapping[int, float] | None) -> pd.DataFrame:
+def read_births(source: Path | BirthsTable | dict[int, float] | None) -> pd.DataFrame:
     """`year`, `births` and `interpolated`, for every year from the first given to the last.
 
     A figure that looks like a year to date goes to a column `part_year`, and is filled in.
     """
     table = BirthsTable(file=source) if isinstance(source, Path) else source
-    given = _read_table(table) if isinstance(table, BirthsTable) else dict(table or {})
-    every = sorted(given)
-    partial = {year: given.pop(year) for year in _part_years(given)}
-    known = np.array(sorted(given), dtype=np.int64)
-    counts = np.array([given[year] for year in known], dtype=float)
-    steps = [*itertools.pairwise(known), *((year - 1, year) for year in partial)]
-    for before, after in steps:
-        first, second = ((given | partial)[year] for year in (before, after))
-        if max(first, second) > LARGEST_STEP * min(first, second):
-            raise InputError(
-                f"Births go from {first:,.0f} in {before} to {second:,.0f} in {after}. Check both "
-                "for a lost digit or a thousands separator. Leave out a year to date."
-            )
-    years = np.arange(every[0], every[-1] + 1) if given else known
-    births = np.interp(years, known, counts) if given else counts
-    frame = pd.DataFrame({"year": years, "births": births, "interpolated": ~np.isin(years, known)})
-    return frame.assign(part_year=frame["year"].map(partial)) if partial else frame
+    found = _read_table(table) if isinstance(table, BirthsTable) else table or {}
+    given = pd.Series(found, dtype=float).rename(int).sort_index()
+    whole = given.mask(partial := _is_part_year(given))
+    before = whole.ffill().shift()
+    for year in given.index[(given > LARGEST_STEP * before) | (before > LARGEST_STEP * given)]:
+        step = f"Births go from {before[year]:,.0f} to {given[year]:,.0f} in {year}."
+        raise InputError(f"{step} Check for a lost digit, and leave out a year to date.")
+    whole = whole.reindex(range(min(found, default=0), max(found, default=-1) + 1))
+    frame = pd.DataFrame({"births": whole.interpolate(), "interpolated": whole.isna()})
+    frame = frame.assign(part_year=given[partial]) if partial.any() else frame
+    return frame.reset_index(names="year")

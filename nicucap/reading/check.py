@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -15,15 +15,13 @@ from nicucap.parameters.text import listing
 from nicucap.reading.births import read_births
 from nicucap.reading.census import Census, read_census
 from nicucap.reading.extract import Extract, read_extract
-from nicucap.reading.notes import aligned
-from nicucap.reading.period.windows import SHORTEST_WINDOW
-from nicucap.reading.questions import WIDTH
+from nicucap.reading.questions import WIDTH, aligned
+from nicucap.reading.stays.windows import SHORTEST_WINDOW
 
-EXAMPLE_ROWS = 8
-MOST_REASONS = 30
 _WINDOW = ("start", "end", "days", "as_of", "starts_full", "completed_only", "closed", "gaps")
-
-Account = dict[str, Any]
+_ONLY_IN_JSON = ("first_admission", "last_admission", "by_year")
+Entry = dict[str, Any]
+Reasons = Callable[[Extract, Parameters], pd.DataFrame]
 
 
 class AfterReadingError(InputError):
@@ -32,136 +30,105 @@ class AfterReadingError(InputError):
     account = ""
 
 
-def _sites_of_stays(extract: Extract) -> list[Account]:
-    """Each site's entry in the account of an extract."""
-    stays = extract.stays.assign(
-        los=extract.stays["los"].where(extract.stays["discharged"].notna())
-    )
-    sites = stays.groupby("site", sort=False, as_index=False).agg(
-        stays=("los", "size"),
-        open_stays=("los", lambda los: int(los.isna().sum())),
-        mean_los=("los", "mean"),
-        first_admission=("admitted", "min"),
-        last_admission=("admitted", "max"),
-    )
-    windows = {s: {key: getattr(w, key) for key in _WINDOW} for s, w in extract.windows.items()}
-    return _entries(sites.assign(window=sites["site"].map(windows)))
+def _entries(table: pd.DataFrame) -> list[Entry]:
+    """A table by site as entries, with dates in place of times, and None for what is not known."""
+    dates = {key: own.dt.date for key, own in table.select_dtypes("datetime").items()}
+    table = table.assign(**dates).reset_index(names="site")
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
-def _sites_of_census(census: Census) -> list[Account]:
-    """Each site's entry in the account of a census."""
+def _of_census(census: Census) -> Entry:
+    """Each site's days, mean census and beds."""
     days, lost = census.days.groupby("site"), census.set_aside["site"].value_counts()
     counts = pd.DataFrame({"days": days.size(), "set_aside": lost}, index=census.sites)
     sites = counts.fillna(0).astype(int).assign(mean_census=days["census"].mean().round(3))
     sites["beds"] = days["beds"].last().astype("Int64")
-    sites["first"], sites["last"] = days["date"].min(), days["date"].max()
-    return _entries(sites.reset_index(names="site"))
+    return {"sites": _entries(sites.assign(first=days["date"].min(), last=days["date"].max()))}
 
 
-def _entries(table: pd.DataFrame) -> list[Account]:
-    """A table's rows, with dates in place of times, and None for what is not known."""
-    table = table.assign(
-        **{key: own.dt.date for key, own in table.select_dtypes("datetime").items()}
-    )
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+def _births(table: pd.DataFrame) -> Entry:
+    """The entry for a table of births by year."""
+    years, partial = table.index.to_series(), table.filter(["part_year"]).any(axis=1)
+    span = {"first_year": int(years.min()), "last_year": int(years.max())}
+    odd = {"interpolated": list(years[table["interpolated"]]), "part_years": list(years[partial])}
+    return {**span, **odd, "by_year": table["births"].to_dict()}
 
 
-def _births(table: pd.DataFrame) -> Account:
-    """The entry for a table of births."""
-    return {
-        "first_year": int(table["year"].min()),
-        "last_year": int(table["year"].max()),
-        "interpolated": table.loc[table["interpolated"], "year"].tolist(),
-        "part_years": table["year"][table.filter(["part_year"]).any(axis=1)].tolist(),
-        "by_year": table.set_index("year")["births"].to_dict(),
-    }
+def _of_extract(extract: Extract, params: Parameters) -> Entry:
+    """Each site's stays and its care days by level, the days of discharge included; and births."""
+    closed = extract.stays["los"].where(extract.stays["discharged"].notna())
+    stays, levels = extract.stays.assign(los=closed).groupby("site", sort=False), {}
+    sites = stays.size().to_frame("stays").assign(open_stays=stays.size() - stays["los"].count())
+    sites = sites.assign(mean_los=stays["los"].mean(), first_admission=stays["admitted"].min())
+    sites["last_admission"] = stays["admitted"].max()
+    sites["window"] = [{key: getattr(w, key) for key in _WINDOW} for w in extract.windows.values()]
+    for site, own in stays["levels"] if "levels" in extract.stays else ():
+        levels[site] = {name: own.str.cat().count(str(at)) for at, name in enumerate(params.levels)}
+    tables = {key: read_births(getattr(params, key)).set_index("year") for key in BIRTHS_KEYS}
+    births = {key: _births(table) for key, table in tables.items() if len(table)}
+    without = sites.index.difference([*params.beds, *params.network.outside]) if params.beds else []
+    warnings = [f"`beds` has no figure for {listing(without)}."] if len(without) else []
+    return {"sites": _entries(sites), "levels": levels, "births": births, "warnings": warnings}
 
 
 def _cell(value: Any) -> str:
     """One of an account's values, in words."""
     if isinstance(value, dict):
-        remarks = [f"gap {first} to {last}" for first, last in value["gaps"]]
-        remarks += ["closed"] * value["closed"]
-        remarks += ["under eight weeks: too short to model"] * (value["days"] < SHORTEST_WINDOW)
-        return "; ".join([f"{value['start']} to {value['end']}", *remarks])
+        span, short = f"{value['start']} to {value['end']}", value["days"] < SHORTEST_WINDOW
+        remarks = ["closed"] * value["closed"] + ["under eight weeks: too short to model"] * short
+        return "; ".join([span, *(f"gap {a} to {b}" for a, b in value["gaps"]), *remarks])
     if isinstance(value, list):
-        return listing(map(str, value), EXAMPLE_ROWS) or "-"
+        return listing(map(str, value), 8) or "-"
     return f"{value:.1f}" if isinstance(value, float) else "-" if value is None else str(value)
 
 
-def _extract_account(extract: Extract, params: Parameters) -> Account:
-    """Each site's stays and its care days by level, the days of discharge included; and births."""
-    levels = {}
-    for site, stays in extract.stays.groupby("site") if "levels" in extract.stays else ():
-        days = "".join(stays["levels"].dropna())
-        levels[site] = {name: days.count(str(level)) for level, name in enumerate(params.levels)}
-    births = {key: read_births(getattr(params, key)) for key in BIRTHS_KEYS}
-    given = [*params.beds, *params.network.outside]
-    without = [site for site in extract.windows if params.beds and site not in given]
-    return {
-        "sites": _sites_of_stays(extract),
-        "levels": levels,
-        "births": {key: _births(table) for key, table in births.items() if len(table)},
-        "warnings": [f"`beds` has no figure for {listing(without)}."] if without else [],
-    }
-
-
-def _table(rows: Sequence[Mapping[str, Any]], *left_out: str) -> list[str]:
+def _table(rows: list[Entry]) -> list[str]:
     """Some of an account's entries as lines, under their keys."""
-    keys = [key for key in rows[0] if key not in left_out] if rows else []
+    keys = [key for row in rows[:1] for key in row if key not in _ONLY_IN_JSON]
     headers = [key.replace("_", " ").replace("los", "stay (days)").capitalize() for key in keys]
-    numbers = [at for at, key in enumerate(keys) if isinstance(rows[0][key], int | float)]
-    cells = [[_cell(row[key]) for key in keys] for row in rows]
-    return aligned([headers, *cells], numbers) if rows else []
+    return aligned([headers, *([_cell(row[key]) for key in keys] for row in rows)]) if rows else []
 
 
-def _printed(read: Extract | Census, found: Account, as_json: bool) -> str:
+def _printed(read: Extract | Census, found: Entry, as_json: bool) -> str:
     """What was `found`, and how it was read."""
-    warnings = [*(doubt.text for doubt in read.doubts), *found.pop("warnings", ())]
+    warnings = [*read.warnings, *found.pop("warnings", ())]
     if as_json:
         found["set_aside"] = read.set_aside["reason"].value_counts().to_dict()
         found |= {"adjustments": read.adjustments, "understood": dict(read.understood)}
         return json.dumps(found | {"warnings": warnings}, indent=2, default=lambda d: d.isoformat())
-    set_aside = [
-        {"rows": len(own), "reason": reason, "file": f"{file} {sheet}", "at": own["row"].tolist()}
-        for (reason, file, sheet), own in read.set_aside.groupby(["reason", "file", "sheet"])
-    ]
+    lost = read.set_aside.groupby(["reason", "file", "sheet"])["row"].agg(rows="size", at=list)
     levels, births = found.get("levels", {}), found.get("births", {})
     sections = {
         "How it was read": aligned(read.understood),
-        "Sites": _table(found["sites"], "first_admission", "last_admission"),
+        "Sites": _table(found["sites"]),
         "Care days by level": _table([{"site": site, **own} for site, own in levels.items()]),
-        "Reasons for transfers": _table(found.get("transfer_reasons", [])[:MOST_REASONS]),
-        "Births": _table([{"key": key, **own} for key, own in births.items()], "by_year"),
-        "Set aside": _table(set_aside) or ["Nothing"],
+        "Reasons for transfers": _table(found.get("transfer_reasons", [])[:30]),
+        "Births": _table([{"key": key, **own} for key, own in births.items()]),
+        "Set aside": _table(lost.reset_index().to_dict("records")) or ["Nothing"],
         "Adjusted": _table([{"rows": n, "how": how} for how, n in read.adjustments.items()]),
-        "Warnings": [
-            textwrap.fill(f"- {w}", WIDTH - 2, subsequent_indent="    ") for w in warnings
-        ],
+        "Warnings": [textwrap.fill(f"- {w}", WIDTH, subsequent_indent="    ") for w in warnings],
     }
-    parts = ([title, *map(str.rstrip, lines)] for title, lines in sections.items() if lines)
-    return "\n\n".join(map("\n  ".join, parts))
+    return "\n\n".join("\n  ".join([title, *lines]) for title, lines in sections.items() if lines)
 
 
-def run_check(
-    params: Parameters,
-    as_json: bool,
-    read_reasons: Callable[[Extract, Parameters], pd.DataFrame] | None = None,
-) -> str:
+def read_input(params: Parameters) -> Extract | Census:
+    """The stays that the parameters name, or else their census."""
+    if params.census and not params.admissions:
+        return read_census(params.census, params.census_columns, params.reading)
+    told = params.admissions, params.columns, params.reading
+    return read_extract(*told, levels=params.levels, care_days=params.care_days, sites=params.beds)
+
+
+def run_check(params: Parameters, as_json: bool, read_reasons: Reasons | None = None) -> str:
     """Read the input, match the parameters' site names, and say how it went.
 
     `read_reasons` is the model's table of each transfer `reason`, its `stays` and `read_as`.
     """
-    if params.census and not params.admissions:
-        census = read_census(params.census, params.census_columns, params.reading)
-        resolve_sites(params, census.sites)
-        return _printed(census, {"sites": _sites_of_census(census)}, as_json)
-    told = params.admissions, params.columns, params.reading
-    extract = read_extract(
-        *told, levels=params.levels, care_days=params.care_days, sites=params.beds
-    )
+    if isinstance(extract := read_input(params), Census):
+        resolve_sites(params, extract.sites)
+        return _printed(extract, _of_census(extract), as_json)
     params = resolve_sites(params, extract.windows)
-    found = _extract_account(extract, params)
+    found = _of_extract(extract, params)
     try:
         if read_reasons:
             reasons = read_reasons(extract, params).to_dict("records")

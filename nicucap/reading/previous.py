@@ -45,7 +45,5 @@ def read_previous(folder: Path | None, run_dir: str | Path = "") -> EarlierRun |
         tables["plan"] = tables["plan"].astype({"needed": int, "start": "datetime64[ns]"})
         return EarlierRun(record["nicucap"], record["parameters"], **tables)
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"The run in {folder} can't be read ({error}). Were its files saved again from a "
-            f"spreadsheet? {_KEEP}"
-        ) from None
+        cause = f"The run in {folder} can't be read ({error}). Was it saved from a spreadsheet?"
+        raise InputError(f"{cause} {_KEEP}") from None

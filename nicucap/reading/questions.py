@@ -1,132 +1,116 @@
-"""What the reader asks when the parameters must say what a file means, and the one stop for it."""
+"""The one stop for everything that the parameters must say of a file."""
 
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import pandas as pd
 import yaml
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.census import CensusColumns
-from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.text import listing
+from nicucap.reading.job import Answer, Job, Question
+from nicucap.reading.tables.roles import possible_roles
 
 WIDTH = 100
 MOST_ROUNDS = 8
 """The most times that a file is read again, to find the questions behind those already found."""
-
-Answer = tuple[str, Mapping[str, Any]]
-"""A meaning in words, and the keys that choose it, such as `{"columns.site": "Ward"}`."""
+MOST_DESCRIBED = 60
+"""The most columns of one table that a stop lists."""
 Result = TypeVar("Result")
-Told = TypeVar("Told", Columns, CensusColumns)
 
 
-@dataclass(frozen=True)
-class Question:
-    """What was found, and the ways to read it. If one is `likely`, that is the first."""
+class QuestionsError(InputError):
+    """The stop for a file that can be read in several ways."""
 
-    finding: str
-    answers: Sequence[Answer]
-    likely: bool = False
+    block: dict[str, Any] = {}
+    """The likely answers, as groups of the parameter file."""
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Rows as lines, in columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _merged(old: Any, new: Any) -> Any:
     """Parameters with further keys. Lists are added to."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         return {**old, **{key: _merged(old.get(key), value) for key, value in new.items()}}
-    if isinstance(old, list | tuple) and isinstance(new, list):
-        return [*old, *(item for item in new if item not in old)]
-    return new
+    both_lists = isinstance(old, list | tuple) and isinstance(new, list)
+    return list(dict.fromkeys([*old, *new])) if both_lists else new
 
 
-def _as_parameters(answers: Iterable[Answer]) -> dict[str, Any]:
+def _amended(group: Any, keys: dict[str, Any]) -> Any:
+    """A group of parameters with further keys."""
+    return type(group)(**_merged(group.model_dump(exclude_unset=True), keys))
+
+
+def _as_parameters(answers: Iterable[Answer], job: Job) -> dict[str, Any]:
     """Some answers as the groups of a parameter file."""
     groups: dict[str, Any] = {}
-    for _, keys in answers:
-        for key, value in keys.items():
-            group, _, name = key.partition(".")
-            groups = _merged(groups, {group: {name: value}})
+    for key, value in (pair for _, keys in answers for pair in keys.items()):
+        group = "reading" if key in type(job.reading).model_fields else job.group
+        groups = _merged(groups, {group: {key: value}})
     return groups
 
 
-def in_one_line(keys: Mapping[str, Any]) -> str:
-    """An answer's keys as they are typed in the parameter file."""
-    groups = _as_parameters([("", keys)])
-    text = yaml.safe_dump(groups, default_flow_style=True, allow_unicode=True, width=10**6)
-    return text.strip()[1:-1]
+def _described(job: Job) -> str:
+    """Each column of the table in question, with a few values and the role that it might have."""
+    for table in (own for own in job.tables if own.label in job.questions[0].finding):
+        rows = [("Header", "Some values", "Might be")]
+        for column in list(table.columns.values())[:MOST_DESCRIBED]:
+            rows.append((column.header[:40], column.examples(), possible_roles(column, job)))
+        return "\n  ".join([f"The columns of {table.label}:", *aligned(rows)])
+    return ""
 
 
-class QuestionsError(InputError):
-    """The stop for a file that can be read in several ways.
-
-    `described` has lines on the file's columns, and `ignored` the headers already under `ignore`.
-    """
-
-    def __init__(
-        self, questions: Sequence[Question], described: str = "", ignored: Sequence[str] = ()
-    ) -> None:
-        super().__init__(questions, described, ignored)
-        self.questions, self.described = questions, described
-        self.block = _as_parameters(own.answers[0] for own in questions if own.likely)
-        """The likely answers, as groups of the parameter file."""
-        for group in (group for group in self.block.values() if "ignore" in group):
-            group["ignore"] = _merged(ignored, group["ignore"])
-
-    def __str__(self) -> str:
-        parts = ["The parameter file must say how the data are to be read."]
-        for number, question in enumerate(self.questions, start=1):
-            finding = f"{number}. {question.finding}"
-            lines = [textwrap.fill(finding, WIDTH, subsequent_indent="   ", break_on_hyphens=False)]
-            lines += [f"   - {what}: `{in_one_line(keys)}`" for what, keys in question.answers]
-            parts.append("\n".join(lines))
-        parts += filter(None, [self.described])
-        if rest := [str(n) for n, own in enumerate(self.questions, start=1) if not own.likely]:
-            parts.append(f"Put your own answer to {listing(rest)} in the parameter file.")
-        if self.block:
-            parts.append(
-                "These are the likely answers. Check each, and add them to the parameter file\n"
-                "(under the same keys, if it has them). `nicucap check --save` adds them for you."
-            )
-            parts.append(yaml.safe_dump(self.block, allow_unicode=True, sort_keys=False).rstrip())
-        return "\n\n".join(parts)
+def _stop(questions: Sequence[Question], described: str, job: Job) -> QuestionsError:
+    """The stop for some questions, which ends in the block of likely answers."""
+    parts = ["The parameter file must say how the data are to be read."]
+    for number, question in enumerate(questions, start=1):
+        finding = f"{number}. {question.finding}"
+        lines = [textwrap.fill(finding, WIDTH, subsequent_indent="   ", break_on_hyphens=False)]
+        for answer in question.answers:
+            keys = _as_parameters([answer], job)
+            typed = yaml.safe_dump(keys, default_flow_style=True, allow_unicode=True, width=10**6)
+            lines.append(f"   - {answer[0]}: `{typed.strip()[1:-1]}`")
+        parts.append("\n".join(lines))
+    parts += filter(None, [described])
+    if rest := [str(n) for n, own in enumerate(questions, start=1) if not own.likely]:
+        parts.append(f"Put your own answer to {listing(rest)} in the parameter file.")
+    if block := _as_parameters([own.answers[0] for own in questions if own.likely], job):
+        for group in (group for group in block.values() if "ignore" in group):
+            group["ignore"] = _merged(job.told.ignore, group["ignore"])
+        parts.append("Check these likely answers, and add them. `nicucap check --save` adds them.")
+        parts.append(yaml.safe_dump(block, allow_unicode=True, sort_keys=False).rstrip())
+    stop = QuestionsError("\n\n".join(parts))
+    stop.block = block
+    return stop
 
 
-def ask_which(finding: str, *answers: Answer, likely: bool = False) -> QuestionsError:
-    """The stop for one question."""
-    return QuestionsError([Question(finding, answers, likely)])
-
-
-def asking_once(read: Callable[[Told, Reading], Result], columns: Told, reading: Reading) -> Result:
+def asking_once(read: Callable[[Job], Result], first: Job) -> Result:
     """What `read` gives, or else one stop with all its questions.
 
     One answer can bring up the next question, so the reading goes on under each first answer, only
     to find what else it would ask.
     """
     asked: list[Question] = []
-    described, ignored = "", columns.ignore
+    job, described = first, ""
     for _ in range(MOST_ROUNDS):
         try:
-            result = read(columns, reading)
-        except QuestionsError as stop:
-            new = [question for question in stop.questions if question not in asked]
-            asked, described = asked + new, described or stop.described
-            told = _as_parameters(question.answers[0] for question in new if question.answers)
-            if not told:
-                break
-            columns = _amended(columns, told.get("columns") or told.get("census_columns", {}))
-            reading = _amended(reading, told.get("reading", {}))
-        except InputError:
-            if not asked:
-                raise
-            break
-        else:
-            if not asked:
+            with pd.option_context("mode.copy_on_write", True):
+                result = read(job)
+            if not (asked or job.questions):
                 return result
+        except InputError:
+            if not (asked or job.questions):
+                raise
+        if not (new := [question for question in job.questions if question not in asked]):
             break
-    raise QuestionsError(asked, described, ignored)
-
-
-def _amended(group: Any, keys: Mapping[str, Any]) -> Any:
-    """A group of parameters with further keys."""
-    return type(group)(**_merged(group.model_dump(exclude_unset=True), keys))
+        asked, described = asked + new, described or _described(job)
+        job.tables.clear()
+        answers = _as_parameters([own.answers[0] for own in new if own.answers], job)
+        told = _amended(job.told, answers.get(job.group, {}))
+        job = Job(told, _amended(job.reading, answers.get("reading", {})), job.levels)
+    raise _stop(asked, described, first)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import nicucap as nc
-from nicucap.reading.decide.headers import STANDS_FOR, USUAL, usual_roles
+from nicucap.reading.values.headers import STANDS_FOR, USUAL, usual_roles
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -20,9 +20,14 @@ def run_example(number, path):
     return names
 
 
-def test_every_usual_header_is_listed():
+def test_every_word_of_a_usual_header_is_listed_with_its_key():
     text = (DOCS / "data.md").read_text("utf-8")
-    assert [own for own in (*USUAL.values(), *STANDS_FOR.values()) if f"`{own}`" not in text] == []
+    for role, forms in USUAL.items():
+        [line] = [own for own in text.splitlines() if re.match(rf"- [^:]*`{role}`", own)]
+        listed = re.sub(r"[\W_]", "", line).lower()
+        named = set(re.findall(r"\w+", forms)) - STANDS_FOR.keys()
+        assert [word for word in named if word.lower() not in listed] == [], role
+    assert set("/".join(STANDS_FOR.values()).split("/")) <= set(re.findall(r"\w+", text.lower()))
 
 
 @pytest.mark.parametrize(

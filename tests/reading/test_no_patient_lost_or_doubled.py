@@ -8,9 +8,9 @@ from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Columns, Reading
 from nicucap.reading.census import read_census
+from nicucap.reading.counts import slips
 from nicucap.reading.extract import read_extract
-from nicucap.reading.notes import Fault
-from nicucap.reading.verify import slips
+from nicucap.reading.set_aside import RARE_SITE
 
 DATES = ["admission_date", "discharge_date"]
 
@@ -167,7 +167,7 @@ def test_a_name_in_a_site_cell_is_counted_and_never_told(desk, kind):
     slip = pd.DataFrame({"site": name, DATES[0]: came, DATES[1]: came + pd.Timedelta(days=3)})
     file = desk.text(desk.rows(pd.concat([stays, slip])))
     extract = desk.read(file)
-    assert extract.set_aside["reason"].tolist() == [Fault.RARE_SITE.reason] * len(slip)
+    assert extract.set_aside["reason"].tolist() == [RARE_SITE] * len(slip)
     assert name not in repr([sizes(extract), extract.windows, extract.understood, extract.doubts])
     assert name in sizes(read_extract([file], Columns(), Reading(), sites=[name]))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nicucap.model.census.outlook import CensusFit, fit_census
-from nicucap.reading.verify.slips import believed_days, find_slips
+from nicucap.reading.counts.slips import believed_days, find_slips
 from tools.full_units import Ward
 from tools.simulation import LONGEST_STAY, START, STAYS, true_beds
 from tools.validation.common import Row, in_parallel, show

@@ -15,7 +15,7 @@ from scipy import special, stats
 import nicucap as nc
 from nicucap.model.census.outlook import fit_census
 from nicucap.model.history import History
-from nicucap.reading.verify.slips import believed_days, find_slips
+from nicucap.reading.counts.slips import believed_days, find_slips
 from tools.lifelike import YEAR, adult_unit, neonatal_unit, winter_returns, winter_unit
 from tools.validation.common import DEFAULTS, SHARED, Row, in_parallel, read_histories, show
 from tools.validation.full_units import fitted

@@ -4,15 +4,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from nicucap.core.errors import InputError
 from nicucap.parameters.text import tidy
-from nicucap.reading.values.cells import trimmed
+from nicucap.reading.values.cells import as_cells
 
 # The limits keep a file within a laptop's memory. docs/data.md lists them.
 MAX_ROWS = 5_000_000
@@ -21,78 +19,59 @@ MAX_COLUMNS = 16_384
 MAX_CELLS = 250_000_000
 HEAD_ROWS = 200
 """The first rows, among which the header must be. No title block is longer."""
-CHUNK_ROWS = 500
-"""Rows held as Python objects at one time."""
-_ROW = pa.list_(pa.string())
-
-Head = list[list[str]]
-"""A sheet's first rows."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Sheet:
     """A text file, a typed table or one sheet of a workbook."""
 
     path: Path
     form: str
-    head: Head
-    columns: Sequence[pa.Array]
-    """All the cells, titles and blank rows included."""
-    first_row: int = 1
-    """The number that a user would give the first row."""
-    name: str | None = None
-    guessed_encoding: str | None = None
+    head: list[list[str]]
+    """The first rows, each as long as it was written."""
+    cells: pd.DataFrame
+    """By the row numbers that a user sees. A cell that is merged with the one above is NaN."""
+    name: str = ""
+    guessed_encoding: str = ""
     hidden: Sequence[int] = ()
     """The numbers of the rows that a workbook hides."""
     filtered: bool = False
-    merged: Sequence[tuple[int, int, int]] = ()
-    """The column, first row and last row, from 0, of each of a workbook's merged cells."""
 
     @property
     def label(self) -> str:
         """What to call it in a message."""
         return f"{self.path.name} (sheet {self.name})" if self.name else self.path.name
 
-    def under(self, header: int) -> tuple[np.ndarray, np.ndarray]:
-        """The positions of the rows under a header that are not blank, and whether each of them
-        has something beyond the header's last cell."""
-        filled = np.array([pc.not_equal(cells, "") for cells in self.columns])
-        at = header + 1 + np.flatnonzero(filled[:, header + 1 :].any(axis=0))
-        return at, np.asarray(filled[len(self.head[header]) :, at].any(axis=0))
-
-    def sources(self, column: int, header: int) -> np.ndarray:
-        """The row that has each row's value in a column: its own, or the top of its merged cell."""
-        rows = np.arange(len(self.columns[column]))
-        for position, first, last in self.merged:
-            if position == column and first > header:
-                rows[first : last + 1] = first
-        return rows
+    def under(self, header: int) -> tuple[pd.DataFrame, pd.Index]:
+        """The rows under the header at some position that are not blank, and the numbers of those
+        with something beyond the header's last cell. A merged cell's rows all have its value."""
+        cells, width = self.cells.iloc[header + 1 :], len(self.head[header])
+        filled = cells.notna() & (cells != "")
+        cells = cells.iloc[:, :width].ffill().fillna("")[filled.any(axis=1)]
+        return cells, filled.index[filled.iloc[:, width:].any(axis=1)]
 
 
-def too_large(name: str, what: str, limit: int) -> InputError:
-    """The refusal of input past a size limit."""
-    return InputError(
-        f"{name} is too large: it is over the limit of {limit:,} {what}. "
-        "Export only the stays and columns that are needed, as CSV."
-    )
+def check_limit(name: str, size: int, limit: int, what: str) -> None:
+    """Refuse input that is past a limit."""
+    if size > limit:
+        advice = "Export only the stays and columns that are needed, as CSV."
+        raise InputError(f"{name} is too large: it is over the limit of {limit:,} {what}. {advice}")
 
 
-def from_rows(path: Path, form: str, rows: Iterable[Sequence[str]], **more: Any) -> Sheet:
-    """A sheet from rows of any lengths. `more` has the other fields of a `Sheet`."""
-    stream = iter(rows)
-    first = list(islice(stream, HEAD_ROWS))
-    blocks, size = [pa.array(first, _ROW)], 0
-    while chunk := list(islice(stream, CHUNK_ROWS)):
-        blocks.append(pa.array(chunk, _ROW))
-        if (size := size + blocks[-1].nbytes) > 2 * MAX_BYTES:
-            raise too_large(path.name, "bytes of text", MAX_BYTES)
+def from_rows(path: Path, form: str, rows: Iterable[Sequence[str]], first_row: int = 1) -> Sheet:
+    """A sheet from rows of any lengths. Only a few are held as Python objects at one time."""
+    stream, size = iter(rows), 0
+    blocks = [pa.array([], pa.list_(pa.string()))]
+    while chunk := list(islice(stream, 500)):
+        blocks.append(pa.array(chunk, blocks[0].type))
+        check_limit(path.name, (size := size + blocks[-1].nbytes) // 2, MAX_BYTES, "bytes of text")
     table = pa.concat_arrays(blocks)
     del blocks
+    pa.default_memory_pool().release_unused()
     starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
-    if (width := int(lengths.max(initial=1))) > MAX_COLUMNS:
-        raise too_large(path.name, "columns", MAX_COLUMNS)
-    if width * len(table) > MAX_CELLS:
-        raise too_large(path.name, "cells", MAX_CELLS)
+    check_limit(path.name, width := int(lengths.max(initial=1)), MAX_COLUMNS, "columns")
+    check_limit(path.name, width * len(table), MAX_CELLS, "cells")
     places = (pa.array(starts + position, mask=lengths <= position) for position in range(width))
-    columns = [trimmed(table.values.take(own)) for own in places]
-    return Sheet(path, form, [list(map(tidy, row)) for row in first], columns, **more)
+    cells = pd.concat([as_cells(table.values.take(at).fill_null("")) for at in places], axis=1)
+    head = [list(map(tidy, row)) for row in table[:HEAD_ROWS].to_pylist()]
+    return Sheet(path, form, head, cells.set_axis(cells.index + first_row))

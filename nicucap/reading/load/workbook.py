@@ -7,21 +7,19 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import xlrd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from xlsxwriter.utility import xl_cell_to_rowcol
 
 from nicucap.core.errors import InputError
-from nicucap.parameters.text import name_key
-from nicucap.reading.load.sheets import MAX_BYTES, Sheet, from_rows, too_large
-from nicucap.reading.notes import not_found
+from nicucap.reading.load.sheets import MAX_BYTES, Sheet, check_limit, from_rows
+from nicucap.reading.values.cells import find_among
 
 MAX_SHEET_CELLS = 40_000_000
 MAX_EXPANSION = 100
@@ -33,33 +31,14 @@ _WIDE_COLUMN = re.compile(rb""" r=["']([A-Z]{2,3})\d+["'][^>/]*>""")
 _SHARED_TEXT = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 _HIDDEN_ROW = re.compile(rb"""row(?=[^>]* hidden=["'][1t])[^>]* r=["'](\d{1,9})["']""")
 _FILTER = re.compile(rb"""autoFilter |tablePart | filterMode=["'][1t]""")
-_FAILED_CELL = re.compile(
-    rb"""c(?= [^>]*?\br=["']([A-Z]+\d+))(?:[^>]* t=["']e["']"""
-    rb"""|(?![^>]* t=["']str)[^>/]*><f\b[^>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>)"""
-)
+_FAILED_CELL = rb"""c(?= [^>]*?\br=["']([A-Z]+\d+))(?:[^>]* t=["']e["']|(?![^>]* t=["']str)"""
+_FAILED_CELL += rb"""[^>/]*><f\b[^>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>)"""
 """An error, or a formula that has never been worked out."""
-_DAMAGE = (
-    *(CalamineError, xlrd.XLRDError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError),
-    *(EOFError, RuntimeError, KeyError),
-)
-
+_DAMAGE = (CalamineError, xlrd.XLRDError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError)
 
 _Marks = tuple[Sequence[Sequence[int]], Sequence[int], bool]
 """What Calamine does not tell of a sheet: the row and column, from 0, of each error; the numbers of
 the hidden rows; and whether a filter hides them."""
-
-
-def _sheet_xml(archive: zipfile.ZipFile, sheet: str) -> bytes:
-    """The XML of the sheet with this name."""
-    members = {Path(name).name.lower(): name for name in archive.namelist()}
-    book, links = (
-        ElementTree.fromstring(archive.read(members[name]))
-        for name in ("workbook.xml", "workbook.xml.rels")
-    )
-    [entry] = [own for own in book.iterfind(".//{*}sheet") if own.get("name") == sheet]
-    [link] = [value for key, value in entry.items() if key.endswith("}id")]
-    [target] = [own.attrib["Target"] for own in links if own.get("Id") == link]
-    return archive.read(members[Path(target).name.lower()])
 
 
 def _check_archive(path: Path) -> None:
@@ -67,37 +46,41 @@ def _check_archive(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         sizes = {member.filename.lower(): member.file_size for member in archive.infolist()}
     if not any(name.endswith("workbook.xml") for name in sizes):
-        raise InputError(
-            f"{path.name} is an archive or a kind of spreadsheet that can't be read. "
-            "Unpack it, or save it as .xlsx or CSV."
-        )
+        raise InputError(f"{path.name} is an archive, or no .xlsx. Unpack it, or save it as .xlsx.")
     allowed = min(MAX_BYTES, max(MAX_EXPANSION * path.stat().st_size, ALWAYS_SAFE_BYTES))
-    if sum(sizes.values()) > allowed:
-        raise too_large(path.name, "bytes unpacked, for a workbook of its size", allowed)
+    check_limit(path.name, sum(sizes.values()), allowed, "bytes unpacked, for a file of its size")
+
+
+def _sheet_xml(path: Path, sheet: str) -> tuple[bytes, bytes]:
+    """The XML of the sheet with this name, and that of the texts which the sheets share."""
+    with zipfile.ZipFile(path) as archive:
+        members = {Path(name).name.lower(): name for name in archive.namelist()}
+        book = ElementTree.fromstring(archive.read(members["workbook.xml"]))
+        links = ElementTree.fromstring(archive.read(members["workbook.xml.rels"]))
+        [entry] = [own for own in book.iterfind(".//{*}sheet") if own.get("name") == sheet]
+        [link] = [value for key, value in entry.items() if key.endswith("}id")]
+        [target] = [own.attrib["Target"] for own in links if own.get("Id") == link]
+        shared = [archive.read(members[name]) for name in members if "sharedstrings" in name]
+        return archive.read(members[Path(target).name.lower()]), b"".join(shared)
 
 
 def _xlsx_marks(path: Path, sheet: str) -> _Marks:
     """Refuses a sheet whose grid of cells or repeated texts would fill the memory."""
-    with zipfile.ZipFile(path) as archive:
-        xml = _sheet_xml(archive, sheet)
-        shared = [archive.read(n) for n in archive.namelist() if "sharedstrings" in n.lower()]
-    texts = re.split(rb"</(?:\w+:)?si>", b"".join(shared))
-    long = {b"%d" % index: len(text) for index, text in enumerate(texts) if len(text) > 200}
-    if long and sum(long.get(own[1], 0) for own in _SHARED_TEXT.finditer(xml)) > MAX_BYTES // 4:
-        raise too_large(path.name, "bytes of repeated text", MAX_BYTES // 4)
+    xml, shared = _sheet_xml(path, sheet)
+    texts = re.split(rb"</(?:\w+:)?si>", shared)
+    if long := {b"%d" % index: len(text) for index, text in enumerate(texts) if len(text) > 200}:
+        size = sum(long.get(own[1], 0) for own in _SHARED_TEXT.finditer(xml))
+        check_limit(path.name, size, MAX_BYTES // 4, "bytes of repeated text")
     last = found[1].decode() if (found := _LAST_CELL.match(xml)) else "A1"
     columns = {own[1].decode() for own in _WIDE_COLUMN.finditer(xml)}
     right = max(columns, key=lambda letters: (len(letters), letters), default="Z")
-    if (xl_cell_to_rowcol(last)[0] + 1) * (xl_cell_to_rowcol(f"{right}1")[1] + 1) > MAX_SHEET_CELLS:
-        raise InputError(
-            f"{path.name} (sheet {sheet}) is too large: it reaches down to {last} and across to "
-            f"column {right}, which is over the limit of {MAX_SHEET_CELLS:,} cells between its "
-            "corners. Clear any stray cell there, or export only the columns that are needed."
-        )
-    may_fail = any(sign in xml for sign in (b'"e"', b"'e'", b"<f"))
-    failed = [xl_cell_to_rowcol(c.decode()) for c in _FAILED_CELL.findall(xml)] if may_fail else []
+    size = (xl_cell_to_rowcol(last)[0] + 1) * (xl_cell_to_rowcol(f"{right}1")[1] + 1)
+    corners = f"cells between its corners. Clear any stray cell at {last} or in column {right}"
+    check_limit(f"{path.name} (sheet {sheet})", size, MAX_SHEET_CELLS, corners)
+    failed = re.findall(_FAILED_CELL, xml) if any(s in xml for s in (b'"e"', b"'e'", b"<f")) else []
     hidden = list(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden=" in xml else []
-    return failed, hidden, bool(hidden and _FILTER.search(xml))
+    places = [xl_cell_to_rowcol(cell.decode()) for cell in failed]
+    return places, hidden, bool(hidden and _FILTER.search(xml))
 
 
 def _xls_marks(path: Path, name: str) -> _Marks:
@@ -110,40 +93,19 @@ def _xls_marks(path: Path, name: str) -> _Marks:
     return failed, hidden, "_filterdatabase" in book.name_map
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, datetime):
-        late = value.microsecond and value.year < datetime.max.year
-        return (value + timedelta(seconds=0.5) if late else value).isoformat(" ", "seconds")
+def _as_text(value: object) -> str:
+    if isinstance(value, datetime) and value.microsecond and value.year < datetime.max.year:
+        value += timedelta(seconds=0.5)
     if isinstance(value, timedelta):
-        minutes, seconds = divmod(abs(round(value.total_seconds())), 60)
-        return f"{'-' * (value.days < 0)}{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(value).removesuffix(".0")
+        value = pd.Timedelta(value).round("s")
+    return value if isinstance(value, str) else str(value).removesuffix(".0")
 
 
-def _chosen(workbook: CalamineWorkbook, wanted: Sequence[str], path: Path) -> list[str]:
-    """The names of the sheets in `wanted`, as the workbook spells them, or of all visible ones."""
-    sheets = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    if not wanted:
-        return [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    names = {name_key(sheet.name): sheet.name for sheet in sheets}
-    for name in wanted:
-        if name_key(name) not in names:
-            raise not_found(f"{path.name} has no sheet", name, names.values())
-    return list(dict.fromkeys(names[name_key(name)] for name in wanted))
-
-
-def _rows(grid: Any, failed: Sequence[Sequence[int]]) -> Iterator[list[str]]:
-    """A sheet's rows as text, from row 1 and from its first column in use."""
-    errors: dict[int, list[int]] = {}
-    for row, position in failed:
-        errors.setdefault(row, []).append(position - grid.start[1])
-    for index, values in enumerate(grid.iter_rows()):
-        cells = list(map(_as_text, values))
-        if index in errors:
-            cells = ["#VALUE!" if i in errors[index] else cell for i, cell in enumerate(cells)]
-        yield cells
+def _marked(sheet: Sheet, cells: Sequence[Sequence[int]], left: int, text: str | None) -> None:
+    """Put a text in some cells, given by row and column, of a sheet that starts at `left`."""
+    for column, own in pd.DataFrame(cells, columns=["row", "column"]).groupby("column")["row"]:
+        if (at := column - left) in sheet.cells:
+            sheet.cells[at] = sheet.cells[at].mask(sheet.cells.index.isin(own + 1), text)
 
 
 def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
@@ -152,16 +114,20 @@ def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
         with path.open("rb") as file:
             if zipped := file.peek().startswith(b"PK"):
                 _check_archive(path)
-            workbook = CalamineWorkbook.from_filelike(file)
-        for name in _chosen(workbook, wanted, path):
+            book = CalamineWorkbook.from_filelike(file)
+        sheets = {s.name: s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet}
+        visible = [name for name in sheets if sheets[name].visible == SheetVisibleEnum.Visible]
+        named = [find_among(name, sheets, f"{path.name} has no sheet") for name in wanted]
+        for name in dict.fromkeys(named or visible):
             failed, hidden, filtered = (_xlsx_marks if zipped else _xls_marks)(path, name)
-            if (grid := workbook.get_sheet_by_name(name)).start:
-                sheet = from_rows(path, "Excel workbook", _rows(grid, failed), name=name)
-                ranges = grid.merged_cell_ranges or ()
-                merged = [(a[1] - grid.start[1], a[0], b[0]) for a, b in ranges]
-                yield replace(sheet, hidden=hidden, filtered=filtered, merged=merged)
-    except _DAMAGE:
-        raise InputError(
-            f"{path.name} is damaged or protected by a password. "
-            "Open it in Excel and save it again without one, as .xlsx or CSV."
-        ) from None
+            if (grid := book.get_sheet_by_name(name)).start:
+                rows = (list(map(_as_text, row)) for row in grid.iter_rows())
+                sheet, ranges = from_rows(path, "Excel workbook", rows), grid.merged_cell_ranges
+                merged = [(row + 1, a[1]) for a, b in ranges or () for row in range(a[0], b[0])]
+                _marked(sheet, failed, grid.start[1], "#VALUE!")
+                _marked(sheet, merged, grid.start[1], None)
+                sheet.name, sheet.hidden, sheet.filtered = name, hidden, filtered
+                yield sheet
+    except (*_DAMAGE, EOFError, RuntimeError, KeyError):
+        advice = "Open it in Excel and save it again without one, as .xlsx or CSV."
+        raise InputError(f"{path.name} is damaged or protected by a password. {advice}") from None

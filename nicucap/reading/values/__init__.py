@@ -1,1 +1,1 @@
-"""What single cells mean: dates, lengths of stay, counts, ids and levels of care."""
+"""What single cells and headers say: dates, lengths of stay, counts and ids."""

@@ -7,7 +7,7 @@ import nicucap as nc
 from nicucap.model.census.backtest import default_cuts
 from nicucap.model.census.shapes import DISPERSION_PRIOR, unlimited_census
 from nicucap.parameters.demand import Risk
-from nicucap.reading.verify.slips import believed_days, find_slips
+from nicucap.reading.counts.slips import believed_days, find_slips
 from tools.full_units import Ward
 from tools.validation.forecasts import nhs_trials
 

@@ -11,8 +11,7 @@ from nicucap.parameters.extract import Columns, Reading
 from nicucap.parameters.load import load_parameters
 from nicucap.reading.check import run_check
 from nicucap.reading.extract import read_extract
-from nicucap.reading.values.cells import column
-from nicucap.reading.values.numbers import read_measure
+from nicucap.reading.values.cells import as_cells, read_measure
 
 NAMES = ["intensive", "high_dependency", "special"]
 DAY = pd.Timedelta(days=1)
@@ -243,10 +242,10 @@ def test_one_level_for_a_whole_stay_is_doubted(cohort):
 
 
 def test_gestation_and_birth_weight(cohort):
-    weeks = column(["34", "34.9", "34+6", "34w3d", "244", "99", "3", "32-36", ""])
+    weeks = as_cells(["34", "34.9", "34+6", "34w3d", "244", "99", "3", "32-36", ""])
     np.testing.assert_equal(read_measure("gestation", weeks, ""), [34] * 5 + [np.nan] * 4)
-    grams = column(["1250", "1,250", "1.25", "1\xa0250 g", "9999", "0"])
-    np.testing.assert_equal(read_measure("birth_weight", grams, ""), [1250] * 4 + [np.nan] * 2)
+    grams = as_cells(["1250", "1,250", "1.25", "1\xa0250 g", "1.25E+03", "１．２５", "9999", "0"])
+    np.testing.assert_equal(read_measure("birth_weight", grams, ""), [1250] * 6 + [np.nan] * 2)
     baby = {"GestationDays": 3, "GestationWeeks": 31, "Birthweight": 1.5}
     for tables in ([cohort.episodes.assign(**baby)], [cohort.episodes, cohort.days.assign(**baby)]):
         stays = cohort.read(*tables).stays

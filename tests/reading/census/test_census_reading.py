@@ -9,7 +9,7 @@ from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Reading
 from nicucap.parameters.load import load_parameters
 from nicucap.reading.check import run_check
-from nicucap.reading.verify import slips
+from nicucap.reading.counts import slips
 
 DATES = pd.date_range("2023-01-01", periods=90)
 COUNTS = 12 + np.rint(3 * np.sin(np.arange(90) / 4)).astype(int)

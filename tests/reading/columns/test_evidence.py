@@ -155,3 +155,10 @@ def test_the_stay_column_settles_day_and_month_row_by_row(export):
     own.table = own.table.drop(columns="Duration of stay")
     with pytest.raises(InputError, match="changes from row to row"):
         own.read()
+
+
+def test_a_date_of_death_may_show_its_own_order_of_day_and_month(export):
+    own = export(timed=False)
+    own.deaths()
+    own.table["death_date"] = own.table["death_date"].dt.strftime("%m/%d/%Y")
+    own.check()

@@ -1,5 +1,6 @@
 """Cells as they come out of each kind of file, and the limits on its size."""
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -9,13 +10,18 @@ import xlwt
 from nicucap.core.errors import InputError
 from nicucap.parameters.text import encoding_of
 from nicucap.reading.load.files import open_sheets
-from nicucap.reading.values.cells import column
-from nicucap.reading.values.dates import Kind, read_dates
+from nicucap.reading.values.cells import as_cells
+from nicucap.reading.values.dates import is_date, read_dates
 
 
 def cells(source):
     [sheet] = open_sheets(source)
-    return {own[0].as_py(): own.take(sheet.under(0)[0]).to_pylist() for own in sheet.columns}
+    return dict(zip(sheet.head[0], sheet.under(0)[0].T.to_numpy().tolist(), strict=True))
+
+
+def kinds(texts):
+    blank, dated = read_dates(as_cells(texts))["blank"], is_date(as_cells(texts))
+    return np.select([blank, dated], ["blank", "date"], "unreadable").tolist()
 
 
 @pytest.mark.parametrize(
@@ -82,15 +88,13 @@ def errors_workbook(file):
     return file
 
 
-ERROR_KINDS = [Kind.UNREADABLE, Kind.UNREADABLE, Kind.BLANK, Kind.MACHINE, Kind.BLANK]
+ERROR_KINDS = ["unreadable", "unreadable", "blank", "date", "blank"]
 
 
 def test_a_spreadsheets_errors_never_mean_still_in(tmp_path):
     left = cells(errors_workbook(tmp_path / "a.xlsx"))["left"]
-    assert read_dates(column(left)).kind.tolist() == ERROR_KINDS
-    assert (
-        read_dates(column(["#N/A", "#NULL!", "#WERT!", "####", "00:00.0"])).kind == Kind.UNREADABLE
-    ).all()
+    assert kinds(left) == ERROR_KINDS
+    assert set(kinds(["#N/A", "#NULL!", "#WERT!", "####", "00:00.0"])) == {"unreadable"}
 
 
 def test_errors_and_hidden_rows_in_the_old_format(tmp_path):
@@ -104,7 +108,7 @@ def test_errors_and_hidden_rows_in_the_old_format(tmp_path):
     sheet.write(4, 3, 44001)
     sheet.row(5).hidden = True
     book.save(tmp_path / "a.xls")
-    assert read_dates(column(cells(tmp_path / "a.xls")["left"])).kind.tolist() == ERROR_KINDS
+    assert kinds(cells(tmp_path / "a.xls")["left"]) == ERROR_KINDS
     assert next(open_sheets(tmp_path / "a.xls")).hidden == [6]
 
 
@@ -114,7 +118,7 @@ def test_a_formula_that_was_never_worked_out_is_not_blank(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     left = cells(tmp_path / "a.xlsx")["left"]
-    assert read_dates(column(left)).kind.tolist() == [Kind.UNREADABLE, Kind.BLANK]
+    assert kinds(left) == ["unreadable", "blank"]
 
 
 def test_a_stray_cell_in_the_last_corner_is_named(tmp_path):

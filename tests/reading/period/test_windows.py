@@ -6,10 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from nicucap.parameters.extract import Reading
-from nicucap.reading.notes import Notes
-from nicucap.reading.period.selection import Flow
-from nicucap.reading.period.windows import day_number, find_windows
+from nicucap.parameters.extract import Columns, Reading
+from nicucap.reading.job import Job
+from nicucap.reading.stays.selection import Flow
+from nicucap.reading.stays.windows import find_windows
+
+
+def day_number(day):
+    return (day - date(1970, 1, 1)).days
+
 
 START = date(2019, 1, 1)
 ZERO = day_number(START)
@@ -39,7 +44,7 @@ def simulate(rng, rate, selection="admission", heavy=False, timed=True, days=DAY
 
 
 def windows_of(flows, **reading):
-    return find_windows(flows, Reading(**reading), Notes(), {})[0]
+    return find_windows(flows, {}, Job(Columns(), Reading(**reading)))[0]
 
 
 def totals(flow, first, last):
@@ -90,10 +95,10 @@ def test_small_sites_share_the_selection_and_edges_of_the_file():
 
 def test_a_short_extract_of_completed_stays_is_not_eaten_up():
     flow, _ = simulate(np.random.default_rng(0), 5, "discharge", heavy=True, days=120)
-    notes = Notes()
-    [window] = find_windows({"A": flow}, Reading(), notes, {})[0].values()
+    job = Job(Columns(), Reading())
+    [window] = find_windows({"A": flow}, {}, job)[0].values()
     assert window.completed_only and window.days == 90
-    assert any("too short" in doubt.text for doubt in notes.doubts)
+    assert any("too short" in doubt.text for doubt in job.doubts.values())
 
 
 def without(flow, first, last):

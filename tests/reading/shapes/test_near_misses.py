@@ -3,6 +3,8 @@
 import pandas as pd
 import pytest
 
+from nicucap.core.errors import InputError
+
 DAY = pd.Timedelta(days=1)
 TIMES = ["admitted", "discharged"]
 
@@ -137,3 +139,25 @@ def test_averages_are_refused_as_averages(hospital):
     own = hospital()
     table = own.census.rename(columns={"occupied": "Mean daily census"})
     assert "averages" in own.offers(table.assign(**{"% occupied": 70.5}), True)[1]
+
+
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_the_likely_answer_for_stacked_returns_is_right(hospital, advice, with_ids):
+    own, parts = hospital(), []
+    for end in pd.period_range("2022-01", own.stays["admitted"].max(), freq="M").end_time:
+        stays, first = own.stays, end.normalize().replace(day=1)
+        stays = stays[(stays["admitted"] <= end) & ~(stays["discharged"] < first)]
+        ended = stays["discharged"].where(stays["discharged"] <= end)
+        parts.append(stays.assign(discharged=ended, report_month=f"{end:%b %Y}"))
+    table = pd.concat(parts) if with_ids else pd.concat(parts).drop(columns="id")
+    with pytest.raises(InputError) as stop:
+        own.read(table)
+    own.check(own.read(table, **advice.block(stop.value)))
+
+
+def test_beds_by_level_are_offered_as_their_sum(hospital):
+    own = hospital()
+    own.census["beds"] = 2 * (half := own.census["occupied"].median() // 1 - 1)
+    table = own.census.drop(columns="beds").assign(**{"IC cots": half, "SC cots": half})
+    days = own.check(own.read(table, True, **own.offers(table, True)[0][0])).days
+    assert days["beds"].notna().all()

@@ -132,11 +132,11 @@ def test_segments_at_other_sites_and_readmissions_stay_apart(desk):
     "content, message",
     [
         (b"", "is empty"),
-        (b"site,admission_date,los_days\n", "no rows of stays"),
+        (b"site,admission_date,los_days\n", "No rows of data"),
         (b"site,admission_date\nA,2021-01-13\n", "columns.discharged` or `columns.los"),
         (b"site,los_days\nA,3\n", "columns.admitted.*The columns are: site, los_days"),
         (b"A,2021-01-13,2021-01-15\nA,2021-01-14,2021-01-15\n", "No header row"),
-        (b"site,admission_date,los_days\nA,2021-01-13,-1\n", "no usable rows.*Negative stay"),
+        (b"site,admission_date,los_days\nA,2021-01-13,-1\n", "1 of 1 rows.*Negative stay"),
         (b"PK\x03\x04 cut short", "damaged"),
         (b"\xd0\xcf\x11\xe0 locked", "password"),
         (b"PAR1 cut short", "damaged Parquet"),

@@ -9,9 +9,8 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from nicucap.core.errors import InputError
-from nicucap.reading.values.cells import column
-from nicucap.reading.values.dates import read_dates
-from nicucap.reading.values.numbers import read_lengths
+from nicucap.reading.values.cells import as_cells, read_lengths
+from nicucap.reading.values.dates import ORDERS, read_dates
 
 EVENTS = ["admission_date", "discharge_date"]
 FRENCH = "janv. févr. mars avr. mai juin juil. août sept. oct. nov. déc."
@@ -239,7 +238,7 @@ def test_same_day_stays_are_kept(desk):
     ],
 )
 def test_numbers(cells, unit, days):
-    assert read_lengths(column(cells), unit) == pytest.approx(days, nan_ok=True)
+    assert read_lengths(as_cells(cells), unit) == pytest.approx(days, nan_ok=True)
 
 
 @given(
@@ -258,7 +257,8 @@ def test_any_time_in_any_form_comes_back(desk, times, when):
 @example(["99999999999999999999", "1e99", "31/12/2020 25:00"])
 @pytest.mark.slow
 def test_no_text_breaks_the_cell_readers_or_depends_on_its_neighbours(texts):
-    dates, lengths = read_dates(column(texts)), read_lengths(column(texts))
+    dates, lengths = read_dates(as_cells(texts)), read_lengths(as_cells(texts))
     for index, text in enumerate(texts):
-        assert read_dates(column([text])).fields[:, 0].tolist() == dates.fields[:, index].tolist()
-        np.testing.assert_equal(read_lengths(column([text]))[0], lengths[index])
+        alone = read_dates(as_cells([text]))[ORDERS].to_numpy()[0]
+        np.testing.assert_equal(alone, dates[ORDERS].to_numpy()[index])
+        np.testing.assert_equal(read_lengths(as_cells([text]))[0], lengths[index])

@@ -1,1 +1,0 @@
-"""Step 3: from described tables to stays or daily counts, with one function for each shape."""

@@ -1,1 +1,0 @@
-"""The dates for which an extract is whole, and how it was selected."""
