@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
@@ -59,19 +59,18 @@ def check_limit(name: str, size: int, limit: int, what: str) -> None:
 
 
 def from_rows(path: Path, form: str, rows: Iterable[Sequence[str]], first_row: int = 1) -> Sheet:
-    """A sheet from rows of any lengths. Only a few are held as Python objects at one time."""
-    stream, size = iter(rows), 0
-    blocks = [pa.array([], pa.list_(pa.string()))]
-    while chunk := list(islice(stream, 500)):
-        blocks.append(pa.array(chunk, blocks[0].type))
-        check_limit(path.name, (size := size + blocks[-1].nbytes) // 2, MAX_BYTES, "bytes of text")
-    table = pa.concat_arrays(blocks)
-    del blocks
-    pa.default_memory_pool().release_unused()
-    starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
-    check_limit(path.name, width := int(lengths.max(initial=1)), MAX_COLUMNS, "columns")
-    check_limit(path.name, width * len(table), MAX_CELLS, "cells")
-    places = (pa.array(starts + position, mask=lengths <= position) for position in range(width))
-    cells = pd.concat([as_cells(table.values.take(at).fill_null("")) for at in places], axis=1)
-    head = [list(map(tidy, row)) for row in table[:HEAD_ROWS].to_pylist()]
+    """A sheet from rows of any lengths. They are taken in batches, which bounds the memory."""
+    head = list(islice(stream := iter(rows), HEAD_ROWS))
+    chunks = chain([head], iter(lambda: list(islice(stream, 500)), []))
+    arrays, parts, size = (pa.array(own, pa.list_(pa.string())) for own in chunks), [], 0
+    while batch := list(islice(arrays, 200)):
+        table = pa.concat_arrays(batch)
+        starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
+        width = max([lengths.max(initial=1), *(part.shape[1] for part in parts)])
+        check_limit(path.name, (size := size + table.nbytes) // 2, MAX_BYTES, "bytes of text")
+        check_limit(path.name, width, MAX_COLUMNS, "columns")
+        check_limit(path.name, width * sum(map(len, [table, *parts])), MAX_CELLS, "cells")
+        places = (pa.array(starts + at, mask=lengths <= at) for at in range(width))
+        parts.append(pd.concat([as_cells(table.values.take(at)) for at in places], axis=1))
+    cells, head = pd.concat(parts, ignore_index=True).fillna(""), [[*map(tidy, r)] for r in head]
     return Sheet(path, form, head, cells.set_axis(cells.index + first_row))
