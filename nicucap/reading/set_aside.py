@@ -25,6 +25,7 @@ _SHOWN = ("admitted", "discharged", "los", "occupied", "percent")
 NOT_DATA = "Total, note and repeated header rows skipped"
 MISALIGNED = "More cells than there are headers"
 BAD_DATE = "Impossible or unreadable date"
+BAD_END = "Unreadable discharge or length of stay"
 NEGATIVE = "Negative stay"
 TOO_LONG = "Stay of years"
 RARE_SITE = "Site named for only one or two patients"
@@ -34,6 +35,7 @@ CLASH = "Rows for one day disagree"
 _REMEDIES = {
     MISALIGNED: "Export the file again with quotes round cells that hold the separator.",
     BAD_DATE: "Export the dates as 2024-03-31 14:30, or check `reading.date_order`.",
+    BAD_END: "Export dates as 2024-03-31 14:30 and lengths as 3.5, or check `reading.date_order`.",
     NEGATIVE: "Check which date is which, `reading.date_order` and `reading.inclusive`.",
     TOO_LONG: "Check `reading.stay_unit`, `reading.longest_stay_days` and the blank discharges.",
     RARE_SITE: "Check the column of sites. A real site is kept if it is listed under `beds`.",

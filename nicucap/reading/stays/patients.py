@@ -9,7 +9,7 @@ import pandas as pd
 
 from nicucap.parameters.text import listing
 from nicucap.reading.job import NOTABLE_SHARE, Job, shares_by_site
-from nicucap.reading.set_aside import BAD_DATE, FEW_ROWS, MOST_AT_A_SITE
+from nicucap.reading.set_aside import BAD_END, FEW_ROWS, MOST_AT_A_SITE
 from nicucap.reading.values.cells import ROUNDED, id_codes
 from nicucap.reading.values.dates import DAY
 
@@ -151,7 +151,7 @@ def with_unreadable_ends(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     The lengths are spread evenly through those of the site's other stays, which keeps their mean.
     One that would outlast the extract is still in. Past the limits, such rows keep their fault.
     """
-    lost, limit = (rows["fault"] == BAD_DATE) & rows["admitted"].notna(), job.reading.max_set_aside
+    lost, limit = rows["fault"] == BAD_END, job.reading.max_set_aside
     if not lost.any() or lost.sum() > max(limit * len(rows), FEW_ROWS):
         return rows
     rows, rng = rows.copy(), np.random.default_rng(0)

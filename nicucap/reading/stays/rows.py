@@ -1,11 +1,12 @@
 """All the tables as one frame of rows, with their sites, their ids and their faults.
 
-The frame has `table`, `row`, `shape`, `site`, `admitted` and `discharged` (seconds since 1970),
-`los`, `fault`, `origin`, `reason`, `patient` (a number for each id) and `link`. Rows with one
-`link` are one patient's; a row with no id has a negative one of its own. Where a table gives them
-it also has `gestation`, `birth_weight`, the kept columns as `kept_0` and so on, `level`, the days
-at each level as `days_0` and so on, `off_unit` days, `way` (1 for an event that begins a stay, -1
-for one that ends it) and `period` (a number for each return).
+The frame has `table`, `row`, `shape`, `daily` (for a care day), `site`, `admitted` and `discharged`
+(seconds since 1970), `los`, `fault`, `origin`, `reason`, `patient` (a number for each id) and
+`link`. Rows with one `link` are one patient's; a row with no id has a negative one of its own.
+
+Where a table gives them, it also has `gestation`, `birth_weight`, the kept columns as `kept_0` and
+so on, `level`, the days at each level as `days_0` and so on, `off_unit` days, `way` (1 for an event
+that begins a stay, -1 for one that ends it) and `period` (a number for each return).
 """
 
 from dataclasses import replace
@@ -83,9 +84,10 @@ def _table_rows(table: Table, job: Job) -> pd.DataFrame:
     faults = {
         set_aside.MISALIGNED: rows.index.isin(table.misaligned),
         "No admission date": rows.pop("blank"),
+        set_aside.BAD_DATE: rows["admitted"].isna(),
         set_aside.NEGATIVE: rows["los"] < 0,
         set_aside.TOO_LONG: rows["los"] > job.reading.longest_stay_days,
-        set_aside.BAD_DATE: rows["admitted"].isna() | (rows["los"].isna() & ~rows.pop("open")),
+        set_aside.BAD_END: rows["los"].isna() & ~rows.pop("open"),
     }
     rows = job.drop(set_aside.mark(rows, faults), elsewhere, "Rows never in the unit, left out")
     return job.drop(rows, skip[~elsewhere], set_aside.NOT_DATA).reset_index(names="row")

@@ -9,7 +9,6 @@ import calendar
 import re
 import unicodedata
 from datetime import date, timedelta
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -123,7 +122,6 @@ def _midnight(year: int, month: int, day: int) -> float:
     return seconds_at(date(year, month, day)) if real else np.nan
 
 
-@lru_cache(maxsize=20_000)
 def _read_day(text: str) -> tuple[float, ...]:
     """For a cell whose clock has been taken off: its midnight in each order; the hours that AM or
     PM adds; its seconds ahead of UTC; and whether it is blank, a round date, or out of range."""

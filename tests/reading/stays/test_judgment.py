@@ -49,6 +49,13 @@ def test_past_a_share_of_bad_rows_it_stops(desk):
     assert "understated" in desk.read(rows, max_set_aside=0.5).warnings[0]
 
 
+def test_many_unreadable_lengths_are_not_blamed_on_the_dates(desk):
+    stays = desk.with_lengths("los").drop(columns="discharge_date").astype({"los": object})
+    stays.loc[::3, "los"] = "<1"
+    with pytest.raises(InputError, match='length of stay.*los "<1"'):
+        desk.read(stays)
+
+
 def test_it_stops_when_one_site_loses_much(desk):
     rows = desk.rows() + [["Small", "2021-06-10", "2021-06-12"], ["Small", "soon", ""]] * 15
     with pytest.raises(InputError, match="15 of 30 rows at Small"):
