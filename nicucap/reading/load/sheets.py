@@ -60,17 +60,17 @@ def check_limit(name: str, size: int, limit: int, what: str) -> None:
 
 def from_rows(path: Path, form: str, rows: Iterable[Sequence[str]], first_row: int = 1) -> Sheet:
     """A sheet from rows of any lengths. They are taken in batches, which bounds the memory."""
-    head = list(islice(stream := iter(rows), HEAD_ROWS))
+    head, parts, size = list(islice(stream := iter(rows), HEAD_ROWS)), list[pd.DataFrame](), 0
     chunks = chain([head], iter(lambda: list(islice(stream, 500)), []))
-    arrays, parts, size = (pa.array(own, pa.list_(pa.string())) for own in chunks), [], 0
+    arrays = (pa.array(own, pa.list_(pa.string())) for own in chunks)
     while batch := list(islice(arrays, 200)):
         table = pa.concat_arrays(batch)
         starts, lengths = table.offsets.to_numpy()[:-1], table.value_lengths().to_numpy()
         width = max([lengths.max(initial=1), *(part.shape[1] for part in parts)])
         check_limit(path.name, (size := size + table.nbytes) // 2, MAX_BYTES, "bytes of text")
         check_limit(path.name, width, MAX_COLUMNS, "columns")
-        check_limit(path.name, width * sum(map(len, [table, *parts])), MAX_CELLS, "cells")
+        check_limit(path.name, width * sum(len(own) for own in [table, *parts]), MAX_CELLS, "cells")
         places = (pa.array(starts + at, mask=lengths <= at) for at in range(width))
         parts.append(pd.concat([as_cells(table.values.take(at)) for at in places], axis=1))
-    cells, head = pd.concat(parts, ignore_index=True).fillna(""), [[*map(tidy, r)] for r in head]
-    return Sheet(path, form, head, cells.set_axis(cells.index + first_row))
+    cells, top = pd.concat(parts, ignore_index=True).fillna(""), [[*map(tidy, row)] for row in head]
+    return Sheet(path, form, top, cells.set_axis(cells.index + first_row))

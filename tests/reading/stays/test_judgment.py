@@ -51,8 +51,8 @@ def test_past_a_share_of_bad_rows_it_stops(desk):
 
 def test_many_unreadable_lengths_are_not_blamed_on_the_dates(desk):
     stays = desk.with_lengths("los").drop(columns="discharge_date").astype({"los": object})
-    stays.loc[::3, "los"] = "<1"
-    with pytest.raises(InputError, match='length of stay.*los "<1"'):
+    stays.loc[::5, "los"] = "<1"
+    with pytest.raises(InputError, match='Unreadable.*length of stay.*los "<1"'):
         desk.read(stays)
 
 
