@@ -177,3 +177,9 @@ def test_a_mistyped_year_is_no_open_stay(desk):
     rows[300][2] = "9999" + rows[300][2][4:]
     extract = desk.read([header, *rows])
     assert extract.stays["discharged"].isna().sum() == desk.stays[DATES[1]].isna().sum()
+
+
+def test_unreadable_ends_in_every_nth_row_are_still_admissions():
+    stays = simulated({"North": 7}).head(4600).astype(str)
+    stays.loc[::12, "discharge_date"] = "see notes"
+    assert sizes(read_extract(stays)) == {"North": 4600}

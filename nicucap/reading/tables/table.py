@@ -63,11 +63,10 @@ class Column:
 
     @cached_property
     def sample(self) -> pd.Series:
-        """Cells that hold something, from all through the column."""
-        filled = np.flatnonzero(self.cells != "")
-        some = self.cells.iloc[filled[:: len(filled) // (100 * SAMPLE_CELLS) + 1]]
-        some = some[~cells.is_among(some, cells.OPEN_WORDS)]
-        return some.iloc[:: len(some) // SAMPLE_CELLS + 1]
+        """Cells that hold something, drawn by lot: every nth row might be unlike the others."""
+        filled, rng = np.flatnonzero(self.cells != ""), np.random.default_rng(0)
+        some = self.cells.iloc[rng.choice(filled, min(len(filled), 100 * SAMPLE_CELLS), False)]
+        return some[~cells.is_among(some, cells.OPEN_WORDS)].head(SAMPLE_CELLS).sort_index()
 
     def share(self, pattern: str) -> float:
         """The share of the filled cells that are, in any case, a regular expression."""
