@@ -22,13 +22,13 @@ def notebook_of(cells: list) -> Any:
     return new_notebook(cells=cells, metadata=_PYTHON)
 
 
-def prepare(path: Path, words: Words, opening: str) -> Any:
-    """The notebook to execute, which starts with the code `opening`.
+def prepare(path: Path, words: Words) -> Any:
+    """The notebook to execute.
 
     A Markdown cell becomes code that displays it with its values filled in, and so do the `#|`
     options of a code cell. Each cell's metadata has its `number` in the file, and its `part`.
     """
-    cells, part = [new_code_cell(f"{opening}\n{_KERNEL}.begin()")], None
+    cells, part = [new_code_cell(f"{_KERNEL}.begin()")], None
     for number, cell in enumerate(read_cells(path), 1):
         tags, text = tags_of(cell), cell["source"]
         part = next((tag.removeprefix("part:") for tag in tags if tag.startswith("part:")), part)

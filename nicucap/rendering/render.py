@@ -73,7 +73,7 @@ class Project:
         frame = (self.folder / "frame.md").read_text("utf-8-sig", "replace")
         frame = self.cleaner.markdown(prose.reworded(frame, dict(self.params.words)), "frame.md")
         written = documents.documents_of(pieces, frame, fields, self.record)
-        key = digest([written, self.theme, sorted(files)])
+        key = digest([repr(written), self.theme, sorted(files)])
         wanted = {file: d for d in written for file, word in d.files.items() if word in formats}
         for word in {*formats} - {document.files[file] for file, document in wanted.items()}:
             warn(f"--format {word} made nothing, since no cell is in its part.")

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from contextlib import ExitStack, suppress
+from copy import deepcopy
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -15,7 +16,6 @@ from jupyter_core.utils import ensure_event_loop
 from nbformat import v4
 
 from nicucap.core.errors import InputError, RunError
-from nicucap.rendering.prepare import prepare
 from nicucap.running.job import JOB_VARIABLE, Job
 from nicucap.workspace.files import replace_files
 
@@ -64,10 +64,11 @@ class Kernel(KernelManager):
         with suppress(AttributeError):
             self.provisioner.process.kill()  # type: ignore[union-attr]
 
-    def execute(self, path: Path, job: Job) -> None:
+    def execute(self, prepared: Any, job: Job) -> None:
         """Run a notebook, with no variable left from the last, and keep it as executed."""
         described = job.model_dump_json(by_alias=True, exclude_unset=True)
-        copies = [prepare(path, job.given.words, _OPENING.format(JOB_VARIABLE, described))]
+        copies = [deepcopy(prepared)]
+        copies[0].cells.insert(0, v4.new_code_cell(_OPENING.format(JOB_VARIABLE, described)))
         values = {"params_file": str(job.params_file or ""), "run_dir": str(job.out)}
         try:
             papermill.execute_notebook(

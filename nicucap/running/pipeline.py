@@ -16,9 +16,11 @@ from contextlib import ExitStack
 from datetime import date
 from importlib.metadata import distributions
 from pathlib import Path
+from typing import Any
 
 from nicucap.core.brand import read_brand
 from nicucap.core.errors import InputError
+from nicucap.rendering.prepare import prepare
 from nicucap.running.job import LAST_RUN, Job
 from nicucap.running.kernel import Kernel
 from nicucap.running.stage import Stage
@@ -40,6 +42,8 @@ def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
     Returns the names of those that were reused on that word, though what they rest on has changed.
     """
     keys, folders = _keys(run), {path: run.stage(path).folder() for path in run.notebooks}
+    # They are read now, so that one that is saved during the run can't be run under an old key.
+    ready = {path: prepare(path, run.given.words) for path in run.notebooks}
     shipped = {p: as_released(p, p.relative_to(run.workspace).as_posix()) for p in run.notebooks}
 
     def sealed(path: Path) -> bytes:
@@ -63,9 +67,9 @@ def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
         run.notebooks[len(reused) :],
         lambda path: (_is_per_site(path), path.parent, shipped[path] or path),
     ):
-        paths = list(stretch)
-        _execute(run, paths, sites_of(run, paths[0]), jobs)
-        for path in paths:
+        notebooks = {path: ready[path] for path in stretch}
+        _execute(run, notebooks, jobs)
+        for path in notebooks:
             (folders[path] / _KEY).write_bytes(sealed(path))
     return outdated
 
@@ -93,17 +97,18 @@ def _keys(run: Job) -> dict[Path, str]:
     return keys
 
 
-def _execute(run: Job, paths: list[Path], sites: list, jobs: int) -> None:
+def _execute(run: Job, notebooks: dict[Path, Any], jobs: int) -> None:
     """Run these notebooks in turn, on a kernel for each site. A fault, or Ctrl-C, ends them all."""
     kernels: list[Kernel] = []
-    stopped = threading.Event()
+    stopped, paths = threading.Event(), list(notebooks)
+    sites = sites_of(run, paths[0])
 
     def for_site(number: int, site: str | None) -> None:
         with ExitStack() as closing:
             kernels.append(kernel := Kernel(paths[0].parent, closing))
             for path in itertools.takewhile(lambda _: not stopped.is_set(), paths):
                 began, whose = time.monotonic(), f" for {site} ({number} of {len(sites)})"
-                kernel.execute(path, run.stage(path, site))
+                kernel.execute(notebooks[path], run.stage(path, site))
                 took = f"{whose if site else ''} in {time.monotonic() - began:.1f} s"
                 print(f"Ran {path.stem}{took}\n", end="", flush=True)
 

@@ -58,7 +58,7 @@ def prepared(cells, folder, words):
     """A notebook of these cells, as a run hands it to Papermill."""
     notebook = {"cells": cells, "metadata": {}, "nbformat": 4, "nbformat_minor": 4}
     replace_files(folder, {"given.ipynb": json.dumps(notebook).encode()})
-    return prepare(folder / "given.ipynb", words, "")
+    return prepare(folder / "given.ipynb", words)
 
 
 def _as_executed(cells, folder, words):

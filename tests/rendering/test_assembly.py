@@ -13,6 +13,7 @@ from openpyxl import load_workbook
 from nicucap.core.blocks import Table, Text, chart_svg
 from nicucap.core.errors import InputError
 from nicucap.rendering import engines, quarto
+from nicucap.rendering.render import Project
 
 from .mock import beds_table, chart, code, for_site, markdown, render
 from .reading import joined, page_of, pdf_pages, squeezed, words_of
@@ -46,6 +47,14 @@ def test_blocks_for_a_site_that_does_not_exist_are_warned_of(tmp_path):
     cells = [code(*for_site("Nroth", Text("One."), Text("Two.")))]
     _, warnings = render(tmp_path, [("40", "North", [markdown("Words.")]), ("70", None, cells)])
     assert [warning.partition(":")[0] for warning in warnings] == ["70 (Nroth), cell 1"]
+
+
+def test_the_key_by_which_an_earlier_document_is_kept_follows_its_words(tmp_path, monkeypatch):
+    keys, real = [], Project.render
+    monkeypatch.setattr(Project, "render", lambda *given: keys.append(real(*given)))
+    for words in ("Open 4 cots.", "Open 4 cots.", "Open 5 cots."):
+        render(tmp_path, [("98_board", None, [markdown(words, "part:board")])])
+    assert keys[0] == keys[1] != keys[2]
 
 
 def test_a_mistyped_part_is_refused(tmp_path):

@@ -83,13 +83,13 @@ class InProcess:
     def __init__(self, folder, closing):
         self.folder = folder
 
-    def execute(self, path, job):
+    def execute(self, prepared, job):
         described, variables = job.model_dump_json(by_alias=True, exclude_unset=True), {}
         with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: described}):
-            for cell in folders.read_cells(path):
-                exec(cell["source"], variables)
+            for cell in prepared.cells[1:]:
+                exec(cell.source, variables)
         job.executed.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(path, job.executed)
+        nbformat.write(prepared, job.executed)
 
     def kill(self):
         pass

@@ -130,3 +130,13 @@ def test_an_extract_that_changes_during_a_run_leaves_nothing_to_reuse(desk):
     desk.add_notebook("03_meddle", "stage.params.admissions[0].write_text('site,los')")
     assert "changed during the run" in desk.report(status=2)
     assert (desk.published(), list(desk.out.glob("work/stages/*"))) == (before, [])
+
+
+def test_a_notebook_that_is_saved_during_a_run_is_run_as_it_was(desk):
+    saving = (
+        "from pathlib import Path\nlater = Path('06_total.ipynb')\n"
+        "later.write_bytes(later.read_bytes().replace(b'need.sum()', b'need.max()'))"
+    )
+    desk.add_notebook("03_save", saving)
+    desk.report()
+    assert desk.read("results/total.csv").splitlines()[1].startswith("18,")
