@@ -18,8 +18,18 @@ def encode(name: str, value: Any) -> dict[str, bytes | None]:
         value = value.to_frame(value.name or "").rename_axis(columns="a series")
     if isinstance(value, pd.DataFrame):
         return {f"{name}.parquet": value.to_parquet(), f"{name}.json": None}
-    as_json = to_json(value, inf_nan_mode="constants", fallback=lambda array: array.tolist())
+    as_json = to_json(value, inf_nan_mode="constants", fallback=_plain)
     return {f"{name}.parquet": None, f"{name}.json": as_json}
+
+
+def _plain(value: Any) -> Any:
+    """A numpy value as the lists and numbers that JSON can hold."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(
+        f"A {type(value).__name__} cannot be saved here. Save a data frame by itself, "
+        "and anything else as numbers, text, dates, lists, dicts or dataclasses of them."
+    )
 
 
 def decode(file: Path, kind: Any) -> Any:

@@ -16,7 +16,7 @@ from nicucap.workspace.files import digest, safe_name
 from nicucap.workspace.folders import bundled, notebooks_to_run, running_order, workspace_around
 
 JOB_VARIABLE = "NICUCAP_JOB"
-"""In a run's kernel, this environment variable holds the present `Job`, as JSON."""
+"""In a run's kernel, this environment variable names the file that holds the present `Job`."""
 LAST_RUN = "work/stages/last-run.json"
 """Has the last run's `workspace`, `params_file` and `data`, and the digest of its `inputs`."""
 
@@ -74,13 +74,14 @@ class Job(BaseModel):
 
 
 def new_job(params_file: str | Path | None, out: str | Path | None, **data: Any) -> Job:
-    """The run that these arguments ask for.
+    """The run of a parameter file into `out`. `data` may list `admissions` or `census` files.
 
     Its workspace is the one around the parameter file, else around this folder, else the bundled.
     """
     file = Path(params_file).expanduser().absolute() if params_file else None
     own = (file and workspace_around(file.parent)) or workspace_around(Path())
-    root, data = own or bundled(), {k: [Path(f).absolute() for f in v] for k, v in data.items()}
+    root = own or bundled()
+    data = {key: [Path(f).expanduser().absolute() for f in files] for key, files in data.items()}
     if not file and not any(data.values()):
         usual = (root / "params" / name for name in ("params.yml", "example.yml"))
         file = next(filter(Path.is_file, usual), bundled() / "params/example.yml")

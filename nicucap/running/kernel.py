@@ -24,11 +24,7 @@ _PATIENCE = {"start_timeout": 600, "iopub_timeout": 600}
 """Seconds to wait for a kernel to start, or for a finished cell's output, on a busy machine."""
 _THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMEXPR_NUM", "VECLIB_MAXIMUM")
 _REPEATABLE = {"PYTHONHASHSEED": "0"} | {f"{name}_THREADS": "1" for name in _THREADS}
-_OPENING = """%reset -f
-import gc, os
-gc.freeze(), gc.set_threshold(20_000)
-os.environ[{!r}] = {!r}
-del gc, os"""
+_OPENING = "%reset -f\nimport gc\ngc.freeze()\ngc.set_threshold(20_000)\ndel gc"
 """Run before each notebook. Left to itself, gc takes a sixth of the time of charts and resets."""
 
 logging.getLogger("papermill").setLevel(logging.CRITICAL)
@@ -50,8 +46,9 @@ class Kernel(KernelManager):
         super().__init__(**(sockets if HAS_SOCKETS else {"transport_encryption": "required"}))
         self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
         self.client_factory, self.connection_file = AsyncKernelClient, f"{private}/kernel.json"
-        environment = os.environ | _REPEATABLE | {"IPYTHONDIR": private, "MPLBACKEND": ""}
-        self.start_kernel(cwd=str(folder), env=environment)
+        self.job_file = Path(private, "job.json")
+        own = {"IPYTHONDIR": private, "MPLBACKEND": "", JOB_VARIABLE: str(self.job_file)}
+        self.start_kernel(cwd=str(folder), env=os.environ | _REPEATABLE | own)
         closing.callback(self.shutdown_kernel, now=True)
 
     def client(self, **options: Any) -> Any:
@@ -66,9 +63,9 @@ class Kernel(KernelManager):
 
     def execute(self, prepared: Any, job: Job) -> None:
         """Run a notebook, with no variable left from the last, and keep it as executed."""
-        described = job.model_dump_json(by_alias=True, exclude_unset=True)
+        self.job_file.write_text(job.model_dump_json(by_alias=True, exclude_unset=True), "utf-8")
         copies = [deepcopy(prepared)]
-        copies[0].cells.insert(0, v4.new_code_cell(_OPENING.format(JOB_VARIABLE, described)))
+        copies[0].cells.insert(0, v4.new_code_cell(_OPENING))
         values = {"params_file": str(job.params_file or ""), "run_dir": str(job.out)}
         try:
             papermill.execute_notebook(

@@ -34,7 +34,7 @@ def open_stage(
     Under `nicucap report` the run itself says which notebook, parameters and folder these are.
     """
     if JOB_VARIABLE in os.environ:
-        return Stage(Job.model_validate_json(os.environ[JOB_VARIABLE]))
+        return Stage(Job.model_validate_json(Path(os.environ[JOB_VARIABLE]).read_bytes()))
     job = job_by_hand(name, params_file, run_dir)
     if site is not None:
         # Papermill's `-p` turns a name such as 007 into a number.

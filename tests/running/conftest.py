@@ -84,8 +84,9 @@ class InProcess:
         self.folder = folder
 
     def execute(self, prepared, job):
-        described, variables = job.model_dump_json(by_alias=True, exclude_unset=True), {}
-        with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: described}):
+        described, variables = self.folder.parent / "job.json", {}
+        described.write_text(job.model_dump_json(by_alias=True, exclude_unset=True), "utf-8")
+        with chdir(self.folder), mock.patch.dict(os.environ, {JOB_VARIABLE: str(described)}):
             for cell in prepared.cells[1:]:
                 exec(cell.source, variables)
         job.executed.parent.mkdir(parents=True, exist_ok=True)

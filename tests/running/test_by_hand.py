@@ -196,3 +196,8 @@ def test_a_census_has_its_own_notebooks_and_shares_those_that_are_tagged(lab):
     assert open_stage("98_board").load("days") == 2
     open_stage("01_read", "../params/params.yml").set_sites(["North"])
     assert open_stage("98_board", "../params/params.yml").sites == ["North"]
+
+
+def test_a_value_that_cannot_be_saved_is_named_by_its_type(lab):
+    with pytest.raises(ValueError, match="DataFrame cannot be saved"):
+        open_stage("01_read").save("nested", {"a": pd.DataFrame()})

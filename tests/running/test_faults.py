@@ -166,3 +166,9 @@ def test_a_foreign_file_with_one_of_our_names_stops_the_run(desk, name):
 def test_a_folder_from_a_newer_version_is_refused(desk):
     desk.edit("reports/output/.nicucap.json", '"format_version":1', '"format_version":2')
     assert "newer nicucap" in desk.report(status=2)
+
+
+def test_long_parameters_fit_where_windows_limits_a_variable(desk, kernels):
+    desk.edit("params/params.yml", "seed", f"report: {{period: {'x' * 33_000}}}\nseed")
+    desk.add_cell("06_total", "import os\nassert max(map(len, os.environ.values())) < 32_767")
+    assert desk.ran("--from", "06") == {"06_total"}

@@ -209,3 +209,10 @@ def test_the_what_if_page_links_only_to_a_report_that_was_made(desk, titles_only
     )
     desk.report("--format", format)
     assert desk.read("explore.html") == "".join(f'<a href="{name}">Back</a>' for name in made)
+
+
+def test_an_extract_may_be_named_from_the_home_folder(desk, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(desk.root))
+    desk.write("mine.csv", "site,los\nA,1\nA,2\n")
+    assert "02_need for A" in desk.ran("--admissions", "~/mine.csv")
