@@ -11,6 +11,7 @@ from nicucap.core.blocks import MIME, Table, capital
 from nicucap.core.brand import Brand
 from nicucap.core.errors import InputError
 from nicucap.core.plain_text import escaped
+from nicucap.core.table_values import print_value
 from nicucap.parameters.schema import Parameters
 from nicucap.rendering.cells import Piece
 from nicucap.rendering.joining import in_frame, linked
@@ -52,7 +53,7 @@ def title_fields(params: Parameters, record: dict, brand: Brand, cleaner: Cleane
 def _day(when: date | str) -> str:
     """A date, or a moment's date by this computer's clock."""
     day = datetime.fromisoformat(when).astimezone() if isinstance(when, str) else when
-    return f"{day.day} {day:%b %Y}"
+    return str(print_value(day.isoformat()[:10], "date"))
 
 
 def documents_of(pieces: list[Piece], frame: str, fields: dict, record: dict) -> list[Document]:

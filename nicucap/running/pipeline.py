@@ -56,7 +56,8 @@ def run_notebooks(run: Job, jobs: int, start: str | None) -> list[str]:
         return shipped[path] and path.stem not in CLOSING_NOTEBOOKS and kept == sealed(path)
 
     reused = list(itertools.takewhile(is_reusable, run.notebooks))
-    outdated = [path.stem for path in reused if content_of(folders[path] / _KEY) != sealed(path)]
+    unchecked = reused if start else []
+    outdated = [path.stem for path in unchecked if content_of(folders[path] / _KEY) != sealed(path)]
     for folder in {*run.areas[0].glob("*/")} - {folders[path] for path in reused}:
         shutil.rmtree(folder)
     last = run.model_dump(mode="json", include={"workspace", "params_file", "data"})
