@@ -1,9 +1,13 @@
 """The figures of a site's chapter."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import pandas as pd
 import pytest
 
 import nicucap as nc
+from nicucap.model.planning.checks import Checks
 from nicucap.parameters.schema import Parameters
 from tools.simulation import Unit
 
@@ -26,3 +30,11 @@ def test_methods_are_compared_only_on_the_sites_at_which_all_were_scored():
     scores = scores.assign(alpha=0.05, realized=0.05, capped=False)
     table = nc.views.backtest_table(nc.Look(Parameters(), ["A", "B"]), scores)
     assert table.frame.iloc[:, -1].tolist() == [0.02, 0.01]
+
+
+@pytest.mark.parametrize("completed_only", [False, True])
+def test_an_extract_of_completed_stays_alone_is_doubted(completed_only):
+    window = replace(Unit(1, "light", 800, 1).history().window, completed_only=completed_only)
+    unfitted = SimpleNamespace(hazard_ratio=None, p_value=None, why_not="too few")
+    doubts = nc.views.check_doubts(nc.Look(Parameters(), ["A"], "A"), Checks(), unfitted, window)
+    assert [doubt.key for doubt in doubts] == ["reading.completed_only"] * completed_only
