@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import signal
 from contextlib import ExitStack, suppress
 from copy import deepcopy
 from pathlib import Path
@@ -50,6 +51,8 @@ class Kernel(KernelManager):
         own = {"IPYTHONDIR": private, "MPLBACKEND": "", JOB_VARIABLE: str(self.job_file)}
         self.start_kernel(cwd=str(folder), env=os.environ | _REPEATABLE | own)
         closing.callback(self.shutdown_kernel, now=True)
+        # This comes first. Shutting down begins with a Ctrl-C, at which programs print tracebacks.
+        closing.callback(self.kill)
 
     def client(self, **options: Any) -> Any:
         """Papermill asks for a client for each notebook, and leaves it to us to close them."""
@@ -57,9 +60,9 @@ class Kernel(KernelManager):
         return client
 
     def kill(self) -> None:
-        """From another thread, make any notebook that is running fail."""
-        with suppress(AttributeError):
-            self.provisioner.process.kill()  # type: ignore[union-attr]
+        """From any thread, end it if it is still there, so that a running notebook fails."""
+        with suppress(RuntimeError, AttributeError):
+            self.signal_kernel(getattr(signal, "SIGKILL", signal.SIGTERM))
 
     def execute(self, prepared: Any, job: Job) -> None:
         """Run a notebook, with no variable left from the last, and keep it as executed."""

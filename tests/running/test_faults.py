@@ -4,10 +4,12 @@ import errno
 import os
 import signal
 import sys
+import time
 from pathlib import Path
 
 import psutil
 import pytest
+from jupyter_client.provisioning import LocalProvisioner
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or sockets")
 
@@ -76,6 +78,30 @@ def test_a_stopped_run(desk, kernels, name):
     assert "Traceback" not in said
     desk.wait_for(lambda: not desk.processes())
     assert desk.published() == before
+
+
+@posix
+@pytest.mark.parametrize(("last_line", "status"), [("", 0), ("1 / 0", 1)])
+def test_a_cells_program_has_no_time_to_print_a_traceback(
+    desk, kernels, monkeypatch, last_line, status
+):
+    """Jupyter interrupts a kernel's programs before it kills them. A busy machine parts the two."""
+
+    async def kill_late(provisioner, restart, kill=LocalProvisioner.kill):
+        time.sleep(1)
+        await kill(provisioner, restart)
+
+    program = "import time\ntry: print(flush=True); time.sleep(300)\nfinally: open('../woke', 'w')"
+    starting = (
+        "import subprocess, sys\n"
+        f"child = subprocess.Popen([sys.executable, '-c', {program!r}], stdout=subprocess.PIPE)\n"
+        "child.stdout.readline()\n"
+    )
+    monkeypatch.setattr(LocalProvisioner, "kill", kill_late)
+    desk.add_cell("06_total", starting + last_line)
+    desk.report(status=status)
+    assert not (desk.root / "woke").exists()
+    desk.wait_for(lambda: not desk.processes())
 
 
 @pytest.mark.parametrize("name", ["total.csv", "run.json"])
