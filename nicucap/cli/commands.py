@@ -57,9 +57,8 @@ def report(options: Namespace) -> None:
 def check(options: Namespace) -> None:
     """Say how the extract is understood, and run nothing."""
     from nicucap.model.transfers import give_back_transfers
-    from nicucap.reading.check import AfterReadingError, run_check
+    from nicucap.reading.check import run_check, save_answers, save_layout
     from nicucap.reading.questions import QuestionsError
-    from nicucap.reading.saving import save_answers, save_layout
 
     def read_reasons(extract: Any, given: Any) -> Any:
         keys = given.transfers, extract.windows, given.network, given.levels
@@ -70,9 +69,6 @@ def check(options: Namespace) -> None:
         print(run_check(job.given, options.json, read_reasons))
     except QuestionsError as stop:
         raise save_answers(job.params_file if options.save else None, stop) from None
-    except AfterReadingError as stop:
-        print(stop.account)
-        raise
     if options.save:
         # With --json, standard output holds the JSON alone.
         print(save_layout(job.params_file, job.given), file=sys.stderr if options.json else None)

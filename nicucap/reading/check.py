@@ -1,13 +1,15 @@
-"""What `nicucap check` prints: one account of how the input was read, as JSON or as text."""
+"""`nicucap check`: an account of how the input was read, to print or to save as parameters."""
 
 import json
 import textwrap
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from nicucap.core.errors import InputError
+from nicucap.parameters.document import with_keys
 from nicucap.parameters.load import BIRTHS_KEYS
 from nicucap.parameters.schema import Parameters
 from nicucap.parameters.sites import resolve_sites
@@ -15,19 +17,13 @@ from nicucap.parameters.text import listing
 from nicucap.reading.births import read_births
 from nicucap.reading.census import Census, read_census
 from nicucap.reading.extract import Extract, read_extract
-from nicucap.reading.questions import WIDTH, aligned
+from nicucap.reading.questions import WIDTH, QuestionsError, aligned
 from nicucap.reading.stays.windows import SHORTEST_WINDOW
 
 _WINDOW = ("start", "end", "days", "as_of", "starts_full", "completed_only", "closed", "gaps")
 _ONLY_IN_JSON = ("first_admission", "last_admission", "by_year")
 Entry = dict[str, Any]
 Reasons = Callable[[Extract, Parameters], pd.DataFrame]
-
-
-class AfterReadingError(InputError):
-    """A stop that came once the extract was read. `account` says how that went."""
-
-    account = ""
 
 
 def _entries(table: pd.DataFrame) -> list[Entry]:
@@ -116,13 +112,15 @@ def read_input(params: Parameters) -> Extract | Census:
     if params.census and not params.admissions:
         return read_census(params.census, params.census_columns, params.reading)
     told = params.admissions, params.columns, params.reading
-    return read_extract(*told, levels=params.levels, care_days=params.care_days, sites=params.beds)
+    named = [*params.beds, *params.network.outside]
+    return read_extract(*told, levels=params.levels, care_days=params.care_days, sites=named)
 
 
 def run_check(params: Parameters, as_json: bool, read_reasons: Reasons | None = None) -> str:
     """Read the input, match the parameters' site names, and say how it went.
 
-    `read_reasons` is the model's table of each transfer `reason`, its `stays` and `read_as`.
+    `read_reasons` is the model's table of each transfer `reason`, its `stays` and `read_as`. If
+    that stops, the account so far is printed first.
     """
     if isinstance(extract := read_input(params), Census):
         resolve_sites(params, extract.sites)
@@ -133,8 +131,45 @@ def run_check(params: Parameters, as_json: bool, read_reasons: Reasons | None = 
         if read_reasons:
             reasons = read_reasons(extract, params).to_dict("records")
             found["transfer_reasons"] = sorted(reasons, key=lambda own: -own["stays"])
-    except InputError as error:
-        stop = AfterReadingError(str(error))
-        stop.account = _printed(extract, found, as_json)
-        raise stop from None
+    except InputError:
+        print(_printed(extract, found, as_json))
+        raise
     return _printed(extract, found, as_json)
+
+
+def _agreed(values: list[Any]) -> Any:
+    """What some tables' layouts agree on, as a person would type it. Their lists are joined."""
+    if isinstance(values[0], dict):
+        keys = dict.fromkeys(key for own in values for key in own)
+        found = {key: _agreed([own[key] for own in values if key in own]) for key in keys}
+        return {key: value for key, value in found.items() if value is not None}
+    is_list = isinstance(values[0], list)
+    distinct = list(dict.fromkeys(sum(values, []) if is_list else values))
+    return distinct[0] if len(distinct) == 1 else distinct if is_list else None
+
+
+def save_answers(params_file: Path | None, stop: QuestionsError) -> InputError:
+    """Write a stop's likely answers into the parameter file, and give the stop that says so."""
+    if params_file is None or not stop.block:
+        return stop
+    with_keys(params_file, stop.block)
+    advice = "They are guesses: check each there, and then run `nicucap check --save` again."
+    return InputError(f"{stop}\n\nThe likely answers were added to {params_file.name}. {advice}")
+
+
+def save_layout(params_file: Path | None, params: Parameters) -> str:
+    """Write the input's description under `reading.layouts`, and say what was done.
+
+    With no parameter file, the lines are shown.
+    """
+    if params.reading.layouts:
+        return "Nothing to save: the parameter file already has a layout, and it still fits."
+    alike: dict[str, list[dict[str, Any]]] = {}
+    for layout in read_input(params).layouts:
+        entry = layout.model_dump(mode="json", exclude_defaults=True)
+        alike.setdefault(repr([layout.shape, layout.columns, layout.unused]), []).append(entry)
+    text = with_keys(params_file, {"reading": {"layouts": list(map(_agreed, alike.values()))}})
+    if params_file is None:
+        return f"There is no parameter file. Put this in one:\n\n{text}"
+    advice = "Check it: from now on it is followed with no questions. Delete it to start afresh."
+    return f"Saved the layout in {params_file.name}, under `reading.layouts`. {advice}"

@@ -57,12 +57,13 @@ def _read(job: Job, files: Sources, care_days: Sources, named: Collection[str]) 
 
     nights = stays["discharged"] // DAY - (day := stays["admitted"] // DAY)
     stays = without_doubles(stays.assign(day=day, value=nights.fillna(-1)), job)
-    stays = with_rare_sites(stays, patients.patients_by_site(stays), named)
+    stays = with_rare_sites(stays, stays.groupby("site")["link"].nunique(), named)
     stays = patients.with_unreadable_ends(patients.without_zero_stays(stays, job), job)
     segments = (lost := SetAside(stays, job)).usable(stays)
     stays = lost.usable(joining.merge_repeats(segments, job))
     stays, found = windows.place_in_windows(stays, cuts, job)
-    stays = in_stated_period(lost.usable(stays), "admitted", "discharged", job)
+    stays = lost.usable(patients.with_unreadable_ends(stays, job))
+    stays = in_stated_period(stays, "admitted", "discharged", job)
     lost.doubt()
 
     for name, own in days.filter(regex=joining.OF_A_PATIENT).items():

@@ -13,7 +13,7 @@ from nicucap.core.doubts import Doubt
 from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Columns, Reading
-from nicucap.reading.tables.table import Table
+from nicucap.reading.tables.table import Column, Table
 from nicucap.reading.values.dates import seconds_at
 
 NOTABLE_SHARE = 0.02
@@ -84,6 +84,15 @@ class Job:
         typed = json.loads(json.dumps(answers, default=lambda column: column.header))
         self.questions.append(Question(finding, typed, bool(likely)))
         return InputError(finding)
+
+    def ask_about(
+        self, table: Table, column: Column, finding: str, *answers: Answer, likely: bool = False
+    ) -> None:
+        """Ask about an unused column, once. The last answer is to pass it over."""
+        opening = f"In {table.label}, {column} is not used, but"
+        if not any(question.finding.startswith(opening) for question in self.questions):
+            ignore = ("It changes nothing", {"ignore": [column]})
+            self.ask(f"{opening} {finding}.", *answers, ignore, likely=likely)
 
     def stop_if_asked(self) -> None:
         """Go no further until the questions so far have answers."""

@@ -26,19 +26,20 @@ CHANCE_Z = 5
 """Standard deviations beyond chance. So many, because 500 sites make 125,000 pairs."""
 LEAST_COPIED = 0.03
 """The share of a site's rows that must be copies. Fewer would not move its need by a bed."""
-FEWEST_PATIENTS = 3
-"""A site with fewer may be a patient's name, or twins', typed in the wrong cell."""
+FEWEST_PATIENTS = 5
+"""A site with fewer can't be modelled, and may be a family's name typed in the wrong cell."""
 
 
 def _key(name: str) -> str:
-    return name_key(name).strip(".,;:*") or name_key(name)
+    """A name without its case, spaces or punctuation, or the zeros before a number."""
+    return re.sub(r"(?<=\D)[-.,_]|[-.,;:*'_](?!\d)|(?<!\d)0+(?=\d)", "", name_key(name)) or name
 
 
 def with_site_names(parts: list[pd.DataFrame], job: Job) -> pd.DataFrame:
     """Each table's rows in one frame, with `table`, `daily`, and the site's name or None.
 
-    Names that differ only in case, spaces or a last full stop take their commonest spelling. Care
-    days beside stays need no site, and can't add one.
+    Names with the same `_key` take their commonest spelling. Care days beside stays need no site,
+    and can't add one.
     """
     parts = [own.assign(table=at, daily=job.tables[at].daily) for at, own in enumerate(parts)]
     if (rows := pd.concat(parts, ignore_index=True)).empty:
@@ -52,12 +53,6 @@ def with_site_names(parts: list[pd.DataFrame], job: Job) -> pd.DataFrame:
         advice = f"Name the right one with `{job.group}.site`, or list this one under `ignore`."
         raise InputError(f"The site column is over the limit of {MAX_SITES} names. {advice}")
     job.count("Site names respelt", seen.drop(["", *chosen.values()], errors="ignore"))
-    sizes = seen.groupby(lambda name: chosen.get(_key(name))).sum()
-    for _, own in sizes.groupby(lambda name: re.sub(r"[\W_]|(?<!\d)0+(?=\d)", "", _key(name))):
-        if len(own) > 1:
-            brief = "Another site's name is so like that of {sites} that they may be one site."
-            advice = f"If {' and '.join(own.index)} are one, spell them alike."
-            job.doubt(brief, advice, own.idxmax(), reach=1 - own.max() / own.sum())
     rows["site"] = each(rows["site"], lambda text: chosen.get(_key(text)), object)
     return mark(rows, {"No site": needs_site & rows["site"].isna()})
 
@@ -82,11 +77,12 @@ def _copies(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(beyond * same / sizes[:, None], names, names)
 
 
-def _sums_of_counts(rows: pd.DataFrame) -> dict[str, bool]:
-    """A census's sites that are sums of smaller ones, each with whether exactly so.
+def _sums(rows: pd.DataFrame) -> dict[str, bool]:
+    """The sites whose daily counts are sums of smaller ones', each with whether exactly so.
 
     A loose total, of which a part is late or left out, still moves with its parts from day to
-    day. Separate units don't, once the pattern of the week is taken off.
+    day. Separate units don't, once the pattern of the week is taken off, and a copy of one unit
+    moves more closely with that one.
     """
     rows = rows.assign(slack=(rows["high"] - rows["low"]) / 2).dropna(subset="value")
     wide = rows.groupby(["day", "site"])[["value", "slack"]].first().unstack(fill_value=0)
@@ -104,30 +100,26 @@ def _sums_of_counts(rows: pd.DataFrame) -> dict[str, bool]:
             misfit = (days[site] - total).abs() - slack.loc[days.index, [site, *parts]].sum(axis=1)
             usual = misfit.quantile(0.9, interpolation="higher")
             ranks = pd.concat([own[site], own[parts].sum(axis=1)], axis=1).corr("spearman")
-            together = ranks.iloc[0, 1] > max(0.5, CHANCE_Z / np.sqrt(len(days)))
-            loose = together and total.sum() / 2 < days[site].sum() < 2 * total.sum()
+            loose = total.sum() / 2 < days[site].sum() < 2 * total.sum()
+            loose &= (together := ranks.iloc[0, 1]) > max(0.5, CHANCE_Z / np.sqrt(len(days)))
+            loose = loose and together > own[parts].corrwith(own[site], method="spearman").max()
             near = usual <= min(days[site].std(), total.std()) / 4
             if days[parts].any().sum() > 1 and (near or loose):
                 found[site] = found.get(site, False) or bool(usual <= 0)
     return found
 
 
-def _sums_of_stays(rows: pd.DataFrame, copies: pd.DataFrame) -> dict[str, bool]:
-    """The sites that repeat several smaller ones, each with whether exactly so."""
-    sizes, found = rows["site"].value_counts()[copies.index], dict[str, bool]()
-    for site, size in sizes.sort_values().items():
-        parts = sizes[(copies[site] > 0) & (sizes < size) & ~sizes.index.isin(found)]
-        exact = abs(parts.sum() / size - 1) < 0.01 and copies[site][parts.index].min() > 0.99
-        found |= {site: exact} if len(parts) > 1 else {}
-    return found
+def repeated_in(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> pd.Index:
+    """The labels of the rows that `others` have too, matched one to one so that twins stay two."""
+    both = [r[keys].assign(twin=r.groupby(keys, dropna=False).cumcount()) for r in (others, rows)]
+    return rows.index[pd.concat(both).duplicated().to_numpy()[len(others) :]]
 
 
 def _under_one_name(rows: pd.DataFrame, other: str, site: str, job: Job) -> pd.DataFrame:
     """The rows with the site `other` made `site`, less those that `site` already has."""
     keys = ["day"] if job.is_census else ["day", "value"]
-    both = pd.concat([rows[rows["site"] == name] for name in (site, other)]).dropna(subset="value")
-    both["twin"] = both.groupby(["site", *keys], dropna=False).cumcount()
-    repeated = rows.index.isin(both.index[both.duplicated([*keys, "twin"])])
+    copy, own = (rows[rows["site"] == name].dropna(subset="value") for name in (other, site))
+    repeated = rows.index.isin(repeated_in(copy, own, keys))
     rows = job.drop(rows, repeated, "Rows repeated under a site's other name, merged")
     job.say("Sites", f"{other} is another name for {site}")
     return rows.replace({"site": {other: site}})
@@ -139,15 +131,15 @@ def without_doubles(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     for pair in (job.reading.same_sites or {}).items():
         other, site = (match_site(name, sites, "`reading.same_sites`") for name in pair)
         rows = _under_one_name(rows, other, site, job)
-    copies = _copies(rows)
     totals = {match_site(name, sites, "`reading.total_sites`"): True for name in stated or ()}
     if stated is None:
-        totals = _sums_of_counts(rows) if job.is_census else _sums_of_stays(rows, copies)
+        admissions = rows.value_counts(["day", "site"]).reset_index(name="value")
+        totals = _sums(rows if job.is_census else admissions.assign(low=0, high=0))
     if not all(totals.values()):
         finding = f"{listing(totals)} is nearly the sum of other sites, so would count them twice."
         leave_out = ("Leave that out", {"total_sites": list(totals)})
         raise job.ask(finding, leave_out, ("No site is a total", {"total_sites": []}), likely=True)
-    copies = copies.drop(index=totals, columns=totals, errors="ignore")
+    copies = _copies(rows[~(is_total := rows["site"].isin(totals))])
     if copies.any(axis=None) and job.reading.same_sites != {}:
         # Of the sites that repeat each other, that with most rows of its own gives the name.
         groups = copies.max(axis=1).groupby(sparse.csgraph.connected_components(copies.values)[1])
@@ -158,7 +150,7 @@ def without_doubles(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
         raise job.ask(finding, one, ("They are separate units", {"same_sites": {}}), likely=True)
     if totals:
         job.say("Sites", f"Left out, as the sum of others: {listing(totals)}")
-    if (is_total := rows["site"].isin(totals)).all():
+    if is_total.all():
         raise InputError("`reading.total_sites` leaves out every site. Correct it.")
     return job.drop(rows, is_total, "Rows of a site that is the sum of others, left out")
 

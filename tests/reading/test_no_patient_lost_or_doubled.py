@@ -7,7 +7,9 @@ import pytest
 from nicucap.core.errors import InputError
 from nicucap.parameters.census import CensusColumns
 from nicucap.parameters.extract import Columns, Reading
+from nicucap.parameters.schema import Parameters
 from nicucap.reading.census import read_census
+from nicucap.reading.check import read_input
 from nicucap.reading.counts import slips
 from nicucap.reading.extract import read_extract
 from nicucap.reading.set_aside import RARE_SITE
@@ -159,10 +161,10 @@ def test_stays_of_no_length(desk, since, step):
     assert len(desk.read(stays, **keep).stays) == len(stays)
 
 
-@pytest.mark.parametrize("kind", ["one stay", "twins", "segments"])
+@pytest.mark.parametrize("kind", ["one stay", "triplets", "segments"])
 def test_a_name_in_a_site_cell_is_counted_and_never_told(desk, kind):
     stays, name = simulated({"North": 1, "South": 0.7}), "Baby Example"
-    starts = {"one stay": [0], "twins": [0, 0], "segments": [0, 3, 6, 9]}[kind]
+    starts = {"one stay": [0], "triplets": [0, 0, 0], "segments": [0, 3, 6, 9]}[kind]
     came = pd.Timestamp("2021-06-01") + pd.to_timedelta(starts, "D")
     slip = pd.DataFrame({"site": name, DATES[0]: came, DATES[1]: came + pd.Timedelta(days=3)})
     file = desk.text(desk.rows(pd.concat([stays, slip])))
@@ -183,3 +185,18 @@ def test_unreadable_ends_in_every_nth_row_are_still_admissions():
     stays = simulated({"North": 7}).head(4600).astype(str)
     stays.loc[::12, "discharge_date"] = "see notes"
     assert sizes(read_extract(stays)) == {"North": 4600}
+
+
+def test_a_site_outside_the_network_is_real_however_small(desk):
+    stays = simulated({"North": 1, "South": 0.7})
+    stays.loc[[10, 300], "site"] = "Far away"
+    given = Parameters(admissions=[desk.text(desk.rows(stays))], network={"outside": ["Far away"]})
+    assert sizes(read_input(given))["Far away"] == 2
+
+
+def test_rows_that_differ_only_in_their_ends_are_not_likely_twins(desk, advice):
+    stays = simulated({"North": 1}).assign(patient_id=lambda rows: rows.index + 1000)
+    earlier_versions = stays[::8].assign(discharge_date=stays[DATES[1]] + pd.Timedelta(days=15))
+    with pytest.raises(InputError, match="twins_share_ids") as stop:
+        desk.read(pd.concat([stays, earlier_versions]))
+    assert advice.block(stop.value) == {}

@@ -114,6 +114,8 @@ def test_the_extracts(follow, shared):
             continue
         if file.stem in ("headers_hes", "repeats_unknown_id", "shifted_2154", "sites_cp932"):
             assert sorted(read.stays["site"].value_counts()) == [170, 201]
+        elif file.stem == "filtered":  # The filter hides the obstetric service's 178 rows.
+            assert len(read.stays) == 371 - 178
         elif file.stem in ("false_site_uti", "false_site_admission_location"):
             assert by_site(read)["Unit"][0] == 371
         else:

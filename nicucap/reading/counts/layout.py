@@ -20,6 +20,7 @@ _KINDS = ("other", "percent", "free", "occupied", "available")
 _MEASURE = r"(?i)\b(unocc\w*|empty|vacant|occup\w*|occ|census|in use|beleg\w*|patients|babies|"
 _MEASURE += r"(?<!\w )free|(?-i:free)|avail\w*|open|staffed|beds?|cots?|capacity|betten|lits|camas|"
 _MEASURE += r"count|(?<=\.)total)\b"
+_BEYOND_THE_BEDS = r"surge\b|overflow|escalat|extra\b|outl[iy]|board(er|ing)"
 _A_SHARE = rf"{HINTS['percent']}|occupanc|\bocc$|auslast|belegung"
 
 
@@ -70,7 +71,7 @@ def _ask_about_repeats(table: Table, roles: Roles, job: Job) -> None:
                 f"In {table.label} a date has several rows, which differ in {column}. To use more "
                 "than one, first put them side by side with pandas, as docs/reading.md shows.",
                 *([*time, *where, *site] if "site" in roles or ours else [*site, *time, *where]),
-                likely=ours or (clock if "site" in roles else placed),
+                likely=not column.hints("level") if ours else clock if "site" in roles else placed,
             )
     job.stop_if_asked()
 
@@ -154,8 +155,7 @@ def ask_about_unused(table: Table, job: Job) -> None:
     roles = table.roles | {"date": table.roles["admitted"]}
     if table.layout.shape != "counts" or not (part := roles.get("occupied")):
         return
-    settled = {own for header, own in table.columns.items() if header not in table.unused}
-    said = [own for own in _counted(table, roles, "available", "free") if own not in settled]
+    said = [own for own in _counted(table, roles, "available", "free") if own in table.unused]
     if said and not roles.keys() & {"available", "free"}:
         said.sort(key=lambda column: _moves(roles, column.counts))
         empty = [column for column in said if _is_empty_beds(roles, column)]
@@ -166,11 +166,13 @@ def ask_about_unused(table: Table, job: Job) -> None:
         answers += naming("available", *added, *rest) + naming("free", *rest)
         finding = f"No column of {table.label} is plainly the beds open."
         job.ask(finding, *answers, ("None is", {"ignore": said}), likely=len(whole or empty) == 1)
-    for column in _counted(table, roles, None, "occupied") if part.is_usual("occupied") else ():
+    for column in (own for own in table.unused if own.is_numeric() and part.is_usual("occupied")):
         more, moves = column.counts - part.counts, _moves(roles, column.counts)
-        named = column.says(f"{HINTS['occupied']}|^(grand )?total$") and column not in settled
+        named = _hint(column.header) == "occupied" or column.says("^(grand )?total$")
         named &= 2 * moves > _moves(roles, part.counts) and not column.is_usual("occupied")
         if named and (more >= 0).mean() > AS_A_RULE and (more > 0).mean() > 0.3:
-            finding = f"In {table.label}, the unused {column} has more patients than {part}."
             use = ("Use that", {"occupied": column, "ignore": [part]})
-            job.ask(finding, use, (f"Use {part}", {"ignore": [column]}))
+            job.ask_about(table, column, f"it has more patients than {part}", use)
+        if column.says(_BEYOND_THE_BEDS) and moves > _moves(roles, part.counts) / 10:
+            add = ("Add them", {"occupied": PLUS.join([part.header, column.header])})
+            job.ask_about(table, column, f"its patients may not be among those of {part}", add)

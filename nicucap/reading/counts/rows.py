@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from nicucap.core.errors import InputError
 from nicucap.parameters.text import parse_count
 from nicucap.reading import set_aside, sites
 from nicucap.reading.counts.layout import split_header
@@ -16,8 +17,10 @@ MOST_BEDS = 5000
 """No one site has more beds of any kind: the largest hospitals have a few thousand in all."""
 FAR_ABOVE = 1.5
 """No unit usually holds this multiple of its beds, and two more. A judgement."""
+RISES_TO_A_FALL = 10
+"""A census rises about as often as it falls. One that rises this much more often is no census."""
 _BEDS = ("available", "free")
-_TOTAL = r"((grand |sub-?)?(totals?|totaal|totale|sum|summe|(ins)?gesamt|all):?|all sites)"
+_TOTAL = r"((grand |sub-?)?(tota+l[es]?|sum(me)?|(ins)?gesamt|all|average|mean):?|all sites)"
 
 
 def _one_site_to_a_row(table: Table) -> pd.DataFrame:
@@ -99,4 +102,7 @@ def count_rows(job: Job) -> pd.DataFrame:
     rows = job.drop(rows, later, "Counts left out for one nearer midnight on the same day")
     again = rows.duplicated([*keys, "occupied", "available"]) & rows["fault"].isna()
     rows = job.drop(rows, again, "Repeated rows dropped")
+    steps = rows.groupby("site")["occupied"].diff()
+    if (steps > 0).sum() > RISES_TO_A_FALL * ((steps < 0).sum() + 3):
+        raise InputError("The census hardly ever falls. Give each day's count, not a running sum.")
     return set_aside.mark(rows, {set_aside.CLASH: rows.duplicated(keys, keep=False)})

@@ -35,7 +35,6 @@ class Sheet:
     guessed_encoding: str = ""
     hidden: Sequence[int] = ()
     """The numbers of the rows that a workbook hides."""
-    filtered: bool = False
 
     @property
     def label(self) -> str:

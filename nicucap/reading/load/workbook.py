@@ -30,15 +30,14 @@ _LAST_CELL = re.compile(rb"""(?s).* r=["']([A-Z]{1,3}\d{1,9})["'][^>/]*>""")
 _WIDE_COLUMN = re.compile(rb""" r=["']([A-Z]{2,3})\d+["'][^>/]*>""")
 _SHARED_TEXT = re.compile(rb"""t=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 _HIDDEN_ROW = re.compile(rb"""row(?=[^>]* hidden=["'][1t])[^>]* r=["'](\d{1,9})["']""")
-_FILTER = re.compile(rb"""autoFilter |tablePart | filterMode=["'][1t]""")
 _FAILED_CELL = rb"""c(?= [^>]*?\br=["']([A-Z]+\d+))(?:[^>]* t=["']e["']|(?![^>]* t=["']str)"""
 _FAILED_CELL += rb"""[^>/]*><f\b[^>]*>(?:[^<]*</f>)?(?:<v ?/>|<v></v>)?</c>)"""
 """An error, or a formula that has never been worked out."""
 _DAMAGE = (CalamineError, xlrd.XLRDError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError)
 
-_Marks = tuple[Sequence[Sequence[int]], Sequence[int], bool]
-"""What Calamine does not tell of a sheet: the row and column, from 0, of each error; the numbers of
-the hidden rows; and whether a filter hides them."""
+_Marks = tuple[Sequence[Sequence[int]], Sequence[int]]
+"""What Calamine does not tell of a sheet: the row and column, from 0, of each error, and the
+numbers of the hidden rows."""
 
 
 def _check_archive(path: Path) -> None:
@@ -79,8 +78,7 @@ def _xlsx_marks(path: Path, sheet: str) -> _Marks:
     check_limit(f"{path.name} (sheet {sheet})", size, MAX_SHEET_CELLS, corners)
     failed = re.findall(_FAILED_CELL, xml) if any(s in xml for s in (b'"e"', b"'e'", b"<f")) else []
     hidden = list(map(int, _HIDDEN_ROW.findall(xml))) if b"hidden=" in xml else []
-    places = [xl_cell_to_rowcol(cell.decode()) for cell in failed]
-    return places, hidden, bool(hidden and _FILTER.search(xml))
+    return [xl_cell_to_rowcol(cell.decode()) for cell in failed], hidden
 
 
 def _xls_marks(path: Path, name: str) -> _Marks:
@@ -89,8 +87,7 @@ def _xls_marks(path: Path, name: str) -> _Marks:
         sheet = book.sheet_by_name(name)
     kinds = np.array([sheet.row_types(row) for row in range(sheet.nrows)], ndmin=2)
     hidden = [row + 1 for row, own in sheet.rowinfo_map.items() if own.hidden]
-    failed = np.argwhere(kinds == xlrd.XL_CELL_ERROR).tolist()
-    return failed, hidden, "_filterdatabase" in book.name_map
+    return np.argwhere(kinds == xlrd.XL_CELL_ERROR).tolist(), hidden
 
 
 def _as_text(value: object) -> str:
@@ -119,14 +116,14 @@ def workbook_sheets(path: Path, wanted: Sequence[str]) -> Iterator[Sheet]:
         visible = [name for name in sheets if sheets[name].visible == SheetVisibleEnum.Visible]
         named = [find_among(name, sheets, f"{path.name} has no sheet") for name in wanted]
         for name in dict.fromkeys(named or visible):
-            failed, hidden, filtered = (_xlsx_marks if zipped else _xls_marks)(path, name)
+            failed, hidden = (_xlsx_marks if zipped else _xls_marks)(path, name)
             if (grid := book.get_sheet_by_name(name)).start:
                 rows = (list(map(_as_text, row)) for row in grid.iter_rows())
                 sheet, ranges = from_rows(path, "Excel workbook", rows), grid.merged_cell_ranges
                 merged = [(row + 1, a[1]) for a, b in ranges or () for row in range(a[0], b[0])]
                 _marked(sheet, failed, grid.start[1], "#VALUE!")
                 _marked(sheet, merged, grid.start[1], None)
-                sheet.name, sheet.hidden, sheet.filtered = name, hidden, filtered
+                sheet.name, sheet.hidden = name, hidden
                 yield sheet
     except (*_DAMAGE, EOFError, RuntimeError, KeyError):
         advice = "Open it in Excel and save it again without one, as .xlsx or CSV."

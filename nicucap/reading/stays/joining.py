@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from nicucap.reading.job import Job, shares_by_site
+from nicucap.reading.job import Job
 from nicucap.reading.set_aside import mark
-from nicucap.reading.stays.patients import NO_TWINS
+from nicucap.reading.sites import repeated_in
 from nicucap.reading.values.dates import DAY
 
 LONGEST_UNCLOSED_SEGMENT = 30 * DAY
@@ -13,8 +13,8 @@ LONGEST_UNCLOSED_SEGMENT = 30 * DAY
 REPEATED_SHARE = 0.8
 """A file repeats another as a rule if it has this share of the stays in their common dates."""
 MANY_TWINS = 0.18
-"""More equal rows than this are a doubt. A judgement: twins are about a fifth of a neonatal unit's
-babies, so second twins about a tenth."""
+"""More equal rows than this are asked about. A judgement: twins are about a fifth of a neonatal
+unit's babies, so second twins about a tenth."""
 FEWEST_EQUAL = 20
 """Fewer equal rows than this may be twins by chance, whatever their share."""
 _STAY = ["site", "admitted", "discharged"]
@@ -29,16 +29,9 @@ def first_of_runs(rows: pd.DataFrame, starts: pd.Series) -> pd.DataFrame:
 
 
 def _same_stays(old: pd.DataFrame, new: pd.DataFrame) -> pd.Index:
-    """The labels of the `old` rows that come again, matched one to one so that twins stay two."""
-
-    def numbered(rows: pd.DataFrame, keys: list[str]) -> pd.MultiIndex:
-        twin = rows.groupby(keys, dropna=False).cumcount()
-        return pd.MultiIndex.from_frame(rows[keys].fillna(np.inf).assign(twin=twin))
-
-    before, after = numbered(old, _STAY), numbered(new, _STAY)
-    was_open, rest = old[~before.isin(after) & old["discharged"].isna()], new[~after.isin(before)]
-    since_closed = numbered(was_open, ["admitted"]).isin(numbered(rest, ["admitted"]))
-    return old.index[before.isin(after)].append(was_open.index[since_closed])
+    """The labels of the `old` rows that come again, as they were or since closed."""
+    same, rest = repeated_in(old, new, _STAY), new.drop(repeated_in(new, old, _STAY))
+    return same.append(repeated_in(old.drop(same).query("discharged.isna()"), rest, ["admitted"]))
 
 
 def _across_tables(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
@@ -78,29 +71,18 @@ def _beyond_chance(rows: pd.DataFrame) -> float:
     return 1 - (~rows.duplicated()).sum() / (~rows.assign(discharged=lengths).duplicated()).sum()
 
 
-def _with_equal_rows(rows: pd.DataFrame, sizes: pd.Series, job: Job) -> pd.DataFrame:
-    """Rows without ids, of which equal ones are twins, unless there are far too many.
-
-    `sizes` has each site's number of rows, with or without ids.
-    """
+def _with_equal_rows(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
+    """Rows without ids, of which equal ones are twins. If a site has too many for that, it asks."""
     equal = rows.filter([*_STAY, "gestation", "birth_weight"]).duplicated()
     if job.reading.equal_rows == "merge":
         return job.drop(rows, equal, "Repeated rows merged")
     job.count("Equal rows kept", equal)
-    if job.reading.equal_rows or equal.sum() < FEWEST_EQUAL:
-        return rows
-    if (many := equal.mean() >= MANY_TWINS) and (share := _beyond_chance(rows)) >= NO_TWINS:
-        finding = f"Too many rows are equal for all to be twins: {share:.0%} more than by chance."
-        merge = ("Equal rows are one stay, and twins are lost", {"equal_rows": "merge"})
-        raise job.ask(f"{finding} Add an id.", merge, ("Each is a stay", {"equal_rows": "keep"}))
-    surplus = sizes * 0.0
-    for site, own in equal.groupby(rows["site"]):
-        if many or own.sum() >= max(FEWEST_EQUAL, MANY_TWINS * len(own)):
-            surplus[site] = len(own) * _beyond_chance(rows.loc[own.index])
-    brief = "The extract may repeat some stays at {sites}."
-    advice = "{share} more rows are equal than by chance. Add an id, or set `reading.equal_rows`."
-    shares = shares_by_site(sizes.index, surplus, sizes, least=MANY_TWINS)
-    job.doubt_each(shares, brief, advice, "surplus", key="reading.equal_rows")
+    for site, own in [("the sites", equal), *equal.groupby(rows["site"])]:
+        many = own.sum() >= max(FEWEST_EQUAL, MANY_TWINS * len(own)) and not job.reading.equal_rows
+        if many and (share := _beyond_chance(rows.loc[own.index])) > MANY_TWINS:
+            finding = f"At {site}, {share:.0%} more rows are equal than by chance. Add an id."
+            merge = ("Equal rows are one stay, and twins are lost", {"equal_rows": "merge"})
+            raise job.ask(finding, merge, ("Each is a stay", {"equal_rows": "keep"}))
     return rows
 
 
@@ -148,6 +130,6 @@ def merge_repeats(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     anonymous, shared = rows[rows["link"] < 0], rows["link"].duplicated(keep=False)
     if anonymous["table"].nunique() > 1:
         anonymous = _across_tables(anonymous, job)
-    anonymous = _with_equal_rows(anonymous, rows["site"].value_counts(), job)
+    anonymous = _with_equal_rows(anonymous, job)
     parts = [anonymous, rows[(rows["link"] >= 0) & ~shared], _join_segments(rows[shared], job)]
     return pd.concat([part for part in parts if len(part)])

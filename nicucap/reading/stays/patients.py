@@ -9,7 +9,7 @@ import pandas as pd
 
 from nicucap.parameters.text import listing
 from nicucap.reading.job import NOTABLE_SHARE, Job, shares_by_site
-from nicucap.reading.set_aside import BAD_END, FEW_ROWS, MOST_AT_A_SITE
+from nicucap.reading.set_aside import BAD_END, FEW_ROWS, MOST_AT_A_SITE, TOO_LONG
 from nicucap.reading.values.cells import ROUNDED, id_codes
 from nicucap.reading.values.dates import DAY
 
@@ -112,16 +112,8 @@ def with_twins_apart(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
         "that came with them and is in at the same time. Twins do, under their mother's id.",
         ("They are twins, each in a cot", {"twins_share_ids": True}),
         ("They repeat one patient's stay", {"twins_share_ids": False}),
-        likely=unlike_repeats,
+        likely=(beside & (~together | (weights > 0))).sum() > beside.sum() / 2,
     )
-
-
-def patients_by_site(rows: pd.DataFrame) -> pd.Series:
-    """The patients among each site's first rows. Without ids, rows that carry on are one's."""
-    rows = rows.groupby("site").head(1000).sort_values(["site", "admitted"])
-    follows = (rows["admitted"] - rows.groupby("site")["discharged"].shift()).abs() <= DAY
-    again = rows.duplicated(["site", "link"]) | (follows & (rows["link"] < 0))
-    return (~again).groupby(rows["site"]).sum()
 
 
 def without_zero_stays(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
@@ -150,18 +142,21 @@ def with_unreadable_ends(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
 
     The lengths are spread evenly through those of the site's other stays, which keeps their mean.
     One that would outlast the extract is still in. Past the limits, such rows keep their fault.
+    Stays of years, when too many to be slips, have lost their ends too.
     """
-    lost, limit = rows["fault"] == BAD_END, job.reading.max_set_aside
+    endless, limit = rows["fault"] == TOO_LONG, job.reading.max_set_aside
+    lost = (rows["fault"] == BAD_END) | (endless & (endless.sum() > FEW_ROWS))
     if not lost.any() or lost.sum() > max(limit * len(rows), FEW_ROWS):
         return rows
     rows, rng = rows.copy(), np.random.default_rng(0)
     for _, own in rows.groupby("site"):
-        known = own[own["fault"].isna()].dropna(subset="los")
+        known = own[own["fault"].isna()].dropna(subset="discharged")
         came = own["admitted"][lost[own.index]].sort_values()
         if len(known) and 0 < len(came) / len(own) <= max(MOST_AT_A_SITE, limit):
             places = (rng.permutation(len(came)) + 0.5) / len(came)
             los = np.quantile(known["los"], places, method="inverted_cdf")
             given = pd.DataFrame({"los": los, "discharged": came + np.rint(los * DAY)})
+            given["last"] = given["discharged"] // DAY
             rows.update(given[given["discharged"] <= known["discharged"].max()])
             rows.loc[came.index, "fault"] = None
     given = lost & rows["fault"].isna()

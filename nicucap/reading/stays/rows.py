@@ -98,7 +98,7 @@ def read_rows(job: Job) -> pd.DataFrame:
     rows = sites.with_site_names([_table_rows(table, job) for table in job.tables], job)
     # From here on, cells serve only to show why a row is set aside.
     used = {table: list({own.header for own in table.roles.values()}) for table in job.tables}
-    job.tables = [replace(table, cells=table.cells[own]) for table, own in used.items()]
+    job.tables = [replace(table, cells=table.cells[own], unused=()) for table, own in used.items()]
     rows, names = patients.with_links(rows, job), rows["site"].dropna().unique()
     same = {name_key(other): site for other, site in (job.reading.same_sites or {}).items()}
     known = {t: find_site(same.get(name_key(t), t), names) for t in rows["origin"].unique()}

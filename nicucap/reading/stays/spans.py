@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import pdtrc
 
 from nicucap.reading.job import Job
+from nicucap.reading.set_aside import FEW_ROWS
 from nicucap.reading.tables.date_order import midnights
 from nicucap.reading.tables.table import Table
 from nicucap.reading.values.cells import OPEN_WORDS, PER_DAY, is_among
@@ -24,6 +25,8 @@ COMMON_MIDNIGHTS = 0.1
 most."""
 LONGEST_TYPICAL_DAYS = 35
 """A median stay above this is more likely in hours. A judgement: few units' is over three weeks."""
+_UNITS = "hours?|hrs|minutes|mins|weeks"
+"""Words that, in the header or in another column, suggest that lengths are not in days."""
 AGREEING_SHARE = 0.8
 """A stay column agrees with the dates if it does on this share of rows. A judgement."""
 
@@ -104,14 +107,29 @@ def _between(start: pd.DataFrame, end: pd.DataFrame, job: Job) -> pd.DataFrame:
     return spans.mask(filler, axis=0).assign(admitted=start["clock"], open=end["blank"] | filler)
 
 
+def _ask_if_capped(table: Table, days: pd.Series, job: Job) -> None:
+    """Ask if far more stays have the longest length than have any other of the longest few."""
+    top = days[days <= job.reading.longest_stay_days].value_counts().sort_index().tail(4)
+    piled = len(top) == 4 and top.iloc[-1] >= FEW_ROWS + 3 * top.iloc[:-1].max()
+    key, cap = "longest_stay_days", top.index.max()
+    if piled and cap > 2 * days.median() and key not in job.reading.model_fields_set:
+        finding = f"In {table.label}, {top[cap]:,} stays last {cap:g} days, and none is longer. "
+        finding += "If that is a cap, export the true lengths: long stays fill the beds."
+        unknown = ("It is a code for an unknown length", {key: max(cap - 1, 1)})
+        raise job.ask(finding, unknown, ("They are real", {key: job.reading.longest_stay_days}))
+
+
 def _by_lengths(table: Table, start: pd.DataFrame, job: Job) -> pd.DataFrame:
     """The same from the stay column alone. It decides the column's unit, and how it counts."""
     column, saved, zone = table.roles["los"], table.layout, job.reading.time_zone
     # A layout that was saved with days may only have assumed them.
     unit = job.reading.stay_unit or column.unit() or (saved.stay_unit or "").removesuffix("days")
-    if not unit and (typical := column.lengths().median()) > LONGEST_TYPICAL_DAYS:
-        finding = f"In {table.label}, {column} names no unit, and {typical:g} is long for days."
+    hinted = column.says(_UNITS) or any(own.share(_UNITS) for own in table.columns.values())
+    if not unit and (hinted or column.lengths().median() > LONGEST_TYPICAL_DAYS):
+        finding = f"In {table.label}, {column} names no unit, and does not seem to be in days. "
+        finding += "If its unit differs by row, or is none of these, first convert it with pandas."
         raise job.ask(finding, *((own, {"stay_unit": own}) for own in ("hours", "minutes", "days")))
+    _ask_if_capped(table, column.lengths(unit), job)
     choices = (job.reading.inclusive, saved.inclusive, column.says(r"\bincl"))
     inclusive = next(choice for choice in choices if choice is not None)
     ends = "counts both end days" if inclusive else "whole days are nights (`reading.inclusive`)"

@@ -1,12 +1,12 @@
 """Questions about the columns that have no role, and may yet change what a row means."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from nicucap.parameters.text import listing
-from nicucap.reading.job import NOTABLE_SHARE, Answer, Job
+from nicucap.reading.job import NOTABLE_SHARE, Job
 from nicucap.reading.stays.layout import SHAPES, plain_codes, shape_answers
 from nicucap.reading.stays.level_codes import standard_level
 from nicucap.reading.tables.roles import fits, in_words, keeping, naming
@@ -21,19 +21,12 @@ FEWEST_ROWS = 5
 SLACK = 2 / 24
 """Times of day that are within two hours may be meant as one. A judgement."""
 
-_NO_STAY = r"(?i)cancel|\bvoid|\berror|\bdeleted?\b|duplicate|no.?show|did not (attend|arrive)|"
-_NO_STAY += r"not admitted|\binvalid|retracted|superseded|wrong patient|storn|annul|rescind|^test\b"
-_STATUS = r"^((record|row|encounter|visit|episode|case|booking|admission|stay) )?status( \w+)?$"
-_A_STAY = r"(?i)finish|complete|progress|^active|discharg|^admit|inpatient|open|closed|current|"
-_A_STAY += r"alive|died|dead|deceased|transfer|home|still|^valid|final|^(in|out|ok|)$"
-_NO, _YES = r"(?i)^(0(\.0)?|n|no|f|false|)$", r"(?i)^(1(\.0)?|y|yes|t|true)$"
 _FLAGS = ("y|n|yes|no", "t|f|true|false", "m|f|u|male|female", "0|1")
-_IN_THE_UNIT = r"^((is|in|on|admitted to) )?([np]?icu|itu|nnu|unit|neonatal|(critical|intensive) "
-_IN_THE_UNIT += r"care)( (flag|yn|ind|unit|stay|patient|admission))?$"
 _ELSEWHERE = r"(?i)\b(wards?|ed|er|or|a&e|pnw|pacu|floor)\b|emergenc|theat|post.?(natal|partum)|"
-_ELSEWHERE += r"labou?r|step.?down|maternity|nursery|general|medicine"
+_ELSEWHERE += r"labou?r|step.?down|maternity|nursery|general|medicine|obstet|well.?(bab|newb)"
 _BEFORE_OR_AFTER = r"destination|disposition|source|\bfrom\b|\bto\b|(admi\w+|discharge) location"
 _NO_ID = r"mother|matern|family|weight|\blos\b|days|time"
+_HOW_MANY = r"^(n|no|num|number|count|total|freq\w*|of|babies|patients|admissions|stays|cases| )+$"
 _A_MOVE = "transf|moved|left|ward|unit|death|died"
 
 
@@ -47,10 +40,11 @@ class _Rows:
     """A table's latest rows, by which to judge its columns. Their times are in days since 1970."""
 
     def __init__(self, table: Table, job: Job) -> None:
-        self.order, self.job, self.asked = table.layout.date_order, job, set[str]()
+        self.order, self.job = table.layout.date_order, job
+        self.ask = partial(job.ask_about, table)
         start = table.roles["admitted"].times(self.order).fillna(0)
         self.table = table = table.only(start >= start.nlargest(TRIED_ROWS).min())
-        self.roles, self.unused = table.roles, [table.columns[header] for header in table.unused]
+        self.roles, self.unused = table.roles, [table.columns[own.header] for own in table.unused]
         self.start = self.end = self.roles["admitted"].times(self.order)
         if "discharged" in self.roles:
             self.end = self.roles["discharged"].times(self.order)
@@ -73,14 +67,6 @@ class _Rows:
         """Whether each row that will be joined to another has a different value in a column."""
         one, other = (cells.loc[self.joined[name]].to_numpy() for name in ("row", "before"))
         return (one != other) & (one != "") & (other != "")
-
-    def ask(self, column: Column, finding: str, *answers: Answer, likely: bool = False) -> None:
-        """Ask about a column, once. The last answer is to pass it over."""
-        if column.header not in self.asked:
-            answers = (*answers, ("It changes nothing", {"ignore": [column]}))
-            text = f"In {self.table.label}, {column} is not used, but {finding}."
-            self.job.ask(text, *answers, likely=likely)
-        self.asked.add(column.header)
 
 
 def _stacked_returns(rows: _Rows) -> None:
@@ -122,23 +108,11 @@ def _unnamed_id(rows: _Rows, column: Column) -> None:
             rows.ask(column, finding, *naming("patient", column), likely=column.hints("patient"))
 
 
-def _cancelled(rows: _Rows, column: Column) -> None:
-    """A status, or a flag, that says that a row is no stay."""
-    values, sure = column.categories, True
-    void = [value for value in values if re.search(_NO_STAY, value)]
-    if column.says(r"cancel|void|delet|error|invalid|duplicate|exclude|\btest (patient|record)"):
-        values = values or ["", "anything"]
-        void = [value for value in values if not re.match(_NO, value)]
-    elif column.says(r"^(is )?(valid|include)d?( flag| row| record)?$"):
-        void = [value for value in values if value and re.match(_NO, value)]
-    elif column.says(_STATUS):  # Of bare codes, the commonest is a stay.
-        odd = [value for value in values if value in void or not re.search(_A_STAY, value)]
-        sure, void = odd == void, odd[1:] if odd == values else odd
-    elif column.says("diagnos|reason|note|comment|procedure|screen|surg"):
-        return
-    if 0 < len(void) < len(values):
-        kept = ("Leave those out", {"where": {column.header: sorted({*values} - {*void})}})
-        rows.ask(column, f"its rows with {listing(void)} may be no stays", kept, likely=sure)
+def _head_count(rows: _Rows, column: Column) -> None:
+    """A small whole number that may say how many patients a row stands for."""
+    if column.says(_HOW_MANY) and column.counts.min() == 1 and column.counts.median() <= 3:
+        advice = "If so, repeat the rows first with pandas, as docs/reading.md shows"
+        rows.ask(column, f"a row may stand for that many patients. {advice}")
 
 
 def _date_in_stays(rows: _Rows, column: Column, dated: list[Column]) -> None:
@@ -175,16 +149,22 @@ def _time_of_day(rows: _Rows, column: Column) -> None:
 
 
 def _days_in_stays(rows: _Rows, column: Column) -> None:
-    """A number of days that rises with the stay, and is shorter."""
-    both = pd.DataFrame({"own": column.lengths(), "stay": rows.end - rows.start}).dropna()
+    """A number of days, or of hours or minutes, that rises with the stay, and is shorter."""
+    unit, stays = None, rows.end - rows.start
+    if column.says(f"{HINTS['los']}|time") and not column.unit():
+        units = ("days", "hours", "minutes")
+        unit = next((own for own in units if column.lengths(own).mean() < 4 * stays.mean()), None)
+    both = pd.DataFrame({"own": column.lengths(unit), "stay": stays}).dropna()
     own, stay, least = both["own"], both["stay"], 0.15 if column.hints("los") else 0.4
     within = (own <= stay + 2).mean() > AS_A_RULE and (stay - own).mean() > 0.75
     tracks = both.corr("spearman").iloc[0, 1] > least or column.says(THE_UNIT)
     if within and tracks and len(both) >= 4 * FEWEST_ROWS and own.nunique() >= 4:
         dates = [rows.roles[role] for role in ("discharged", "los") if role in rows.roles]
-        days = ("It is the time in the unit", {"los": column, "ignore": dates})
-        finding = f"it rises with the stay, and has {own.sum() / stay.sum():.0%} of its days"
-        rows.ask(column, finding, days, likely=column.says(f"{THE_UNIT}|unit"))
+        keys = {"los": column, "ignore": dates} | ({"stay_unit": unit} if unit else {})
+        finding = f"it rises with the stay, and has {own.sum() / stay.sum():.0%} of its days. "
+        finding += "If they are days away from the unit, take them off first with pandas"
+        likely = column.says(f"{THE_UNIT}|unit")
+        rows.ask(column, finding, ("It is the time in the unit", keys), likely=likely)
 
 
 def _another_role(rows: _Rows, column: Column, changes: bool) -> None:
@@ -222,9 +202,7 @@ def _which_rows(rows: _Rows, column: Column, changes: bool) -> None:
     is_flag = any(column.share(f"{own}|unknown") > AS_A_RULE for own in _FLAGS)
     site = naming("site", column) * _may_be_sites(rows, column, is_flag)
     placed, wards = column.says(f"{HINTS['site']}|area|service|specialty"), _has_other_wards(column)
-    where, has_ours = keeping(column, _YES if is_flag else THE_UNIT)
-    if is_flag and column.says(_IN_THE_UNIT):
-        rows.ask(column, "it may say which rows are the unit's", *where, *site)
+    where, has_ours = keeping(column)
     if column.says(_BEFORE_OR_AFTER) or (is_flag and not site):
         return
     if changes and (has_ours or (not column.is_spare() and (placed or not column.is_numeric()))):
@@ -245,9 +223,6 @@ def ask_about_unused(table: Table, job: Job, only_levels: bool) -> None:
     if is_new and shape == "stays" and not job.reading.shape:
         _daily_list(rows)
         _stacked_returns(rows)
-    for column in (table.columns[header] for header in table.unused if not only_levels):
-        if column.distinct > 1:
-            _cancelled(rows, column)
     # A rival that the parameters have passed over is settled.
     dated = [own for own in rows.unused if own.dated and not any(map(own.is_usual, rows.roles))]
     dated = [own for own in dated if own.says(_A_MOVE) or not own.is_spare()]
@@ -256,6 +231,7 @@ def ask_about_unused(table: Table, job: Job, only_levels: bool) -> None:
     for column in (own for own in rows.unused if own.distinct > 1 and not own.dated):
         if is_stays and "patient" not in rows.roles:
             _unnamed_id(rows, column)
+            _head_count(rows, column)
         if column.is_clock() and not column.is_spare():
             _time_of_day(rows, column)
         elif is_stays and not column.is_spare() and fits("los", column):

@@ -14,13 +14,14 @@ import pandas as pd
 from nicucap.core.errors import InputError
 from nicucap.parameters.extract import Layout
 from nicucap.parameters.text import listing, tidy
-from nicucap.reading.job import Job, shares_by_site
+from nicucap.reading.job import Job
 from nicucap.reading.load.files import open_sheets
 from nicucap.reading.load.sheets import MAX_BYTES, MAX_ROWS, check_limit
 from nicucap.reading.tables import saved
 from nicucap.reading.tables.date_order import decide_date_order
 from nicucap.reading.tables.opening import open_table, rows_that_count
 from nicucap.reading.tables.roles import in_words
+from nicucap.reading.tables.statuses import ask_about_statuses
 from nicucap.reading.tables.table import Table, used_headers
 from nicucap.reading.values.cells import not_found, value_key
 from nicucap.reading.values.headers import header_key, usual_roles
@@ -151,7 +152,7 @@ def _name_sites(job: Job) -> None:
 
 
 def _note_layout(table: Table, job: Job) -> None:
-    """Say how a table was described, and doubt its hidden rows and its encoding."""
+    """Say how a table was described, and warn if its encoding was a guess."""
     layout = table.layout
     job.say("Format", table.form)
     job.say("Rows", layout.shape.replace("_", " ").capitalize())
@@ -162,11 +163,6 @@ def _note_layout(table: Table, job: Job) -> None:
     if table.guessed_encoding and not "".join(table.sites.unique()).isascii():
         text = f"The encoding is not marked, and was taken to be {table.guessed_encoding}."
         job.warn(f"{text} If names look wrong, set `reading.encoding`.", key="reading.encoding")
-    if table.hidden and job.reading.hidden_rows is None:
-        shares = shares_by_site(table.sites, table.cells.index.isin(table.hidden), least=0)
-        brief = "Rows for {sites} that are hidden in the workbook were counted."
-        advice = "They are about {share} of a sheet's. Set `reading.hidden_rows` to read or skip."
-        job.doubt_each(shares, brief, advice, "surplus", key="reading.hidden_rows")
 
 
 def describe_files(files: Sources, job: Job, describe: Describe, care_days: Sources = ()) -> None:
@@ -184,12 +180,14 @@ def describe_files(files: Sources, job: Job, describe: Describe, care_days: Sour
         unused += saved.other_headers(table, job, *used, *job.columns.keep)
         tables += [_following(table, layout, job) for layout in layouts]
         settled = [*used, *table.passed_over, *(layouts[0].unused if is_saved else ())]
-        tables[-len(layouts)].unused = tuple(saved.other_headers(table, job, *settled))
+        first, headers = tables[-len(layouts)], saved.other_headers(table, job, *settled)
+        first.unused = tuple(first.columns[header] for header in headers)
     job.tables = tables
     saved.check_agreement(job)
     _name_sites(job)
     for table in tables:
         _note_layout(table, job)
-    for topic, headers in (("Columns kept", job.columns.keep), ("Columns not used", unused)):
-        if headers:
-            job.say(topic, listing(dict.fromkeys(headers), 60))
+        ask_about_statuses(table, job)
+    for topic, names in (("Columns kept", job.columns.keep), ("Columns not used", unused)):
+        if names:
+            job.say(topic, listing(dict.fromkeys(names), 60))

@@ -152,9 +152,9 @@ def rows_that_count(table: Table, job: Job) -> Table:
     `reading.where` filters a sheet only by the columns that it has.
     """
     hidden, choice = table.cells.index.isin(table.hidden), job.reading.hidden_rows
-    if hidden.any() and choice is None and table.filtered:
+    if hidden.any() and choice is None:
         raise job.ask(
-            f"A filter hides {hidden.sum():,} of the {len(table):,} rows in {table.label}.",
+            f"{hidden.sum():,} of the {len(table):,} rows in {table.label} are hidden.",
             ("They count like the rest", {"hidden_rows": "read"}),
             ("Only the rows that show count", {"hidden_rows": "skip"}),
         )

@@ -43,7 +43,7 @@ def other_headers(table: Table, job: Job, *settled: str) -> list[str]:
 def matching_layouts(table: Table, job: Job) -> list[Layout]:
     """The saved layouts that fit a table.
 
-    A lost column stops the reading, as does a new one with a usual header. Any other is named.
+    A lost column stops the reading, as does a new one with a usual header. Any other is unused.
     """
     saved = saved_layouts(job)
     others = [other_headers(table, job, *used_headers(own), *own.unused) for own in saved]
@@ -54,9 +54,6 @@ def matching_layouts(table: Table, job: Job) -> list[Layout]:
     if lost or any(found[0].shape.endswith("across") or usual_roles(header) for header in new):
         findings = [f"It no longer has {gone}"] * bool(lost) + [f"It now has {come}"] * bool(new)
         raise table.changed(". ".join(findings))
-    if new:
-        text = f"{come} is new since the layout was saved, and was not used. {AGAIN}"
-        job.warn(text, key="reading.layouts")
     job.say("Format", "Read by the saved layout")
     return found
 

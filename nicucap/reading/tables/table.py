@@ -169,8 +169,8 @@ class Table(Sheet):
     given_as: str = ""
     """The shape "care_days" if the parameters list it so, or "dates_across" if it was turned."""
     layout: Layout = Layout.model_construct(shape="stays", columns={})
-    unused: tuple[str, ...] = ()
-    """The headers that neither the layout nor the parameters settle."""
+    unused: tuple[Column, ...] = ()
+    """The columns that neither the layout nor the parameters settle."""
     site_name: str = ""
     """The site of all the rows, if there is no column for it."""
 

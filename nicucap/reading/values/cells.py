@@ -36,7 +36,7 @@ _WORDS = {
     "seconds": "sec secs second seconds",
 }
 UNIT_WORDS = {word: unit for unit, words in _WORDS.items() for word in words.split()}
-_NUMBER = re.compile(rf"([-+]?)([\d.,'’ ]*\d\.?(?:e[-+]?\d\d?)?) ?({'|'.join(UNIT_WORDS)})?")
+_NUMBER = re.compile(rf"([-+]?)([\d.,'’ ]*\d\.?(?:e[-+]?\d\d?)?)\+? ?({'|'.join(UNIT_WORDS)})?")
 LARGEST_SUPPRESSED = 10
 """A mark such as * hides counts up to this, at most. Publishers hide those under 5 to 11."""
 MEASURES = ("gestation", "birth_weight")
@@ -97,9 +97,12 @@ def id_codes(cells: pd.Series) -> pd.Series:
 
 
 def _read_length(text: str) -> tuple[float, bool, bool]:
-    """A cell's value; whether it names its unit, and so is now in days; and if it is like 1,234."""
+    """A cell's value; whether it names its unit, and so is now in days; and if it is like 1,234.
+
+    A cap, such as ">30" or "30+", is read as 30, and is then found by how many stays share it.
+    """
     with suppress(ValueError, OverflowError):
-        if found := _NUMBER.fullmatch(text.replace("−", "-")):
+        if found := _NUMBER.fullmatch(text.replace("−", "-").lstrip(">≥= ")):
             sign, digits, unit = found.groups()
             grouped = sum(map(digits.count, ".,")) > 1 or re.search("['’ ]", digits)
             value = float(f"{sign}{parse_count(digits) if grouped else digits.replace(',', '.')}")

@@ -80,7 +80,7 @@ SOMETHING_ELSE = (
     r"payer|insur|surg|procedure|screen|\btest|vaccin|apgar|weight|score|cost|\bcharge|reason|"
     r"consultant|attending|doctor|physician|nurse\b|team|specialty|note|comment|remark|post ?code|"
     r"postal|deprivation|blood|twin|multiple|priority|year|^(bed|cot|room|bay)( number| no| id)?$|"
-    r"(admission|admit|discharge) (type|status|method|location)|discharged? to$"
+    r"(admission|admit|discharge) (type|status|method|location)|discharged? to$|(los|stay) units?$"
 )
 """Words for what is plainly not where or when a patient was in the unit."""
 

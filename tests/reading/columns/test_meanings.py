@@ -21,6 +21,15 @@ DAY = pd.Timedelta(days=1)
         ("Valid", ["Y"], ["N"]),
         ("record_status", ["A"], ["X"]),
         ("Booking status", ["Complete", "Active"], ["Withdrawn"]),
+        ("ADT_STATUS_C", ["3"], ["6"]),
+        ("RecordState", ["A"], ["X"]),
+        ("is_active", ["1"], ["0"]),
+        ("del_flag", ["N"], ["Y"]),
+        ("Estado", ["Activo"], ["Anulado"]),
+        ("state", ["DISCH"], ["CANC"]),
+        ("Referral outcome", ["Accepted"], ["Refused"]),
+        ("Patient class", ["Inpatient"], ["Outpatient", "Ward attender"]),
+        ("Discharge reason", ["Home", "Died"], ["Cancelled admission"]),
     ],
 )
 def test_rows_that_are_no_stays(export, header, real, void):
@@ -44,7 +53,15 @@ def test_a_stay_that_ends_before_its_record_is_closed(export, header, timed):
 
 
 @pytest.mark.parametrize(
-    "header, per_day", [("ICU days", 1), ("cot_nights", 1), ("Hours on NNU", 24), ("Zork", 1)]
+    "header, per_day",
+    [
+        ("ICU days", 1),
+        ("cot_nights", 1),
+        ("Hours on NNU", 24),
+        ("Zork", 1),
+        ("ICU duration", 24),
+        ("CC time", 1440),
+    ],
 )
 def test_days_in_the_unit_beside_the_hospitals_dates(export, header, per_day):
     own = export(timed=False)

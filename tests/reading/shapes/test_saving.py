@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -10,8 +11,8 @@ from nicucap.cli.commands import main
 from nicucap.core.errors import InputError
 from nicucap.parameters.load import load_parameters
 from nicucap.reading.census import read_census
+from nicucap.reading.check import save_layout
 from nicucap.reading.extract import read_extract
-from nicucap.reading.saving import save_layout
 
 STAYS = ["events", "ward_moves", "returns", "date_parts", "separate_times"]
 COUNTS = ["sites_across", "dates_across", "percent", "reserve_beds", "hours"]
@@ -98,7 +99,10 @@ def test_changed_columns_are_named(hospital):
     own = hospital()
     file = saved(own, own.stays)
     own.write(own.stays[own.stays.columns[::-1]].assign(Zork=1))
-    assert '"Zork" is new' in own.check(read(file)).warnings[0]
+    assert "Zork" in dict(own.check(read(file)).understood)["Columns not used"]
+    own.write(own.stays.assign(Zork=np.resize(["Done", "Done", "Cancelled"], len(own.stays))))
+    with pytest.raises(InputError, match='"Zork" is not used'):
+        read(file)
     own.write(own.stays.assign(death_date=pd.NaT))
     with pytest.raises(InputError, match='changed.*now has "death_date"'):
         read(file)

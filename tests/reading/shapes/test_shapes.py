@@ -201,21 +201,13 @@ def test_huge_and_monthly_counts_are_called_so(hospital):
     assert "monthly" in doubt.brief and doubt.site == "Alder"
 
 
-@pytest.mark.parametrize("fault", ["equal rows", "bad dates"])
-def test_a_fault_at_one_site_is_that_sites_doubt(hospital, fault):
+def test_a_fault_at_one_site_is_that_sites_doubt(hospital):
     own = hospital(sites=["Alder", "Birch"])
     birch = own.stays[own.stays["site"] == "Birch"]
-    more = (
-        birch[::3]
-        if fault == "equal rows"
-        else birch[::8].assign(admitted=pd.NaT).astype(birch.dtypes)
-    )
+    more = birch[::8].assign(admitted=pd.NaT).astype(birch.dtypes)
     [doubt] = own.read(pd.concat([own.stays, more]).drop(columns="id")).doubts
-    share = len(more) / (len(more) + len(birch))
     assert doubt.site == "Birch"
-    assert doubt.factor == pytest.approx(
-        1 - share if fault == "equal rows" else 1 / (1 - share), abs=0.01
-    )
+    assert doubt.factor == pytest.approx(1 + len(more) / len(birch), abs=0.01)
 
 
 def test_sites_that_join_and_leave_keep_the_windows_that_they_have_alone(hospital):

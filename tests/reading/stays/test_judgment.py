@@ -29,7 +29,7 @@ BAD_ROWS = [
     (["Site 2", "2023-06-10", "2023-06-12"], "Date far outside the site's period"),
     (["Site 2", "2032-12-28", ""], "Date far outside the site's period"),
     (["Site 2", "2022-06-10", "2023-06-12"], "Date far outside the site's period"),
-    (["Site 99", "2012-06-10", "2012-06-12"], "Site named for only one or two patients"),
+    (["Site 99", "2012-06-10", "2012-06-12"], "Site named for fewer than five patients"),
 ]
 
 
@@ -80,8 +80,16 @@ def test_equal_rows_without_an_id_are_twins(desk):
     extract = desk.read(pd.concat([desk.stays, desk.stays[:7]]))
     assert (len(extract.stays), extract.adjustments) == (907, {"Equal rows kept": 7})
     assert extract.warnings == []
-    [doubt] = desk.read(pd.concat([desk.stays, desk.stays[:225]])).doubts
-    assert doubt.factor == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize("site", [".", "Site 2"])
+def test_more_equal_rows_than_twins_could_make_are_asked_about(desk, advice, site):
+    table = pd.concat([desk.stays, desk.stays[desk.stays["site"].str.match(site)][::4]])
+    keys = advice.settle(
+        lambda reading=None: desk.read(table, **reading or {}), lambda got: len(got.stays) == 900
+    )
+    assert keys == {"reading": {"equal_rows": "merge"}}
+    assert len(desk.read(table, equal_rows="keep").stays) == len(table)
 
 
 @pytest.mark.parametrize("header", ["patient_id", "MRN", "Baby ID", "ID", "encounter_id"])
