@@ -86,7 +86,7 @@ def with_case_mix(
         return days.assign(demand=days["demand"] * ratio)
     ratio = np.where(before > NO_CENSUS, after / np.maximum(before, NO_CENSUS), 1)
     by_level = fitted.share[:, None] * ratio * days["demand"].to_numpy()
-    loads = np.maximum(by_level.sum(axis=1), NO_CENSUS)
+    loads = by_level.sum(axis=1) if by_level.sum() > NO_CENSUS else fitted.share
     return days.assign(
         demand=by_level.sum(axis=0), **replace(fitted, share=loads / loads.sum()).columns()
     )

@@ -160,6 +160,14 @@ def test_a_change_in_special_care_leaves_the_higher_beds_alone(days):
     assert change["beds_special"] * days >= 0 and change["census_special"] * days > 0
 
 
+@pytest.mark.parametrize("gone", [[0], [1], [2], [0, 1, 2]])
+def test_a_level_that_loses_all_its_care_has_no_census(gone):
+    rows = needs(changes={"levels": [LEVELS[at] for at in gone], "days": -365})
+    what, base = (rows.loc[name, CENSUS].iloc[0].to_numpy() for name in ("what", "base"))
+    assert what[gone].tolist() == [0] * len(gone)
+    assert np.delete(what, gone) == pytest.approx(np.delete(base, gone))
+
+
 def test_a_change_phases_in_by_date_of_admission():
     dates = {"start": date(2024, 3, 1), "full_by": date(2024, 9, 1), "end": date(2024, 10, 31)}
     changes = [BY_HAND[edit] | dates for edit in (four_days_off, more_at_the_limit)]
