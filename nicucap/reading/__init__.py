@@ -8,5 +8,5 @@
 
 `values` reads single cells and headers. A `job` carries the parameters in, and the notes, doubts
 and questions out. The ways in are `extract` (stays), `census`, `births` and `previous`; `check`
-and `saving` serve the command.
+serves the command.
 """

@@ -187,6 +187,38 @@ def test_unreadable_ends_in_every_nth_row_are_still_admissions():
     assert sizes(read_extract(stays)) == {"North": 4600}
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("fault", ["unreadable admission", "ends before it begins", "ends in 2050"])
+def test_stays_with_one_faulty_date_keep_their_load(fault, seed):
+    stays = simulated({"North": 4, "South": 2}, seed=seed)
+    today, came, left = pd.Timestamp("2023-01-01"), stays[DATES[0]], stays[DATES[1]]
+    stays[DATES[1]] = left.where(left < today)
+    column, value = {
+        "unreadable admission": (DATES[0], "see notes"),
+        "ends before it begins": (DATES[1], came - pd.Timedelta(days=30)),
+        "ends in 2050": (DATES[1], left + pd.DateOffset(years=28)),
+    }[fault]
+    faulty = (stays.index % 12 == 0) & (left < today)
+    found = read_extract(stays.assign(**{column: stays[column].astype(object).mask(faulty, value)}))
+    clean = read_extract(stays)
+    assert sizes(found) == sizes(clean)
+    assert found.stays["los"].between(0, clean.stays["los"].max()).all()
+    loads = [own.stays.groupby("site")["los"].sum().tolist() for own in (found, clean)]
+    # A twelfth of 1,460 lengths are drawn afresh, so a site's load has a standard error of 0.75%.
+    assert loads[0] == pytest.approx(loads[1], rel=0.025)
+    for site, window in found.windows.items():
+        assert window.start == clean.windows[site].start
+        assert clean.windows[site].end <= window.end < today.date()
+
+
+def test_a_length_of_under_one_day_is_no_nights():
+    stays = simulated({"North": 2})
+    came, left = (stays[header].dt.normalize() for header in DATES)
+    table = pd.DataFrame({"admission_date": came, "los": (left - came).dt.days})
+    found = read_extract(table.replace({"los": {0: "<1"}}))
+    assert found.stays["los"].sum() == table["los"].sum() and len(found.stays) == len(table)
+
+
 def test_a_site_outside_the_network_is_real_however_small(desk):
     stays = simulated({"North": 1, "South": 0.7})
     stays.loc[[10, 300], "site"] = "Far away"

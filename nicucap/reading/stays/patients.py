@@ -9,7 +9,7 @@ import pandas as pd
 
 from nicucap.parameters.text import listing
 from nicucap.reading.job import NOTABLE_SHARE, Job, shares_by_site
-from nicucap.reading.set_aside import BAD_END, FEW_ROWS, MOST_AT_A_SITE, TOO_LONG
+from nicucap.reading.set_aside import BAD_DATE, BAD_END, FEW_ROWS, MOST_AT_A_SITE, TOO_LONG
 from nicucap.reading.values.cells import ROUNDED, id_codes
 from nicucap.reading.values.dates import DAY
 
@@ -138,22 +138,27 @@ def without_zero_stays(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
 
 
 def with_unreadable_ends(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
-    """The rows, with a length for each stay whose admission can be read and whose end can't.
+    """The rows, with a length for each stay of which only one end can be read.
 
     The lengths are spread evenly through those of the site's other stays, which keeps their mean.
     One that would outlast the extract is still in. Past the limits, such rows keep their fault.
-    Stays of years, when too many to be slips, have lost their ends too.
+
+    Some are taken for slips, unless they are enough to move a site's need: stays of years, those
+    that end a day or more before they begin, and those with only a discharge. The last kind begin
+    at that discharge, which moves them by days but keeps their load.
     """
-    endless, limit = rows["fault"] == TOO_LONG, job.reading.max_set_aside
-    lost = (rows["fault"] == BAD_END) | (endless & (endless.sum() > FEW_ROWS))
+    odd = rows["fault"].isin([TOO_LONG, BAD_DATE]) | (rows["los"] <= -1)
+    many = (odd.sum() > FEW_ROWS) & (odd.groupby(rows["site"]).transform("mean") > NOTABLE_SHARE)
+    lost, limit = (rows["fault"] == BAD_END) | (odd & many), job.reading.max_set_aside
     if not lost.any() or lost.sum() > max(limit * len(rows), FEW_ROWS):
         return rows
-    rows, rng = rows.copy(), np.random.default_rng(0)
+    rows = rows.fillna({"admitted": rows["discharged"][lost].clip(upper=rows["admitted"].max())})
+    rows.loc[lost & rows["discharged"].notna(), ["discharged", "los"]] = np.nan
     for _, own in rows.groupby("site"):
         known = own[own["fault"].isna()].dropna(subset="discharged")
-        came = own["admitted"][lost[own.index]].sort_values()
+        came = own["admitted"][lost[own.index]].dropna().sort_values()
         if len(known) and 0 < len(came) / len(own) <= max(MOST_AT_A_SITE, limit):
-            places = (rng.permutation(len(came)) + 0.5) / len(came)
+            places = (np.random.default_rng(0).permutation(len(came)) + 0.5) / len(came)
             los = np.quantile(known["los"], places, method="inverted_cdf")
             given = pd.DataFrame({"los": los, "discharged": came + np.rint(los * DAY)})
             given["last"] = given["discharged"] // DAY
@@ -161,8 +166,7 @@ def with_unreadable_ends(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
             rows.loc[came.index, "fault"] = None
     given = lost & rows["fault"].isna()
     job.count("Stays with an unreadable end, given a length like the others'", given)
-    brief = "The ends of some stays at {sites} can't be read, and were estimated."
-    for site, share in shares_by_site(rows["site"], given).items():
-        advice = f"They are {share:.0%} of the admissions, and were given lengths like the others'."
-        job.doubt(brief, advice, site, reach=share / 2)
+    brief = "Some stays at {sites} have a faulty date, so their lengths were estimated."
+    advice = "They are {share} of the admissions, and were given lengths like the others'."
+    job.doubt_each(shares_by_site(rows["site"], given), brief, advice, "off")
     return rows

@@ -100,6 +100,7 @@ def _read_length(text: str) -> tuple[float, bool, bool]:
     """A cell's value; whether it names its unit, and so is now in days; and if it is like 1,234.
 
     A cap, such as ">30" or "30+", is read as 30, and is then found by how many stays share it.
+    "<1" is a stay of no nights.
     """
     with suppress(ValueError, OverflowError):
         if found := _NUMBER.fullmatch(text.replace("−", "-").lstrip(">≥= ")):
@@ -111,7 +112,7 @@ def _read_length(text: str) -> tuple[float, bool, bool]:
         if re.fullmatch(r"-?\d+ ?[dh:][\w.,:+ ]*", text):
             whole = re.sub(r"(?<![\d:])(\d+)[:h](\d\d?)$", r"\1:\2:00", text)
             return pd.Timedelta(whole) / pd.Timedelta(days=1), True, False
-    return np.nan, False, False
+    return 0 if re.match(r"< ?1(?![\d.,])", text) else np.nan, False, False
 
 
 def read_lengths(cells: pd.Series, unit: str | None = None) -> np.ndarray:

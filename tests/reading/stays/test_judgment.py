@@ -46,13 +46,16 @@ def test_past_a_share_of_bad_rows_it_stops(desk):
     rows = desk.rows() + [BAD_ROWS[0][0]] * 200
     with pytest.raises(InputError, match="200 of 1,100.*max_set_aside.*Negative stay.*row 902"):
         desk.read(rows)
-    assert "understated" in desk.read(rows, max_set_aside=0.5).warnings[0]
+    assert len(desk.read(rows, max_set_aside=0.5).stays) == len(desk.stays) + 200
+    undated = desk.rows() + [["Site 2", "soon", ""]] * 200
+    [doubt] = desk.read([*undated, undated[1]], max_set_aside=0.5).doubts
+    assert doubt.site == "Site 2" and doubt.factor > 1.5
 
 
 def test_many_unreadable_lengths_are_not_blamed_on_the_dates(desk):
     stays = desk.with_lengths("los").drop(columns="discharge_date").astype({"los": object})
-    stays.loc[::5, "los"] = "<1"
-    with pytest.raises(InputError, match='Unreadable.*length of stay.*los "<1"'):
+    stays.loc[::5, "los"] = "brief"
+    with pytest.raises(InputError, match='Unreadable.*length of stay.*los "brief"'):
         desk.read(stays)
 
 

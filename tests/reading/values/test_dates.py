@@ -234,7 +234,8 @@ def test_same_day_stays_are_kept(desk):
         (["1,200", "4,8"], "hours", [0.05, 0.2]),
         (["1.200,0", "1,200.0", "1 200"], "hours", [50] * 3),
         (["36 h", "2 days", "1 days 12:00:00", "36:00", "1d 12h"], "days", [1.5, 2, 1.5, 1.5, 1.5]),
-        (["-2", ".5", "1e-1", "<1", "3 weeks"], "days", [-2, 0.5, 0.1, np.nan, np.nan]),
+        (["-2", ".5", "1e-1", "3 weeks"], "days", [-2, 0.5, 0.1, np.nan]),
+        (["<1", "< 1 day", "<10", "<1.5"], "days", [0, 0, np.nan, np.nan]),
     ],
 )
 def test_numbers(cells, unit, days):
