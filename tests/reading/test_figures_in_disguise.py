@@ -59,6 +59,16 @@ def test_a_code_for_an_unknown_length_is_still_an_admission(lengths, advice, cod
     assert stays["los"].mean() == pytest.approx(lengths["LOS"].mean(), rel=0.03)
 
 
+def test_a_code_of_99_among_longer_stays_is_an_unknown_length(lengths):
+    lengths.loc[[1, 2], "LOS"] = [99, 140]
+    assert nc.read_extract(lengths).stays["los"].sum() == lengths["LOS"].sum()
+    stays = nc.read_extract(
+        lengths.assign(LOS=lengths["LOS"].mask(lengths.index % 25 == 0, 99))
+    ).stays
+    assert len(stays) == len(lengths)
+    assert stays["los"].mean() == pytest.approx(lengths["LOS"].mean(), rel=0.03)
+
+
 @pytest.mark.parametrize("units", [["weeks"], ["hours"], ["days", "days", "hours"]])
 def test_a_column_that_gives_the_unit_of_length_is_not_passed_over(lengths, units):
     with pytest.raises(QuestionsError, match="names no unit"):
@@ -71,6 +81,36 @@ def test_many_discharges_left_blank_are_still_admissions(desk):
     extract, clean = desk.read(stays), desk.read(desk.stays)
     assert len(extract.stays) == len(stays) and extract.set_aside.empty
     assert extract.stays["los"].sum() == pytest.approx(clean.stays["los"].sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("days", [500, 1100])
+def test_lost_discharges_leave_the_last_census_as_it_was(days):
+    """With a long tail, a recent stay that lost its discharge looks like one who is still in."""
+    still_in, load = [], []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        came = np.sort(rng.uniform(0, days, 4 * days))
+        left = came + rng.lognormal(1.8, 1, len(came)).clip(max=150)
+        times = np.datetime64("2021-01-01") + (np.array([came, left]) * 1440).astype("m8[m]")
+        stays = pd.DataFrame({CAME: times[0], LEFT: pd.Series(times[1]).where(left < days)})
+        faulty = stays.assign(**{LEFT: stays[LEFT].mask(rng.random(len(stays)) < 0.07)})
+        found = [nc.read_extract(own).stays for own in (faulty, stays)]
+        assert len(found[0]) == len(stays)
+        still_in.append([own["discharged"].isna().sum() for own in found])
+        load.append([own["los"].sum() for own in found])
+    # The draws move one file's count by 9%. Left open, the lost stays would double it.
+    assert np.divide(*np.sum(still_in, axis=0)) == pytest.approx(1, abs=0.1)
+    assert np.divide(*np.sum(load, axis=0)) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("days", [56, 70, 90, 200])
+def test_long_stays_in_a_short_extract_are_still_in(days):
+    rng = np.random.default_rng(days)
+    came, preterm = np.sort(rng.uniform(0, days, 6 * days)), rng.random(6 * days) < 0.12
+    left = came + np.where(preterm, rng.normal(95, 15, len(came)), rng.gamma(2, 2.5, len(came)))
+    times = np.datetime64("2021-01-01") + (np.array([came, left]) * 1440).astype("m8[m]")
+    stays = pd.DataFrame({CAME: times[0], LEFT: pd.Series(times[1]).where(left < days)})
+    assert nc.read_extract(stays).stays["discharged"].isna().sum() == (left >= days).sum()
 
 
 @pytest.mark.parametrize("header", ["Count", "n", "Number of babies"])

@@ -188,15 +188,16 @@ def test_unreadable_ends_in_every_nth_row_are_still_admissions():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("fault", ["unreadable admission", "ends before it begins", "ends in 2050"])
+@pytest.mark.parametrize("fault", ["unreadable admission", "no admission", "reversed", "of years"])
 def test_stays_with_one_faulty_date_keep_their_load(fault, seed):
     stays = simulated({"North": 4, "South": 2}, seed=seed)
     today, came, left = pd.Timestamp("2023-01-01"), stays[DATES[0]], stays[DATES[1]]
     stays[DATES[1]] = left.where(left < today)
     column, value = {
         "unreadable admission": (DATES[0], "see notes"),
-        "ends before it begins": (DATES[1], came - pd.Timedelta(days=30)),
-        "ends in 2050": (DATES[1], left + pd.DateOffset(years=28)),
+        "no admission": (DATES[0], None),
+        "reversed": (DATES[1], came - pd.Timedelta(days=30)),
+        "of years": (DATES[1], left + pd.DateOffset(years=28)),
     }[fault]
     faulty = (stays.index % 12 == 0) & (left < today)
     found = read_extract(stays.assign(**{column: stays[column].astype(object).mask(faulty, value)}))
@@ -224,6 +225,15 @@ def test_a_site_outside_the_network_is_real_however_small(desk):
     stays.loc[[10, 300], "site"] = "Far away"
     given = Parameters(admissions=[desk.text(desk.rows(stays))], network={"outside": ["Far away"]})
     assert sizes(read_input(given))["Far away"] == 2
+
+
+def test_a_saved_layout_does_not_merge_twins_who_leave_together():
+    stays = simulated({"North": 1}).assign(patient_id=lambda rows: rows.index + 1000)
+    twins, saved = pd.concat([stays, stays[::9]]), read_extract(stays).layouts
+    with pytest.raises(InputError, match="twins_share_ids"):
+        read_extract(twins, reading=Reading(layouts=saved))
+    told = Reading(layouts=saved, twins_share_ids=True)
+    assert len(read_extract(twins, reading=told).stays) == len(twins)
 
 
 def test_rows_that_differ_only_in_their_ends_are_not_likely_twins(desk, advice):

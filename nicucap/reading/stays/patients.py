@@ -9,7 +9,7 @@ import pandas as pd
 
 from nicucap.parameters.text import listing
 from nicucap.reading.job import NOTABLE_SHARE, Job, shares_by_site
-from nicucap.reading.set_aside import BAD_DATE, BAD_END, FEW_ROWS, MOST_AT_A_SITE, TOO_LONG
+from nicucap.reading.set_aside import BAD_END, FEW_ROWS, MOST_AT_A_SITE, TOO_LONG
 from nicucap.reading.values.cells import ROUNDED, id_codes
 from nicucap.reading.values.dates import DAY
 
@@ -77,7 +77,7 @@ def with_twins_apart(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     """
     if job.reading.twins_share_ids is False:
         return rows
-    keys, key = ["table", "link", "site"], "reading.twins_share_ids"
+    keys = ["table", "link", "site"]
     own = rows.filter([*keys, "row", "admitted", "discharged", "birth_weight"])
     own = own[rows["link"].duplicated(keep=False) & rows["fault"].isna()]
     own = own.fillna({"discharged": np.inf}).sort_values([*keys, "admitted"], kind="stable")
@@ -100,12 +100,6 @@ def with_twins_apart(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     share = pairs / rows["site"].value_counts()[pairs.index]
     maybe = (pairs >= FEW_ROWS) & share.between(NOTABLE_SHARE, NO_TWINS) & (thirds <= pairs / 5 + 2)
     if not maybe.any() or beside.sum() > NO_TWINS * len(rows):
-        return rows
-    unlike_repeats = (beside & equal & ~(weights > 0)).sum() < beside.sum() / 2
-    if job.reading.layouts and not unlike_repeats:
-        brief = "Rows that were merged as repeats may be twins under one id."
-        advice = f"Set `{key}` to true if they are, and to false if not."
-        job.doubt_each({None: pairs.sum() / len(rows)}, brief, advice, "missed", key=key)
         return rows
     raise job.ask(
         f"{beside.sum():,} rows, such as row {own['row'][beside].min()}, have the id of another "
@@ -147,7 +141,7 @@ def with_unreadable_ends(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     that end a day or more before they begin, and those with only a discharge. The last kind begin
     at that discharge, which moves them by days but keeps their load.
     """
-    odd = rows["fault"].isin([TOO_LONG, BAD_DATE]) | (rows["los"] <= -1)
+    odd = (rows["fault"] == TOO_LONG) | rows["admitted"].isna() | (rows["los"] <= -1)
     many = (odd.sum() > FEW_ROWS) & (odd.groupby(rows["site"]).transform("mean") > NOTABLE_SHARE)
     lost, limit = (rows["fault"] == BAD_END) | (odd & many), job.reading.max_set_aside
     if not lost.any() or lost.sum() > max(limit * len(rows), FEW_ROWS):

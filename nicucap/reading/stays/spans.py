@@ -135,7 +135,10 @@ def _by_lengths(table: Table, start: pd.DataFrame, job: Job) -> pd.DataFrame:
     ends = "counts both end days" if inclusive else "whole days are nights (`reading.inclusive`)"
     job.say("Length of stay", f"In {unit or 'days'}; {ends}")
     table.decide(lengths_from="los", stay_unit=unit or "days", inclusive=inclusive)
-    days = column.lengths(unit) - inclusive
+    days = column.lengths(unit)
+    # Beside longer stays, a pile at 99 days is no cap, but the usual code for "not known".
+    coded = (days == 99).sum() > FEW_ROWS + days.between(89, 98).sum() and days.max() > 99
+    days = days.mask(coded & (days == 99)) - inclusive
     admitted, length = start["clock"], np.rint(days.clip(-1e5, 1e5) * DAY)
     if noon := start["bare"].mean() > COMMON_MIDNIGHTS and (days % 1).sum():
         job.say("Times", "As stays have parts of a day, a bare admission date is taken as noon")

@@ -13,8 +13,8 @@ from nicucap.core.errors import InputError
 from nicucap.core.records import Window
 from nicucap.parameters.sites import natural_order
 from nicucap.parameters.text import listing
-from nicucap.reading.job import Job
-from nicucap.reading.set_aside import TOO_LONG, mark
+from nicucap.reading.job import NOTABLE_SHARE, Job
+from nicucap.reading.set_aside import FEW_ROWS, MOST_AT_A_SITE, TOO_LONG, mark
 from nicucap.reading.stays import selection
 from nicucap.reading.stays.selection import FEWEST_FOR_A_RATE, Flow, Gap, merge_gaps, period_start
 from nicucap.reading.values.dates import DAY, as_datetimes
@@ -206,13 +206,19 @@ def _forgotten(site: str, flow: Flow, los: np.ndarray, strays: np.ndarray, job: 
     """The open stays that are too old to be real. It doubts many old ones, or one far too long.
 
     A site with several too old is in the habit of losing discharges, so there none may be much
-    older than its longest closed stay.
+    older than its longest closed stay. If it loses a notable share, younger open stays may have
+    lost theirs too. Each is drawn with its chance of that, which Bayes's rule gives from its age.
     """
     age, longest = np.isnan(flow.discharged) * los, flow.lengths[-1]
     too_old, key = age > job.reading.longest_stay_days, "reading.longest_stay_days"
     if "longest_stay_days" not in job.reading.model_fields_set:
         too_old |= age > max(365, 3 * longest)
-        too_old |= (age > 1.2 * longest) & (too_old.sum() >= 3)
+        too_old |= (stale := age > 1.2 * longest) & (too_old.sum() >= 3)
+        habit = stale.sum() / max((flow.admitted < flow.admitted[-1] - 1.2 * longest).sum(), 1)
+        # In a few months no long stay has had time to close, so only older ones show the habit.
+        if (stale & (age > 180)).sum() > FEW_ROWS and NOTABLE_SHARE < habit < MOST_AT_A_SITE:
+            chance = habit / (1 - (1 - habit) * flow.lengths.searchsorted(age) / len(flow.lengths))
+            too_old |= (age > 0) & (np.random.default_rng(0).random(len(age)) < chance)
     age, los = age[~too_old & ~strays], los[~too_old & ~strays]
     old, census = (age > flow.reach).sum(), flow.closing_rate * flow.lengths.mean()
     if old > 5 + 0.1 * census:

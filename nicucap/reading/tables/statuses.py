@@ -6,7 +6,7 @@ from nicucap.parameters.text import listing
 from nicucap.reading.job import Job
 from nicucap.reading.tables.table import Table
 
-_NO = r"(?i)^(0(\.0)?|n|no|f|false|)$"
+_NO = r"(?i)^(0(\.0)?|n|no|nein|non|f|false|)$"
 _VOID = r"(?i)\bcanc(el|\b)|\bvoid|\berror|\bdeleted?\b|duplicate|no.?show|did not (attend|arrive)|"
 _VOID += r"not admitted|\binvalid|retracted|superseded|wrong patient|storn|\bann?ul|rescind|"
 _VOID += r"^test\b|^(outpatient|ward attender|pre.?admit(ted)?|virtual ward|forecast|projected)$"
@@ -15,7 +15,7 @@ _ABOUT_CARE = r"diagnos|reason|note|comment|procedure|screen|surg|source|\bfrom\
 """Headers under which a cancelled operation, or an outpatient clinic, is a part of a real stay."""
 _VOID_STAY = r"(?i)cancel\w* adm|admi\w+ (was )?cancel|^cancel+ed$|in error"
 """Values that mark a row as unreal even under those."""
-_VOID_FLAG = r"cancel|void|delet|^del fl|error|invalid|duplicate|exclude|\btest (patient|record)"
+_VOID_FLAG = r"cancel|void|delet|^del fl|error|invalid|dupli|exclude|storn|\btest (patient|record)"
 """Headers of flags that say "yes" of a row that is unreal."""
 _REAL_FLAG = r"^((is|in|on|admitted to) )?(valid|included?|active|[np]?icu|itu|nnu|unit|neonatal|"
 _REAL_FLAG += r"(critical|intensive) care)( (flag|yn|ind|row|record|unit|stay|patient|admission))?$"

@@ -16,6 +16,7 @@ DAY = pd.Timedelta(days=1)
     [
         ("ADT state", ["Discharged", "In house"], ["Voided", "No-show"]),
         ("Storno", [""], ["storniert"]),
+        ("Storniert", ["nein"], ["ja"]),
         ("is_deleted", ["0"], ["1"]),
         ("cancelled_on", [""], [f"2024-03-{day:02}" for day in range(1, 29)]),
         ("Valid", ["Y"], ["N"]),

@@ -204,7 +204,7 @@ def test_huge_and_monthly_counts_are_called_so(hospital):
 def test_a_fault_at_one_site_is_that_sites_doubt(hospital):
     own = hospital(sites=["Alder", "Birch"])
     birch = own.stays[own.stays["site"] == "Birch"]
-    more = birch[::8].assign(admitted=pd.NaT).astype(birch.dtypes)
+    more = birch[::8].assign(admitted=pd.NaT, discharged=pd.NaT).astype(birch.dtypes)
     [doubt] = own.read(pd.concat([own.stays, more]).drop(columns="id")).doubts
     assert doubt.site == "Birch"
     assert doubt.factor == pytest.approx(1 + len(more) / len(birch), abs=0.01)

@@ -76,7 +76,12 @@ def test_a_site_that_loses_discharges_is_not_filled_with_phantom_patients(desk):
     kept = desk.read(stays).stays
     assert kept["los"].max() < 1.2 * desk.with_lengths("los")["los"].max()
     one_year = desk.read(stays[stays["admission_date"] > "2022-02"])
-    assert one_year.set_aside.empty and "still open" in one_year.warnings[0]
+    assert one_year.set_aside.empty and one_year.stays["los"].max() <= kept["los"].max()
+    stays.loc[::7, "discharge_date"] = pd.NaT
+    with pytest.raises(InputError, match="blank discharges"):
+        desk.read(stays)
+    [doubt] = desk.read(stays, longest_stay_days=2000).doubts
+    assert doubt.factor < 1
 
 
 def test_equal_rows_without_an_id_are_twins(desk):
