@@ -29,6 +29,12 @@ def counts(desk):
     return pd.DataFrame({"date": dates, "occupied": came - left})
 
 
+def extract_after(days, came, left):
+    """Stays that begin and end so many days in, as an extract taken after `days` has them."""
+    times = np.datetime64("2021-01-01") + (np.array([came, left]) * 1440).astype("m8[m]")
+    return pd.DataFrame({CAME: times[0], LEFT: pd.Series(times[1]).where(left < days)})
+
+
 def first_answer(advice, read):
     with pytest.raises(QuestionsError) as stop:
         read()
@@ -91,8 +97,7 @@ def test_lost_discharges_leave_the_last_census_as_it_was(days):
         rng = np.random.default_rng(seed)
         came = np.sort(rng.uniform(0, days, 4 * days))
         left = came + rng.lognormal(1.8, 1, len(came)).clip(max=150)
-        times = np.datetime64("2021-01-01") + (np.array([came, left]) * 1440).astype("m8[m]")
-        stays = pd.DataFrame({CAME: times[0], LEFT: pd.Series(times[1]).where(left < days)})
+        stays = extract_after(days, came, left)
         faulty = stays.assign(**{LEFT: stays[LEFT].mask(rng.random(len(stays)) < 0.07)})
         found = [nc.read_extract(own).stays for own in (faulty, stays)]
         assert len(found[0]) == len(stays)
@@ -108,8 +113,7 @@ def test_long_stays_in_a_short_extract_are_still_in(days):
     rng = np.random.default_rng(days)
     came, preterm = np.sort(rng.uniform(0, days, 6 * days)), rng.random(6 * days) < 0.12
     left = came + np.where(preterm, rng.normal(95, 15, len(came)), rng.gamma(2, 2.5, len(came)))
-    times = np.datetime64("2021-01-01") + (np.array([came, left]) * 1440).astype("m8[m]")
-    stays = pd.DataFrame({CAME: times[0], LEFT: pd.Series(times[1]).where(left < days)})
+    stays = extract_after(days, came, left)
     assert nc.read_extract(stays).stays["discharged"].isna().sum() == (left >= days).sum()
 
 

@@ -135,14 +135,15 @@ def with_unreadable_ends(rows: pd.DataFrame, job: Job) -> pd.DataFrame:
     """The rows, with a length for each stay of which only one end can be read.
 
     The lengths are spread evenly through those of the site's other stays, which keeps their mean.
-    One that would outlast the extract is still in. Past the limits, such rows keep their fault.
+    One that would outlast the extract is still in. A row that gets a length loses its `fault`. If
+    they are over `reading.max_set_aside` of the rows, none gets one.
 
-    Some are taken for slips, unless they are enough to move a site's need: stays of years, those
-    that end a day or more before they begin, and those with only a discharge. The last kind begin
-    at that discharge, which moves them by days but keeps their load.
+    Three other kinds get a length only when they are enough to move a site's need: stays marked as
+    too long, those that end a day or more before they begin, and those with only a discharge. The
+    last kind are taken to begin at that discharge, which moves them by days but keeps their load.
     """
     odd = (rows["fault"] == TOO_LONG) | rows["admitted"].isna() | (rows["los"] <= -1)
-    many = (odd.sum() > FEW_ROWS) & (odd.groupby(rows["site"]).transform("mean") > NOTABLE_SHARE)
+    many = odd.sum() > FEW_ROWS and odd.groupby(rows["site"]).transform("mean") > NOTABLE_SHARE
     lost, limit = (rows["fault"] == BAD_END) | (odd & many), job.reading.max_set_aside
     if not lost.any() or lost.sum() > max(limit * len(rows), FEW_ROWS):
         return rows

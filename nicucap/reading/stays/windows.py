@@ -203,7 +203,9 @@ def _refuse_shifted(stays: pd.DataFrame, job: Job) -> None:
 
 
 def _forgotten(site: str, flow: Flow, los: np.ndarray, strays: np.ndarray, job: Job) -> np.ndarray:
-    """The open stays that are too old to be real. It doubts many old ones, or one far too long.
+    """Whether each of a site's stays is open only because its discharge was never recorded.
+
+    `los` is each stay's days so far. Of the rest, it doubts many old ones, or one far too long.
 
     A site with several too old is in the habit of losing discharges, so there none may be much
     older than its longest closed stay. If it loses a notable share, younger open stays may have

@@ -48,7 +48,7 @@ def test_past_a_share_of_bad_rows_it_stops(desk):
         desk.read(rows)
     assert len(desk.read(rows, max_set_aside=0.5).stays) == len(desk.stays) + 200
     undated = desk.rows() + [["Site 2", "soon", ""]] * 200
-    [doubt] = desk.read([*undated, undated[1]], max_set_aside=0.5).doubts
+    [doubt] = desk.read(undated, max_set_aside=0.5).doubts
     assert doubt.site == "Site 2" and doubt.factor > 1.5
 
 
@@ -77,6 +77,7 @@ def test_a_site_that_loses_discharges_is_not_filled_with_phantom_patients(desk):
     assert kept["los"].max() < 1.2 * desk.with_lengths("los")["los"].max()
     one_year = desk.read(stays[stays["admission_date"] > "2022-02"])
     assert one_year.set_aside.empty and one_year.stays["los"].max() <= kept["los"].max()
+    assert one_year.doubts[0].reach == pytest.approx(1 / 20, abs=0.01)
     stays.loc[::7, "discharge_date"] = pd.NaT
     with pytest.raises(InputError, match="blank discharges"):
         desk.read(stays)
